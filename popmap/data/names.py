@@ -1,0 +1,59 @@
+"""What a column's name says about its contents."""
+
+import re
+import unicodedata
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+YEAR = _set("year years yr yrs jahr annee an ano anno jaar ar rok vuosi год 年")
+MONTH = _set("month months mon mo monat mois mes mese maand")
+DAY = _set("day days tag tage jour dia giorno dag")
+_TIME = (YEAR | MONTH | DAY) | _set(
+    "time times t ti date dates datum fecha datetime timestamp zeit temps tiempo week weeks wk woche semaine "
+    "semana hour hours hr hrs h stunde minute minutes generation generations gen step дата"
+)
+_COUNT = _set("count counts n nt number numbers population pop abundance individuals anzahl bestand effectif")
+_GROUP = _set(
+    "group site plot lake pond river location region replicate rep set series species treatment colony "
+    "population pop station island patch run"
+)
+_SUMMARY = _set(
+    "total totals sum mean average avg median min max sd stdev source note notes grand all "
+    "summe gesamt mittelwert quelle somme moyenne"
+)
+
+
+def folded(name: str) -> str:
+    """A name without its letter case, its spacing or the choice between composed and split accents."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """The words of a name, without accents or a unit in brackets."""
+    bare = re.split(r"[(\[]", name[:200].lstrip("(["))[0]
+    plain = "".join(c for c in unicodedata.normalize("NFKD", bare) if not unicodedata.combining(c))
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
+
+
+def names_time(name: str) -> bool:
+    """True for `Year`, `time (h)` and `brood_year`, but not for `eggs per day` or `N_t`."""
+    found = words(name)
+    if len(found) > 1 and (_COUNT.union({"per", "x", "p"}).intersection(found) or "/" in name):
+        return found[0] in _TIME and found[-1] in {"number", "time"}
+    return bool(found) and (found[0] in _TIME or (found[-1] in _TIME and len(found[-1]) > 2))
+
+
+def names_count(name: str) -> bool:
+    found = words(name)
+    return bool(found) and found[0] in _COUNT and found[1:] in ([], ["size"], ["t"])
+
+
+def names_group(name: str) -> bool:
+    return not _GROUP.isdisjoint(words(name)[:1])
+
+
+def names_summary(name: str) -> bool:
+    return not _SUMMARY.isdisjoint(words(name)[:1])

@@ -1,0 +1,110 @@
+"""Turns the times of a census into the whole steps of a map, so that no pair spans a missed census."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popmap.data.cells import listing
+from popmap.data.census import Census
+from popmap.errors import InputError, quoted
+
+Floats = NDArray[np.float64]
+
+# Field work slips by a day in a weekly census, and by some weeks in a yearly one.
+_SLACK = 0.15
+_MOST_STEPS = 2**40
+
+
+def in_steps(census: Census, interval: float | None = None) -> Census:
+    """Give each row its step. `interval` is the time that a step takes (default: the usual one)."""
+    if interval is not None and not 0 < interval < np.inf:
+        raise InputError(f"--interval must be a positive time, not {interval:g}.")
+    within = np.diff(census.series) == 0
+    waits = np.diff(census.times)
+    step = interval or (_usual(waits[within]) if within.any() and census.time_name else 1.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratios = waits / step
+        jumps = np.rint(ratios)
+        uneven = within & ~((jumps >= 1) & (jumps < _MOST_STEPS) & (np.abs(ratios - jumps) <= _SLACK))
+    if uneven.any():
+        if interval is None:
+            _refuse_uneven(census, uneven, step)
+        return in_steps(_interleaved(census, np.unique(census.series[1:][uneven]), step), step)
+
+    total = np.concatenate([[0], np.cumsum(np.where(within, jumps, 0).astype(np.int64))])
+    steps = total - total[np.searchsorted(census.series, census.series)]
+    notes = list(census.notes)
+    if len(gaps := np.flatnonzero(within & (jumps > 1))):
+        spans = [f"{census.times[i]:.10g} and {census.times[i + 1]:.10g}" for i in gaps]
+        if census.time_name:
+            notes.append(
+                f"A step is {_span(census, step)}, so a census is missing between {listing(spans, 4)}. "
+                "No pair is made across a gap."
+            )
+    elif census.time_name and step != 1:
+        notes.append(f"A step is {_span(census, step)}.")
+    if within.any() and (slip := np.abs(ratios - jumps)[within].max()) > 0.02:
+        notes.append(f"The censuses are up to {slip:.0%} of a step early or late, and were taken as even.")
+    return replace(census, steps=steps, interval=step, notes=tuple(notes))
+
+
+def _span(census: Census, time: float) -> str:
+    return f"{time:.6g} {census.time_unit or 'in ' + quoted(census.time_name or 'rows')}"
+
+
+def _usual(waits: Floats) -> float:
+    """The commonest wait between censuses, give or take the slack; the shortest if several tie."""
+    waits = np.sort(waits)
+    low = np.searchsorted(waits, waits * (1 - _SLACK))
+    high = np.searchsorted(waits, waits * (1 + _SLACK), side="right")
+    best = np.argmax(high - low)
+    return float(f"{waits[low[best] : high[best]].mean():.12g}")
+
+
+def _refuse_uneven(census: Census, uneven: NDArray[np.bool_], step: float) -> None:
+    """Stop, unless the odd series were just counted several times in each step of the others."""
+    for series in np.unique(census.series[1:][uneven]):
+        start, end = np.searchsorted(census.series, [series, series + 1])
+        waits = np.diff(census.times[start:end])
+        own = _usual(waits)
+        ratios = np.append(waits, step) / own
+        if 1.5 < ratios[-1] < _MOST_STEPS and np.all(np.abs(ratios - np.maximum(1, np.rint(ratios))) < 1e-6):
+            continue
+        row = start + int(np.argmax(uneven[start : end - 1]))
+        raise InputError(
+            f"{census.source} is unevenly spaced: most censuses are {_span(census, step)} apart, but lines "
+            f"{census.lines[row]} and {census.lines[row + 1]} are "
+            f"{census.times[row + 1] - census.times[row]:.6g} apart. A map takes equal steps. Use --interval "
+            "TIME to pair only the counts that far apart, --time none to take each row as a step, or a "
+            "model in continuous time."
+        )
+
+
+def _interleaved(census: Census, uneven: NDArray[np.int64], step: float) -> Census:
+    """Split each of these series into chains of counts that are one step apart."""
+    chain = np.searchsorted(census.series, census.series)  # each chain is known by its first row
+    for series in uneven:
+        start, end = np.searchsorted(census.series, [series, series + 1])
+        times = census.times[start:end]
+        slack = min(0.99 * _SLACK * step, 0.45 * np.diff(times).min())
+        before = np.searchsorted(times, times - step - slack)
+        linked = (np.abs(times - times[before] - step) <= slack) & (before < np.arange(len(times)))
+        for row in range(len(times)):
+            chain[start + row] = chain[start + before[row]] if linked[row] else start + row
+    firsts, series = np.unique(chain, return_inverse=True)
+    order = np.argsort(series, kind="stable")
+    alone = int(np.sum(np.bincount(series) == 1))
+    which = listing([quoted(census.labels[i]) for i in uneven]) if len(census.labels) > 1 else "the series"
+    note = f"In {which}, each count was paired with the one {_span(census, step)} later"
+    return replace(
+        census,
+        counts=census.counts[order],
+        times=census.times[order],
+        lines=census.lines[order],
+        series=series[order].astype(np.int64),
+        labels=tuple(
+            f"{census.labels[census.series[i]]} from {census.times[i]:.10g}".strip() for i in firsts
+        ),
+        notes=(*census.notes, note + (f"; {alone:,} had no partner and were left out." if alone else ".")),
+    )

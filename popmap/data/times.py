@@ -1,0 +1,175 @@
+"""Reads a column of years, other numbers, dates or clock times as numbers on one scale."""
+
+import calendar
+import contextlib
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popmap.data.cells import is_date, is_missing, is_number, text_of, tidy
+from popmap.data.names import YEAR, words
+from popmap.data.numerals import read_numbers
+from popmap.data.source import DATE_ORDERS
+from popmap.data.table import Column, Table
+from popmap.errors import quoted
+
+_ADVICE = "Use years, numbers or dates such as 2024-05-31, or --time none to take the rows in order."
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SEASON = re.compile(r"(\d{4})[-/–](\d{2}|\d{4})", re.ASCII)
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?(?: ?([ap])m)?$", re.ASCII | re.IGNORECASE)
+_LABEL = re.compile(r"([^\W\d_]+)[ _.]?(\d{1,9})", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Times:
+    name: str
+    values: NDArray[np.float64]  # NaN where the time is missing
+    unit: str = ""  # for dates and clock times, whose numbers are not the file's own
+
+
+def read_times(table: Table, column: Column) -> Times:
+    sample = [cell for cell in column.sample() if not is_missing(cell)]
+    if 2 * sum(map(is_number, sample)) >= len(sample):
+        values = read_numbers(table, column, _ADVICE)
+        return Times(column.name, _across_century(table, column, values))
+    texts = {row: tidy(text_of(cell)) for row, cell in enumerate(column.cells) if not is_missing(cell)}
+    values = np.full(len(column.cells), np.nan)
+    rows = list(texts)
+    if (numbers := _seasons(texts) or _labels(texts)) is not None:
+        values[rows] = numbers
+        table.notes.append(f"In {quoted(column.name)}, {quoted(texts[rows[0]])} was read as {numbers[0]}.")
+        return Times(column.name, values)
+    if all(_CLOCK.match(text) for text in texts.values()):
+        values[rows] = [_seconds(text) / 3600 for text in texts.values()]
+        return Times(column.name, values, "hours")
+    values[rows], unit = _elapsed(_dates(table, column, texts))
+    return Times(column.name, values, unit)
+
+
+def calendar_times(table: Table, parts: list[Column]) -> Times:
+    """Join columns of the year, the month and perhaps the day."""
+    cells = [
+        "" if any(map(is_missing, row)) else "-".join(text_of(cell) for cell in (*row, "1")[:3])
+        for row in zip(*(part.cells for part in parts), strict=True)
+    ]
+    return read_times(table, Column("-".join(part.name for part in parts), list(cells)))
+
+
+def _across_century(table: Table, column: Column, years: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Carry two-digit years on from 99 to 00."""
+    if YEAR.isdisjoint(words(column.name)) or not np.all((years >= 0) & (years < 100)):
+        return years
+    known = np.unique(years)
+    gaps = np.diff(known)
+    if not len(gaps) or gaps.max() < 50 or known[0] + 100 - known[-1] > np.median(gaps):
+        return years
+    table.notes.append(f"The two-digit years in {quoted(column.name)} were read as running on past 99.")
+    return np.where(years <= known[gaps.argmax()], years + 100, years)
+
+
+def _seasons(texts: dict[int, str]) -> list[int] | None:
+    """The first years of spans such as 1990/91, which all have one length, unlike months of a year."""
+    spans = [_SEASON.fullmatch(text) for text in texts.values()]
+    years = [(int(span[1]), int(span[2])) for span in spans if span]
+    if len(years) == len(spans) and len({(last - first) % 100 for first, last in years}) == 1:
+        return [first for first, _ in years]
+    return None
+
+
+def _labels(texts: dict[int, str]) -> list[int] | None:
+    """The numbers in `week 1`, `week 2` and so on."""
+    labels = [label for text in texts.values() if (label := _LABEL.fullmatch(text)) and not is_date(text)]
+    if len(labels) == len(texts) and len({label[1].lower() for label in labels}) == 1:
+        return [int(label[2]) for label in labels]
+    return None
+
+
+def _seconds(text: str) -> int:
+    clock = _CLOCK.search(text)
+    if clock is None:
+        return 0
+    hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "p") if clock[4] else int(clock[1])
+    return 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+
+
+def _date(text: str, order: str) -> datetime | None:
+    if len(text) > 50:
+        return None
+    with contextlib.suppress(ValueError, OverflowError):
+        if text[4:5] == "-" and len(text) >= 10:
+            moment = datetime.fromisoformat(text)
+            return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    day_part = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", _CLOCK.sub("", text).lower())
+    numbers = re.findall(r"[0-9]+", day_part)
+    names = re.findall(r"[^\W\d_]+", day_part)
+    if len(names) == 1 and names[0][:3] in _MONTHS and len(numbers) in (1, 2):
+        month = _MONTHS.index(names[0][:3]) + 1
+        year, day = (*numbers, "1")[:2] if len(numbers[0]) == 4 else ("1", *numbers)[:-3:-1]
+    elif names == ["q"] and len(numbers) == 2:
+        quarter, year = sorted(numbers, key=len)
+        month, day = 3 * int(quarter) - 2, "1"
+    elif names or len(numbers) not in (2, 3):
+        return None
+    elif len(numbers[0]) == 4:
+        year, month, day = numbers[0], int(numbers[1]), (*numbers, "1")[2]
+    elif len(numbers) == 2:
+        year, month, day = numbers[1], int(numbers[0]), "1"
+    else:
+        day, middle = numbers[:2] if order == "day-first" else numbers[1::-1]
+        year, month = numbers[2], int(middle)
+    if len(year) not in (2, 4) or (len(year) == 2 and len(numbers) == 2 and not names):
+        return None
+    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)
+    seconds = _seconds(text)
+    try:
+        return datetime(full_year, month, int(day), seconds // 3600, seconds // 60 % 60, seconds % 60)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _dates(table: Table, column: Column, texts: dict[int, str]) -> list[datetime]:
+    """Read the dates in whichever order of day and month fits them all, or else spaces them evenly."""
+    orders = [table.dialect.dates] if table.dialect.dates else DATE_ORDERS
+    tried = {order: [_date(text, order) for text in texts.values()] for order in orders}
+    readings = {order: [date for date in dates if date] for order, dates in tried.items() if all(dates)}
+    rows = list(texts)
+    if not readings:
+        nearest = min(tried.values(), key=lambda dates: dates.count(None))
+        raise table.bad_cell(column, rows[nearest.index(None)], f"is not a time. {_ADVICE}")
+    first, *others = readings.values()
+    if not others or others[0] == first:
+        return first
+    at = next(i for i, (one, other) in enumerate(zip(first, others[0], strict=True)) if one != other)
+    steps = {order: np.diff(np.unique(_elapsed(dates)[0])) for order, dates in readings.items()}
+    units = {_elapsed(dates)[1] for dates in readings.values()}
+    if units == {"years"}:
+        return first  # the same day of every year: the order makes no difference
+    even = [order for order in readings if len(steps[order]) > 1 and np.ptp(steps[order]) == 0]
+    if len(even) != 1:
+        raise table.bad_cell(
+            column,
+            rows[at],
+            f"could be {first[at].date()} or {others[0][at].date()}. "
+            "Say which with --dates day-first or --dates month-first.",
+        )
+    table.notes.append(
+        f"The dates in {quoted(column.name)} were read {even[0]}, which spaces them evenly; "
+        "--dates sets the order."
+    )
+    return readings[even[0]]
+
+
+def _elapsed(dates: list[datetime]) -> tuple[list[float], str]:
+    """Count in calendar years or months where the dates keep to them, as these differ in length."""
+    start = min(dates)
+    same_day = len({date.day for date in dates}) == 1
+    if len({date.time() for date in dates}) == 1 and (
+        same_day or all(date.day == calendar.monthrange(date.year, date.month)[1] for date in dates)
+    ):
+        if len({date.month for date in dates}) == 1:
+            return [date.year for date in dates], "years"
+        return [12 * (date.year - start.year) + date.month - start.month for date in dates], "months"
+    return [(date - start).total_seconds() / 86400 for date in dates], "days"

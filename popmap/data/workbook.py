@@ -1,0 +1,104 @@
+"""Reads a sheet of an xlsx, xls or ods workbook.
+
+The workbook library is native code that aborts its process on some damaged files, and on a sheet with
+a stray cell a million rows away. So it runs in a child: this file is also that child's script.
+"""
+
+import contextlib
+import datetime
+import io
+import json
+import subprocess
+import sys
+import zipfile
+from typing import Any
+
+from popmap.data.cells import Cell, Row, is_value, listing
+from popmap.data.source import SIZE_LIMIT
+from popmap.errors import InputError, quoted, suggestion
+
+_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MEMORY_LIMIT = 4 * 2**30
+_TIME_LIMIT = 120
+
+
+def is_workbook(raw: bytes) -> bool:
+    return raw.startswith(_SIGNATURES)
+
+
+def read_sheet(name: str, raw: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
+    """Return the rows of the sheet that was named, or else of the only one that holds numbers."""
+    sheets = _load(name, raw)
+    names = listing([quoted(title) for title in sheets], 20)
+    if sheet is not None:
+        titles = [title for title in sheets if title.strip().casefold() == sheet.strip().casefold()]
+        titles = titles or [title for number, title in enumerate(sheets, 1) if str(number) == sheet]
+        if not titles:
+            raise InputError(
+                f"{name} has no sheet {quoted(sheet)}.{suggestion(sheet, sheets)} Its sheets are {names}."
+            )
+    else:
+        titles = [title for title, rows in sheets.items() if _holds_numbers(rows)] or list(sheets)[:1]
+        if len(titles) != 1:
+            raise InputError(f"{name} has the sheets {names or 'none'}. Choose one with --sheet NAME.")
+        if len(sheets) > 1:
+            notes.append(f"Read the sheet {quoted(titles[0])}, the only one with a table of numbers.")
+    return [(number, cells) for number, cells in sheets[titles[0]]]
+
+
+def _holds_numbers(rows: list[Row]) -> bool:
+    return sum(is_value(cell) for _, cells in rows[:1000] for cell in cells) >= 3
+
+
+def _load(name: str, raw: bytes) -> dict[str, list[Row]]:
+    unreadable = InputError(
+        f"{name} cannot be read as a workbook: it is damaged, locked with a password, far too large or "
+        "another kind of file. Save the sheet as CSV or as a fresh xlsx file."
+    )
+    if raw.startswith(b"PK"):
+        try:
+            size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+        except (zipfile.BadZipFile, NotImplementedError, ValueError):
+            raise unreadable from None
+        if size > SIZE_LIMIT:
+            raise InputError(
+                f"{name} unpacks to over the limit of {SIZE_LIMIT // 10**6} MB for a data file. "
+                "Save the sheet as CSV."
+            )
+    try:
+        # -P keeps the user's folder, which may hold a json.py of their own, off the child's path.
+        command = [sys.executable, "-P", "-m", __name__]
+        child = subprocess.run(command, input=raw, capture_output=True, timeout=_TIME_LIMIT, check=True)
+    except subprocess.SubprocessError:
+        raise unreadable from None
+    sheets: dict[str, list[Row]] = json.loads(child.stdout)
+    return sheets
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return " ".join(str(value).splitlines()).strip()
+
+
+def _convert() -> None:
+    from python_calamine import CalamineWorkbook
+
+    with contextlib.suppress(ImportError, ValueError, OSError):  # not every system can set the limit
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_LIMIT, _MEMORY_LIMIT))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    sheets = {}
+    for title in book.sheet_names:
+        sheet = book.get_sheet_by_name(title)
+        rows = enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1)
+        sheets[title] = [(number, [_cell(value) for value in row]) for number, row in rows]
+    json.dump(sheets, sys.stdout)
+
+
+if __name__ == "__main__":
+    _convert()
