@@ -1,0 +1,4 @@
+from popmap.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""sympy and intervals: closed forms, exact signs, all roots, and time limits."""

@@ -1,0 +1,1 @@
+"""One question a file. Each takes a model and returns a frozen record."""

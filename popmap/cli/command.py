@@ -1,0 +1,129 @@
+"""A command whose flags come partly from its model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from popmap.errors import InputError, PopmapError, suggestion
+from popmap.model.catalogue import Catalogue
+from popmap.model.grid import UnknownValueError, value_flags
+from popmap.model.model import Model
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
+
+
+class ModelCommand(click.Command):
+    """Takes any `--name value` that is not an option as a value, and passes them all on as `set`."""
+
+    def _options(self, ctx: click.Context) -> dict[str, click.Option]:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        return {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options, rest = self._options(ctx), list(args)
+        kept, words, files, values = list[str](), list[str](), list[str](), dict[str, list[str]]()
+        ctx.meta.update(words=words, files=files, values=values)
+        asks_help = ctx.resilient_parsing or not set(ctx.help_option_names).isdisjoint(args)
+        while rest:
+            word = rest.pop(0)
+            flag, equals, value = word.partition("=") if word.startswith("--") else (word, "", "")
+            option = options.get(flag)
+            if word == "--":
+                words += rest
+                break
+            if option is None and not flag.startswith("--"):
+                # -n20 is an option, but -x+1 is a formula.
+                (kept if word[:2] in options and word[2:].lstrip("=").isdigit() else words).append(word)
+                continue
+            if option and option.is_flag:
+                kept.append(word)
+                continue
+            if not equals and rest and not rest[0].startswith("--") and rest[0] not in options:
+                equals, value = "=", rest.pop(0)
+            if option and flag != "--set":
+                kept += [flag, value] if equals else [flag]
+                files += [value] if flag == "--models" and equals else []
+                continue
+            key = flag[2:]
+            if option:
+                key, equals, value = (part.strip() for part in value.partition("="))
+            if not equals and not asks_help:
+                hint = suggestion(flag, options) if len(flag) > 4 else ""
+                form = "--set NAME=VALUE" if option else f"{flag} VALUE"
+                raise InputError(
+                    f"There is no option {flag}.{hint}"
+                    if hint and not option
+                    else f"{flag} needs a value: {form}."
+                )
+            values.setdefault(key, []).append(value)
+        return super().parse_args(ctx, [*kept, "--", *words] if words else kept)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        ctx.params["set"] = ctx.meta["values"]
+        try:
+            return super().invoke(ctx)
+        except UnknownValueError as error:
+            hint = suggestion(f"--{error.name}", self._options(ctx)) if len(error.name) > 2 else ""
+            raise InputError(f"{error}{'' if 'Did you mean' in str(error) else hint}") from None
+
+    def _model_flags(self, ctx: click.Context) -> tuple[Model | None, list[tuple[str, str]]]:
+        """The model on the command line so far, and each of its flags with its meaning."""
+        try:
+            model = Catalogue(ctx.meta["files"]).resolve(ctx.meta["words"][0])
+        except (PopmapError, LookupError):
+            return None, []
+        meanings = {each.name: (each.description, each.default) for each in model.parameters}
+        for variable in model.variables:
+            stated = dict(enumerate(model.initial.get(variable, ())))
+            for row in range(model.order):
+                meaning = (
+                    f"{variable} at step {row}, if not as at the start" if row else f"{variable} at the start"
+                )
+                meanings[model.start_name(variable, row)] = meaning, stated.get(row)
+        options, rows = self._options(ctx), []
+        for flag in value_flags(model):
+            meaning, default = meanings[flag]
+            spelled = f"--set {flag}=VALUE" if f"--{flag}" in options else f"--{flag} VALUE"
+            rows.append((spelled, f"{meaning}  [default: {default}]".strip() if default else meaning))
+        return model, rows
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        model, rows = self._model_flags(ctx)
+        with formatter.section(f"Values for {model.name}" if model else "Values"):
+            if model:
+                formatter.write_dl(rows)
+                formatter.write_paragraph()
+            else:
+                formatter.write_text(
+                    "--NAME VALUE sets a parameter, and --x0 the start of x. To list a model's flags, "
+                    "put its name before --help."
+                )
+            formatter.write_text(
+                "A value is a number (3.3), a formula (10/3), a list (2.5,3.3) or a range (2.5:4 or "
+                "2.5:4:100)."
+            )
+        super().format_options(ctx, formatter)
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        from click.shell_completion import CompletionItem
+
+        flags = [(spelled.split()[0], meaning) for spelled, meaning in self._model_flags(ctx)[1]]
+        own = [
+            CompletionItem(flag, help=meaning)
+            for flag, meaning in flags
+            if incomplete and flag.startswith(incomplete)
+        ]
+        return own + super().shell_complete(ctx, incomplete)
+
+
+def complete_model(ctx: click.Context, _: click.Parameter, incomplete: str) -> list[str]:
+    try:
+        return [name for name in Catalogue(ctx.meta.get("files")).names if name.startswith(incomplete)]
+    except PopmapError:
+        return []
+
+
+model_argument = click.argument("model", shell_complete=complete_model)

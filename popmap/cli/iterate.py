@@ -1,0 +1,35 @@
+from typing import Any
+
+import click
+
+import popmap
+from popmap.cli.command import ModelCommand, model_argument
+from popmap.cli.emit import emit
+from popmap.cli.options import COUNT, output_options, value_options
+
+
+@click.command("iterate", cls=ModelCommand)
+@model_argument
+@click.option(
+    "-n",
+    type=COUNT,
+    default=20,
+    show_default=True,
+    metavar="STEPS",
+    help="Steps; for a flow, equal intervals.",
+)
+@click.option(
+    "--skip", type=COUNT, default=0, metavar="N", help="Take N steps first, and leave out their rows."
+)
+@click.option("--until", metavar="T", help="For a flow, the time to run to.  [default: 10]")
+@value_options
+@output_options
+def command(model: str, **options: Any) -> None:
+    """Follow a model for the next steps.
+
+    \b
+    Examples:
+      popmap iterate logistic --r 3.3 --x0 0.1 -n 20
+      popmap iterate 'P = a*P/(1 + b*P)' --a 2,3 --b 0.01 --P0 5
+    """
+    emit(popmap.iterate, model, **options)

@@ -1,0 +1,95 @@
+"""The popmap command: finds the subcommand, and turns errors into messages and exit statuses."""
+
+import io
+import os
+import sys
+from importlib import import_module
+
+import click
+
+import popmap
+from popmap.cli.emit import say
+from popmap.errors import InputError, PopmapError, quoted, suggestion
+
+COMMANDS = (
+    *("models", "describe", "iterate", "stability", "cycles", "classify"),
+    *("bifurcation", "thresholds", "fit", "cobweb", "phase"),
+)
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Imports only the command that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name in COMMANDS:
+            return import_module(f"popmap.cli.{name}").command
+        if ctx.resilient_parsing:
+            return None
+        hint = suggestion(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
+        raise InputError(f"There is no command {quoted(name)}.{hint}")
+
+    def invoke(self, ctx: click.Context) -> None:
+        # click would print "Aborted!" for Ctrl-C, and count a closed pipe as a failure.
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(popmap.__version__, message="popmap %(version)s")
+@click.option("--debug", is_flag=True, expose_value=False, help="Show a traceback with an error.")
+def cli() -> None:
+    """Iterate and analyse population models.
+
+    MODEL is a name from `popmap models`, or equations such as 'a*x*exp(-b*x)'.
+
+    \b
+    Examples:
+      popmap iterate logistic --r 3.3 --x0 0.1 -n 20
+      popmap stability ricker --a 9 --b 0.02
+      popmap fit counts.csv
+    """
+
+
+def _prepare_streams() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def run(args: list[str]) -> int:
+    """Run one command line and return its exit status."""
+    try:
+        return cli.main(args, "popmap", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (KeyboardInterrupt, click.Abort):
+        return _INTERRUPTED
+    except Exception as error:
+        if "--debug" in args:
+            raise
+        if isinstance(error, PopmapError):
+            say(f"Error: {error}")
+        elif isinstance(error, MemoryError | OSError):
+            say(f"Error: the work could not be finished: {str(error) or 'out of memory'}.")
+        else:
+            say(f"Error: a fault in popmap ({type(error).__name__}: {error}). --debug shows where.")
+        return 2 if isinstance(error, InputError) else 1
+
+
+def main() -> None:
+    # popmap's matrices are tiny, and a pool of BLAS threads only slows the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _prepare_streams()
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Runs equations forward: plain Python, NumPy lanes or native code."""

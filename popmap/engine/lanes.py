@@ -1,0 +1,87 @@
+"""The NumPy back end: many orbits side by side, one lane each."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from popmap.engine.system import Instruction, System
+from popmap.model.tree import Expr
+
+Array = NDArray[np.float64]
+
+
+def _undefined_at_zero(result: Array, argument: Array) -> Array:
+    return result if np.all(argument) else np.where(argument == 0, np.nan, result)
+
+
+def _power(a: Array, b: Array) -> Array:
+    # np.power has SIMD loops that round differently from the C library's pow; np.float_power calls pow.
+    result = np.float_power(a, b)
+    return result if np.all(a) else np.where((a == 0) & (b < 0), np.nan, result)
+
+
+def _comparison(compare: np.ufunc) -> Callable[[Array, Array], Array]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{op: getattr(np, op) for op in ("exp", "sqrt", "abs", "floor", "sin", "cos", "tan", "tanh", "mod")},
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": lambda a, b: _undefined_at_zero(np.divide(a, b), b),
+    "^": _power,
+    "neg": np.negative,
+    "log": lambda a: _undefined_at_zero(np.log(a), a),
+    "log10": lambda a: _undefined_at_zero(np.log10(a), a),
+    "atan": np.arctan,
+    "min": np.minimum,
+    "max": np.maximum,
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "or": lambda a, b: np.where((a == 1) | (b == 1), 1.0, a + b),
+    "if": lambda c, a, b: np.where(c == 1, a, np.where(c == 0, b, np.nan)),
+}
+
+
+def _run(steps: Sequence[tuple[int, Instruction]], values: list[Any], state: Any, parameters: Any) -> None:
+    for place, (op, args, value, _) in steps:
+        if args:
+            values[place] = _OPERATIONS[op](*[values[arg] for arg in args])
+        elif op == "number":
+            values[place] = np.float64(value)
+        else:
+            values[place] = (state if op == "state" else parameters)[value]
+
+
+def advance(
+    system: System, state: Array, parameters: Array, steps: int, record: Sequence[int] = ()
+) -> tuple[Array, Array]:
+    instructions, results = system.program
+    values: list[Any] = [None] * len(instructions)
+    each_step = [item for item in enumerate(instructions) if not item[1].fixed]
+    trace, rows = np.empty((steps, len(record), state.shape[1])), list(state)
+    with np.errstate(all="ignore"):
+        _run([item for item in enumerate(instructions) if item[1].fixed], values, rows, parameters)
+        for step in range(steps):
+            _run(each_step, values, rows, parameters)
+            rows = [values[place] for place in results]
+            for place, recorded in enumerate(record):
+                trace[step, place] = rows[recorded]
+    return np.array([np.broadcast_to(row, state.shape[1:]) for row in rows]), trace
+
+
+def evaluate(formulas: Sequence[Expr], values: Mapping[str, ArrayLike]) -> Array:
+    """The formulas at many points: one row each, in the shape to which the values broadcast."""
+    instructions, results = System(tuple(values), (), tuple(formulas)).program
+    inputs = [np.asarray(value, dtype=float) for value in values.values()]
+    computed: list[Any] = [None] * len(instructions)
+    with np.errstate(all="ignore"):
+        _run(list(enumerate(instructions)), computed, inputs, ())
+    shape = np.broadcast_shapes(*(each.shape for each in inputs))
+    return np.array([np.broadcast_to(computed[place], shape) for place in results])

@@ -1,0 +1,76 @@
+"""A set of equations, and the straight-line program that every back end runs.
+
+All back ends keep the order of the arithmetic, and agree on these points. x^2 is x*x and e^x is exp(x).
+An overflow is an infinity. What has no real value is NaN: x/0, log(0), 0^-1, (-1)^0.5, mod(x, 0).
+A condition is 1.0, 0.0 or NaN, and `if` ignores the branch that it does not take.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from popmap.model.constants import as_float
+from popmap.model.model import Model
+from popmap.model.tree import ONE, TRUE, TWO, E, Expr, fold, name, walk
+
+
+class Instruction(NamedTuple):
+    """`op` is a tree operation, or `state`, `parameter` or `number`; `args` are earlier instructions."""
+
+    op: str
+    args: tuple[int, ...] = ()
+    value: float = 0  # the number, or the place of the state or parameter
+    fixed: bool = True  # the same at every step, so it belongs outside the loop
+
+
+class Program(NamedTuple):
+    instructions: tuple[Instruction, ...]
+    results: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class System:
+    """One rule for each state. Only `evaluate` takes any other number of rules."""
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    rules: tuple[Expr, ...]
+
+    @classmethod
+    def of(cls, model: Model) -> System:
+        """Where the rule uses time, time is one more state, the last."""
+        if model.autonomous or model.time is None:
+            return cls(model.states, model.parameter_names, model.rules)
+        clock = ONE if model.continuous else name(model.time) + 1
+        return cls((*model.states, model.time), model.parameter_names, (*model.rules, clock))
+
+    @cached_property
+    def program(self) -> Program:
+        rules = [fold(rule, _rewrite_powers) for rule in self.rules]
+        inputs = {key: Instruction("parameter", (), place) for place, key in enumerate(self.parameters)}
+        inputs |= {key: Instruction("state", (), place, False) for place, key in enumerate(self.states)}
+        places = {node: place for place, node in enumerate(walk(*rules))}
+        instructions: list[Instruction] = []
+        for node in places:
+            if node.op == "name":
+                instructions.append(inputs[node.value])
+            elif node.op in ("true", "false"):
+                instructions.append(Instruction("number", (), float(node is TRUE)))
+            elif not node.args:
+                instructions.append(Instruction("number", (), as_float(node)))
+            else:
+                args = tuple(places[arg] for arg in node.args)
+                instructions.append(
+                    Instruction(node.op, args, 0, all(instructions[arg].fixed for arg in args))
+                )
+        return Program(tuple(instructions), tuple(places[rule] for rule in rules))
+
+
+def _rewrite_powers(node: Expr, args: list[Expr]) -> Expr:
+    if node.op == "^" and args[0] is E:
+        return Expr("exp", args[1])
+    if node.op == "^" and args[1] is TWO:
+        return Expr("*", args[0], args[0])
+    return Expr(node.op, *args) if args else node

@@ -1,0 +1,1 @@
+"""The formula language, the immutable Model, and the catalogue of model files."""

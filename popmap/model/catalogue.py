@@ -1,0 +1,116 @@
+"""Finds models: the built-in file, ./models.yaml, $POPMAP_MODELS, then the files named. Later ones win."""
+
+import os
+import re
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from popmap.errors import InputError, quoted, suggestion
+from popmap.model import yamlfile
+from popmap.model.model import Model
+from popmap.model.modelfile import entries, name_key, read_model
+from popmap.model.yamlfile import Node
+
+BUILT_IN = "built-in"
+ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
+
+
+@cache
+def _built_in() -> tuple[str, dict[str, Node]]:
+    package = Path(__file__).resolve().parent.parent
+    # A wheel holds the file inside the package; a checkout holds it at the top.
+    path = next(path for folder in (package, package.parent) if (path := folder / "models.yaml").exists())
+    text = yamlfile.read_text(path, [])
+    return text, entries(yamlfile.parse(text, str(path)))
+
+
+def _is_ours(text: str) -> bool:
+    """Other tools keep a models.yaml too. One that speaks of equations is ours, even with a slip in it."""
+    keys = set(re.findall(r"""(?<![\w-])(\w{6,12})["']?\s*:""", text))
+    return any(key[0] in "eE" and suggestion(key, ["equations"]) for key in keys) or (
+        {"models", "parameters"} <= keys and bool(keys & {"initial", "assume"})
+    )
+
+
+class Catalogue:
+    """A model is read only when it is asked for, so a slip in one entry does not stop the others."""
+
+    def __init__(self, files: ModelFiles = ()) -> None:
+        self.notes: list[str] = []
+        self._entries: dict[str, tuple[str, Node, str]] = {}
+        self._add(_built_in()[1], BUILT_IN)
+        self._built_in = set(self._entries)
+        named = [files] if isinstance(files, str | os.PathLike) else list(files or ())
+        from_environment = [path for path in os.environ.get("POPMAP_MODELS", "").split(os.pathsep) if path]
+        self._read_local(Path("models.yaml"))
+        for path in map(Path, [*from_environment, *named]):
+            self._read(yamlfile.read_text(path, self.notes), path)
+
+    def _read_local(self, path: Path) -> None:
+        if not path.is_file():
+            return
+        try:
+            text = yamlfile.read_text(path, self.notes)
+        except InputError as error:
+            self.notes.append(f"{error} It was left out.")
+            return
+        if _is_ours(text):
+            self._read(text, path)
+        else:
+            self.notes.append(
+                f"./{path} is not a popmap model file (it has no equations), so it was ignored."
+            )
+
+    def _read(self, text: str, path: Path) -> None:
+        if text != _built_in()[0]:  # in popmap's own checkout, ./models.yaml is the built-in file
+            self._add(entries(yamlfile.parse(text, str(path))), str(path))
+
+    def _add(self, found: dict[str, Node], source: str) -> None:
+        self._entries |= {name_key(name): (name, entry, source) for name, entry in found.items()}
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _, _ in self._entries.values()]
+
+    def __contains__(self, name: str) -> bool:
+        return name_key(name) in self._entries
+
+    def get(self, name: str) -> Model:
+        model = read_model(*self._entries[name_key(name)])
+        if model.source != BUILT_IN and name_key(name) in self._built_in:
+            self.notes.append(f"The model {model.name} in {model.source} hides the built-in of that name.")
+        return model
+
+    def resolve(self, text: str) -> Model:
+        """A model by its name, or else from equations."""
+        if text in self:
+            return self.get(text)
+        if re.search(r"\.(ya?ml|csv|txt|xlsx?)$", text, re.IGNORECASE):
+            raise InputError(f"{quoted(text)} is a file, not a model. For a model file: NAME --models FILE.")
+        # a-x is a formula, and rickr is not.
+        wordlike = re.fullmatch(r"[^\W\d][\w -]*", text) and not re.search(r"(?<![^\W\d])x\b", text)
+        if wordlike:
+            hint = (
+                suggestion(text, self.names) or " popmap models lists them; or type an equation: 'x = a*x'."
+            )
+            raise InputError(f"There is no model called {quoted(text)}.{hint}")
+        return Model.from_equations(text)
+
+
+def find_model(model: str | Model, files: ModelFiles = ()) -> tuple[Model, list[str]]:
+    """The model, and any notes on where it came from."""
+    if isinstance(model, Model):
+        return model, []
+    if not isinstance(model, str):
+        raise InputError(f"A model is a name, equations or a Model, not {type(model).__name__}.")
+    catalogue = Catalogue(files)
+    return catalogue.resolve(model), catalogue.notes
+
+
+def load_model(model: str | Model, /, *, models: ModelFiles = ()) -> Model:
+    """Return the model with this name, or the one that these equations define.
+
+    `models` is a model file, or several, to search after the usual places.
+    """
+    return find_model(model, models)[0]

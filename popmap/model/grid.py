@@ -1,0 +1,229 @@
+"""A model with its values: every combination of the lists and ranges that were given."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice, product
+from typing import Literal
+
+from popmap.errors import InputError, suggestion
+from popmap.model.catalogue import ModelFiles, find_model
+from popmap.model.constants import approximate, as_float
+from popmap.model.equations import split_index
+from popmap.model.model import Model
+from popmap.model.tokens import normal_name
+from popmap.model.tree import Expr, fold_numbers, names, substitute
+from popmap.model.values import Axis, Span, Values, may_hold_decimal_comma, read_axis
+
+# required: a default, or else an error. optional: a default if there is one. given: no defaults.
+Need = Literal["required", "optional", "given"]
+
+
+class UnknownValueError(InputError):
+    """A value for a name that the model does not have."""
+
+    def __init__(self, message: str, name: str = "") -> None:
+        super().__init__(message)
+        self.name = name
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One point of a grid, exact."""
+
+    parameters: dict[str, Expr]
+    rows: tuple[dict[str, Expr], ...]  # the variables' first `model.order` values; empty with no start
+    state: tuple[Expr, ...]  # the first-order system's state at the last of those rows
+    varying: dict[str, float]
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The parameters as floats."""
+        return {key: as_float(value) for key, value in self.parameters.items()}
+
+    @property
+    def initial(self) -> dict[str, float]:
+        return {key: as_float(value) for key, value in self.rows[0].items()} if self.rows else {}
+
+
+@dataclass(frozen=True)
+class Grid:
+    model: Model
+    axes: Mapping[str, Axis] = field(hash=False)  # by flag, the first named first
+    defaulted: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def varying(self) -> tuple[str, ...]:
+        return tuple(flag for flag, axis in self.axes.items() if len(axis) > 1)
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    @cached_property
+    def has_start(self) -> bool:
+        return all(self.model.start_name(variable) in self.axes for variable in self.model.variables)
+
+    def start_flag(self, variable: str, row: int) -> str:
+        """The axis that gives a starting value: x1 if it was given, and otherwise x0."""
+        flag = self.model.start_name(variable, row)
+        return flag if flag in self.axes else self.model.start_name(variable)
+
+    @cached_property
+    def state_flags(self) -> tuple[str, ...]:
+        """For each state of the first-order system, the axis that starts it."""
+        parts = map(split_index, self.model.states)
+        return tuple(self.start_flag(variable, self.model.order - 1 + lag) for variable, lag in parts)
+
+    def setting(self, index: int = 0) -> Setting:
+        model, exact = self.model, {}
+        for flag, axis in reversed(list(self.axes.items())):
+            index, place = divmod(index, len(axis))
+            exact[flag] = axis.exact(place)
+        parameters = {key: exact[key] for key in model.parameter_names if key in exact}
+        varying = {flag: as_float(exact[flag]) for flag in self.varying}
+        if not self.has_start:
+            return Setting(parameters, (), (), varying)
+        rows = tuple(
+            {v: exact[self.start_flag(v, row)] for v in model.variables} for row in range(model.order)
+        )
+        return Setting(parameters, rows, tuple(exact[flag] for flag in self.state_flags), varying)
+
+    def __iter__(self) -> Iterator[Setting]:
+        return map(self.setting, range(self.size))
+
+    def require_single(self, command: str) -> None:
+        if self.varying:
+            raise InputError(f"{command} takes one value for each name, but --{self.varying[0]} has several.")
+
+    def require_at_most(self, count: int, command: str) -> None:
+        if self.size > count:
+            raise InputError(
+                f"The lists and ranges give {self.size:,} combinations, and {command} takes at most "
+                f"{count:,}. "
+                "Give a range fewer values: FIRST:LAST:COUNT."
+            )
+
+
+def value_flags(model: Model) -> list[str]:
+    """Every name that takes a value: the parameters, then the starts."""
+    starts = [model.start_name(v, row) for row in range(model.order) for v in model.variables]
+    return [*model.parameter_names, *starts]
+
+
+def _aliases(model: Model) -> dict[str, str]:
+    aliases: dict[str, str] = {}
+    for row in range(model.order):
+        aliases |= {f"{v}[{row}]": model.start_name(v, row) for v in model.variables}
+        if len(model.variables) == 1:
+            aliases[f"x{row}"] = model.start_name(model.variables[0], row)
+    for key in model.parameter_names:
+        # Greek letters are hard to type. Unicode spells lambda without its b.
+        if len(key) == 1 and (spelled := unicodedata.name(key, "")).startswith("GREEK"):
+            word = spelled.split()[-1].lower().replace("lamda", "lambda")
+            aliases[word.title() if key.isupper() else word] = key
+    return aliases | {flag: flag for flag in value_flags(model)}
+
+
+def _unknown(model: Model, key: str) -> UnknownValueError:
+    flags = value_flags(model)
+    listed = ", ".join(f"--{flag}" for flag in flags[:30])
+    hint = suggestion(
+        f"--{key}", [f"--{flag}" for flag in flags if len(key) > 1 or flag.lower() == key.lower()]
+    )
+    if key in model.variables:
+        hint = f" Did you mean --{model.start_name(key)}?"
+    elif key in ("e", "pi"):
+        hint = f" {key} is a constant unless a model file declares it as a parameter."
+    return UnknownValueError(f"The model has no --{key}. It takes {listed}.{hint}", key)
+
+
+def _missing(model: Model, flags: list[str]) -> InputError:
+    message = f"No value for {', '.join(flags)}. Give {' '.join(f'--{flag} VALUE' for flag in flags)}."
+    if not model.source:
+        joined = [flag for flag in flags if flag in model.parameter_names and flag.endswith(model.variables)]
+        if joined:
+            message += f" If {joined[0]} is a product, put a space or * between its factors."
+        elif not set(names(*model.rules)) & set(model.states):
+            message += " A bare formula's state is x; name another on the left: P = a*P."
+    return InputError(message)
+
+
+def _defaults(model: Model, given: Mapping[str, Axis], parameters: Need, start: Need) -> dict[str, Expr]:
+    found, missing = {}, []
+    for parameter in model.parameters:
+        if parameter.name not in given and parameters != "given":
+            if parameter.default is not None:
+                found[parameter.name] = parameter.default
+            elif parameters == "required":
+                missing.append(parameter.name)
+    for variable in model.variables:
+        if model.start_name(variable) not in given and start != "given":
+            flags = [model.start_name(variable, row) for row in range(model.order)]
+            stated = zip(flags, model.initial.get(variable, ()), strict=False)
+            found |= {flag: value for flag, value in stated if flag not in given}
+            if flags[0] not in found and start == "required":
+                missing.append(flags[0])
+    if missing:
+        raise _missing(model, missing)
+    return found
+
+
+def _warnings(model: Model, axes: Mapping[str, Axis]) -> Iterator[str]:
+    for assumption in model.assumptions:
+        used = names(assumption)
+        if all(key in axes for key in used):
+            for corner in islice(product(*(axes[key].ends for key in used)), 1000):
+                values = dict(zip(used, corner, strict=True))
+                if approximate(substitute(assumption, values, fold_numbers)) is False:
+                    shown = ", ".join(f"{key} = {value}" for key, value in values.items())
+                    yield f"Warning: {shown} goes against the model's assumption that {assumption}."
+                    break
+    for flag, axis in axes.items():
+        for end in axis.ends:
+            if abs(rounded := as_float(end)) in (0, math.inf) and approximate(end):
+                yield (
+                    f"{flag} = {end} is beyond the range of floats; floating-point work takes it as "
+                    f"{rounded}."
+                )
+                break
+
+
+def prepare(
+    model: str | Model,
+    values: Mapping[str, Values],
+    set: Mapping[str, Values] | None = None,
+    *,
+    domain: str | None = None,
+    models: ModelFiles = (),
+    parameters: Need = "required",
+    start: Need = "required",
+    count: int = 11,
+) -> Grid:
+    """Find the model and read its values. `count` is the length of a range that does not give one."""
+    model, notes = find_model(model, models)
+    if domain is not None:
+        try:
+            model = model.with_domain(domain)
+        except InputError as error:
+            raise InputError(f"--domain: {error}\nGive real, or a condition such as '0 <= x <= 1'.") from None
+    aliases, axes = _aliases(model), dict[str, Axis]()
+    for key, given in [*values.items(), *(set or {}).items()]:
+        flag = aliases.get(normal_name(key))
+        if flag is None:
+            raise _unknown(model, key)
+        if flag in axes:
+            raise InputError(f"{flag} is given twice, the second time as --{key}. Give it once.")
+        axes[flag] = read_axis(key, given, count)
+        if may_hold_decimal_comma(given):
+            notes.append(
+                f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only."
+            )
+    defaults = _defaults(model, axes, parameters, start)
+    axes |= {flag: Axis((Span(value, value),)) for flag, value in defaults.items()}
+    return Grid(model, axes, tuple(defaults), (*notes, *_warnings(model, axes)))

@@ -1,0 +1,220 @@
+"""The tree of a formula, exactly as it was written.
+
+Equal subtrees are one object, so comparing is `is` and a rule composed with itself stays small. A sum of
+5,000 terms is a tree 5,000 deep, so nothing here recurses: use `walk` and `fold`.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+T = TypeVar("T")
+
+COMPARISONS = ("<", "<=", ">", ">=")
+CONDITIONS = (*COMPARISONS, "and", "or", "true", "false")
+SWITCHES = ("abs", "min", "max", "floor", "mod", "if")
+# Exact arithmetic stops folding here: 1.0001^(10^9) is an ordinary number with a gigabyte of digits.
+_MOST_EXACT_BITS = 200_000
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_nodes: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+
+
+class Expr:
+    """A node: `op` applied to `args`.
+
+    The leaves are `number` (`value` is a Fraction), `name` (a str), `e`, `pi`, `true` and `false`. Calling
+    the class keeps a formula as written; the Python operators tidy as they build (0 + x is x).
+    """
+
+    __slots__ = ("__weakref__", "args", "op", "value")
+    op: str
+    args: tuple[Expr, ...]
+    value: Any
+
+    def __new__(cls, op: str, *args: Expr, value: Any = None) -> Expr:
+        key = (op, value, *args)
+        node = _nodes.get(key)
+        if node is None:
+            node = super().__new__(cls)
+            node.op, node.args, node.value = op, args, value
+            _nodes[key] = node
+        return node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        place = {node: index for index, node in enumerate(walk(self))}
+        return _unflatten, ([(node.op, node.value, [place[arg] for arg in node.args]) for node in place],)
+
+    def __repr__(self) -> str:
+        from popmap.model.printer import text
+
+        return text(self)
+
+    def __add__(self, other: Operand) -> Expr:
+        return tidy("+", self, _operand(other))
+
+    def __radd__(self, other: Operand) -> Expr:
+        return tidy("+", _operand(other), self)
+
+    def __sub__(self, other: Operand) -> Expr:
+        return tidy("-", self, _operand(other))
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return tidy("-", _operand(other), self)
+
+    def __mul__(self, other: Operand) -> Expr:
+        return tidy("*", self, _operand(other))
+
+    def __rmul__(self, other: Operand) -> Expr:
+        return tidy("*", _operand(other), self)
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return tidy("/", self, _operand(other))
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return tidy("/", _operand(other), self)
+
+    def __pow__(self, other: Operand) -> Expr:
+        return tidy("^", self, _operand(other))
+
+    def __neg__(self) -> Expr:
+        return tidy("neg", self)
+
+
+Operand = Expr | int | Fraction
+
+
+def number(value: int | float | Fraction) -> Expr:
+    return Expr("number", value=Fraction(value))
+
+
+def name(text: str) -> Expr:
+    return Expr("name", value=text)
+
+
+ZERO, ONE, TWO = number(0), number(1), number(2)
+E, PI, TRUE, FALSE = Expr("e"), Expr("pi"), Expr("true"), Expr("false")
+
+
+def _operand(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else number(value)
+
+
+def _unflatten(rows: list[tuple[str, Any, list[int]]]) -> Expr:
+    nodes: list[Expr] = []
+    for op, value, places in rows:
+        nodes.append(Expr(op, *(nodes[place] for place in places), value=value))
+    return nodes[-1]
+
+
+def is_integer(node: Expr) -> bool:
+    return node.op == "number" and node.value.denominator == 1
+
+
+def _exactly(op: str, a: Fraction, b: Fraction) -> Fraction | None:
+    bits = a.numerator.bit_length() + a.denominator.bit_length()
+    if op == "^":
+        fits = b.denominator == 1 and (bits - 2) * abs(b) <= _MOST_EXACT_BITS
+        return a ** int(b) if fits and (a or b >= 0) else None
+    if op in _ARITHMETIC and bits <= _MOST_EXACT_BITS and (b or op != "/"):
+        return _ARITHMETIC[op](a, b)
+    return None
+
+
+def fold_numbers(op: str, *args: Expr) -> Expr:
+    """Build a node, doing any arithmetic on plain numbers. Never changes where a formula is defined."""
+    if args and all(arg.op == "number" for arg in args):
+        if op == "neg":
+            return number(-args[0].value)
+        if len(args) == 2 and (result := _exactly(op, args[0].value, args[1].value)) is not None:
+            return number(result)
+    return Expr(op, *args)
+
+
+def tidy(op: str, *args: Expr) -> Expr:
+    """Build a node without its noughts and ones. The result may be defined where the original is not."""
+    node = fold_numbers(op, *args)
+    if not node.args:
+        return node
+    a, b = args[0], args[-1]
+    if (op in ("+", "-") and b is ZERO) or (op in ("*", "/", "^") and b is ONE):
+        return a
+    if (op == "+" and a is ZERO) or (op == "*" and a is ONE) or (op == "if" and args[1] is b):
+        return b
+    if (op == "*" and ZERO in args) or (op == "/" and a is ZERO and b is not ZERO) or (op == "-" and a is b):
+        return ZERO
+    if op == "-" and a is ZERO:
+        return -b
+    if (op == "^" and (b is ZERO or a is ONE)) or (op == "exp" and a is ZERO):
+        return ONE
+    if op == "log" and a in (ONE, E):
+        return ZERO if a is ONE else ONE
+    if (op, a.op) in (("neg", "neg"), ("log", "exp")):
+        return a.args[0]
+    return node
+
+
+def all_of(conditions: Iterable[Expr]) -> Expr:
+    result = TRUE
+    for condition in conditions:
+        if condition is not TRUE:
+            result = condition if result is TRUE else Expr("and", result, condition)
+    return result
+
+
+def operands(root: Expr, op: str) -> list[Expr]:
+    """Flatten a nest of one operation: the parts of `a and b and c`, or the factors of a product."""
+    found, stack = [], [root]
+    while stack:
+        node = stack.pop()
+        if node.op == op:
+            stack.extend(reversed(node.args))
+        else:
+            found.append(node)
+    return found
+
+
+def walk(*roots: Expr) -> list[Expr]:
+    """Every distinct node, each after its arguments, from left to right."""
+    done: dict[Expr, None] = {}
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        node, opened = stack.pop()
+        if opened or not node.args:
+            done[node] = None
+        elif node not in done:
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
+    return list(done)
+
+
+def fold(root: Expr, visit: Callable[[Expr, list[T]], T]) -> T:
+    """Compute `visit(node, results for its arguments)` from the leaves up."""
+    results: dict[Expr, T] = {}
+    for node in walk(root):
+        results[node] = visit(node, [results[arg] for arg in node.args])
+    return results[root]
+
+
+def names(*roots: Expr) -> tuple[str, ...]:
+    """The names used, in order of first appearance."""
+    return tuple(node.value for node in walk(*roots) if node.op == "name")
+
+
+def replace(root: Expr, nodes: Mapping[Expr, Expr], build: Callable[..., Expr] = Expr) -> Expr:
+    """Swap subtrees, all at once, rebuilding with `Expr`, `fold_numbers` or `tidy`."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node in nodes:
+            return nodes[node]
+        return build(node.op, *args) if args else node
+
+    return fold(root, visit)
+
+
+def substitute(root: Expr, values: Mapping[str, Expr], build: Callable[..., Expr] = Expr) -> Expr:
+    """Put formulas in place of names."""
+    return replace(root, {name(key): value for key, value in values.items()}, build)

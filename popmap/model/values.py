@@ -1,0 +1,159 @@
+"""Values as users give them: a constant, a list or a range."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+from popmap.errors import InputError, quoted
+from popmap.model.constants import approximate, as_fraction, nearest_float
+from popmap.model.parser import parse_formula
+from popmap.model.tree import Expr, fold_numbers, is_integer, names, number, replace
+
+Values = float | Fraction | Decimal | str | Iterable[Any]
+_MOST_VALUES = 10**15
+_EXAMPLES = "Give a number (3.3), a formula (10/3), a list (2.5,3.3) or a range (2.5:4:100)."
+
+
+def read_constant(value: Any) -> Expr:
+    """A float counts as the decimal that it prints as, so 0.1 is one tenth."""
+    if isinstance(value, Integral | Fraction) and not isinstance(value, bool):
+        constant = number(Fraction(value))
+    elif isinstance(value, Expr):
+        constant = value
+    else:
+        constant = parse_formula(str(value))
+    if names(constant):
+        raise InputError(f"{quoted(str(value))} is not a number.")
+    if approximate(constant) is None:
+        raise InputError(f"{quoted(str(value))} has no real value.")
+    return replace(constant, {}, fold_numbers)
+
+
+@dataclass(frozen=True)
+class Span:
+    """`count` equally spaced values, ends included. A single value is a span of one."""
+
+    first: Expr
+    last: Expr
+    count: int = 1
+
+    def exact(self, index: int) -> Expr:
+        if index in (0, self.count - 1):
+            return self.last if index else self.first
+        return self.first + (self.last - self.first) * Fraction(index, self.count - 1)
+
+    @cached_property
+    def _line(self) -> tuple[int, int, int]:
+        first, last = as_fraction(self.first), as_fraction(self.last)
+        step = (last - first) / max(1, self.count - 1)
+        scale = first.denominator * step.denominator
+        return int(first * scale), int(step * scale), scale
+
+    def rounded(self, index: int) -> float:
+        first, step, scale = self._line
+        return nearest_float(first + index * step, scale)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values given for one name. They are computed on demand, so a long range takes no memory."""
+
+    spans: tuple[Span, ...]
+
+    def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def _length(self) -> int:
+        return sum(span.count for span in self.spans)
+
+    @property
+    def is_range(self) -> bool:
+        return len(self.spans) == 1 and len(self) > 1
+
+    @property
+    def ends(self) -> list[Expr]:
+        return list(dict.fromkeys(end for span in self.spans for end in (span.first, span.last)))
+
+    def _locate(self, index: int) -> tuple[Span, int]:
+        if len(self.spans) == len(self):
+            return self.spans[index], 0
+        for span in self.spans:
+            if index < span.count:
+                return span, index
+            index -= span.count
+        raise IndexError(index)
+
+    def exact(self, index: int) -> Expr:
+        return Span.exact(*self._locate(index))
+
+    def rounded(self, index: int) -> float:
+        return Span.rounded(*self._locate(index))
+
+    def __str__(self) -> str:
+        parts = [
+            f"{s.first} to {s.last} ({s.count} values)" if s.count > 1 else str(s.first) for s in self.spans
+        ]
+        return ", ".join(parts if len(parts) <= 8 else [*parts[:3], f"... {parts[-1]} ({len(self)} values)"])
+
+
+def _list_items(text: str) -> Iterator[str]:
+    """Split at the commas outside brackets."""
+    depth = start = 0
+    for position, character in enumerate(text):
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and not depth:
+            yield text[start:position]
+            start = position + 1
+    yield text[start:]
+
+
+def _span(text: str, count: int) -> Span:
+    parts = [read_constant(part) for part in text.split(":", 3)]
+    if len(parts) == 1:
+        return Span(parts[0], parts[0])
+    if len(parts) > 3 or (len(parts) == 3 and not (is_integer(parts[2]) and parts[2].value >= 2)):
+        raise InputError(
+            f"The range {quoted(text)} is not FIRST:LAST:COUNT, with a whole count of 2 or more."
+        )
+    count = int(parts[2].value) if len(parts) == 3 else count
+    if count > _MOST_VALUES:
+        raise InputError(f"The range {quoted(text)} has more values than the limit of 1e15.")
+    return Span(parts[0], parts[1], count)
+
+
+def _items(values: Values) -> list[Any]:
+    single = (
+        isinstance(values, str | Real) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0
+    )
+    return [values] if single else list(values)  # type: ignore[arg-type]
+
+
+def read_axis(flag: str, values: Values, count: int) -> Axis:
+    """`count` is the number of values in a range that does not say."""
+    spans: list[Span] = []
+    try:
+        for item in _items(values):
+            if isinstance(item, str):
+                spans += [_span(part, count) for part in _list_items(item)]
+            else:
+                constant = read_constant(item)
+                spans.append(Span(constant, constant))
+        if not spans:
+            raise InputError("The list is empty.")
+    except InputError as error:
+        raise InputError(f"--{flag}: {error}\n{_EXAMPLES}") from None
+    return Axis(tuple(spans))
+
+
+def may_hold_decimal_comma(values: Values) -> bool:
+    texts = [item for item in _items(values) if isinstance(item, str)]
+    pattern = r"-?\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?"
+    return any(re.fullmatch(pattern, part.strip()) for text in texts for part in text.split(":"))

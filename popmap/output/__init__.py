@@ -1,0 +1,1 @@
+"""Turns records into tables, CSV, JSON, prose and pictures."""

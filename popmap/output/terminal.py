@@ -1,0 +1,100 @@
+"""A document as rich tables and wrapped text."""
+
+import os
+from collections.abc import Sequence
+from typing import TextIO
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
+from rich.padding import Padding
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from popmap.output.cells import numeric_columns, readable
+from popmap.output.document import TABLE_DIGITS, Block, Display, Heading, Paragraph, Phrase, Table
+
+_COLOURS = {
+    "stable": "green",
+    "unstable": "red",
+    "semistable": "yellow",
+    "neutral": "yellow",
+    "undecided": "yellow",
+}
+_PADDING = 2
+_WRAPPED = 16  # a column of text may be squeezed to this
+
+
+def _column_groups(widths: list[int], room: int) -> list[list[int]]:
+    """Split a table that is too wide into several, each led by the first column, so no number is cut."""
+    groups, used = [[0]], widths[0]
+    for column, width in enumerate(widths[1:], 1):
+        if used + _PADDING + width > room and len(groups[-1]) > 1:
+            groups.append([0])
+            used = widths[0]
+        groups[-1].append(column)
+        used += _PADDING + width
+    return groups
+
+
+def _fit(least: list[int], most: list[int], room: int) -> list[int]:
+    """Narrow the widest columns that can wrap until the table fits."""
+    widths = [min(width, room) for width in most]
+    while sum(widths) + _PADDING * (len(widths) - 1) > room:
+        loose = [column for column, width in enumerate(widths) if width > least[column]]
+        widths[max(loose or range(len(widths)), key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _print_table(console: Console, table: Table, digits: int) -> None:
+    cells = list(table.rows)
+    numeric = numeric_columns(cells, len(table.columns))
+    rows = [[readable(cell, digits) for cell in row] for row in [table.columns, *cells]]
+    least, most = [], []
+    for texts, is_numeric in zip(zip(*rows, strict=True), numeric, strict=True):
+        lines = [line for text in texts for line in text.splitlines()] or [""]
+        word = max((cell_len(word) for line in lines for word in line.split()), default=1)
+        most.append(max(1, *map(cell_len, lines)))
+        least.append(min(most[-1], word if is_numeric else min(max(word, _WRAPPED), 2 * _WRAPPED)))
+    room = max(console.width, 20)
+    for place, group in enumerate(_column_groups(least, room)):
+        shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        if console.options.ascii_only:
+            shown.box = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+        widths = _fit([least[column] for column in group], [most[column] for column in group], room)
+        for column, width in zip(group, widths, strict=True):
+            justify: JustifyMethod = "right" if numeric[column] else "left"
+            shown.add_column(Text(rows[0][column]), justify=justify, max_width=width, overflow="fold")
+        for row in rows[1:]:
+            shown.add_row(*(Text(row[column], _COLOURS.get(row[column], "")) for column in group))
+        console.print(*([""] if place else []), shown)
+
+
+def _display(block: Display, digits: int) -> str:
+    if isinstance(block.right, Table):
+        rows = ["[" + readable(list(row), digits) + "]" for row in block.right.rows]
+        lead = f"{readable(block.left, digits)} = "
+        return lead + ("\n" + " " * len(lead)).join(rows)
+    return readable(Phrase((block.left, " = ", block.right)), digits)
+
+
+def write_terminal(blocks: Sequence[Block], out: TextIO, digits: int | None) -> None:
+    console = Console(file=out, highlight=False, markup=False, emoji=False)
+    if not console.is_terminal and "COLUMNS" not in os.environ:
+        console.width = 80
+    with console.capture() as captured:
+        for place, block in enumerate(blocks):
+            before = blocks[place - 1] if place else None
+            close = isinstance(block, Display) and not isinstance(before, Table)
+            if before and not close and not (isinstance(before, Heading) and isinstance(block, Paragraph)):
+                console.print()
+            if isinstance(block, Heading):
+                console.print(Text(readable(block.text, 0), "bold"))
+            elif isinstance(block, Paragraph):
+                text = readable(Phrase(block.parts), digits or block.digits)
+                console.print(Text(text, "bold" if block.strong else ""))
+            elif isinstance(block, Display):
+                console.print(Padding.indent(Text(_display(block, digits or TABLE_DIGITS)), 2))
+            else:
+                _print_table(console, block, digits or block.digits)
+    out.write("".join(line.rstrip() + "\n" for line in captured.get().splitlines()))

@@ -1,0 +1,128 @@
+"""Formulas and users' text as LaTeX source that plain pdflatex compiles."""
+
+import re
+import unicodedata
+
+from popmap.model.printer import ATOM, NEGATION, POWER, PRECEDENCE, PRODUCT, SUM, Printed, chain_middle
+from popmap.model.tree import Expr, fold
+
+_GREEK = re.findall(
+    r"\w+",
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+    "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+)
+_SPECIAL = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{sign: f"${sign}$" for sign in "<>|"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "[": "{[}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "−": "$-$",
+    "\n": " ",
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_SIGNS = {"<=": r"\le", ">=": r"\ge", "and": r"\mbox{ and }", "or": r"\mbox{ or }"}
+_FUNCTIONS = {
+    "log": r"\ln",
+    "log10": r"\log_{10}",
+    "atan": r"\arctan",
+    "mod": r"\mathrm{mod}",
+    "lambertw": "W",
+}
+
+
+def _greek(letter: str) -> str | None:
+    words = unicodedata.name(letter, "").lower().replace("lamda", "lambda").split()
+    word = (words[-1].title() if letter.isupper() else words[-1]) if words[:1] == ["greek"] else ""
+    return word if word in _GREEK else None
+
+
+def _character(letter: str) -> str:
+    if letter in _SPECIAL or letter.isascii() or letter in "ßæÆøØ–—‘’“”°":
+        return _SPECIAL.get(letter, letter)
+    if word := _greek(letter):
+        return f"$\\{word}$"
+    base, *marks = list(unicodedata.normalize("NFKD", letter))
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return _SPECIAL.get(base, base) if base.isascii() and not marks else f"(U+{ord(letter):04X})"
+
+
+def escape(text: str) -> str:
+    return "".join(map(_character, text))
+
+
+def number(text: str) -> str:
+    return re.sub(r"e\+?(-?\d+)", r" \\times 10^{\1}", text).replace("inf", r"\infty")
+
+
+def symbol(text: str) -> str:
+    """A name, or a left side such as x[n+1], x*, dx/dt or f'(x*)."""
+    if match := re.fullmatch(r"(\w+'*)\((.*)\)", text):
+        return f"{symbol(match[1])}({', '.join(symbol(part.strip()) for part in match[2].split(','))})"
+    if match := re.fullmatch(r"d(\w+)/dt", text):
+        return rf"\frac{{d{symbol(match[1])}}}{{dt}}"
+    if match := re.fullmatch(r"(\w+)\[([\w+-]+)\]|([^\W\d_]+)_?(\d+)", text):
+        return f"{{{symbol(match[1] or match[3])}}}_{{{match[2] or match[4]}}}"
+    if match := re.fullmatch(r"(\w+)(\*|'+)", text):
+        return f"{{{symbol(match[1])}}}{match[2].replace('*', '^{*}')}"
+    word = _greek(text) if len(text) == 1 and not text.isascii() else text
+    if word in _GREEK:
+        return f"{{\\{word}}}"
+    return text if len(text) == 1 and text.isascii() and text.isalnum() else rf"\textit{{{escape(text)}}}"
+
+
+def _bracket(part: Printed, least: int) -> str:
+    return part[0] if part[1] >= least else rf"\left({part[0]}\right)"
+
+
+def _leaf(node: Expr) -> Printed:
+    if node.op != "number":
+        constants = {"e": "e", "pi": r"{\pi}", "true": r"\mbox{always}", "false": r"\mbox{never}"}
+        return constants.get(node.op) or symbol(str(node.value)), ATOM
+    top, _, bottom = repr(node).lstrip("-").partition("/")
+    text = rf"\frac{{{top}}}{{{bottom}}}" if bottom else number(top)
+    return ("-" + text, NEGATION) if node.value < 0 else (text, ATOM if text == top else PRODUCT)
+
+
+def _visit(node: Expr, parts: list[Printed]) -> Printed:
+    if not parts:
+        return _leaf(node)
+    first, last = parts[0], parts[-1]
+    match node.op:
+        case "neg":
+            return "-" + _bracket(first, PRODUCT), NEGATION
+        case "/":
+            return rf"\frac{{{first[0]}}}{{{last[0]}}}", PRODUCT
+        case "*":
+            right = _bracket(last, PRODUCT)
+            sign = r" \cdot " if right[0].isdigit() or right.startswith(r"\frac") else r"\,"
+            return _bracket(first, NEGATION) + sign + right, min(PRODUCT, max(first[1], NEGATION))
+        case "^":
+            return f"{{{_bracket(first, ATOM)}}}^{{{last[0]}}}", POWER
+        case "exp":
+            return f"e^{{{first[0]}}}", POWER
+        case "sqrt":
+            return rf"\sqrt{{{first[0]}}}", POWER
+        case "abs":
+            return rf"\left|{first[0]}\right|", ATOM
+        case "floor":
+            return rf"\left\lfloor {first[0]}\right\rfloor ", ATOM
+        case "if":
+            rows = rf"{{}}{parts[1][0]} & \mbox{{if }} {first[0]} \\ {{}}{last[0]} & \mbox{{otherwise}}"
+            return rf"\left\{{\begin{{array}}{{ll}} {rows} \end{{array}}\right.", SUM - 1
+        case "and" if middle := chain_middle(node):
+            return first[0] + last[0].removeprefix(formula(middle)), PRECEDENCE["and"]
+        case op if op in PRECEDENCE:
+            level = PRECEDENCE[op]
+            right = _bracket(last, PRODUCT if level == SUM else level)
+            return f"{_bracket(first, level)} {_SIGNS.get(op, op)} {right}", level
+    function = _FUNCTIONS.get(node.op, "\\" + node.op)
+    return rf"{function}\left({', '.join(part[0] for part in parts)}\right)", POWER
+
+
+def formula(root: Expr) -> str:
+    return fold(root, _visit)[0]

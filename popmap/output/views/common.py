@@ -1,0 +1,40 @@
+"""The parts that every view shares: which model, and with which values."""
+
+from typing import Any
+
+from popmap.model.grid import Grid
+from popmap.model.model import Model
+from popmap.output.document import Block, Display, Heading, Paragraph
+
+
+def equations(model: Model) -> list[Display]:
+    return [Display(left_side(model, place), each.right) for place, each in enumerate(model.equations)]
+
+
+def left_side(model: Model, place: int) -> str:
+    left = model.equations[place].left
+    return str(left) if left.time else f"{left.variable}[next]"
+
+
+def values_used(grid: Grid, starts: bool = True) -> str:
+    """Such as "a = 9, b = 0.02 (default)"."""
+    parameters = [flag for flag in grid.model.parameter_names if flag in grid.axes]
+    flags = [*parameters, *(flag for flag in grid.axes if starts and flag not in parameters)]
+    separator = "; " if grid.varying else ", "
+    return separator.join(
+        f"{flag} = {grid.axes[flag]}" + " (default)" * (flag in grid.defaulted) for flag in flags
+    )
+
+
+def introduction(grid: Grid, starts: bool = True) -> list[Block]:
+    model, values = grid.model, values_used(grid, starts)
+    title = model.name if model.source else "Model"
+    return [Heading(f"{title} with {values}" if values else title), *equations(model)]
+
+
+def model_data(model: Model) -> dict[str, Any]:
+    return {"model": model.name, "equations": [str(each) for each in model.equations], "domain": model.domain}
+
+
+def left_out(count: int, what: str = "rows") -> Paragraph:
+    return Paragraph(f"{count:,} {what} are not shown. For all of them, add --format csv or -o FILE.csv.")
