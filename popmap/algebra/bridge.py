@@ -72,10 +72,11 @@ def plain_symbols(expression: Any) -> Any:
 
 def positive_parameters(model: Model) -> set[str]:
     """The parameters that the model assumes to be positive, directly or through a chain such as 0 < A < K."""
-    less = []
+    less: list[tuple[Expr, Expr, bool]] = []
     for part in operands(all_of(model.assumptions), "and"):
         if part.op in ("<", "<=", ">", ">="):
-            less.append((*(part.args if part.op[0] == "<" else part.args[::-1]), len(part.op) == 1))
+            low, high = part.args if part.op[0] == "<" else part.args[::-1]
+            less.append((low, high, len(part.op) == 1))
     found: set[Expr] = set()
     for _ in less:
         for low, high, strict in less:

@@ -135,7 +135,7 @@ class Task(Generic[T]):
         finally:
             self._stop()
             reader.join()
-        ending, detail = messages[-1] if messages else ("", None)
+        ending, detail = (messages or [("", "")])[-1]
         if ending == "error":
             raise detail
         items = [item for kind, item in messages if kind == "item"]
