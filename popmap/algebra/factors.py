@@ -264,6 +264,7 @@ def neat(term: Any) -> Any:
         rest = product(weight, tuple(part for part in parts if part != sums[0]))
         above, below = rest.as_numer_denom()
         forms.append(Add(*(rest * each for each in sums[0][0].args)))
-        forms.insert(0, product(above, ((Add(*(each / below for each in sums[0][0].args)), 1),)))
+        sign, above = above.as_coeff_Mul()
+        forms.insert(0, above * product(sign, ((Add(*(each / below for each in sums[0][0].args)), 1),)))
     forms += [merged_powers(form) for form in forms]
     return min([*forms, term], key=size)
