@@ -1,12 +1,14 @@
 """The NumPy back end: many orbits side by side, one lane each."""
 
-from collections.abc import Callable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from popmap.engine.system import Instruction, System
+from popmap.engine.scalar import c_function
+from popmap.engine.system import FLUSH_EVERY, TRANSCENDENTAL, Instruction, System
 from popmap.model.tree import Expr
 
 Array = NDArray[np.float64]
@@ -37,8 +39,9 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "log": lambda a: _undefined_at_zero(np.log(a), a),
     "log10": lambda a: _undefined_at_zero(np.log10(a), a),
     "atan": np.arctan,
-    "min": np.minimum,
-    "max": np.maximum,
+    # np.minimum leaves open which of 0.0 and -0.0 it takes.
+    "min": lambda a, b: np.where((a <= b) | np.isnan(a), a, b),
+    "max": lambda a, b: np.where((a >= b) | np.isnan(a), a, b),
     "<": _comparison(np.less),
     "<=": _comparison(np.less_equal),
     ">": _comparison(np.greater),
@@ -47,41 +50,51 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": lambda a, b: np.where((a == 1) | (b == 1), 1.0, a + b),
     "if": lambda c, a, b: np.where(c == 1, a, np.where(c == 0, b, np.nan)),
 }
+# Coefficients such as exp(r) are the C library's on every back end, so that a polynomial keeps its bits.
+_COEFFICIENTS = _OPERATIONS | {
+    op: np.vectorize(c_function(op), otypes=[float]) for op in TRANSCENDENTAL if op != "^"
+}
 
 
-def _run(steps: Sequence[tuple[int, Instruction]], values: list[Any], state: Any, parameters: Any) -> None:
+def _run(
+    steps: Iterable[tuple[int, Instruction]],
+    values: list[Any],
+    inputs: Any,
+    operations: Mapping[str, Callable[..., Any]] = _OPERATIONS,
+) -> None:
     for place, (op, args, value, _) in steps:
         if args:
-            values[place] = _OPERATIONS[op](*[values[arg] for arg in args])
-        elif op == "number":
-            values[place] = np.float64(value)
+            values[place] = operations[op](*[values[arg] for arg in args])
         else:
-            values[place] = (state if op == "state" else parameters)[value]
+            values[place] = np.float64(value) if op == "number" else inputs[value]
 
 
 def advance(
     system: System, state: Array, parameters: Array, steps: int, record: Sequence[int] = ()
 ) -> tuple[Array, Array]:
-    instructions, results = system.program
-    values: list[Any] = [None] * len(instructions)
-    each_step = [item for item in enumerate(instructions) if not item[1].fixed]
+    program = system.program
+    values: list[Any] = [None] * len(program.instructions)
+    once = [item for item in enumerate(program.instructions) if item[1].fixed]
+    each_step = [item for item in enumerate(program.instructions) if not item[1].fixed]
     trace, rows = np.empty((steps, len(record), state.shape[1])), list(state)
     with np.errstate(all="ignore"):
-        _run([item for item in enumerate(instructions) if item[1].fixed], values, rows, parameters)
+        _run(once, values, parameters, _COEFFICIENTS)
         for step in range(steps):
-            _run(each_step, values, rows, parameters)
-            rows = [values[place] for place in results]
+            _run(each_step, values, rows)
+            rows = [values[place] for place in program.results]
             for place, recorded in enumerate(record):
                 trace[step, place] = rows[recorded]
+            if (step + 1) % FLUSH_EVERY == 0 or step + 1 == steps:
+                rows = [np.where(np.abs(row) < sys.float_info.min, 0.0, row) for row in rows]
     return np.array([np.broadcast_to(row, state.shape[1:]) for row in rows]), trace
 
 
 def evaluate(formulas: Sequence[Expr], values: Mapping[str, ArrayLike]) -> Array:
     """The formulas at many points: one row each, in the shape to which the values broadcast."""
-    instructions, results = System(tuple(values), (), tuple(formulas)).program
+    program = System(tuple(values), (), tuple(formulas)).program
     inputs = [np.asarray(value, dtype=float) for value in values.values()]
-    computed: list[Any] = [None] * len(instructions)
+    computed: list[Any] = [None] * len(program.instructions)
     with np.errstate(all="ignore"):
-        _run(list(enumerate(instructions)), computed, inputs, ())
+        _run(enumerate(program.instructions), computed, inputs)
     shape = np.broadcast_shapes(*(each.shape for each in inputs))
-    return np.array([np.broadcast_to(computed[place], shape) for place in results])
+    return np.array([np.broadcast_to(computed[place], shape) for place in program.results])

@@ -16,7 +16,7 @@ _TEMPLATES = {
     **{op: f"{{0}} {op} {{1}}" for op in "+-*"},
     **{op: f"1.0 if {{0}} {op} {{1}} else 0.0 if {{0}} {no} {{1}} else nan" for op, no in _OPPOSITE.items()},
     "/": "{0} / {1} if {1} else nan",
-    "^": "pow({0}, {1})",
+    "^": "nan if {0} == 0.0 and {1} < 0.0 else pow({0}, {1})",
     "neg": "-{0}",
     "abs": "abs({0})",
     "min": "{0} if {0} <= {1} else {1} if {1} < {0} else nan",
@@ -43,6 +43,11 @@ def _quiet(function: Callable[..., float]) -> Callable[..., float]:
             return -math.inf if args[0] < 0 and args[-1] % 2 == 1 else math.inf
 
     return quiet
+
+
+def c_function(op: str) -> Callable[..., float]:
+    """The C library's function of that name, with NaN or an infinity in place of an exception."""
+    return _quiet(_FUNCTIONS[op])
 
 
 @lru_cache(maxsize=128)

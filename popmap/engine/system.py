@@ -3,6 +3,9 @@
 All back ends keep the order of the arithmetic, and agree on these points. x^2 is x*x and e^x is exp(x).
 An overflow is an infinity. What has no real value is NaN: x/0, log(0), 0^-1, (-1)^0.5, mod(x, 0).
 A condition is 1.0, 0.0 or NaN, and `if` ignores the branch that it does not take.
+
+A sweep sets a subnormal state to zero every `FLUSH_EVERY` steps and at its end, since processors can be a
+hundred times slower on such numbers and a decaying orbit can stick among them. A single `orbit` does not.
 """
 
 from __future__ import annotations
@@ -15,6 +18,10 @@ from popmap.model.constants import as_float
 from popmap.model.model import Model
 from popmap.model.tree import ONE, TRUE, TWO, E, Expr, fold, name, walk
 
+FLUSH_EVERY = 256
+# IEEE 754 does not fix the last bit of these, so libraries differ there.
+TRANSCENDENTAL = ("^", "exp", "log", "log10", "sin", "cos", "tan", "tanh", "atan")
+
 
 class Instruction(NamedTuple):
     """`op` is a tree operation, or `state`, `parameter` or `number`; `args` are earlier instructions."""
@@ -25,9 +32,40 @@ class Instruction(NamedTuple):
     fixed: bool = True  # the same at every step, so it belongs outside the loop
 
 
-class Program(NamedTuple):
+@dataclass(frozen=True)
+class Program:
     instructions: tuple[Instruction, ...]
     results: tuple[int, ...]
+
+    def is_whole_power(self, place: int) -> bool:
+        """Such as x^3, which every back end leaves to the C library."""
+        op, args, _, _ = self.instructions[place]
+        return (
+            op == "^"
+            and self.instructions[args[1]].op == "number"
+            and self.instructions[args[1]].value % 1 == 0
+        )
+
+    @cached_property
+    def portable(self) -> bool:
+        """Whether every back end gives the same bits, whatever the values."""
+        return all(
+            fixed or op not in TRANSCENDENTAL or self.is_whole_power(place)
+            for place, (op, _, _, fixed) in enumerate(self.instructions)
+        )
+
+    @cached_property
+    def polynomial(self) -> frozenset[int]:
+        """The instructions of each rule that is a polynomial, piece by piece, if its powers are whole."""
+        plain: list[bool] = []
+        for op, args, _, fixed in self.instructions:
+            allowed = self.instructions[args[1]].fixed if op in ("/", "^") else op not in TRANSCENDENTAL
+            plain.append(fixed or (allowed and all(plain[arg] for arg in args)))
+        found = {place for place in self.results if plain[place]}
+        for place in reversed(range(len(plain))):
+            if place in found:
+                found.update(self.instructions[place].args)
+        return frozenset(found)
 
 
 @dataclass(frozen=True)

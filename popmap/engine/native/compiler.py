@@ -1,0 +1,73 @@
+"""Compiles a kernel for the host's processor, once. Importing this fails where that cannot be done."""
+
+import ctypes
+import sys
+from functools import lru_cache
+from threading import Lock
+
+from llvmlite import binding as llvm
+
+from popmap.engine.native.functions import LIBRARY, PREFIX
+from popmap.engine.native.kernel import ARGUMENTS, kernel
+from popmap.engine.system import System
+
+_C_TYPES = {"ptr": ctypes.c_void_p, "i64": ctypes.c_int64, "double": ctypes.c_double}
+_SIGNATURE = ctypes.CFUNCTYPE(None, *(_C_TYPES[kind] for kind in ARGUMENTS))
+_lock = Lock()
+
+if llvm.llvm_version_info < (20,):
+    raise ImportError("popmap needs llvmlite 0.45 or later")
+llvm.initialize_native_target()
+llvm.initialize_native_asmprinter()
+llvm.check_jit_execution()
+# The very functions that Python's math module calls.
+_library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+for _name in LIBRARY:
+    llvm.add_symbol(PREFIX + _name, ctypes.cast(_library[_name], ctypes.c_void_p).value)
+
+
+class Processor:
+    """`features` are LLVM's, such as "+avx2,-avx512f". `lanes` floats fill one vector register."""
+
+    def __init__(self, name: str, features: str) -> None:
+        self.name, self.features, present = name, features, features.split(",")
+        self.lanes = 8 if "+avx512f" in present else 4 if "+avx" in present else 2
+        self.has_fma = "+fma" in present or llvm.get_process_triple().startswith(("aarch64", "arm64"))
+
+
+def _host() -> Processor:
+    try:
+        return Processor(llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot list the features on every system
+        return Processor("generic", "")
+
+
+HOST = _host()
+
+
+class Kernel:
+    """`run` is the machine code, which lasts as long as this object. Other threads go on during a call."""
+
+    def __init__(self, system: System, width: int, processor: Processor) -> None:
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        machine = target.create_target_machine(processor.name, processor.features, opt=2, jit=True)
+        source = kernel(system, width, series=width > 1 and processor.has_fma)
+        module = llvm.parse_assembly(source)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+        self._engine = llvm.create_mcjit_compiler(module, machine)
+        self._engine.finalize_object()
+        self.run = _SIGNATURE(self._engine.get_function_address("run"))
+
+
+_cached = lru_cache(maxsize=64)(Kernel)
+
+
+def compiled(system: System, width: int, processor: Processor) -> Kernel:
+    with _lock:
+        return _cached(system, width, processor)

@@ -1,0 +1,133 @@
+"""Vector exp, log and powers, good to 2 ulp, and the C library's functions called lane by lane.
+
+Each lane's result depends on that lane alone. Infinities, zeros and NaNs take no slower path, since
+diverged and extinct lanes are common in a sweep. The series need fused multiply-add in hardware.
+"""
+
+import math
+import sys
+from decimal import Decimal
+from fractions import Fraction
+
+from popmap.engine.native.code import Operand, Value, bits_of
+
+LIBRARY = ("exp", "log", "log10", "pow", "fmod", "sin", "cos", "tan", "tanh", "atan")
+# Under names of our own, LLVM does not know the functions, and so cannot swap them for others.
+PREFIX = "popmap_"
+
+_LOG_2 = Fraction(Decimal("0.693147180559945309417232121458176568075500134360255"))
+# Short enough that its product with any exponent is exact.
+_LOG_2_HIGH = round(_LOG_2 * 2**40) / 2**40
+_LOG_2_LOW = float(_LOG_2 - Fraction(_LOG_2_HIGH))
+_TWO_THIRDS_LOW = float(Fraction(2, 3) - Fraction(2 / 3))
+# Adding this rounds to a whole number, which then sits in the low bits.
+_SHIFT = 1.5 * 2**52
+_FRACTION_BITS = 52
+_LEAST_EXPONENT, _MOST_EXPONENT = -746.0, 710.0  # exp is 0 and infinity beyond these
+
+
+def library(name: str, *args: Value, where: Value | None = None, otherwise: Value | None = None) -> Value:
+    """A function of the C library, in every lane or only `where` a condition holds."""
+    code, width = args[0].code, args[0].width
+    if width == 1:
+        return args[0].call(PREFIX + name, *args[1:])
+    result, slots = code.slot(width), [code.slot(width) for _ in args]
+    for slot, arg in zip(slots, args, strict=True):
+        slot.store(arg)
+    wanted = code.slot(width)
+    wanted.store(args[0].like(1.0) if where is None else where.choose(1.0, 0.0))
+    if otherwise is not None:
+        result.store(otherwise)
+    with code.loop(0, width) as lane, code.when(wanted.at(lane).load() > 0):
+        result.at(lane).store(library(name, *(slot.at(lane).load() for slot in slots)))
+    return result.load(width)
+
+
+def _fma(a: Value, b: Operand, c: Operand) -> Value:
+    """a*b + c, rounded once."""
+    return a.intrinsic("fma", b, c)
+
+
+def _series(x: Value, coefficients: list[float]) -> Value:
+    total = x.like(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = _fma(total, x, coefficient)
+    return total
+
+
+def _ordered_sum(large: Value, small: Value) -> tuple[Value, Value]:
+    """A sum and its rounding error. `large` is zero or the greater in size."""
+    total = large + small
+    return total, small - (total - large)
+
+
+def exp(x: Value, low: Value | None = None) -> Value:
+    """exp(x + low) = 2^k exp(r) with |r| <= log(2)/2, by Taylor's series to r^13."""
+    x = (x < _LEAST_EXPONENT).choose(_LEAST_EXPONENT, x)
+    x = (x > _MOST_EXPONENT).choose(_MOST_EXPONENT, x)
+    shifted = _fma(x, 1 / math.log(2), _SHIFT + 2046)
+    k = shifted - (_SHIFT + 2046)
+    r = _fma(k, -_LOG_2_HIGH, x)
+    r = _fma(k, -_LOG_2_LOW, r) if low is None else r + _fma(k, -_LOG_2_LOW, low)
+    series = _series(r, [1 / math.factorial(n) for n in range(14)])
+    # 2^k as two factors, each in range, so that overflow and underflow round as they should.
+    both = shifted.cast("i64")
+    half = both >> 1
+    return series * (half << _FRACTION_BITS).cast("double") * ((both - half) << _FRACTION_BITS).cast("double")
+
+
+def _split(x: Value) -> tuple[Value, Value]:
+    """k and m with x = 2^k m and 1/sqrt(2) <= m < sqrt(2), for positive finite x."""
+    subnormal = x < sys.float_info.min
+    least = bits_of(math.sqrt(0.5))
+    moved = subnormal.choose(x * 2.0**54, x).cast("i64") + (bits_of(1.0) - least)
+    m = ((moved & (2**_FRACTION_BITS - 1)) + least).cast("double")
+    biased = ((moved >> _FRACTION_BITS) | bits_of(_SHIFT)).cast("double")
+    return biased - subnormal.choose(_SHIFT + 1023 + 54, _SHIFT + 1023), m
+
+
+def log(x: Value) -> Value:
+    """log(2^k m) = k log(2) + 2 atanh(s), with f = m - 1 and s = f/(m + 1). As 2s = f - sf, f leads."""
+    k, m = _split(x)
+    f = m - 1
+    s = f / (m + 1)
+    z = s * s
+    correction = _fma(-z, _series(z, [2 / n for n in range(3, 23, 2)]), f)
+    result = _fma(k, _LOG_2_HIGH, _fma(-s, correction, _fma(k, _LOG_2_LOW, f)))
+    return (x > 0).choose((x < math.inf).choose(result, x), math.nan)
+
+
+def _long_log(x: Value) -> tuple[Value, Value]:
+    """The same series as a sum of two floats, good to 64 bits: a power multiplies its error by up to 745."""
+    k, m = _split(x)
+    f, d = m - 1, m + 1
+    inverse = 1 / d
+    s = f * inverse
+    s_low = _fma(-s, m - (d - 1), _fma(-s, d, f)) * inverse
+    z = s * s
+    cube = s * z
+    cube_low = _fma(s, _fma(s, s, -z), _fma(s, z, -cube))
+    term = cube * (2 / 3)
+    term_low = _fma(cube_low, 2 / 3, _fma(cube, _TWO_THIRDS_LOW, _fma(cube, 2 / 3, -term)))
+    high, first_error = _ordered_sum(k * _LOG_2_HIGH, s + s)
+    high, second_error = _ordered_sum(high, term)
+    low = _fma(s_low, _series(z, [2.0, 2.0, 2.0]), _fma(k, _LOG_2_LOW, first_error + second_error + term_low))
+    return _ordered_sum(high, _fma(cube * z, _series(z, [2 / n for n in range(5, 27, 2)]), low))
+
+
+def power(x: Value, y: Value, exact_if_whole: bool) -> Value:
+    """x^y = exp(y log(x)). A whole power of a negative number, or if asked of any, is the C library's."""
+    size = abs(x)
+    high, low = _long_log(size)
+    high = (size > 0).choose((size < math.inf).choose(high, size), size.equals(0).choose(-math.inf, size))
+    product = y * high
+    low = _fma(y, low, _fma(y, high, -product))
+    result = exp(product, (abs(product) < -_LEAST_EXPONENT).choose(low, 0.0))
+    result = ((x < 0) & (x > -math.inf)).choose(math.nan, result)
+    slot = x.code.slot(x.width)
+    slot.store(result := (y.equals(0) | x.equals(1)).choose(1.0, result))
+    signed = (x.cast("i64") < 0) & ~x.unordered(x)
+    special = y.intrinsic("floor").equals(y) & (~x.unordered(x) if exact_if_whole else signed)
+    with x.code.when(special.any()):
+        slot.store(library("pow", x, y, where=special, otherwise=result))
+    return slot.load(x.width)

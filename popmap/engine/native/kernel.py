@@ -1,0 +1,107 @@
+"""A system's loop in LLVM's IR, for `width` lanes at a time. One lane gives the bits of plain Python."""
+
+import math
+import operator
+from collections.abc import Callable
+
+from popmap.engine.native import functions
+from popmap.engine.native.code import Code, Value
+from popmap.engine.native.functions import library
+from popmap.engine.system import FLUSH_EVERY, Program, System
+
+# state, parameters, trace, record; recorded, lanes, first lane, last lane + 1, steps; least state kept
+ARGUMENTS = [*["ptr"] * 4, *["i64"] * 5, "double"]
+
+
+def _mod(a: Value, b: Value) -> Value:
+    """The remainder with the sign of b."""
+    rest = library("fmod", a, b)
+    opposite = ((rest < 0) & (b > 0)) | ((rest > 0) & (b < 0))
+    return rest.equals(0).choose(b.like(0.0).intrinsic("copysign", b), opposite.choose(rest + b, rest))
+
+
+def _comparison(compare: Callable[[Value, Value], Value]) -> Callable[[Value, Value], Value]:
+    return lambda a, b: a.unordered(b).choose(math.nan, compare(a, b).choose(1.0, 0.0))
+
+
+_OPERATIONS: dict[str, Callable[..., Value]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": lambda a, b: b.equals(0).choose(math.nan, a / b),
+    "neg": operator.neg,
+    "abs": abs,
+    "sqrt": lambda a: a.intrinsic("sqrt"),
+    "floor": lambda a: a.intrinsic("floor"),
+    "mod": _mod,
+    "min": lambda a, b: a.unordered(a).choose(a, (a <= b).choose(a, b)),
+    "max": lambda a, b: a.unordered(a).choose(a, (a >= b).choose(a, b)),
+    "<": _comparison(operator.lt),
+    "<=": _comparison(operator.le),
+    ">": _comparison(operator.gt),
+    ">=": _comparison(operator.ge),
+    "and": lambda a, b: (a.equals(0) | b.equals(0)).choose(0.0, a * b),
+    "or": lambda a, b: (a.equals(1) | b.equals(1)).choose(1.0, a + b),
+    "if": lambda c, a, b: c.equals(1).choose(a, c.equals(0).choose(b, math.nan)),
+}
+
+
+def _apply(program: Program, place: int, args: list[Value], series: bool) -> Value:
+    op, a, b = program.instructions[place].op, args[0], args[-1]
+    if op in _OPERATIONS:
+        return _OPERATIONS[op](*args)
+    if op == "^":
+        if series and not program.is_whole_power(place):
+            result = functions.power(a, b, exact_if_whole=place in program.polynomial)
+        else:
+            result = library("pow", a, b)
+        return (a.equals(0) & (b < 0)).choose(math.nan, result)
+    if series and op in ("exp", "log"):
+        return functions.exp(a) if op == "exp" else functions.log(a)
+    return a.equals(0).choose(math.nan, library(op, a)) if op in ("log", "log10") else library(op, a)
+
+
+def kernel(system: System, width: int, series: bool) -> str:
+    """The function `run`, which advances a range of lanes in place. `series` asks for our own exp and log."""
+    code, program = Code("run", ARGUMENTS), system.program
+    state, parameters, trace, record, recorded, lanes, first, last, steps, least = code.arguments
+    slots = [code.slot(width) for _ in system.states]
+    values: dict[int, Value] = {}
+
+    def compute(fixed: bool) -> None:
+        for place, instruction in enumerate(program.instructions):
+            if instruction.fixed != fixed:
+                continue
+            if instruction.op == "number":
+                values[place] = code.constant(instruction.value, "double", width)
+            elif instruction.op == "parameter":
+                values[place] = parameters.at(lanes * instruction.value + lane).load(width)
+            elif instruction.op == "state":
+                values[place] = slots[int(instruction.value)].load(width)
+            else:
+                args = [values[arg] for arg in instruction.args]
+                values[place] = _apply(program, place, args, series and not fixed)
+
+    with code.loop(first, last, width) as lane:
+        homes = [state.at(lanes * place + lane) for place in range(len(slots))]
+        for slot, home in zip(slots, homes, strict=True):
+            slot.store(home.load(width))
+        compute(fixed=True)
+        with code.loop(0, steps, FLUSH_EVERY) as start:
+            with code.loop(start, steps.intrinsic("smin", start + FLUSH_EVERY)) as step:
+                compute(fixed=False)
+                for slot, result in zip(slots, program.results, strict=True):
+                    slot.store(values[result])
+                # What to record is an argument, so that one compilation serves every call.
+                with code.when(recorded > 0):
+                    for home, result in zip(homes, program.results, strict=True):
+                        home.store(values[result])
+                    with code.loop(0, recorded) as row:
+                        source = state.at(record.at(row).load(kind="i64") * lanes + lane)
+                        trace.at((step * recorded + row) * lanes + lane).store(source.load(width))
+            for slot in slots:
+                value = slot.load(width)
+                slot.store((abs(value) < least.spread(width)).choose(0.0, value))
+        for slot, home in zip(slots, homes, strict=True):
+            home.store(slot.load(width))
+    return str(code)

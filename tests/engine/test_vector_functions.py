@@ -1,0 +1,50 @@
+"""The native exp, log and powers against 200-bit values."""
+
+import math
+
+import numpy as np
+import pytest
+from flint import arb, ctx
+
+from popmap.engine.system import System
+from popmap.model.parser import parse_formula
+
+runner = pytest.importorskip("popmap.engine.native.runner")
+COUNT = 20_000
+
+
+def worst_ulp(text, exact, x, y):
+    system = System(("x", "y"), (), (parse_formula(text), parse_formula("y")))
+    found = runner.advance(system, np.array([x, y]), np.empty((0, len(x))), 1, (0,))[1][0, 0]
+    assert np.isfinite(found).all()
+    with ctx.workprec(200):
+        return max(
+            abs(float((exact(arb(a), arb(b)) - value) / math.ulp(value)))
+            for a, b, value in zip(x.tolist(), y.tolist(), found.tolist(), strict=True)
+        )
+
+
+def spread(rng, low, high):
+    return np.exp(rng.uniform(math.log(low), math.log(high), COUNT))
+
+
+@pytest.mark.parametrize(
+    ("low", "high"), [(-746, 709.78), (-2, 2), (-1e-9, 1e-9), (-746, -707), (709, 709.78)]
+)
+def test_exp(low, high):
+    x = np.random.default_rng(1).uniform(low, high, COUNT)
+    assert worst_ulp("exp(x)", lambda a, _: a.exp(), x, x) < 2
+
+
+@pytest.mark.parametrize(("low", "high"), [(5e-324, 1.7e308), (0.3, 3), (1 - 1e-9, 1 + 1e-9)])
+def test_log(low, high):
+    x = spread(np.random.default_rng(2), low, high)
+    assert worst_ulp("log(x)", lambda a, _: a.log(), x, x) < 2
+
+
+@pytest.mark.parametrize("size", [1, 709.7])
+@pytest.mark.parametrize(("low", "high"), [(5e-324, 1.7e308), (0.3, 3), (1.39, 1.43), (0.999, 1.001)])
+def test_powers_up_to_the_edge_of_overflow(low, high, size):
+    rng = np.random.default_rng(3)
+    x = spread(rng, low, high)
+    assert worst_ulp("x^y", lambda a, b: a**b, x, rng.uniform(-1.05 * size, size, COUNT) / np.log(x)) < 2
