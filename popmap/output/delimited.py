@@ -2,13 +2,18 @@
 
 import csv
 import io
-from collections.abc import Iterable
-from typing import TextIO
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any, TextIO
 
 from popmap.output.cells import as_tree, native, rounded
 from popmap.output.document import Cell, Chunk, Phrase, Stream, Table
 
 _RUN_BY_SPREADSHEETS = ("=", "+", "-", "@", "\t", "\r")
+_UNSIGNED_EXPONENT = re.compile(r"e(?=\d)")
+_FEWEST_FOR_ORJSON = 64  # a short run does not wait for the import
+_ROWS_AT_ONCE = 4096
 
 
 def _plain(cell: Cell, digits: int | None) -> str:
@@ -44,20 +49,82 @@ def _line(cells: Iterable[Cell], separator: str, digits: int | None) -> str:
     return buffer.getvalue().removesuffix("\r\n")
 
 
-def _chunk(chunk: Chunk, separator: str, digits: int | None) -> str:
-    lead = _line(chunk.lead, separator, digits) + separator if chunk.lead else ""
-    columns = [native(column) for column in chunk.columns]
+def _cells(column: Any) -> Sequence[Cell]:
+    return column.tolist() if hasattr(column, "tolist") else column
+
+
+def _numbers(column: Any) -> list[str] | None:
+    """What `repr` gives for each number, several times faster. None if there is a cell of another kind."""
+    import orjson
+
+    if kind := getattr(getattr(column, "dtype", None), "kind", None):
+        if kind not in "fiu" or hasattr(column, "mask"):
+            return None
+        column = column.astype(float if kind == "f" else f"{kind}8", order="C", copy=False)
+    elif isinstance(column, range) or set(map(type, column)) <= {int, float}:
+        column = list(column)
+    else:
+        return None
+    try:
+        text = orjson.dumps(column, option=orjson.OPT_SERIALIZE_NUMPY if kind else 0)[1:-1].decode() + ","
+    except TypeError:  # an integer beyond 64 bits
+        return None
+    # orjson finds the same digits as repr, but lays out some exponents otherwise.
+    if "e" in text:
+        text = _UNSIGNED_EXPONENT.sub("e+", text)
+        for digit in "6789":
+            text = text.replace(f"e-{digit},", f"e-0{digit},")
+    texts = text.split(",")[:-1]
+    if "0.0000" in text:
+        texts = [_with_exponent(each) if each.startswith(("0.0000", "-0.0000")) else each for each in texts]
+    if "n" in text:  # null, for an infinity or NaN
+        texts = [repr(x) if each == "null" else each for each, x in zip(texts, _cells(column), strict=True)]
+    return texts
+
+
+def _with_exponent(text: str) -> str:
+    """0.0000123 as 1.23e-05."""
+    sign, _, digits = text.partition("0.0000")
+    return f"{sign}{digits[0]}.{digits[1:]}e-05" if len(digits) > 1 else f"{sign}{digits}e-05"
+
+
+def _texts(column: Sequence[Cell], separator: str, digits: int | None) -> list[str]:
     if digits is not None:
-        columns = [[rounded(x, digits) if isinstance(x, float) else x for x in column] for column in columns]
-    rows = zip(*(map(repr, column) for column in columns), strict=True)
-    return "".join([f"{lead}{separator.join(row)}\n" for row in rows])
+        column = [rounded(x, digits) if isinstance(x, float) else x for x in _cells(column)]
+    if len(column) >= _FEWEST_FOR_ORJSON and (texts := _numbers(column)):
+        return texts
+
+    def field(cell: Cell) -> str:
+        return _line([cell, None], separator, digits)[:-1]  # alone in a row, an empty cell would be quoted
+
+    word = cache(field)
+    return [
+        repr(cell)
+        if type(cell) in (float, int)
+        else word(cell)
+        if cell is None or type(cell) is str
+        else field(cell)
+        for cell in _cells(column)
+    ]
+
+
+def _chunk(chunk: Chunk, separator: str, digits: int | None) -> Iterator[str]:
+    lead = _line([*chunk.lead, 0], separator, digits)[:-1]
+    row = [lead, *[separator] * (2 * len(chunk.columns) - 1), "\n"]
+    # A few rows at a time stay in the processor's cache.
+    for start in range(0, len(chunk.columns[0]), _ROWS_AT_ONCE):
+        columns = [_texts(each[start : start + _ROWS_AT_ONCE], separator, digits) for each in chunk.columns]
+        parts = row * len(columns[0])
+        for place, texts in enumerate(columns):
+            parts[2 * place + 1 :: len(row)] = texts
+        yield "".join(parts)
 
 
 def write_delimited(table: Table | Stream, out: TextIO, separator: str, digits: int | None) -> None:
     out.write(_line(table.columns, separator, digits) + "\n")
     if isinstance(table, Stream):
         for chunk in table.chunks:
-            out.write(_chunk(chunk, separator, digits))
+            out.writelines(_chunk(chunk, separator, digits))
     else:
         for row in table.rows:
             out.write(_line(row, separator, digits) + "\n")

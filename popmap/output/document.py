@@ -50,10 +50,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Chunk:
-    """Rows that share their leading cells. `columns` are equally long, and hold only ints or floats."""
+    """Rows that share their leading cells. `columns` are equally long; those of numbers are the fastest."""
 
     lead: Sequence[Cell]
-    columns: Sequence[Sequence[float]]
+    columns: Sequence[Any]  # each a list, a range or a NumPy array
 
 
 @dataclass(frozen=True)
