@@ -1,0 +1,141 @@
+"""Solutions of a smooth system that elimination cannot reduce.
+
+Newton's method from many starts proposes them, the Krawczyk test proves each one and clears a box around it,
+and bisection on a log scale shows that the rest of the region is empty.
+"""
+
+from collections import deque
+from contextlib import suppress
+from itertools import islice, product
+
+import numpy as np
+from flint import arb, ctx
+
+from popmap.algebra.balls import Ball, ball, nodes_of, rational
+from popmap.algebra.exact import Undecided, at, sign
+from popmap.algebra.guessing import guesses
+from popmap.algebra.intervals import Interval, around, may_hold, may_vanish
+from popmap.algebra.rational_form import Undefined
+from popmap.algebra.roots import SystemSolution, krawczyk, midway
+from popmap.algebra.worker import Deadline
+from popmap.engine.lanes import Array, evaluate
+from popmap.model.calculus import jacobian
+from popmap.model.tree import Expr, replace
+
+REACH = 1e15
+_STARTS, _NEWTON_STEPS = 600, 60
+Cell = tuple[Interval, ...]
+
+
+def sample_points(size: int, count: int) -> Array:
+    """Seeded points of every scale, mostly positive: a column each."""
+    random = np.random.default_rng(0)
+    scales = np.where(random.random(count) < 0.6, random.uniform(-1, 3, count), random.uniform(-9, 15, count))
+    signs = np.where((random.random(count) < 0.4) & (random.random((size, count)) < 0.5), -1, 1)
+    return signs * 10 ** (scales + random.uniform(-1, 1, (size, count)) * random.uniform(0.2, 3, count))
+
+
+def in_floats(formula: Expr) -> Expr:
+    """The formula with its roots rounded, for the engine."""
+    return replace(formula, {node: rational(ball(node)) for node in nodes_of(formula) if node.op == "root"})
+
+
+class BoxSearch:
+    def __init__(self, equations: tuple[Expr, ...], unknowns: tuple[str, ...], condition: Expr) -> None:
+        self.equations, self.unknowns, self.condition = equations, unknowns, condition
+        self.square = equations[: len(unknowns)]
+        self.slopes = sum(jacobian(self.square, unknowns), ())
+        self.solutions: list[tuple[Expr, ...]] = []
+        self._cleared: list[list[Ball]] = []
+
+    def run(self, deadline: Deadline, patience: int) -> bool:
+        """Fill `solutions`, and return whether they are proved to be all that lie within `REACH` of zero."""
+        with ctx.workprec(128):
+            self._propose(sample_points(len(self.unknowns), _STARTS), deadline)
+            cells = deque([(Interval(arb(-REACH), arb(REACH)),) * len(self.unknowns)])
+            for visit in range(1, patience):
+                if not cells or deadline.passed:
+                    break
+                cells.extend(self._parts(cells.popleft()))
+                if visit % 1000 == 0 and cells:
+                    middles = [[float(midway(*side[:2])) for side in cell] for cell in islice(cells, _STARTS)]
+                    self._propose(np.array(middles).T, deadline)
+            return not cells
+
+    def _parts(self, cell: Cell) -> list[Cell]:
+        box = dict(zip(self.unknowns, cell, strict=True))
+        if not may_hold(self.condition, box) or not may_vanish(self.equations, box):
+            return []
+        sides = [side.ball for side in cell]
+        if any(all(map(arb.contains, cleared, sides)) for cleared in self._cleared):
+            return []
+        image = krawczyk(self.square, self.slopes, dict(zip(self.unknowns, sides, strict=True)))
+        if image and not all(map(arb.overlaps, image, sides)):
+            return []
+        place = max(range(len(cell)), key=lambda each: _coarseness(cell[each]))
+        low, high, _ = cell[place]
+        middle = midway(low, high)
+        halves = Interval(low, middle), Interval(middle, high)
+        return [(*cell[:place], half, *cell[place + 1 :]) for half in halves]
+
+    def _propose(self, points: Array, deadline: Deadline) -> None:
+        size, formulas = len(self.unknowns), [in_floats(each) for each in (*self.square, *self.slopes)]
+        with np.errstate(all="ignore"):
+            for _ in range(_NEWTON_STEPS):
+                values = evaluate(formulas, dict(zip(self.unknowns, points, strict=True)))
+                matrices = values[size:].T.reshape(-1, size, size)
+                usable = np.isfinite(values).all(axis=0) & (np.linalg.slogdet(matrices)[0] != 0)
+                exact = points[:, ~usable & (values[:size] == 0).all(axis=0)]
+                steps = np.linalg.solve(matrices[usable], values[:size].T[usable, :, None])[..., 0].T
+                points = np.hstack([points[:, usable] - steps, exact])
+                if deadline.passed:
+                    break
+            moved = np.hstack([np.abs(steps), 0 * exact]).max(axis=0, initial=0)
+            settled = points[:, moved <= 1e-6 * np.abs(points).max(axis=0, initial=0) + 1e-12]
+        for point in {tuple(float(f"{x:.7g}") for x in column): column for column in settled.T}.values():
+            if np.isfinite(point).all() and not deadline.passed:
+                self._verify([arb(float(x)) for x in point])
+
+    def _verify(self, point: list[Ball]) -> None:
+        box = dict(zip(self.unknowns, point, strict=True))
+        size = max(abs(x).mid() for x in point)
+        nearby = {key: around(arb(x, size * 1e-6 + 1e-12)) for key, x in box.items()}
+        if any(all(map(arb.contains, cleared, point)) for cleared in self._cleared) or not may_hold(
+            self.condition, nearby
+        ):
+            return
+        for _ in range(4):
+            box = dict(
+                zip(
+                    box,
+                    (x.mid() for x in krawczyk(self.square, self.slopes, box) or box.values()),
+                    strict=True,
+                )
+            )
+        for shrink, floor in product(range(1, 60, 2), (0, size if size > 1e-30 else 1)):
+            trial = {key: arb(x, max(abs(x).mid(), arb(floor)) * 2.0**-shrink) for key, x in box.items()}
+            image = krawczyk(self.square, self.slopes, trial)
+            if image and all(map(arb.contains_interior, trial.values(), image)):
+                tight = {key: arb(x, trial[key].rad() * 2.0**-30) for key, x in box.items()}
+                closer = krawczyk(self.square, self.slopes, tight)
+                start = tight if closer and all(map(arb.contains_interior, tight.values(), closer)) else trial
+                self._cleared.append(list(trial.values()))
+                self.solutions.append(SystemSolution(self.square, start).leaves)
+                return
+        self._try_exactly([arb(x, abs(x) * 1e-7 + size * 1e-9 + 1e-9 * (size < 1e-8)) for x in point])
+
+    def _try_exactly(self, point: list[Ball]) -> None:
+        """Where the Jacobian is singular, a solution counts only if it is simple enough to check exactly."""
+        for guess in product(*(islice(guesses(x), 1) for x in point)):
+            values = dict(zip(self.unknowns, guess, strict=True))
+            with suppress(Undefined, Undecided):
+                if guess not in self.solutions and not any(sign(at(each, values)) for each in self.square):
+                    self.solutions.append(guess)
+
+
+def _coarseness(side: Interval) -> float:
+    """Roughly the orders of magnitude that a side spans. One that ends at zero gets finer as it shrinks."""
+    small, large = sorted((abs(float(side.low)), abs(float(side.high))))
+    if side.low < 0 < side.high:
+        return 1e9
+    return float(np.log(large / small) if small else np.log1p(large * 1e3)) * min(1.0, 1e3 * large) ** 0.5

@@ -1,0 +1,225 @@
+"""Reduces a system of equations, case by case, until each case is a point, a family or a smaller problem.
+
+Each factor of an equation is a case of its own, which is how the faces of the orthant come out. An unknown that
+an equation holds linearly is eliminated. One equation in one unknown goes to exact isolation if it is algebraic
+and to interval bisection if not. What will not reduce goes to resultants, or to the Krawczyk method.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, product
+
+from flint import ctx
+
+from popmap.algebra.balls import nodes_of
+from popmap.algebra.exact import Undecided, at, holds, sign
+from popmap.algebra.factoring import eliminant, factors, linear_parts
+from popmap.algebra.intervals import may_hold
+from popmap.algebra.isolate import isolate
+from popmap.algebra.pieces import TooManyPieces, next_switch, pieces, pieces_on_line
+from popmap.algebra.rational_form import Ring, Undefined, canonical
+from popmap.algebra.roots import polynomial_roots
+from popmap.algebra.worker import Deadline
+from popmap.model.tree import ZERO, Expr, all_of, name, names, operands
+
+OUT_OF_TIME = "the time limit ran out"
+TOO_MANY = "there are very many, and perhaps infinitely many"
+FLOATS = 1.7976931348623157e308
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A solution, if the equations are defined there."""
+
+    point: dict[str, Expr]
+    certain: bool = True
+
+
+@dataclass(frozen=True)
+class Family:
+    """The solutions for which the `free` unknowns meet `equations` and `condition`."""
+
+    point: dict[str, Expr]
+    free: tuple[str, ...]
+    equations: tuple[Expr, ...]
+    condition: Expr
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A limit on the proof: the reason why it failed, or else how far from zero it reaches."""
+
+    reason: str = ""
+    reach: float = FLOATS
+
+
+Finding = Candidate | Family | Limit
+
+
+@dataclass(frozen=True)
+class _Case:
+    equations: tuple[Expr, ...]
+    free: tuple[str, ...]
+    condition: Expr
+    solved: tuple[tuple[str, Expr], ...] = ()  # each in terms of the unknowns that were still free
+
+    def given(self, *equations: Expr, without: Expr) -> _Case:
+        others = (each for each in self.equations if each is not without)
+        return _Case((*equations, *others), self.free, self.condition, self.solved)
+
+    def putting(self, values: dict[str, Expr], used: Sequence[Expr], proviso: Sequence[Expr] = ()) -> _Case:
+        equations = tuple(_put(each, values) for each in self.equations if each not in used)
+        free = tuple(each for each in self.free if each not in values)
+        condition = all_of([*(_put(each, values) for each in operands(self.condition, "and")), *proviso])
+        return _Case(equations, free, condition, (*self.solved, *values.items()))
+
+    def point(self) -> dict[str, Expr]:
+        known = {unknown: name(unknown) for unknown in self.free}
+        for unknown, value in reversed(self.solved):
+            known[unknown] = canonical(at(value, known))
+        return known
+
+
+def _put(formula: Expr, values: dict[str, Expr]) -> Expr:
+    return at(formula, values) if any(name(key) in nodes_of(formula) for key in values) else formula
+
+
+class Elimination:
+    """`most` bounds the roots of one equation, and `patience` the intervals that are tried without finding one."""
+
+    def __init__(self, deadline: Deadline, most: int, patience: int) -> None:
+        self.deadline, self.most, self.patience = deadline, most, patience
+
+    def findings(
+        self, equations: tuple[Expr, ...], unknowns: tuple[str, ...], condition: Expr
+    ) -> Iterator[Finding]:
+        if next_switch(*equations) is None:
+            yield from self._reduce(_Case(equations, unknowns, condition))
+            return
+        on_line = len(unknowns) == 1
+        found = (
+            pieces_on_line(equations, unknowns[0], condition, self.deadline)
+            if on_line
+            else pieces(equations, {})
+        )
+        yield from [Limit()] * on_line
+        try:
+            for count, (smooth, applies) in enumerate(found):
+                if count > 4 * self.most or self.deadline.passed:
+                    raise TooManyPieces
+                yield from self._reduce(_Case(smooth, unknowns, all_of([condition, applies])))
+        except TooManyPieces:
+            yield Limit(
+                OUT_OF_TIME if self.deadline.passed else "the rule has too many pieces to examine each"
+            )
+
+    def _reduce(self, case: _Case) -> Iterator[Finding]:
+        try:
+            if self.deadline.passed and case.free:
+                yield Limit(OUT_OF_TIME)
+            elif all(self._is_possible(part) for part in operands(case.condition, "and")):
+                yield from self._step(case)
+        except Undefined:
+            return
+        except Undecided:
+            yield Limit("a number in the working could not be told from zero")
+
+    def _is_possible(self, condition: Expr) -> bool:
+        with ctx.workprec(64):
+            return may_hold(condition, {}) if names(condition) else holds(condition)
+
+    def _step(self, case: _Case) -> Iterator[Finding]:
+        options: dict[Expr, tuple[Expr, ...]] = {}
+        for equation in case.equations:
+            found = factors(equation := canonical(equation) if names(equation) else equation)
+            if found == ():
+                return
+            if found:
+                options[found[0] if len(found) == 1 else equation] = found
+        case = _Case(tuple(options), case.free, case.condition, case.solved)
+        simplest = sorted(options, key=lambda each: (len(names(each)), len(nodes_of(each))))
+        single = [each for each in simplest if len(options[each]) == 1]
+
+        def linear() -> Iterator[tuple[Expr, str, Expr, Expr]]:
+            for equation in single:
+                for unknown in reversed(case.free):
+                    if name(unknown) in nodes_of(equation) and (parts := linear_parts(equation, unknown)):
+                        yield equation, unknown, *parts
+
+        if not options:
+            yield (
+                Family(case.point(), case.free, (), case.condition) if case.free else Candidate(case.point())
+            )
+        elif plain := next((each for each in linear() if not names(each[2])), None):
+            yield from self._eliminate(case, *plain)
+        elif several := next((each for each in simplest if len(options[each]) > 1), None):
+            for factor in options[several]:
+                yield from self._reduce(case.given(factor, without=several))
+        elif len(names(simplest[0])) == 1:
+            yield from self._one_unknown(case, simplest[0])
+        elif general := min(linear(), key=lambda each: len(nodes_of(each[2])), default=None):
+            yield from self._eliminate(case, *general)
+        else:
+            yield from self._irreducible(case)
+
+    def _eliminate(
+        self, case: _Case, equation: Expr, unknown: str, slope: Expr, rest: Expr
+    ) -> Iterator[Finding]:
+        proviso = [Expr("or", Expr("<", slope, ZERO), Expr(">", slope, ZERO))] if names(slope) else []
+        if proviso or not sign(slope):
+            yield from self._reduce(case.given(slope, rest, without=equation))
+        if proviso or sign(slope):
+            yield from self._reduce(case.putting({unknown: canonical(-rest / slope)}, [equation], proviso))
+
+    def _one_unknown(self, case: _Case, equation: Expr) -> Iterator[Finding]:
+        unknown = names(equation)[0]
+        if (polynomial := eliminant([equation], unknown)) is not None:
+            # With radicals there may be false roots, so the equation stays to be checked.
+            is_polynomial = Ring(equation).generators == [name(unknown)]
+            for root in polynomial_roots(polynomial):
+                yield from self._reduce(case.putting({unknown: root}, [equation] * is_polynomial))
+            return
+        found = isolate(equation, unknown, case.condition, self.deadline, self.most, self.patience)
+        for root in found.roots:
+            yield from self._reduce(case.putting({unknown: root}, [equation]))
+        for suspect in found.suspects:
+            for each in self._reduce(case.putting({unknown: suspect}, [equation])):
+                yield Candidate(each.point, certain=False) if isinstance(each, Candidate) else each
+        if len(found.roots) > self.most:
+            yield Limit(TOO_MANY)
+        elif found.gaps:
+            nearest = min(
+                (float(end) for end in chain(*found.gaps) if end != 0),
+                key=lambda x: abs(x) + 1 / max(abs(x), 1e-308),
+            )
+            stuck = f"interval arithmetic could not settle the equation near {unknown} = {nearest:.6g}"
+            yield Limit(OUT_OF_TIME if self.deadline.passed else stuck)
+        else:
+            yield Limit()
+
+    def _irreducible(self, case: _Case) -> Iterator[Finding]:
+        unknowns = tuple(each for each in case.free if each in names(*case.equations))
+        if len(case.equations) < len(unknowns):
+            yield Family(case.point(), case.free, case.equations, case.condition)
+            return
+        if len(unknowns) <= 3:
+            eliminants = [eliminant(case.equations, unknown) for unknown in unknowns]
+            if all(each is not None for each in eliminants):
+                yield from self._combinations(
+                    case, dict(zip(unknowns, map(polynomial_roots, eliminants), strict=True))
+                )
+                return
+        from popmap.algebra.boxes import REACH, BoxSearch
+
+        search = BoxSearch(case.equations, unknowns, case.condition)
+        proved = search.run(Deadline(0.8 * self.deadline.remaining), self.patience)
+        for solution in search.solutions:
+            yield from self._reduce(case.putting(dict(zip(unknowns, solution, strict=True)), search.square))
+        yield Limit("" if proved else "interval arithmetic could not rule out every other state", REACH)
+
+    def _combinations(self, case: _Case, values: dict[str, list[Expr]]) -> Iterator[Finding]:
+        """Try each unknown's possible values together; the equations then say which belong."""
+        for chosen in product(*values.values()):
+            yield from self._reduce(case.putting(dict(zip(values, chosen, strict=True)), ()))

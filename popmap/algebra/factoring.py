@@ -1,0 +1,190 @@
+"""Exact steps that make equations simpler: factoring, undoing a kernel, and resultants."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from math import prod
+from typing import Any
+
+from flint import arb, ctx, fmpq_poly
+
+from popmap.algebra.balls import ball, nodes_of
+from popmap.algebra.exact import sign, simplifies_to_zero
+from popmap.algebra.rational_form import Polynomial, Ring, TooLarge, canonical
+from popmap.model.tree import ONE, ZERO, Expr, is_integer, name, names, number, operands, replace
+
+_MOST_RADICAL_DEGREE, _MOST_ELIMINANT_DEGREE = 12, 300
+
+
+def vanishes(formula: Expr) -> bool:
+    """Whether a formula with no switches is proved to be zero wherever it is defined."""
+    return factors(canonical(formula)) is None
+
+
+@lru_cache(maxsize=20_000)
+def factors(equation: Expr) -> tuple[Expr, ...] | None:
+    """Simpler formulas, one of which is zero wherever the canonical `equation` is. None if it always is."""
+    if not names(equation):
+        return () if sign(equation) else None
+    ring = Ring(equation)
+    try:
+        numerator = _without_hidden_zeros(ring, ring.quotient(equation)[0])
+    except TooLarge:
+        return _each_of(parts) if len(parts := operands(equation, "*")) > 1 else (equation,)
+    if numerator.is_zero():
+        return None
+    found: list[Expr] = []
+    for polynomial, _ in numerator.factor()[1]:
+        factor, undone = ring.tree(polynomial), _undo_kernel(ring, polynomial)
+        if undone is None and _is_hidden_identity(factor):
+            return None
+        parts = (factor,) if undone is None else _each_of([canonical(each) for each in undone])
+        if parts is None:
+            return None
+        found += [part for part in parts if names(part)]
+    return tuple(dict.fromkeys(found))
+
+
+def _each_of(equations: Sequence[Expr]) -> tuple[Expr, ...] | None:
+    found = [factors(equation) for equation in equations]
+    return None if None in found else tuple(factor for each in found for factor in each or ())
+
+
+def _without_hidden_zeros(ring: Ring, polynomial: Polynomial) -> Polynomial:
+    """Drop the terms whose irrational coefficients add up to zero, as in (sqrt(2)^2 - 2)*x."""
+    varies = [bool(names(generator)) for generator in ring.generators]
+    if all(varies):
+        return polynomial
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+    for powers, coefficient in polynomial.terms():
+        key = tuple(power * flag for power, flag in zip(powers, varies, strict=True))
+        groups.setdefault(key, {})[tuple(a - b for a, b in zip(powers, key, strict=True))] = coefficient
+    for key, terms in groups.items():
+        coefficient = ring.context.from_dict(terms)
+        if not sign(ring.tree(coefficient)):
+            polynomial -= coefficient * ring.context.from_dict({key: 1})
+    return polynomial
+
+
+def _is_hidden_identity(factor: Expr) -> bool:
+    """Such as exp(x)*exp(-x) - 1. sympy is asked only if the factor looks like zero at several points."""
+    unknowns, seen = names(factor), 0
+    for trial in (0.7310585, 2.5029078, -1.4426950, 137.03599):
+        with ctx.workprec(512):
+            value = ball(factor, {key: arb(trial * (1 + place / 7)) for place, key in enumerate(unknowns)})
+        if not value.contains(0):
+            return False
+        seen += value.is_finite()
+    return bool(seen and unknowns) and simplifies_to_zero(factor)
+
+
+def _undo_kernel(ring: Ring, polynomial: Polynomial) -> list[Expr] | None:
+    """If a factor says that one kernel equals a constant, the equations for the kernel's argument."""
+    varying = [(place, each) for place, each in ring.used(polynomial).items() if names(each)]
+    if len(varying) != 1 or not varying[0][1].args or polynomial.degrees()[varying[0][0]] != 1:
+        return None
+    (place, kernel), inner = varying[0], varying[0][1].args[0]
+    value = canonical(-ring.tree(polynomial.subs({place: 0})) / ring.tree(polynomial.derivative(place)))
+    match kernel.op:
+        case "exp":
+            return [inner - Expr("log", value)] if sign(value) > 0 else []
+        case "log":
+            return [inner - Expr("exp", value)]
+        case "tanh" | "atan" if not sign(value):
+            return [inner]
+        case "tanh":
+            inside = sign(1 - value * value) > 0
+            return [2 * inner - Expr("log", (1 + value) / (1 - value))] if inside else []
+        case "^" if not names(inner) and sign(inner) > 0:
+            return [kernel.args[1] * Expr("log", inner) - Expr("log", value)] if sign(value) > 0 else []
+        case "^" if not names(exponent := kernel.args[1]) and sign(exponent):
+            if not sign(value):
+                return [inner] if sign(exponent) > 0 else []
+            # A wrong sign does no harm: every solution is checked at the end.
+            size = (sign(value) * value) ** (ONE / exponent)
+            if is_integer(exponent):
+                return (
+                    [inner - sign(value) * size]
+                    if exponent.value % 2
+                    else [inner - size, inner + size] * (sign(value) > 0)
+                )
+            return (
+                ([inner - size] if sign(value) > 0 else [])
+                if exponent.op == "number" or _is_fraction(exponent)
+                else None
+            )
+    return None
+
+
+def _is_fraction(constant: Expr) -> bool:
+    with ctx.workprec(256):
+        return not ball(constant).contains_integer()
+
+
+@lru_cache(maxsize=20_000)
+def linear_parts(factor: Expr, unknown: str) -> tuple[Expr, Expr] | None:
+    """(c, d) such that the factor is c*unknown + d, where neither holds the unknown."""
+    ring, variable = Ring(factor), name(unknown)
+    if variable not in ring.generators or any(
+        each.args and unknown in names(each) for each in ring.generators
+    ):
+        return None
+    with suppress(TooLarge):
+        polynomial, place = ring.quotient(factor)[0], ring.generators.index(variable)
+        if polynomial.degrees()[place] == 1:
+            return ring.tree(polynomial.derivative(place)), ring.tree(polynomial.subs({place: 0}))
+    return None
+
+
+def _definition(kernel: Expr, stand_in: Expr) -> tuple[Expr, int] | None:
+    """For an algebraic kernel, a rational formula that is zero when `stand_in` equals it, and its degree."""
+    if kernel.op == "root" and (polynomial := kernel.value.polynomial) is not None:
+        terms = (number(int(each)) * stand_in**power for power, each in enumerate(polynomial.coeffs()))
+        return sum(terms, ZERO), polynomial.degree()
+    if kernel.op == "^" and kernel.args[1].op == "number":
+        top, bottom = kernel.args[1].value.as_integer_ratio()
+        return (stand_in**bottom - kernel.args[0] ** top, bottom) if bottom > 1 and abs(top) < 100 else None
+    return None
+
+
+def _rationalised(equations: Sequence[Expr]) -> tuple[list[Expr], list[str]] | None:
+    """Polynomial equations, with one more unknown and its definition for each radical."""
+    pending, extra, degrees = list(equations), list[str](), list[int]()
+    while kernels := [each for each in Ring(*pending).generators if each.op != "name"]:
+        kernel = max(kernels, key=lambda each: len(nodes_of(each)))
+        extra.append(f"#{len(extra)}")
+        definition = _definition(kernel, name(extra[-1]))
+        if definition is None or prod(degrees) * definition[1] > _MOST_RADICAL_DEGREE:
+            return None
+        degrees.append(definition[1])
+        pending = [*(replace(each, {kernel: name(extra[-1])}) for each in pending), definition[0]]
+    return pending, extra
+
+
+def eliminant(equations: Sequence[Expr], unknown: str) -> Any:
+    """An fmpq_poly whose roots include the unknown's value in every solution, or None if none is found."""
+    if (rationalised := _rationalised(equations)) is None:
+        return None
+    ring = Ring(*rationalised[0])
+    try:
+        polynomials = [ring.quotient(each)[0] for each in rationalised[0]]
+    except TooLarge:
+        return None
+    radicals = [name(each) for each in rationalised[1]]
+    for generator in dict.fromkeys([*radicals, *ring.generators]):
+        place = ring.generators.index(generator)
+        holding = sorted((p for p in polynomials if p.degrees()[place] > 0), key=lambda p: p.degrees()[place])
+        if generator.value == unknown or not holding:
+            continue
+        if holding[0].total_degree() * max(p.total_degree() for p in holding) > _MOST_ELIMINANT_DEGREE:
+            return None
+        resultants = [holding[0].resultant(other, place) for other in holding[1:]]
+        polynomials = [p for p in polynomials if p.degrees()[place] <= 0]
+        polynomials += [
+            prod((f for f, _ in r.factor_squarefree()[1]), start=r**0) for r in resultants if not r.is_zero()
+        ]
+    result = fmpq_poly(0)
+    for polynomial in polynomials:
+        terms = {sum(powers): coefficient for powers, coefficient in polynomial.terms()}
+        result = result.gcd(fmpq_poly([terms.get(power, 0) for power in range(max(terms, default=0) + 1)]))
+    return None if result.is_zero() else result

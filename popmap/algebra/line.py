@@ -1,0 +1,107 @@
+"""The real line, cut wherever some formulas can change sign, so that one sample speaks for each stretch."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby, pairwise
+from typing import Any
+
+from popmap.algebra.balls import nodes_of
+from popmap.algebra.cases import Candidate, Elimination, Limit
+from popmap.algebra.exact import Undecided, ascending, compare, floor
+from popmap.algebra.pieces import step_argument
+from popmap.algebra.worker import Deadline
+from popmap.model.tree import COMPARISONS, PI, TRUE, ZERO, Expr, fold, is_integer, names
+
+_MOST_CUTS, _PATIENCE = 200, 3000
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """An interval, or one point. An end that is None is infinite."""
+
+    low: Expr | None
+    high: Expr | None
+    sample: Expr
+    low_included: bool = False
+    high_included: bool = False
+
+    @property
+    def is_point(self) -> bool:
+        return self.low is not None and self.low is self.high
+
+
+def _critical(*formulas: Expr) -> Iterator[Expr]:
+    """What must be zero wherever a formula changes its branch or is undefined, or a condition its truth."""
+    for node in nodes_of(*formulas):
+        if node.op in (*COMPARISONS, "min", "max"):
+            yield node.args[0] - node.args[1]
+        elif node.op in ("floor", "mod"):
+            yield Expr("sin", PI * step_argument(node))
+        elif node.op == "tan":
+            yield Expr("cos", node.args[0])
+        elif node.op in ("log", "log10", "sqrt", "abs", "/"):
+            yield node.args[-1]
+        elif node.op == "^" and not (is_integer(node.args[1]) and node.args[1].value >= 0):
+            yield node.args[0]
+
+
+def between(low: Expr | None, high: Expr | None) -> Expr:
+    """A simple fraction strictly between two constants."""
+    if low is None or high is None:
+        return floor(low) + 1 if low else floor(high) - 1 if high else ZERO
+    for power in (0, *(2**step for step in range(1, 15))):
+        scale = Fraction(2) ** power
+        candidate = floor((low + high) * scale / 2) / scale
+        if compare(low, candidate) < 0 < compare(high, candidate):
+            return candidate
+    raise Undecided
+
+
+def cells(
+    formulas: Sequence[Expr],
+    unknown: str,
+    deadline: Deadline,
+    within: Expr = TRUE,
+    watched: Sequence[Expr] = (),
+) -> list[Stretch]:
+    """The cuts and the open stretches between them, ascending; complete wherever `within` holds.
+
+    `watched` formulas add their switches and poles, but not their zeros. Raises `Undecided` if the cuts cannot all be found.
+    """
+    cuts, search = [], Elimination(deadline, _MOST_CUTS, _PATIENCE)
+    for formula in dict.fromkeys([*formulas, *_critical(*formulas, within, *watched)]):
+        for finding in search.findings((formula,), (unknown,), _closure(within)) if names(formula) else ():
+            if (isinstance(finding, Limit) and finding.reason) or len(cuts) > _MOST_CUTS:
+                raise Undecided
+            if isinstance(finding, Candidate):
+                cuts.append(finding.point[unknown])
+    ends: list[Expr | None] = [None, *ascending(cuts), None]
+    found = []
+    for low, high in pairwise(ends):
+        found += [Stretch(low, low, low, True, True)] if low else []
+        found.append(Stretch(low, high, between(low, high)))
+    return found
+
+
+def _closure(condition: Expr) -> Expr:
+    """The condition with its own borders let in."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op in ("<", ">"):
+            return Expr(node.op + "=", *node.args)
+        return Expr(node.op, *args) if node.op in ("and", "or") else node
+
+    return fold(condition, visit)
+
+
+def merged(found: Iterable[Stretch], label: Callable[[Stretch], Hashable]) -> list[tuple[Stretch, Any]]:
+    """Join the neighbours that have the same label."""
+    joined = []
+    for key, group in groupby(found, label):
+        run = list(group)
+        sample = next((each for each in run if not each.is_point), run[0]).sample
+        joined.append(
+            (Stretch(run[0].low, run[-1].high, sample, run[0].low_included, run[-1].high_included), key)
+        )
+    return joined

@@ -1,0 +1,244 @@
+"""Every real solution of a system of equations under a condition, with a proof or the reason for none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cmp_to_key
+from math import inf
+
+from flint import ctx
+
+from popmap.algebra.balls import balls
+from popmap.algebra.cases import TOO_MANY, Candidate, Elimination, Family, Limit
+from popmap.algebra.exact import Point, Undecided, at, compare, holds, is_defined, sign, to_float
+from popmap.algebra.factoring import vanishes
+from popmap.algebra.line import Stretch, cells, merged
+from popmap.algebra.rational_form import Undefined
+from popmap.algebra.worker import Deadline
+from popmap.model.calculus import derivative
+from popmap.model.tree import TRUE, ZERO, Expr, name, number
+
+_TRIALS = [number(x) for x in (0.375, 1.125, 0.0625, 3.25, 13, -0.625, 170, 2**-10, -5, 2**14, 2**30, 2**-30)]
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """A curve, a surface or a region of solutions. With one free unknown and no equation, it runs over `stretch`."""
+
+    family: Family
+    samples: tuple[Point, ...]
+    stretch: Stretch | None = None
+
+    def holds_point(self, point: Point) -> bool:
+        family, stretch = self.family, self.stretch
+        try:
+            if any(compare(at(value, point), point[key]) for key, value in family.point.items()):
+                return False
+            if stretch is None:
+                return holds(at(family.condition, point)) and not any(
+                    sign(at(each, point)) for each in family.equations
+                )
+            place = point[family.free[0]]
+            # An end that is itself a solution belongs to the continuum, whichever case found it.
+            return not (stretch.low and compare(place, stretch.low) < 0) and not (
+                stretch.high and compare(place, stretch.high) > 0
+            )
+        except (Undefined, Undecided):
+            return False
+
+
+@dataclass
+class Solutions:
+    points: list[Point] = field(default_factory=list)  # isolated and exact, in ascending order
+    suspects: list[Point] = field(default_factory=list)  # solutions to 60 digits, with no proof
+    continua: list[Continuum] = field(default_factory=list)
+    undefined: list[Point] = field(
+        default_factory=list
+    )  # would be solutions if the equations were defined there
+    reason: str = ""  # why the list is not proved complete
+    reach: float = inf  # the proof covers the unknowns up to this size
+
+    @property
+    def proved(self) -> bool:
+        return not self.reason
+
+
+class Solver:
+    """Run it inside a worker: the deadline is checked between steps, and a single step can be long."""
+
+    def __init__(
+        self,
+        equations: Sequence[Expr],
+        unknowns: Sequence[str],
+        condition: Expr,
+        deadline: Deadline,
+        most: int = 500,
+        patience: int = 12_000,
+    ) -> None:
+        self.equations, self.unknowns, self.condition = tuple(equations), tuple(unknowns), condition
+        self.deadline, self.most = deadline, most
+        self.found = Solutions()
+        self._elimination = Elimination(deadline, most, patience)
+        self._seen: dict[tuple[float, ...], list[Point]] = {}
+
+    def points(self) -> Iterator[Point]:
+        """Solutions as they turn up. Once they end, `found` is complete."""
+        found = self.found
+        for finding in self._elimination.findings(self.equations, self.unknowns, self.condition):
+            try:
+                if isinstance(finding, Limit):
+                    found.reason, found.reach = (
+                        found.reason or finding.reason,
+                        min(found.reach, finding.reach),
+                    )
+                elif isinstance(finding, Family):
+                    yield from self._add_family(finding)
+                else:
+                    yield from self._add(finding)
+            except Undecided:
+                found.reason = found.reason or "a set of solutions could not be fully described"
+            if len(found.points) + len(found.continua) > self.most:
+                found.reason = TOO_MANY
+                break
+        found.continua = [each for place, each in enumerate(found.continua) if not self._is_repeated(place)]
+        found.points = [each for each in found.points if not any(c.holds_point(each) for c in found.continua)]
+        found.points.sort(key=cmp_to_key(self._order))
+
+    def _order(self, a: Point, b: Point) -> int:
+        for unknown in self.unknowns:
+            with suppress(Undecided):
+                if order := compare(a[unknown], b[unknown]):
+                    return order
+        return 0
+
+    def _is_solution(self, point: Point, condition: Expr = TRUE) -> bool:
+        """For a point that meets the reduced equations: whether the original ones are defined there."""
+        try:
+            defined = all(map(is_defined, point.values())) and holds(at(condition, point))
+            return defined and all(is_defined(at(equation, point)) for equation in self.equations)
+        except Undefined:
+            return False
+
+    def _add(self, candidate: Candidate) -> Iterator[Point]:
+        point = {unknown: candidate.point[unknown] for unknown in self.unknowns}
+        if not all(map(is_defined, point.values())):
+            return
+        twins = self._seen.setdefault(tuple(float(f"{to_float(x):.9e}") for x in point.values()), [])
+        if any(not self._order(point, twin) for twin in twins):
+            return
+        if not self._is_solution(point):
+            self.found.undefined.append(point)
+        elif not candidate.certain:
+            self.found.suspects.append(point)
+        elif self._has_no_residual(point):
+            self.found.points.append(point)
+            yield point
+        twins.append(point)
+
+    def _has_no_residual(self, point: Point) -> bool:
+        """A last, independent check against the equations as they were given."""
+        with ctx.workprec(128):
+            return all(
+                each.contains(0) for each in balls(tuple(at(each, point) for each in self.equations), {})
+            )
+
+    def _add_family(self, family: Family) -> Iterator[Point]:
+        if len(family.free) == 1:
+            for stretch, belongs in self._along(family):
+                if belongs and stretch.is_point:
+                    yield from self._add(Candidate(point_of(family, {family.free[0]: stretch.sample})))
+                elif belongs:
+                    sample = point_of(family, {family.free[0]: stretch.sample})
+                    self.found.continua.append(Continuum(family, (sample,), stretch))
+            return
+        samples = tuple(self._samples(family))
+        if samples:
+            self.found.continua.append(Continuum(family, samples))
+        if family.equations or not samples:
+            # Such a set may also hold points on their own: where it is singular, or touches the domain's edge.
+            yield from self._lone_points(family)
+            raise Undecided
+
+    def _along(self, family: Family) -> list[tuple[Stretch, bool]]:
+        unknown = family.free[0]
+        watched = [*family.point.values(), *(at(each, family.point) for each in self.equations)]
+        parts = cells((), unknown, self.deadline, family.condition, watched)
+
+        def belongs(stretch: Stretch) -> bool:
+            return self._is_solution(point_of(family, {unknown: stretch.sample}), family.condition)
+
+        return merged(parts, belongs)
+
+    def _samples(self, family: Family) -> Iterator[Point]:
+        """Members of a family with several free unknowns: fix all but as many as there are equations."""
+        fixed = family.free[: len(family.free) - max(1, len(family.equations))]
+        for shift, trial in enumerate(_TRIALS * 2):
+            skew = number(1) if shift < len(_TRIALS) else number(2**-7)
+            values = {
+                key: trial * (skew if place else 1) * (8 + place) / 8 for place, key in enumerate(fixed)
+            }
+            rest = tuple(key for key in family.free if key not in values)
+            equations = [at(each, values) for each in family.equations] or [ZERO]
+            inner = Solver(equations, rest, at(family.condition, values), self.deadline, 20, 500).solve()
+            for member in (*inner.points, *(sample for each in inner.continua for sample in each.samples)):
+                point = point_of(family, {**values, **member})
+                if self._is_solution(point) and (inner.continua or self._is_smooth(family, point)):
+                    yield point
+
+    def _is_smooth(self, family: Family, point: Point) -> bool:
+        """A gradient that is not zero shows that the solutions go on past this point."""
+        with suppress(Undefined):
+            return all(
+                any(sign(at(derivative(each, key), point)) for key in family.free)
+                for each in family.equations
+            )
+        return False
+
+    def _lone_points(self, family: Family) -> Iterator[Point]:
+        slopes = [derivative(each, key) for each in family.equations[:1] for key in family.free]
+        for extra in ([slopes] if slopes else []) + [[family.point[key] for key in self.unknowns]]:
+            for member in (
+                Solver([*family.equations, *extra], family.free, family.condition, self.deadline, 20, 500)
+                .solve()
+                .points
+            ):
+                yield from self._add(Candidate(point_of(family, member)))
+
+    def _is_repeated(self, place: int) -> bool:
+        """Whether a continuum lies inside a larger one, or inside an equal one that was found earlier."""
+        continua = self.found.continua
+        this = continua[place]
+        return any(
+            all(map(other.holds_point, this.samples))
+            and (other_place < place or len(other.family.free) > len(this.family.free))
+            and _lies_on(this.family, other.family)
+            for other_place, other in enumerate(continua)
+            if other_place != place
+        )
+
+    def solve(self) -> Solutions:
+        for _ in self.points():
+            pass
+        return self.found
+
+
+def _lies_on(inner: Family, outer: Family) -> bool:
+    relations = [*outer.equations, *(name(key) - value for key, value in outer.point.items())]
+    with suppress(Undefined, Undecided):
+        return inner.equations == outer.equations != () or all(
+            vanishes(at(each, inner.point)) for each in relations
+        )
+    return False
+
+
+def point_of(family: Family, values: Point) -> dict[str, Expr]:
+    return {key: at(value, values) for key, value in family.point.items()}
+
+
+def solve(
+    equations: Sequence[Expr], unknowns: Sequence[str], condition: Expr, deadline: Deadline, most: int = 500
+) -> Solutions:
+    """Where every one of `equations` is zero and `condition` holds. They may hold no names but the unknowns."""
+    return Solver(equations, unknowns, condition, deadline, most).solve()
