@@ -38,7 +38,7 @@ class Program:
     results: tuple[int, ...]
 
     def is_whole_power(self, place: int) -> bool:
-        """Such as x^3, which every back end leaves to the C library."""
+        """Such as x^3, which has the bits of the C library's pow on every back end."""
         op, args, _, _ = self.instructions[place]
         return (
             op == "^"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from flint import arb, ctx
 
+from popmap.engine import lanes
 from popmap.engine.system import System
 from popmap.model.parser import parse_formula
 
@@ -48,3 +49,15 @@ def test_powers_up_to_the_edge_of_overflow(low, high, size):
     rng = np.random.default_rng(3)
     x = spread(rng, low, high)
     assert worst_ulp("x^y", lambda a, b: a**b, x, rng.uniform(-1.05 * size, size, COUNT) / np.log(x)) < 2
+
+
+@pytest.mark.parametrize("n", [-3, 3, 4, 5, 16, 17])
+def test_a_whole_power_has_the_bits_of_the_c_library(n):
+    rng = np.random.default_rng(4)
+    near_one = 1 + rng.integers(-(2**27), 2**27, COUNT) * 2.0**-53
+    ties = rng.integers(1, 2 ** (53 // abs(n) + 2), COUNT)
+    extremes = rng.integers(0, 2**63 - 2**52, COUNT).view(float)
+    x = np.concatenate([rng.uniform(-4, 4, 20 * COUNT), near_one, ties, extremes, [-0.0, -math.inf]])[None]
+    job = System(("x",), (), (parse_formula(f"x^{n}"),)), x, np.empty((0, x.size)), 1, (0,)
+    found, expected = runner.advance(*job)[1], lanes.advance(*job)[1]
+    np.testing.assert_array_equal(found.view(np.int64), expected.view(np.int64))

@@ -63,7 +63,7 @@ class Value:
         return self.derive(f"fneg {self}")
 
     def __invert__(self) -> Value:
-        return self.derive(f"xor {self}, {self.like(1).name}")
+        return self.derive(f"xor {self}, {self.like(-1).name}")
 
     def __abs__(self) -> Value:
         return self.intrinsic("fabs")
@@ -96,9 +96,10 @@ class Value:
         first = empty.derive(f"insertelement {empty}, {self}, i32 0")
         return first.derive(f"shufflevector {first}, {empty}, <{width} x i32> zeroinitializer")
 
-    def any(self) -> Value:
+    def mask(self) -> Value:
+        """This condition as one integer, with a bit for each lane."""
         packed = self.code.assign(f"bitcast {self} to i{self.width}", f"i{self.width}")
-        return ~packed.equals(0)
+        return packed.cast("i64", "zext")
 
     def at(self, index: Value | int) -> Value:
         """This pointer, moved on by `index` items of eight bytes."""
@@ -146,6 +147,12 @@ class Code:
         self._slots.append(f"{pointer.name} = alloca {Value(self, kind, width, '').type}, align 8")
         return pointer
 
+    def keep(self, value: Value) -> Value:
+        """A new local variable that starts with this value."""
+        pointer = self.slot(value.width, value.kind)
+        pointer.store(value)
+        return pointer
+
     @contextmanager
     def when(self, condition: Value) -> Iterator[None]:
         label = f"b{next(self._numbers)}"
@@ -156,8 +163,8 @@ class Code:
     @contextmanager
     def loop(self, start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Value]:
         """As `for index in range(start, stop, step)`, except that it runs at least once."""
-        label, counter = f"b{next(self._numbers)}", self.slot(kind="i64")
-        counter.store(start if isinstance(start, Value) else self.constant(start, "i64"))
+        label = f"b{next(self._numbers)}"
+        counter = self.keep(start if isinstance(start, Value) else self.constant(start, "i64"))
         self.lines += [f"br label %{label}", f"{label}:"]
         index = counter.load(kind="i64")
         yield index

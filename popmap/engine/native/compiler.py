@@ -7,8 +7,8 @@ from threading import Lock
 
 from llvmlite import binding as llvm
 
-from popmap.engine.native.functions import LIBRARY, PREFIX
 from popmap.engine.native.kernel import ARGUMENTS, kernel
+from popmap.engine.native.library import FUNCTIONS, PREFIX
 from popmap.engine.system import System
 
 _C_TYPES = {"ptr": ctypes.c_void_p, "i64": ctypes.c_int64, "double": ctypes.c_double}
@@ -22,7 +22,7 @@ llvm.initialize_native_asmprinter()
 llvm.check_jit_execution()
 # The very functions that Python's math module calls.
 _library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-for _name in LIBRARY:
+for _name in FUNCTIONS:
     llvm.add_symbol(PREFIX + _name, ctypes.cast(_library[_name], ctypes.c_void_p).value)
 
 
@@ -51,7 +51,7 @@ class Kernel:
     def __init__(self, system: System, width: int, processor: Processor) -> None:
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(processor.name, processor.features, opt=2, jit=True)
-        source = kernel(system, width, series=width > 1 and processor.has_fma)
+        source = kernel(system, width, processor.has_fma)
         module = llvm.parse_assembly(source)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()

@@ -1,4 +1,4 @@
-"""Vector exp, log and powers, good to 2 ulp, and the C library's functions called lane by lane.
+"""Vector exp, log and powers, good to 2 ulp.
 
 Each lane's result depends on that lane alone. Infinities, zeros and NaNs take no slower path, since
 diverged and extinct lanes are common in a sweep. The series need fused multiply-add in hardware.
@@ -9,11 +9,8 @@ import sys
 from decimal import Decimal
 from fractions import Fraction
 
+from popmap.engine.native import library
 from popmap.engine.native.code import Operand, Value, bits_of
-
-LIBRARY = ("exp", "log", "log10", "pow", "fmod", "sin", "cos", "tan", "tanh", "atan")
-# Under names of our own, LLVM does not know the functions, and so cannot swap them for others.
-PREFIX = "popmap_"
 
 _LOG_2 = Fraction(Decimal("0.693147180559945309417232121458176568075500134360255"))
 # Short enough that its product with any exponent is exact.
@@ -23,24 +20,8 @@ _TWO_THIRDS_LOW = float(Fraction(2, 3) - Fraction(2 / 3))
 # Adding this rounds to a whole number, which then sits in the low bits.
 _SHIFT = 1.5 * 2**52
 _FRACTION_BITS = 52
+_MOST_FACTORS = 16
 _LEAST_EXPONENT, _MOST_EXPONENT = -746.0, 710.0  # exp is 0 and infinity beyond these
-
-
-def library(name: str, *args: Value, where: Value | None = None, otherwise: Value | None = None) -> Value:
-    """A function of the C library, in every lane or only `where` a condition holds."""
-    code, width = args[0].code, args[0].width
-    if width == 1:
-        return args[0].call(PREFIX + name, *args[1:])
-    result, slots = code.slot(width), [code.slot(width) for _ in args]
-    for slot, arg in zip(slots, args, strict=True):
-        slot.store(arg)
-    wanted = code.slot(width)
-    wanted.store(args[0].like(1.0) if where is None else where.choose(1.0, 0.0))
-    if otherwise is not None:
-        result.store(otherwise)
-    with code.loop(0, width) as lane, code.when(wanted.at(lane).load() > 0):
-        result.at(lane).store(library(name, *(slot.at(lane).load() for slot in slots)))
-    return result.load(width)
 
 
 def _fma(a: Value, b: Operand, c: Operand) -> Value:
@@ -124,10 +105,28 @@ def power(x: Value, y: Value, exact_if_whole: bool) -> Value:
     low = _fma(y, low, _fma(y, high, -product))
     result = exp(product, (abs(product) < -_LEAST_EXPONENT).choose(low, 0.0))
     result = ((x < 0) & (x > -math.inf)).choose(math.nan, result)
-    slot = x.code.slot(x.width)
-    slot.store(result := (y.equals(0) | x.equals(1)).choose(1.0, result))
-    signed = (x.cast("i64") < 0) & ~x.unordered(x)
-    special = y.intrinsic("floor").equals(y) & (~x.unordered(x) if exact_if_whole else signed)
-    with x.code.when(special.any()):
-        slot.store(library("pow", x, y, where=special, otherwise=result))
-    return slot.load(x.width)
+    result = (y.equals(0) | x.equals(1)).choose(1.0, result)
+    special = y.intrinsic("floor").equals(y) & ~x.unordered(x)
+    if not exact_if_whole:
+        special &= x.cast("i64") < 0
+    return library.call_where(special, result, "pow", x, y)
+
+
+def whole_power(x: Value, n: float) -> Value:
+    """The bits of the C library's pow(x, n), mostly without calling it.
+
+    The product is formed in twice the precision. Unless it lies within 0.045 ulp of halfway between two
+    floats, a pow that is within 0.54 ulp can only give the nearer one (Ziv's rounding test).
+    """
+    if not (2 <= n <= _MOST_FACTORS and library.pow_is_nearly_exact()):
+        return library.call("pow", x, x.like(n))
+    high = x * x
+    low = _fma(x, x, -high)
+    for _ in range(int(n) - 2):
+        product = high * x
+        high, low = product, _fma(low, x, _fma(high, x, -product))
+    nearest, error = _ordered_sum(high, low)
+    # Near underflow and overflow the low part is no longer exact.
+    certain = _fma(error, 1.1, nearest).equals(nearest) & (abs(high) > 1e-250) & (abs(high) < 1e250)
+    ordinary = (abs(x) > 0) & (abs(x) < math.inf)
+    return library.call_where(ordinary & ~certain, ordinary.choose(nearest, high), "pow", x, x.like(n))

@@ -4,9 +4,8 @@ import math
 import operator
 from collections.abc import Callable
 
-from popmap.engine.native import functions
+from popmap.engine.native import functions, library
 from popmap.engine.native.code import Code, Value
-from popmap.engine.native.functions import library
 from popmap.engine.system import FLUSH_EVERY, Program, System
 
 # state, parameters, trace, record; recorded, lanes, first lane, last lane + 1, steps; least state kept
@@ -15,7 +14,7 @@ ARGUMENTS = [*["ptr"] * 4, *["i64"] * 5, "double"]
 
 def _mod(a: Value, b: Value) -> Value:
     """The remainder with the sign of b."""
-    rest = library("fmod", a, b)
+    rest = library.call("fmod", a, b)
     opposite = ((rest < 0) & (b > 0)) | ((rest > 0) & (b < 0))
     return rest.equals(0).choose(b.like(0.0).intrinsic("copysign", b), opposite.choose(rest + b, rest))
 
@@ -46,23 +45,28 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 }
 
 
-def _apply(program: Program, place: int, args: list[Value], series: bool) -> Value:
-    op, a, b = program.instructions[place].op, args[0], args[-1]
+def _apply(program: Program, place: int, args: list[Value], has_fma: bool) -> Value:
+    op, sources, _, fixed = program.instructions[place]
+    a, b = args[0], args[-1]
+    series = has_fma and a.width > 1 and not fixed
     if op in _OPERATIONS:
         return _OPERATIONS[op](*args)
     if op == "^":
-        if series and not program.is_whole_power(place):
+        if has_fma and program.is_whole_power(place):
+            result = functions.whole_power(a, program.instructions[sources[1]].value)
+        elif series:
             result = functions.power(a, b, exact_if_whole=place in program.polynomial)
         else:
-            result = library("pow", a, b)
+            result = library.call("pow", a, b)
         return (a.equals(0) & (b < 0)).choose(math.nan, result)
     if series and op in ("exp", "log"):
         return functions.exp(a) if op == "exp" else functions.log(a)
-    return a.equals(0).choose(math.nan, library(op, a)) if op in ("log", "log10") else library(op, a)
+    result = library.call(op, a)
+    return a.equals(0).choose(math.nan, result) if op in ("log", "log10") else result
 
 
-def kernel(system: System, width: int, series: bool) -> str:
-    """The function `run`, which advances a range of lanes in place. `series` asks for our own exp and log."""
+def kernel(system: System, width: int, has_fma: bool) -> str:
+    """The function `run`, which advances a range of lanes in place."""
     code, program = Code("run", ARGUMENTS), system.program
     state, parameters, trace, record, recorded, lanes, first, last, steps, least = code.arguments
     slots = [code.slot(width) for _ in system.states]
@@ -80,7 +84,7 @@ def kernel(system: System, width: int, series: bool) -> str:
                 values[place] = slots[int(instruction.value)].load(width)
             else:
                 args = [values[arg] for arg in instruction.args]
-                values[place] = _apply(program, place, args, series and not fixed)
+                values[place] = _apply(program, place, args, has_fma)
 
     with code.loop(first, last, width) as lane:
         homes = [state.at(lanes * place + lane) for place in range(len(slots))]
