@@ -1,0 +1,144 @@
+"""What a formula does at and just beside an exact point: which branch is in force, its sign and its slope."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from flint import ctx
+
+from popmap.algebra.balls import ball, nodes_of, taylor
+from popmap.algebra.exact import Point, Undecided, at, compare, floor, is_defined, satisfies, sign, to_float
+from popmap.algebra.factoring import vanishes
+from popmap.algebra.isolate import leading_derivative
+from popmap.algebra.line import cells
+from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
+from popmap.algebra.rational_form import Undefined, canonical
+from popmap.algebra.worker import Deadline
+from popmap.model.calculus import derivative
+from popmap.model.tree import COMPARISONS, TRUE, ZERO, Expr, all_of, fold, fold_numbers, name, number, replace
+
+
+def is_smooth(formula: Expr, variable: str, point: Expr) -> bool:
+    with ctx.workprec(256):
+        return bool(taylor(formula, variable, ball(point), 2)[1].is_finite())
+
+
+def _truths(condition: Expr, point: Point) -> set[bool]:
+    """The values that a condition may take arbitrarily near a point."""
+
+    def visit(node: Expr, args: list[set[bool]]) -> set[bool]:
+        if node.op in ("and", "or"):
+            return {a and b if node.op == "and" else a or b for a in args[0] for b in args[1]}
+        if node.op in COMPARISONS:
+            with suppress(Undefined):
+                if order := compare(at(node.args[0], point), at(node.args[1], point)):
+                    return {satisfies(node.op, order)}
+        return {True, False}
+
+    return fold(condition, visit)
+
+
+def touching(formulas: tuple[Expr, ...], point: Point) -> Iterator[tuple[Expr, ...]]:
+    """The smooth pieces that may be in force arbitrarily near a point: only one, away from any corner."""
+    stack = [formulas]
+    while stack:
+        formulas = stack.pop()
+        if (switch := next_switch(*formulas)) is None:
+            yield formulas
+            continue
+        if switch.op in ("floor", "mod"):
+            whole = floor(argument := at(step_argument(switch), point))
+            values = [
+                step_value(switch, each)
+                for each in ([whole] if compare(argument, whole) else [whole, whole - 1])
+            ]
+        else:
+            condition, then, otherwise = two_ways(switch)
+            values = [then if truth else otherwise for truth in _truths(condition, point)]
+        stack += [
+            tuple(replace(each, {switch: value}, fold_numbers) for each in formulas) for value in values
+        ]
+
+
+@dataclass(frozen=True)
+class Side:
+    """The points just above (`direction` 1) or just below (-1) a point on the line."""
+
+    variable: str
+    point: Expr
+    direction: int
+    deadline: Deadline
+
+    def value(self, formula: Expr) -> Expr:
+        return at(formula, {self.variable: self.point})
+
+    def sign(self, smooth: Expr) -> int:
+        """By the first derivative that is not zero, or else by a sample nearer than any other root."""
+        if leading := leading_derivative(smooth, self.variable, self.point):
+            return sign(leading[1]) * self.direction ** leading[0]
+        if is_smooth(smooth, self.variable, self.point) and vanishes(smooth):
+            return 0
+        x, reach = name(self.variable), number(abs(to_float(self.point)) or 1) / 1024
+        window = all_of([Expr("<", self.point - reach, x), Expr("<", x, self.point + reach)])
+        for cell in cells([smooth], self.variable, self.deadline, window, [Expr("abs", x - self.point)]):
+            end = cell.low if self.direction > 0 else cell.high
+            if end and not cell.is_point and not compare(end, self.point):
+                return sign(at(smooth, {self.variable: cell.sample}))
+        raise Undecided
+
+    def branch(self, formula: Expr) -> Expr:
+        while switch := next_switch(formula):
+            if switch.op in ("floor", "mod"):
+                whole = floor(self.value(argument := step_argument(switch)))
+                value = step_value(switch, whole - 1 if self.sign(argument - whole) < 0 else whole)
+            else:
+                condition, then, otherwise = two_ways(switch)
+                value = then if self.holds(condition) else otherwise
+            formula = replace(formula, {switch: value}, fold_numbers)
+        return formula
+
+    def holds(self, condition: Expr) -> bool:
+        def visit(node: Expr, args: list[bool]) -> bool:
+            if node.op in COMPARISONS:
+                with suppress(Undefined):
+                    return satisfies(node.op, self.sign(node.args[0] - node.args[1]))
+            return all(args) if node.op == "and" else any(args) if node.op == "or" else node is TRUE
+
+        return fold(self.branch(condition), visit)
+
+    def slope(self, smooth: Expr, through: Expr) -> Expr | float | None:
+        """The limit of (f(x) - through)/(x - point): exact, an infinity, or None if it is not found."""
+        quotient = (smooth - through) / (name(self.variable) - self.point)
+        with suppress(Undefined):
+            if compare(self.value(smooth), through):
+                return None
+            for form in (derivative(smooth, self.variable), canonical(quotient)):
+                if is_defined(value := self.value(form)):
+                    return value
+        small = len(nodes := nodes_of(quotient)) < 40 and all(node.op != "root" for node in nodes)
+        return self._limit(quotient) if small else None
+
+    def _limit(self, formula: Expr) -> Expr | float | None:
+        import sympy
+
+        from popmap.algebra.bridge import from_sympy, to_sympy
+
+        step = sympy.Symbol("step", positive=True)
+        with suppress(ValueError, NotImplementedError, TypeError, sympy.PoleError):
+            limit = sympy.limit(
+                to_sympy(formula, {self.variable: to_sympy(self.point) + self.direction * step}), step, 0
+            )
+            return float(limit) if limit in (sympy.oo, -sympy.oo) else from_sympy(limit)
+        return None
+
+
+def gradient(formula: Expr, variables: tuple[str, ...], point: Point) -> list[Expr]:
+    """The exact partial derivatives of a smooth piece. Raises `Undefined` if it may have none."""
+    slopes = [at(derivative(formula, variable), point) for variable in variables]
+    if all(map(is_defined, slopes)):
+        return [canonical(each) for each in slopes]
+    # x*h is differentiable where x = 0 if h is only continuous there, as with h = exp(-x^0.5).
+    for own in variables:
+        if point[own] is ZERO and is_defined(per_head := at(canonical(formula / name(own)), point)):
+            return [canonical(per_head) if variable == own else ZERO for variable in variables]
+    raise Undefined

@@ -1,0 +1,179 @@
+"""The eigenvalues of an exact matrix, and exactly how many lie inside, on and outside the border of stability.
+
+Balls settle most cases. When one straddles the border, Sturm sequences on the characteristic polynomial count
+the roots on each side (the Routh-Hurwitz theorem). A map's unit disc is first turned into the left half-plane,
+so maps and flows share the count.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+from typing import Any
+
+from flint import acb, acb_mat, acb_poly, ctx, fmpq_mat, fmpz_poly
+
+from popmap.algebra.balls import as_fmpq, ball, rational
+from popmap.algebra.exact import Undecided, sign
+from popmap.algebra.rational_form import canonical
+from popmap.model.tree import ONE, ZERO, Expr
+
+Matrix = Sequence[Sequence[Expr]]
+Coefficients = list[Expr]  # the highest power first
+Counts = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    values: tuple[complex, ...]  # the leading one first
+    inside: int
+    border: int
+    outside: int
+
+
+def _dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
+    return canonical(sum((x * y for x, y in zip(a, b, strict=True)), ZERO))
+
+
+def characteristic(matrix: Matrix) -> Coefficients:
+    """By the Faddeev-LeVerrier recurrence, which never divides by an entry."""
+    size, coefficients = len(matrix), [ONE]
+    power = [[ZERO] * size for _ in matrix]
+    for step in range(1, size + 1):
+        for place in range(size):
+            power[place][place] += coefficients[-1]
+        power = [[_dot(row, column) for column in zip(*power, strict=True)] for row in matrix]
+        coefficients.append(canonical(-sum((power[place][place] for place in range(size)), ZERO) / step))
+    return coefficients
+
+
+def half_plane(polynomial: Coefficients, continuous: bool) -> Coefficients:
+    """For a map, put (1 + s)/(1 - s) for the eigenvalue. Each root at -1 leaves a leading zero."""
+    if continuous:
+        return polynomial
+    degree = len(polynomial) - 1
+    images = [fmpz_poly([1, 1]) ** (degree - k) * fmpz_poly([1, -1]) ** k for k in range(degree + 1)]
+    return [
+        _dot(polynomial, [ZERO + int(image[power]) for image in images]) for power in range(degree, -1, -1)
+    ]
+
+
+def _trimmed(polynomial: Coefficients) -> Coefficients:
+    return polynomial[next((place for place, each in enumerate(polynomial) if sign(each)), len(polynomial)) :]
+
+
+def _divide(a: Coefficients, b: Coefficients) -> tuple[Coefficients, Coefficients]:
+    quotient = []
+    while len(a) >= len(b):
+        quotient.append(canonical(a[0] / b[0]))
+        a = [canonical(x - quotient[-1] * y) for x, y in zip_longest(a[1:], b[1:], fillvalue=ZERO)]
+    return quotient, _trimmed(a)
+
+
+def _slope(polynomial: Coefficients) -> Coefficients:
+    return [each * (len(polynomial) - 1 - place) for place, each in enumerate(polynomial[:-1])]
+
+
+def _sturm(a: Coefficients, b: Coefficients) -> tuple[int, Coefficients]:
+    """The Cauchy index of b/a over the real line, and their greatest common divisor."""
+    chain = [a]
+    while b:
+        chain.append(b)
+        b = [-each for each in _divide(*chain[-2:])[1]]
+    index = sum(sign(p[0]) * sign(q[0]) for p, q in pairwise(chain) if (len(p) - len(q)) % 2)
+    return index, chain[-1]
+
+
+def _count_exactly(polynomial: Coefficients, continuous: bool) -> Counts:
+    """For a polynomial with no repeated root."""
+    turned, degree = _trimmed(half_plane(polynomial, continuous)), len(polynomial) - 1
+    signed = [each if place % 4 < 2 else -each for place, each in enumerate(turned)]
+    even, odd = (
+        [each if place % 2 == parity else ZERO for place, each in enumerate(signed)] for parity in (0, 1)
+    )
+    index, common = _sturm(even, _trimmed(odd))
+    on_axis = _sturm(common, _slope(common))[0]
+    outside = (len(turned) - 1 - index - on_axis) // 2
+    border = on_axis + len(polynomial) - len(turned)
+    return degree - border - outside, border, outside
+
+
+def _count_balls(values: Sequence[Any], continuous: bool) -> Counts | None:
+    margins = [value.real if continuous else abs(value) - 1 for value in values]
+    inside, outside = sum(each < 0 for each in margins), sum(each > 0 for each in margins)
+    return (inside, 0, outside) if inside + outside == len(values) else None
+
+
+def _is_accurate(values: Sequence[Any]) -> bool:
+    return all(value.is_finite() and (value.rel_accuracy_bits() > 70 or value == 0) for value in values)
+
+
+def _roots(polynomial: Coefficients) -> list[Any]:
+    if not sign(polynomial[-1]):
+        return [acb(0), *_roots(polynomial[:-1])]
+    for bits in (256, 2048, 16384):
+        with ctx.workprec(bits):
+            try:
+                values = acb_poly([ball(each) for each in reversed(polynomial)]).roots(
+                    tol=ball(ONE / 2) ** (bits // 2), maxprec=bits
+                )
+            except ValueError:
+                continue
+        if _is_accurate(values):
+            return values
+    raise Undecided
+
+
+def _squarefree_parts(polynomial: Coefficients) -> Iterator[Coefficients]:
+    """Polynomials with no repeated root, whose product is the one given."""
+    while len(polynomial) > 1:
+        common = _sturm(polynomial, _slope(polynomial))[1]
+        yield _divide(polynomial, common)[0]
+        polynomial = common
+
+
+def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Any], Counts]]:
+    if all(entry.op == "number" for row in matrix for entry in row):
+        exact = fmpq_mat([[as_fmpq(entry.value) for entry in row] for row in matrix])
+        for factor, power in exact.charpoly().factor()[1]:
+            values = [value for value, _ in factor.complex_roots()]
+            polynomial = [rational(each) for each in reversed(factor.coeffs())]
+            yield from [
+                (values, _count_balls(values, continuous) or _count_exactly(polynomial, continuous))
+            ] * power
+        return
+    values = acb_mat([[ball(entry) for entry in row] for row in matrix]).eig(nonstop=True)
+    if _is_accurate(values) and (counts := _count_balls(values, continuous)):
+        yield values, counts
+        return
+    for polynomial in _squarefree_parts(characteristic(matrix)):
+        values = _roots(polynomial)
+        yield values, _count_balls(values, continuous) or _count_exactly(polynomial, continuous)
+
+
+def _blocks(matrix: Matrix) -> set[tuple[int, ...]]:
+    """The sets of states that feed one another. The eigenvalues are those of their blocks."""
+    reach = [
+        {place, *(k for k, entry in enumerate(row) if entry is not ZERO)} for place, row in enumerate(matrix)
+    ]
+    for via in range(len(matrix)):
+        reach = [each | reach[via] if via in each else each for each in reach]
+    return {tuple(sorted(k for k in each if place in reach[k])) for place, each in enumerate(reach)}
+
+
+def spectrum(matrix: Matrix, continuous: bool) -> Spectrum:
+    values, counts = list[complex](), list[Counts]()
+    with ctx.workprec(192):
+        for block in _blocks(matrix):
+            for found, count in _parts([[matrix[i][k] for k in block] for i in block], continuous):
+                values += [
+                    complex(*(0.0 if x.contains(0) else float(x) for x in (z.real, z.imag))) for z in found
+                ]
+                counts.append(count)
+    values.sort(key=lambda z: (-lead(z, continuous), -z.imag, -z.real))
+    return Spectrum(tuple(values), *map(sum, zip(*counts, strict=True)))
+
+
+def lead(value: complex, continuous: bool) -> float:
+    """What decides which eigenvalue leads, rounded so that equal ones tie."""
+    return float(f"{value.real if continuous else math.hypot(value.real, value.imag):.14g}")

@@ -1,0 +1,1 @@
+"""Equilibria: finding them all, judging each, and labelling them with closed forms."""

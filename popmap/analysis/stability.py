@@ -1,0 +1,177 @@
+"""Where are the equilibria, and do they hold?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from popmap.algebra.worker import Deadline, Outcome, Task
+from popmap.analysis.equilibria.records import Continuum, Equilibria, FixedPoint
+from popmap.analysis.equilibria.search import search
+from popmap.analysis.record import Record, seconds
+from popmap.errors import InputError
+from popmap.model.catalogue import ModelFiles
+from popmap.model.grid import Grid, Setting, prepare
+from popmap.model.model import Model
+from popmap.model.values import Values
+
+if TYPE_CHECKING:
+    pass
+
+_MOST_SETTINGS, _MOST_LONG_RUNS = 20_000, 25
+_WAIT_FOR_FORMULAS = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Stability(Record):
+    """One result for each combination of values. With only one, its fields can be read from here too."""
+
+    view = "stability"
+    grid: Grid
+    results: tuple[Equilibria, ...]
+    derivative: tuple[tuple[Any, ...], ...] | None  # the Jacobian, as sympy expressions
+    explain: bool
+    notes: tuple[str, ...]
+
+    @property
+    def _only(self) -> Equilibria:
+        if len(self.results) > 1:
+            raise InputError(
+                "With a list or range of values there are several results. Read them from .results."
+            )
+        return self.results[0]
+
+    @property
+    def fixed_points(self) -> tuple[FixedPoint, ...]:
+        return self._only.fixed_points
+
+    @property
+    def continua(self) -> tuple[Continuum, ...]:
+        return self._only.continua
+
+    @property
+    def outside_domain(self) -> tuple[FixedPoint, ...]:
+        return self._only.outside_domain
+
+    @property
+    def completeness(self) -> str:
+        return self._only.completeness
+
+    @property
+    def region(self) -> str:
+        return self._only.region
+
+
+def stability(
+    model: str | Model,
+    /,
+    *,
+    symbolic: bool = False,
+    assume: str | Sequence[str] = (),
+    explain: bool = False,
+    time_limit: float = 10,
+    domain: str | None = None,
+    models: ModelFiles = (),
+    set: Mapping[str, Values] | None = None,
+    **values: Values,
+) -> Any:
+    """Find every equilibrium in the domain and judge each, within `time_limit` seconds in all.
+
+    Returns a `Stability`. With `symbolic`, returns the `Conditions` on the parameters that were not given, under
+    any further conditions in `assume`. With `explain`, the result is shown as a worked solution.
+    """
+    time_limit, assume = seconds(time_limit), [assume] if isinstance(assume, str) else list(assume)
+    if assume and not symbolic:
+        raise InputError(
+            "--assume narrows the parameters for --symbolic. Add --symbolic, or leave --assume out."
+        )
+    needs: dict[str, Any] = {"parameters": "given", "start": "given"} if symbolic else {"start": "optional"}
+    grid = prepare(model, values, set, domain=domain, models=models, **needs)
+    grid.model.require_fixed_rule("equilibria")
+    if symbolic:
+        from popmap.analysis.conditions import conditions
+
+        return conditions(grid, assume, time_limit, explain)
+    grid.require_at_most(_MOST_SETTINGS, "stability")
+    deadline = Deadline(time_limit)
+    found = find_equilibria(grid, time_limit)
+    results = tuple(_with_long_run(grid, *each, deadline) for each in zip(grid, found.results, strict=True))
+    notes = (
+        *found.notes,
+        *_labelled_notes(grid, [each.long_run.notes if each.long_run else () for each in results]),
+    )
+    return replace(found, results=results, explain=explain, notes=notes)
+
+
+def find_equilibria(grid: Grid, time_limit: float) -> Stability:
+    """The equilibria with their verdicts and formulas, for any analysis that needs them."""
+    deadline = Deadline(time_limit)
+    with Task(time_limit, search, grid, time_limit) as searching:
+        from popmap.algebra.bridge import from_sympy
+        from popmap.analysis.equilibria.labels import derive, labelled
+
+        with Task(deadline.remaining, derive, grid.model) as deriving:
+            found, derived = searching.collect(), deriving.collect(_WAIT_FOR_FORMULAS)
+    derivative, *formulas = derived.items or [None]
+    candidates = [(each, [from_sympy(value) for value in each.values()]) for each in formulas]
+    latest, results = dict(found.items), []
+    for index, setting in enumerate(grid):
+        known = _honest(latest.get(index) or Equilibria(setting.values, grid.model.domain_text), found)
+        inside, outside = (
+            labelled(each, candidates, setting.parameters)
+            for each in (known.fixed_points, known.outside_domain)
+        )
+        results.append(replace(known, fixed_points=inside, outside_domain=outside))
+    notes = [*grid.notes, *_labelled_notes(grid, [each.notes for each in results])]
+    if (
+        not derived.finished
+        and not derived.failure
+        and any(not p.formula for each in results for p in each.fixed_points)
+    ):
+        notes.append(
+            "The search for closed forms ran out of time. The values and verdicts do not depend on it."
+        )
+    return Stability(grid, tuple(results), derivative, False, tuple(notes))
+
+
+def _honest(known: Equilibria, outcome: Outcome[Any]) -> Equilibria:
+    """A search that was cut short must say so."""
+    if not known.reason or any(known.reason in note or "There are more" in note for note in known.notes):
+        return known
+    reason = f"the search failed ({outcome.failure.splitlines()[-1]})" if outcome.failure else known.reason
+    advice = "" if outcome.failure else " A longer --time-limit may help."
+    return replace(
+        known,
+        reason=reason,
+        notes=(*known.notes, f"The list of equilibria is not proved complete: {reason}.{advice}"),
+    )
+
+
+def _labelled_notes(grid: Grid, notes: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Each note once, with the values that it is about unless it holds for all."""
+    places: dict[str, list[int]] = {}
+    for index, each in enumerate(notes):
+        for note in each:
+            places.setdefault(note, []).append(index)
+    for note, indexes in list(places.items())[:12]:
+        label = ", ".join(
+            f"{flag} = {value:.12g}" for flag, value in grid.setting(indexes[0]).varying.items()
+        )
+        more = f" (and {len(indexes) - 1} more)" if len(indexes) > 1 else ""
+        yield note if len(indexes) == grid.size else f"{label}{more}: {note}"
+
+
+def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: Deadline) -> Equilibria:
+    settles = known.continua or any(point.verdict == "stable" for point in known.fixed_points)
+    if (
+        settles
+        or grid.model.continuous
+        or not grid.has_start
+        or grid.size > _MOST_LONG_RUNS
+        or deadline.passed
+    ):
+        return known
+    from popmap.analysis.classify import long_run
+
+    return replace(known, long_run=long_run(grid.model, setting, min(2.0, deadline.remaining)))
