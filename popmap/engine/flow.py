@@ -1,20 +1,32 @@
-"""Follows a flow in continuous time with SciPy's solvers."""
+"""Follows a flow in continuous time with SciPy's solvers: DOP853, and LSODA while the flow is stiff.
+
+The error control is relative, so that a population of 1e-20 is followed as well as one of 1e20. Only the
+rates' own rounding errors set a floor under it.
+"""
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import DOP853, LSODA
 
-from popmap.engine import scalar
+from popmap.engine.rates import UNDERFLOW, all_finite, ending, singularity
+from popmap.engine.switches import Pieces
 from popmap.engine.system import System
-from popmap.model.calculus import jacobian
+from popmap.model.tree import ONE
 
 # Local errors add up along an orbit, so 1e-8 overall needs far less than that for each step.
-_RELATIVE = 3e-14
-_MOST_STEPS_BETWEEN_ROWS = 500_000
+_RELATIVE = 2.3e-14
+_FLOOR = 1e-300
+# The time of a blow-up is known to about this fraction, and no row is given from so near it.
+_TIME_ERROR = 1e-10
+# Steps are at most this fraction of the run where the rates use time, or a pulse could fall between two.
+_ROWS_AHEAD = 1000
+_STIFFNESS_CHECK = 25
+_PROGRESS_CHECK, _MOST_STEPS = 20_000, 3_000_000
 
 
 class Stopped(Exception):
@@ -27,34 +39,165 @@ class Stopped(Exception):
 def follow(
     system: System, state: Sequence[float], parameters: Sequence[float], times: Iterable[float]
 ) -> Iterator[list[float]]:
-    """The state at each of the ascending `times`, from `state` at time 0. LSODA detects stiffness itself."""
-    size = len(state)
-    slopes = System(system.states, system.parameters, sum(jacobian(system.rules, system.states), ()))
-
-    def rates(_: float, y: Any) -> list[float]:
-        return scalar.evaluate(system, y.tolist(), parameters)
-
-    def slope_matrix(_: float, y: Any) -> Any:
-        matrix = np.reshape(scalar.evaluate(slopes, y.tolist(), parameters), (size, size))
-        return np.nan_to_num(matrix, posinf=0, neginf=0)
-
-    # Nearly pure relative control, so that a population of 1e-20 is followed as well as one of 1e20.
-    largest = max(map(abs, state)) or 1.0
-    floor = [1e-30 * (abs(value) or largest) + 1e-300 for value in state]
-    solver = LSODA(rates, 0.0, state, math.inf, rtol=_RELATIVE, atol=floor, jac=slope_matrix)
-    for time in times:
+    """The state at each of the ascending `times`, from `state` at time 0. Raises `Stopped`."""
+    times = iter(times)
+    ahead = list(islice(times, _ROWS_AHEAD + 1))
+    walker = None
+    for time in chain(ahead, times):
+        if not time:
+            yield list(state)
+            continue
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            _reach(solver, time)
-        yield solver.dense_output()(time).tolist() if time else list(state)
+            walker = walker or _Walker(system, state, parameters, ahead[-1] or time)
+            row = walker.row(time)
+        yield [0.0 if abs(value) < UNDERFLOW else value for value in row]
 
 
-def _reach(solver: Any, time: float) -> None:
-    for _ in range(_MOST_STEPS_BETWEEN_ROWS):
-        if solver.t >= time:
-            return
-        before, start = solver.y.copy(), solver.t
+def _first(holds: Callable[[float], bool], low: float, high: float, halvings: int) -> tuple[float, float]:
+    """Times on either side of where a condition starts to hold."""
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return low, high
+
+
+class _Walker:
+    """Takes steps. Each solver counts time from its own `origin`, in its own `unit`.
+
+    So a step can be far below the clock's last digit, and a blow-up is followed until the floats run out.
+    """
+
+    def __init__(
+        self, system: System, state: Sequence[float], parameters: Sequence[float], span: float
+    ) -> None:
+        self.pieces = Pieces(system, state, parameters)
+        self.state, self.time, self.span = list(map(float, state)), 0.0, span
+        self.longest = span / _ROWS_AHEAD if ONE in system.rules else span
+        self.steps, self.checked, self.failed, self.largest = 0, 0.0, False, max(map(abs, state))
+        self.floor = np.full(len(state), _FLOOR)
+        self.step_size, self.origin, self.unit = span * 1e-6, 0.0, 1.0
+        self.solver: Any = None
+        self.method: Any = DOP853
+        self.stepped: Any = None  # the solver that took the last step
+        self.path: Any = None
+
+    def rates(self, state: list[float]) -> list[float]:
+        found = self.pieces(state)
+        if not all_finite(found):
+            # A state that has decayed away may stray below 0, where x^1.5 has no value.
+            found = self.pieces([_FLOOR if x and abs(x) < UNDERFLOW else x for x in state])
+            self.failed = self.failed or not all_finite(found)
+        return found
+
+    def row(self, time: float) -> list[float]:
+        found = None
+        try:
+            while self.time < time:
+                self.step()
+            found = self.at((time - self.origin) / self.unit)
+            # Only a solution that is changing fast can be about to end.
+            while self.time < time * (1 + _TIME_ERROR) and self.step_size < time * _TIME_ERROR:
+                self.step()
+        except Stopped as stop:
+            gentle = all(abs(rate) * time <= 1e3 * self.largest for rate in self.rates(self.state))
+            if stop.status != "undefined" or not gentle or stop.time < time * (1 - _TIME_ERROR):
+                raise
+            self.restart()
+        return found or self.state
+
+    def at(self, time: float) -> list[float]:
+        """The state at a time within the last step, by the solver's own clock."""
+        self.path = self.path or self.stepped.dense_output()
+        return self.path(time).tolist()
+
+    def start(self) -> None:
+        if not all_finite(rates := self.rates(self.state)):
+            raise Stopped(ending(self.state, rates), self.time)
+        self.origin, self.unit = self.time, min(max(self.step_size, 1e-320), self.longest)
+        unit, pieces = self.unit, self.pieces
+        options: dict[str, Any] = {"rtol": _RELATIVE, "atol": self.floor, "max_step": self.longest / unit}
+        if self.method is LSODA:
+            options["jac"] = lambda _, y: np.multiply(
+                pieces.rates.slopes(y.tolist(), pieces.parameters), unit
+            )
+        options["first_step"] = 1e-6 if self.method is LSODA else 1.0
+        self.solver = self.method(
+            lambda _, y: [unit * rate for rate in self.rates(y.tolist())],
+            0.0,
+            self.state,
+            math.inf,
+            **options,
+        )
+
+    def restart(self, method: Any = DOP853) -> None:
+        self.solver, self.method = None, method
+
+    def step(self) -> None:
+        self.watch_progress()
+        noise = self.pieces.rates.noise(self.state, self.pieces.parameters, self.step_size)
+        self.floor[:] = [4 * each + _FLOOR for each in noise]  # the solver holds this array
+        if self.solver is None:
+            self.start()
+        solver, before, self.failed = self.solver, self.state, False
+        began = solver.t
         solver.step()
-        if solver.status == "failed" or solver.t == start or not np.isfinite(solver.y).all():
-            raise Stopped("diverged" if np.abs(before).max() > 1e12 else "undefined", start)
-    raise Stopped("stalled", solver.t)
+        state = solver.y.tolist()
+        if (
+            solver.status == "failed"
+            or solver.t == began
+            or not all_finite(state)
+            or (self.failed and self.method is LSODA)
+        ):
+            if self.method is DOP853 and (not began or not all_finite(state)):
+                raise Stopped(ending(before, self.rates(before)), self.time)
+            self.restart()
+            return
+        self.stepped, self.path, self.step_size = solver, None, (solver.t - began) * self.unit
+        if not self.step_size:
+            raise Stopped(ending(before, self.rates(before)), self.time)
+        self.state, self.time = state, self.origin + solver.t * self.unit
+        self.largest = max(self.largest, *map(abs, state))
+        if not self.pieces.smooth and self.switched(before, began, solver.t):
+            return
+        if self.failed or self.step_size < 1e-8 * self.time:
+            self.watch_singularity()
+        if not 1e-11 * solver.t < solver.t - began < 1e50:
+            self.restart()
+        elif self.method is DOP853 and not self.steps % _STIFFNESS_CHECK and self.stiff():
+            self.restart(LSODA)
+
+    def switched(self, before: list[float], began: float, end: float) -> bool:
+        """Cut the step short where it first leaves the piece in force."""
+        pieces = self.pieces
+        if (headings := pieces.headings(before)) != (later := pieces.headings(self.state)):
+            for place in (place for place, each in enumerate(later) if each != headings[place]):
+                turn = _first(
+                    lambda t, k=place: pieces.headings(self.at(t))[k] != headings[k], began, end, 24
+                )[1]
+                end = turn if pieces.left(self.at(turn)) else end
+        if end == self.stepped.t and not pieces.left(self.state):
+            return False
+        low, high = _first(lambda t: pieces.left(self.at(t)), began, end, 60)
+        after = self.state if high == self.stepped.t else self.at(high)
+        self.state, self.time = pieces.cross(self.at(low), after), self.origin + high * self.unit
+        self.steps += 10
+        self.restart()
+        return True
+
+    def watch_singularity(self) -> None:
+        moves = self.pieces.rates.noise(self.state, self.pieces.parameters, self.step_size)
+        if status := singularity(self.rates, self.state, [each / self.step_size for each in moves]):
+            raise Stopped(status, self.time)
+
+    def stiff(self) -> bool:
+        """Whether steps are as short as they are because of a mode that has already died away."""
+        slopes = self.pieces.rates.slopes(self.state, self.pieces.parameters)
+        return bool(-np.linalg.eigvals(slopes).real.min() * self.step_size > 0.7)
+
+    def watch_progress(self) -> None:
+        self.steps += 1
+        if self.steps >= _PROGRESS_CHECK:
+            if (self.time - self.checked) * _MOST_STEPS < self.span * _PROGRESS_CHECK:
+                raise Stopped("stalled", self.time)
+            self.steps, self.checked = 0, self.time
