@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from popmap.analysis.record import Record, whole_number
-from popmap.analysis.trace import Schedule, Trace
+from popmap.analysis.record import Record, seconds, whole_number
+from popmap.analysis.trace import FULL_AUDIT, Schedule, Trace
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.constants import as_float
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from popmap.engine.lanes import Array
 
 _MOST_NOTES = 12
+_MOST_AUDITED = 100
 _MOST_HELD = 10**8
 
 
@@ -50,12 +51,13 @@ class Iteration(Record):
     def traces(self) -> Iterator[Trace]:
         """The runs one at a time, in constant memory. Read each to its end before taking the next."""
         notes, more = list[str](), 0
+        audit = FULL_AUDIT // self.grid.size if self.grid.size <= _MOST_AUDITED else 0
         for setting in self.grid:
-            trace = Trace(self.grid.model, setting, self.schedule)
+            trace = Trace(self.grid.model, setting, self.schedule, audit)
             yield trace
             label = ", ".join(f"{flag} = {value:.12g}" for flag, value in setting.varying.items())
             if len(notes) < _MOST_NOTES:
-                notes += [f"{label}: {note}" if label else note for note in trace.notes]
+                notes += [_labelled(label, note) for note in trace.notes]
             else:
                 more += bool(trace.notes)
         self._findings[:] = [(*notes, f"{more:,} more runs have such notes.") if more else tuple(notes)]
@@ -89,6 +91,17 @@ class Iteration(Record):
         return (*self.grid.notes, *self._findings[0])
 
 
+def _labelled(label: str, note: str) -> str:
+    warning = "Warning: " if note.startswith("Warning: ") else ""
+    return f"{warning}{label}: {note.removeprefix(warning)}" if label else note
+
+
+def require_float_starts(grid: Grid) -> None:
+    for flag in grid.state_flags:
+        if any(abs(as_float(end)) == float("inf") for end in grid.axes[flag].ends):
+            raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
+
+
 def iterate(
     model: str | Model,
     /,
@@ -96,6 +109,8 @@ def iterate(
     n: int = 20,
     skip: int = 0,
     until: float | str | None = None,
+    exact: bool = False,
+    time_limit: float = 10,
     domain: str | None = None,
     models: ModelFiles = (),
     set: Mapping[str, Values] | None = None,
@@ -103,19 +118,20 @@ def iterate(
 ) -> Iteration:
     """Follow a model from its start: rows `skip` to `skip + n`.
 
-    A flow runs to the time `until` (default 10), in `n` equal intervals.
+    A flow runs to the time `until` (default 10), in `n` equal intervals. With `exact`, a map gives the
+    true orbit of the numbers as typed, each value rounded once, or fails after `time_limit` seconds.
     """
     grid = prepare(model, values, set, domain=domain, models=models)
     n, skip = whole_number("-n", n), whole_number("--skip", skip)
-    for flag in grid.state_flags:
-        if any(abs(as_float(end)) == float("inf") for end in grid.axes[flag].ends):
-            raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
+    require_float_starts(grid)
     if not grid.model.continuous:
         if until is not None:
             raise InputError(
                 "--until is for a flow (dx/dt = ...). For a map, give the number of steps with -n."
             )
-        return Iteration(grid, Schedule(skip, skip + n))
+        return Iteration(grid, Schedule(skip, skip + n, exact=seconds(time_limit) if exact else None))
+    if exact:
+        raise InputError("--exact is for a map. A flow is followed by a solver, to about eight digits.")
     end = read_axis("until", 10 if until is None else until, 2)
     if len(end) > 1 or not 0 < end.rounded(0) < float("inf"):
         raise InputError("--until must be one time, greater than 0.")

@@ -1,10 +1,12 @@
 """One run, produced in chunks and watched as it goes: for leaving the domain, diverging or failing."""
 
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from popmap.analysis.rounding import SHORT_PERIOD, Audit, Parting, changed_story, start_of
 from popmap.engine import scalar
 from popmap.engine.run import orbit
 from popmap.engine.system import System
@@ -16,7 +18,9 @@ from popmap.model.tree import TRUE, ZERO, Expr
 from popmap.model.values import Span
 
 Series = Sequence[float]
-_FLOW_CHUNK = 256
+_SLOW_CHUNK = 256
+_LEAST = sys.float_info.min
+FULL_AUDIT = 40_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Schedule:
     first: int
     last: int
     until: Expr | None = None
+    exact: float | None = None  # the seconds allowed, if it is the true orbit that is wanted
 
     @property
     def rows(self) -> int:
@@ -35,12 +40,14 @@ class Schedule:
 class Trace:
     """Yields chunks of columns: the steps or times, then each variable. `status` and `notes` come last."""
 
-    def __init__(self, model: Model, setting: Setting, schedule: Schedule) -> None:
+    def __init__(self, model: Model, setting: Setting, schedule: Schedule, audit: int = 0) -> None:
+        """`audit` is how many exact operations to spend on a run that gives no cause for doubt."""
         self.model, self.setting, self.schedule = model, setting, schedule
         self.status, self.notes = "finished", list[str]()
         self._system = System.of(model)
         self._parameters = list(setting.values.values())
-        self._state = [*map(as_float, setting.state), *([] if model.autonomous else [model.order - 1.0])]
+        self._state = [*map(as_float, start_of(model, setting))]
+        self._audit, self._vanished = audit, False
 
     def __iter__(self) -> Iterator[list[Series]]:
         inside, row = self.model.domain is not TRUE, 0
@@ -55,18 +62,65 @@ class Trace:
         variables, state = self.model.variables, self._state
         given = self.setting.rows[: self.schedule.last + 1]
         yield range(len(given)), [[as_float(row[variable]) for row in given] for variable in variables]
-        done = len(given)
+        done, repeats = len(given), False
+        if self.schedule.exact:
+            yield from self._true_map(done, self.schedule.exact)
+            return
         for chunk in orbit(self._system, state, self._parameters, self.schedule.last + 1 - done):
             good = min(map(_finite_length, chunk))
             if good:
                 yield range(done, done + good), [series[:good] for series in chunk[: len(variables)]]
+                self._watch_for_zeros(done, state, chunk, good)
+                repeats = chunk[0][good - 1] in [
+                    state[0],
+                    *chunk[0][max(0, good - 1 - SHORT_PERIOD) : good - 1],
+                ]
                 state, done = [float(series[good - 1]) for series in chunk], done + good
             if good < len(chunk[0]):
-                self._stop_at(done, state)
-                return
+                self._end(done, state, scalar.overflows(self._system, state, self._parameters))
+                break
+        if not self._vanished and (repeats or self._audit):
+            self._check_story(state, repeats)
 
-    def _stop_at(self, step: int, state: list[float]) -> None:
-        if scalar.overflows(self._system, state, self._parameters):
+    def _true_map(self, done: int, seconds: float) -> Iterator[tuple[Series, Sequence[Series]]]:
+        from popmap.analysis.true_orbit import TrueOrbit
+
+        truth = TrueOrbit(self._system, start_of(self.model, self.setting), self.setting.parameters, seconds)
+        states, first = islice(truth, self.schedule.last + 1 - done), done
+        while chunk := list(islice(states, _SLOW_CHUNK)):
+            yield range(done, done + len(chunk)), [*zip(*chunk, strict=True)][: len(self.model.variables)]
+            self._state, done = chunk[-1], done + len(chunk)
+        if truth.underflow is not None:
+            self.notes.append(
+                f"A value at step {first + truth.underflow} is too small for a float, and is shown as 0 "
+                "(underflow). The orbit goes on from the true value."
+            )
+        if truth.status != "finished":
+            self._end(done, self._state, truth.status == "diverged")
+
+    def parting(self, operations: int) -> Parting | None:
+        """Where the digits stop being the true orbit's, as far as so many exact operations can tell."""
+        if self.model.continuous or self.schedule.exact:
+            return None
+        return Audit(self.model, self.setting, operations).parting(self.schedule.last)
+
+    def _watch_for_zeros(self, done: int, before: list[float], chunk: Sequence[Series], length: int) -> None:
+        for place, series in enumerate(chunk[: len(self.model.variables)]):
+            if abs(series[length - 1]) < _LEAST <= abs(before[place]) and not self._vanished:
+                row = next((row for row in range(length - 1, 0, -1) if abs(series[row - 1]) >= _LEAST), 0)
+                state = [float(each[row - 1]) for each in chunk] if row else before
+                if warning := Audit(self.model, self.setting, FULL_AUDIT).vanishing(done + row, place, state):
+                    self.notes.append(warning)
+                    self._vanished = True
+
+    def _check_story(self, state: list[float], repeats: bool) -> None:
+        stuck = repeats and Audit(self.model, self.setting, 0).repels(state)
+        parting = self.parting(FULL_AUDIT if stuck else self._audit) if stuck or self._audit else None
+        if parting and (warning := changed_story(parting, stuck, self.status != "finished")):
+            self.notes.append(warning)
+
+    def _end(self, step: int, state: list[float], diverged: bool) -> None:
+        if diverged:
             self.status = "diverged"
             self.notes.append(
                 f"The run diverged: at step {step} it passes the largest float, so it ends there."
@@ -86,10 +140,10 @@ class Trace:
         assert self.schedule.until is not None
         times, rows = Span(ZERO, self.schedule.until, self.schedule.last + 1), range(self.schedule.last + 1)
         states = follow(self._system, self._state, self._parameters, map(times.rounded, rows))
-        for first in rows[::_FLOW_CHUNK]:
+        for first in rows[::_SLOW_CHUNK]:
             chunk: list[list[float]] = []
             try:
-                chunk.extend(islice(states, _FLOW_CHUNK))
+                chunk.extend(islice(states, _SLOW_CHUNK))
             except Stopped as stop:
                 self._stop_flow(stop.status, stop.time)
             if chunk:

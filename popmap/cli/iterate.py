@@ -22,6 +22,17 @@ from popmap.cli.options import COUNT, output_options, value_options
     "--skip", type=COUNT, default=0, metavar="N", help="Take N steps first, and leave out their rows."
 )
 @click.option("--until", metavar="T", help="For a flow, the time to run to.  [default: 10]")
+@click.option(
+    "--exact", is_flag=True, help="The true orbit of the numbers as typed, free of rounding errors."
+)
+@click.option(
+    "--time-limit",
+    type=float,
+    default=10,
+    show_default=True,
+    metavar="SECONDS",
+    help="The time allowed for each --exact run.",
+)
 @value_options
 @output_options
 def command(model: str, **options: Any) -> None:

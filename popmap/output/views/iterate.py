@@ -8,12 +8,15 @@ from popmap.analysis.iterate import Iteration
 from popmap.analysis.trace import Trace
 from popmap.errors import InputError
 from popmap.output.cells import native, readable_number, telling_digits
-from popmap.output.document import GAP, Block, Cell, Chunk, Stream, Table
+from popmap.output.document import GAP, Block, Cell, Chunk, Paragraph, Stream, Table, joined
 from popmap.output.formats import require_room
 from popmap.output.views.common import introduction, left_out, model_data
 
 _WHOLE_TABLE, _HEAD, _TAIL = 101, 20, 20
 _MOST_RUNS = 200
+_MOST_PARTINGS = 4
+# Of exact arithmetic, to find where the digits go wrong: in all, and for each run.
+_OPERATIONS, _FEWEST_OPERATIONS = 150_000, 2000
 _MOST_STEPS = 10**8
 
 
@@ -72,6 +75,15 @@ def _kept_rows(trace: Trace, short: bool) -> dict[int, tuple[float, ...]]:
     return kept
 
 
+def _lost_digits(partings: dict[str, int]) -> list[Block]:
+    first = sorted(partings.items(), key=lambda item: item[1])[:_MOST_PARTINGS]
+    steps = [f"from step {step}" + (f" for {label}" if label else "") for label, step in first]
+    if len(partings) > len(first):
+        steps.append(f"later for {len(partings) - len(first)} more")
+    opening = "Rounding errors grow, so these digits are no longer the true orbit's "
+    return [Paragraph(opening, *joined(steps), ". For the true ones, add --exact.")] if steps else []
+
+
 def _blocks(record: Iteration, short: bool) -> list[Block]:
     grid, variables = record.grid, record.grid.model.variables
     if grid.size > _MOST_RUNS or record.size > _MOST_STEPS:
@@ -80,12 +92,15 @@ def _blocks(record: Iteration, short: bool) -> list[Block]:
             f"{_MOST_RUNS} runs and {_MOST_STEPS:,} numbers). Use --format csv, which streams."
         )
     columns, runs = [_header(record)[len(grid.varying)]], []
+    partings: dict[str, int] = {}
     digits = telling_digits(*([each.varying[flag] for each in grid] for flag in grid.varying))
     for trace in record.traces():
         runs.append(_kept_rows(trace, short))
         label = ", ".join(
             f"{key}={readable_number(value, digits)}" for key, value in trace.setting.varying.items()
         )
+        if parting := trace.parting(max(_FEWEST_OPERATIONS, _OPERATIONS // grid.size)):
+            partings[label] = parting.step
         columns += [label if label and len(variables) == 1 else f"{key} {label}".strip() for key in variables]
     count = max(max(run, default=-1) for run in runs) + 1
     cut = short and count > _WHOLE_TABLE
@@ -97,7 +112,8 @@ def _blocks(record: Iteration, short: bool) -> list[Block]:
         )
     if cut:
         table.insert(_HEAD, [GAP] * len(columns))
-    return [*introduction(grid), Table(columns, table), *([left_out(count - _HEAD - _TAIL)] if cut else [])]
+    ending = [left_out(count - _HEAD - _TAIL)] if cut else []
+    return [*introduction(grid), Table(columns, table), *_lost_digits(partings), *ending]
 
 
 def document(record: Iteration) -> list[Block]:

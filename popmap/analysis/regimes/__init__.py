@@ -1,0 +1,1 @@
+"""Tells what orbits do in the long run, many lanes at a time. `decide` is the way in."""

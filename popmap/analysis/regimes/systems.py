@@ -1,0 +1,203 @@
+"""Larger systems built from a rule, so that the engine does all the work of each step.
+
+The names that these add begin with @, which no user's name can.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import lru_cache, reduce
+from operator import add
+
+from popmap.engine.system import System
+from popmap.model.calculus import jacobian
+from popmap.model.tree import ONE, TRUE, E, Expr, name, number, operands, replace, substitute, walk
+
+Vector = Sequence[Expr]
+TINY = number(Fraction(1, 10**300))
+# Keeps a tangent vector alive through a step whose Jacobian is zero.
+_SEED = Fraction(1, 10**150)
+_SMALL = number(Fraction(1, 10**5))
+_NUDGE = number(1 - Fraction(137, 10**15))
+
+
+def _total(terms: Iterable[Expr]) -> Expr:
+    return reduce(add, terms)
+
+
+def _dot(a: Vector, b: Vector) -> Expr:
+    return _total(x * y for x, y in zip(a, b, strict=True))
+
+
+def _added(label: str, count: int) -> list[Expr]:
+    return [name(f"@{label}{place}") for place in range(count)]
+
+
+def _extended(system: System, states: Vector, rules: Vector, parameters: Vector = ()) -> System:
+    return System(
+        (*system.states, *(each.value for each in states)),
+        (*system.parameters, *(each.value for each in parameters)),
+        tuple(rules),
+    )
+
+
+def _at(system: System, formulas: Vector, state: Vector) -> list[Expr]:
+    values = dict(zip(system.states, state, strict=True))
+    return [substitute(formula, values) for formula in formulas]
+
+
+def _watch(system: System, domain: Expr, path: Sequence[Vector]) -> tuple[list[Expr], list[Expr]]:
+    """States and rules for each state's least and greatest value, then for "always inside the domain"."""
+    size = len(system.states)
+    states = _added("watch", 2 * size + (domain is not TRUE))
+    rules = list(states)
+    for state in path:
+        for place, value in enumerate(state):
+            rules[place] = Expr("min", rules[place], value)
+            rules[size + place] = Expr("max", rules[size + place], value)
+        if domain is not TRUE:
+            rules[-1] = Expr("and", rules[-1], _at(system, [domain], state)[0])
+    return states, rules
+
+
+@lru_cache(maxsize=32)
+def watched(system: System, domain: Expr) -> System:
+    states, rules = _watch(system, domain, [system.rules])
+    return _extended(system, states, [*system.rules, *rules])
+
+
+@lru_cache(maxsize=32)
+def slopes(system: System) -> tuple[Expr, ...]:
+    """The Jacobian, row after row."""
+    return sum(jacobian(system.rules, system.states), ())
+
+
+def stride(system: System) -> int:
+    """How many steps one step of `tangent` takes. They share their logarithms."""
+    return 4 if len(system.states) <= 2 and len(walk(*system.rules)) <= 60 else 1
+
+
+@lru_cache(maxsize=32)
+def tangent(system: System, domain: Expr) -> System:
+    """The watched system, then the sum of log(growth) for each Lyapunov exponent, then tangent vectors.
+
+    One state needs no vector. Two need one, since the exponents add up to the mean of log|det J|. More
+    carry a frame, kept orthonormal by modified Gram-Schmidt, in the units that extra parameters give.
+    """
+    size = len(system.states)
+    state, path, matrices = [name(key) for key in system.states], [], []
+    for _ in range(stride(system)):
+        entries = _at(system, slopes(system), state)
+        matrices.append([entries[row * size : (row + 1) * size] for row in range(size)])
+        path.append(state := _at(system, system.rules, state))
+    units = _added("unit", size if size > 2 else 0)
+    vectors = _added("vector", {1: 0, 2: 2}.get(size, size * size))
+    moved: Vector
+    if size == 1:
+        growth, moved = (
+            [Expr("log", Expr("abs", reduce(Expr.__mul__, (m[0][0] for m in matrices))) + TINY)],
+            [],
+        )
+    elif size == 2:
+        growth, moved = _plane(matrices, vectors)
+    else:
+        scaled = [
+            [entry * (units[j] / units[i]) for j, entry in enumerate(row)]
+            for i, row in enumerate(matrices[0])
+        ]
+        growth, moved = _frame(scaled, [vectors[place * size : (place + 1) * size] for place in range(size)])
+    sums, (watch, watch_rules) = _added("sum", size), _watch(system, domain, path)
+    rules = [*state, *watch_rules, *map(add, sums, growth), *moved]
+    return _extended(system, [*watch, *sums, *vectors], rules, units)
+
+
+def _plane(matrices: Sequence[Sequence[Vector]], vector: Vector) -> tuple[list[Expr], list[Expr]]:
+    area = ONE
+    for (a, b), (c, d) in matrices:
+        vector, area = [_dot((a, b), vector), _dot((c, d), vector)], area * (a * d - b * c)
+    vector = [vector[0] + _SEED, vector[1] + _SEED / 3]
+    length = Expr("abs", vector[0]) + Expr("abs", vector[1])
+    shrink = 1 / length
+    growth = [Expr("log", length), Expr("log", Expr("abs", area) * shrink + TINY)]
+    return growth, [each * shrink for each in vector]
+
+
+def _frame(matrix: Sequence[Vector], frame: Sequence[Vector]) -> tuple[list[Expr], list[Expr]]:
+    growth, done = [], list[Vector]()
+    for place, old in enumerate(frame):
+        vector = [_dot(row, old) + _SEED / (1 + place + i) for i, row in enumerate(matrix)]
+        for other in done:
+            along = _dot(vector, other)
+            vector = [x - along * y for x, y in zip(vector, other, strict=True)]
+        length = Expr("sqrt", _dot(vector, vector) + TINY)
+        growth.append(Expr("log", length))
+        done.append([each * (1 / length) for each in vector])
+    return growth, [each for vector in done for each in vector]
+
+
+@lru_cache(maxsize=32)
+def averaging(system: System) -> System:
+    """Adds a time t, then for each state the sum of w(t) (x - centre)^2, with the weight (t (1 - t))^4.
+
+    The extra parameters are the step of t and the centres.
+    """
+    size = len(system.states)
+    time, tick, sums, centres = name("@time"), name("@tick"), _added("sum", size), _added("centre", size)
+    weight = ((time * (1 - time)) ** 2) ** 2
+    squares = [weight * (rule - centre) ** 2 for rule, centre in zip(system.rules, centres, strict=True)]
+    return _extended(
+        system, [time, *sums], [*system.rules, time + tick, *map(add, sums, squares)], [tick, *centres]
+    )
+
+
+@lru_cache(maxsize=32)
+def nudged(system: System) -> System:
+    """Each rule made smaller by one part in 1e13, which undoes a coincidence of binary arithmetic."""
+    return System(system.states, system.parameters, tuple(rule * _NUDGE for rule in system.rules))
+
+
+def _negated(product: Expr) -> Expr:
+    first, *others = operands(product, "*")
+    return reduce(Expr.__mul__, others, -first)
+
+
+@lru_cache(maxsize=32)
+def logarithmic(system: System) -> System:
+    """The same map acting on log(x), so that a trough far below 1e-308 can be followed.
+
+    Products become sums. A state that really is zero or negative makes the result undefined.
+    """
+    logs: dict[Expr, Expr] = {name(key): name(key) for key in system.states}
+    known = {node: Expr("exp", node) for node in logs}
+
+    def plain(node: Expr) -> Expr:
+        return replace(node, known)
+
+    def log(node: Expr) -> Expr:
+        return logs[node] if node in logs else Expr("log", plain(node))
+
+    for node in walk(*system.rules):
+        op, args = node.op, node.args
+        if op == "exp" or (op == "^" and args[0] is E):
+            logs[node] = plain(args[-1])
+        elif op == "-" and args[0] is ONE and args[1].op == "exp":
+            # 1 - exp(-z) rounds to zero long before z does.
+            z = _negated(args[1].args[0])
+            small = _total(map(log, operands(z, "*"))) - plain(z) / 2
+            logs[node] = Expr("if", Expr("<", Expr("abs", plain(z)), _SMALL), small, log(node))
+        elif not any(arg in logs for arg in args):
+            continue
+        elif op == "log":
+            known[node] = logs[args[0]]
+        elif op in ("*", "/"):
+            logs[node] = Expr("+" if op == "*" else "-", *map(log, args))
+        elif op in ("^", "sqrt") and args[0] in logs:
+            logs[node] = log(args[0]) * (plain(args[1]) if op == "^" else Fraction(1, 2))
+        elif op == "if":
+            logs[node] = Expr("if", plain(args[0]), log(args[1]), log(args[2]))
+        elif op in ("+", "min", "max") and all(arg in logs for arg in args):
+            a, b = map(log, args)
+            both = Expr("max", a, b) + Expr("log", 1 + Expr("exp", -Expr("abs", a - b)))
+            logs[node] = both if op == "+" else Expr(op, a, b)
+    return System(system.states, system.parameters, tuple(map(log, system.rules)))

@@ -1,0 +1,117 @@
+"""Works through a grid in blocks of lanes: here, on every core, or on any executor."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from threading import Event
+from typing import Any, TypeVar
+
+import numpy as np
+
+from popmap.engine.lanes import Array
+from popmap.engine.threads import thread_count
+from popmap.errors import InputError
+from popmap.model.constants import as_fraction
+from popmap.model.grid import Grid
+from popmap.model.values import Axis
+
+T = TypeVar("T")
+Indices = np.ndarray[Any, np.dtype[np.intp]]
+_MOST_PENDING = 64
+
+
+class Abandoned(Exception):
+    """Raised inside work whose answer is no longer wanted."""
+
+
+def never() -> bool:
+    return False
+
+
+def axis_values(axis: Axis, places: Indices | None = None) -> Array:
+    """What `axis.rounded` gives at these places, or at all of them."""
+    places = np.arange(len(axis)) if places is None else places
+    if axis.is_range:
+        first, last = as_fraction(axis.spans[0].first), as_fraction(axis.spans[0].last)
+        step = (last - first) / (len(axis) - 1)
+        scale = math.lcm(first.denominator, step.denominator)
+        # Whole numbers below 2^53 are exact as floats, so one division rounds correctly.
+        if (abs(first) + abs(last) + 1) * scale < 2**53:
+            return (int(first * scale) + places * int(step * scale)) / scale
+    distinct, repeats = np.unique(places, return_inverse=True)
+    return np.array([*map(axis.rounded, distinct.tolist())])[repeats]
+
+
+def values_at(grid: Grid, flags: Sequence[str], indices: Indices) -> Array:
+    """A row for each flag, with its value at each of these places in the grid."""
+    rows, stride = np.empty((len(flags), len(indices))), 1
+    for flag, axis in reversed(list(grid.axes.items())):
+        wanted = [row for row, each in enumerate(flags) if each == flag]
+        if wanted:
+            rows[wanted] = (
+                axis_values(axis, indices // stride % len(axis)) if len(axis) > 1 else axis.rounded(0)
+            )
+        stride *= len(axis)
+    return rows
+
+
+def label_at(grid: Grid, index: int, count: int = 1) -> str:
+    """How a note about `count` lanes begins, such as "r = 4.5 (and 2 more): "."""
+    values = zip(grid.varying, values_at(grid, grid.varying, np.array([index]))[:, 0], strict=True)
+    label = ", ".join(f"{flag} = {value:.12g}" for flag, value in values)
+    return label and label + f" (and {count - 1:,} more)" * (count > 1) + ": "
+
+
+def lanes_of(grid: Grid, block: range) -> tuple[Array, Array]:
+    """The starting states and the parameters of a block, as the engine takes them."""
+    rows = values_at(
+        grid, (*grid.state_flags, *grid.model.parameter_names), np.arange(block.start, block.stop)
+    )
+    return rows[: len(grid.state_flags)], rows[len(grid.state_flags) :]
+
+
+def blocks(size: int, lanes: int) -> Iterator[range]:
+    """Equal blocks of at most `lanes`. They depend on the job alone, so its answer does too."""
+    count = -(-size // max(1, lanes))
+    return (range(size * place // count, size * (place + 1) // count) for place in range(count))
+
+
+def check_executor(executor: object) -> None:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InputError("executor must be a concurrent.futures.Executor, such as a ProcessPoolExecutor.")
+
+
+def in_order(
+    work: Callable[[range], T], parts: Iterable[range], executor: Executor
+) -> Generator[T, None, None]:
+    """`work` on each block. Only a few are submitted ahead, so memory is bounded and stopping is quick."""
+    pending = deque[Future[T]]()
+    try:
+        for part in parts:
+            pending.append(executor.submit(work, part))
+            if len(pending) >= _MOST_PENDING:
+                yield pending.popleft().result()
+        while pending:
+            yield pending[0].result()
+            pending.popleft()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def on_all_cores(
+    work: Callable[[range, Callable[[], bool]], T], parts: Sequence[range]
+) -> Generator[T, None, None]:
+    """`work(block, abandoned)` on each block. It must ask `abandoned` often, for Ctrl-C to be prompt."""
+    threads, abandoned = min(thread_count(), len(parts)), Event()
+    if threads == 1:
+        yield from (work(part, never) for part in parts)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            yield from in_order(lambda part: work(part, abandoned.is_set), parts, pool)
+        finally:
+            abandoned.set()

@@ -1,0 +1,34 @@
+from typing import Any
+
+import click
+
+import popmap
+from popmap.cli.command import ModelCommand, model_argument
+from popmap.cli.emit import emit, progress_bar
+from popmap.cli.options import COUNT, output_options, value_options
+
+
+@click.command("classify", cls=ModelCommand)
+@model_argument
+@click.option(
+    "-n",
+    type=COUNT,
+    metavar="STEPS",
+    help="Steps over which to measure.  [default: 100000, or 4000 in a sweep; more if undecided]",
+)
+@click.option("--skip", type=COUNT, default=1000, show_default=True, metavar="N", help="Take N steps first.")
+@value_options
+@output_options
+def command(model: str, **options: Any) -> None:
+    """Tell what a map does in the long run.
+
+    One range gives a Lyapunov curve, two give a regime map, and ranges of starts give basins.
+
+    \b
+    Examples:
+      popmap classify ricker --a 9 --b 0.02
+      popmap classify logistic --r 2.5:4:300
+      popmap classify allee --x0 0:100
+    """
+    with progress_bar("Classifying") as progress:
+        emit(popmap.classify, model, progress=progress, **options)
