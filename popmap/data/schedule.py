@@ -68,9 +68,10 @@ def _refuse_uneven(census: Census, uneven: NDArray[np.bool_], step: float) -> No
         start, end = np.searchsorted(census.series, [series, series + 1])
         waits = np.diff(census.times[start:end])
         own = _usual(waits)
-        ratios = np.append(waits, step) / own
-        if 1.5 < ratios[-1] < _MOST_STEPS and np.all(np.abs(ratios - np.maximum(1, np.rint(ratios))) < 1e-6):
-            continue
+        if 1.5 * own < step and max(step, waits.max()) < _MOST_STEPS * own:
+            ratios = np.append(waits, step) / own
+            if np.all(np.abs(ratios - np.maximum(1, np.rint(ratios))) < 1e-6):
+                continue
         row = start + int(np.argmax(uneven[start : end - 1]))
         raise InputError(
             f"{census.source} is unevenly spaced: most censuses are {_span(census, step)} apart, but lines "

@@ -236,7 +236,7 @@ def _fill(table: Table, layout: Layout, rows: Iterator[Row]) -> None:
             Column(name or alias or f"column {i + 1}", cells_read[i::width], bool(name or alias), alias)
         )
     if block:
-        _stack(table, block)
+        _stack(table, [column for column, name in zip(table.columns, names, strict=True) if name], block)
 
 
 def _has_surplus(table: Table, number: int, cells: list[Cell], width: int) -> bool:
@@ -260,8 +260,7 @@ def _block_width(names: list[str]) -> int:
     return size if size > 1 and keys == keys[:size] * (len(keys) // size) else 0
 
 
-def _stack(table: Table, size: int) -> None:
-    named = [column for column in table.columns if column.named]
+def _stack(table: Table, named: list[Column], size: int) -> None:
     blocks = [named[i : i + size] for i in range(0, len(named), size)]
     table.columns = [
         Column(column.name, [cell for block in blocks for cell in block[i].cells], alias=column.alias)

@@ -1,0 +1,98 @@
+"""The fitted model's equilibria, and how sure the counts make the verdict."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from popmap.analysis.fitting.bootstrap import replicates
+from popmap.analysis.fitting.equilibrium import positive_equilibria
+from popmap.analysis.fitting.intervals import MANY_COUNTS
+from popmap.analysis.fitting.problem import Problem
+from popmap.analysis.fitting.result import Bootstrap, Fit
+from popmap.analysis.fitting.solver import Solution
+from popmap.analysis.fitting.uncertainty import Uncertainty
+from popmap.analysis.stability import find_equilibria
+from popmap.engine.lanes import Array
+from popmap.errors import PopmapError
+from popmap.model.grid import prepare
+
+REPLICATES = 200
+_TIME_LIMIT = 10  # seconds for one model's equilibria, as in `stability`
+_MOST_COST = 150  # beyond this, fitting again 200 times is left for the user to ask for
+
+
+def with_verdict(
+    fit: Fit,
+    problem: Problem,
+    solution: Solution,
+    uncertainty: Uncertainty,
+    count: int | None,
+    seed: int,
+    progress: Callable[[float], None],
+) -> Fit:
+    subject, variables = problem.subject, fit.model.variables
+    if not fit.model.autonomous:
+        return _remark(fit, "The rule changes with time, so it has no equilibria to judge.")
+    fit = _with_fixed_points(fit)
+    points = fit.fixed_points or ()
+    known = [list(p.state.values()) for p in points if all(0 < x < np.inf for x in p.state.values())]
+    free = len(subject.parameters)
+    state = positive_equilibria(subject, solution.values[None, :free], known)[0][0]
+    if not np.isnan(state).any():
+        fit = _with_equilibrium(fit, state, subject.census.counts[:, : len(variables)])
+        known.append(state.tolist())
+
+    if uncertainty.undetermined and solution.sse <= problem.least_sse:
+        fit = replace(fit, verdict=fit.verdict and "undecided")
+        return _remark(fit, "Other values fit just as well, and they may give another verdict.")
+    if count is None:
+        many = len(problem.rows) >= MANY_COUNTS
+        if (many and uncertainty.undetermined) or (not many and problem.cost > _MOST_COST):
+            return _remark(
+                fit, f"The bootstrap would be slow here; --bootstrap {REPLICATES} runs it all the same."
+            )
+        count = REPLICATES
+    if not count:
+        return fit
+    drawn = replicates(problem, solution, uncertainty, count, np.random.default_rng(seed), progress)
+    drawn = drawn[~np.isnan(drawn).any(axis=1), :free]
+    if len(drawn) < 0.9 * count:
+        return _remark(
+            fit, f"{count - len(drawn)} of {count} bootstrap replicates failed, so none is reported."
+        )
+    states, stable = positive_equilibria(subject, drawn, known)
+    states = states[~np.isnan(states).any(axis=1)]
+    intervals = None
+    if len(states) >= max(len(drawn) / 2, 2):
+        ends = np.quantile(states, [0.025, 0.975], axis=0, method="weibull").T.tolist()
+        intervals = {variable: (low, high) for variable, (low, high) in zip(variables, ends, strict=True)}
+    shares = len(states) / len(drawn), float(stable.mean())
+    return replace(fit, bootstrap=Bootstrap(len(drawn), count - len(drawn), *shares, intervals))
+
+
+def _with_fixed_points(fit: Fit) -> Fit:
+    try:
+        found = find_equilibria(prepare(fit.model, {}, start="given"), _TIME_LIMIT).results[0]
+    except PopmapError as error:
+        return _remark(fit, f"The equilibria could not be found. {error}")
+    for continuum in found.continua[:1]:
+        fit = _remark(fit, f"The fitted model has a continuum of equilibria: {continuum.description}.")
+    return replace(fit, fixed_points=found.fixed_points, completeness=found.completeness)
+
+
+def _with_equilibrium(fit: Fit, state: Array, counts: Array) -> Fit:
+    """The verdict is that of the proved fixed point at this state, never that of floating point alone."""
+    points = [p for p in fit.fixed_points or () if np.allclose(list(p.state.values()), state, 1e-6, 0)]
+    if points:
+        fit = replace(fit, equilibrium=points[0].state, verdict=points[0].verdict)
+    else:
+        near = dict(zip(fit.model.variables, state.tolist(), strict=True))
+        fit = replace(fit, equilibrium=near, verdict="undecided")
+    if np.any((state > 2 * np.fmax.reduce(counts)) | (state < np.fmin.reduce(counts) / 2)):
+        return _remark(fit, "The equilibrium lies far outside the counts, so it rests on the model's shape.")
+    return fit
+
+
+def _remark(fit: Fit, remark: str) -> Fit:
+    return replace(fit, remarks=(*fit.remarks, remark))
