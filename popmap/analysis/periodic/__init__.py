@@ -1,0 +1,1 @@
+"""Finds and judges the periodic orbits of a map."""

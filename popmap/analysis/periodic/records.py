@@ -1,0 +1,49 @@
+"""What is known about a map's cycles at one setting of its parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from popmap.engine.lanes import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One periodic orbit. What does not exist or was not found is None."""
+
+    period: int  # the least
+    states: dict[str, Array]  # each variable's values in the order visited, from the smallest point on
+    verdict: str = "undecided"
+    reason: str = "the time limit ran out before it was tested"
+    multiplier: float | None = None  # one state only: the product of the slopes
+    eigenvalues: tuple[complex, ...] | None = None
+    hyperbolic: bool | None = None
+
+    @property
+    def points(self) -> tuple[tuple[float, ...], ...]:
+        return tuple(zip(*(series.tolist() for series in self.states.values()), strict=True))
+
+
+@dataclass(frozen=True)
+class CycleContinuum:
+    """An interval, curve or region of states that lie on cycles of one period."""
+
+    period: int
+    description: str  # of each cycle's smallest point, where there is one state
+    dimension: int
+    sample: Cycle
+
+
+@dataclass(frozen=True)
+class PeriodicOrbits:
+    parameters: dict[str, float]
+    region: str
+    cycles: tuple[Cycle, ...]
+    continua: tuple[CycleContinuum, ...]
+    unproved: dict[int, str]  # for each period whose list is not proved complete, the reason
+
+    @property
+    def completeness(self) -> str:
+        return "searched" if self.unproved else "proved"
