@@ -1,49 +1,36 @@
 """Formulas for a model's equilibria, in its parameters' names. Run these inside a worker."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 import sympy
 
-from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, positive_parameters, to_sympy
+from popmap.algebra.bridge import Unprintable, from_sympy, positive_parameters, to_sympy
 from popmap.algebra.elimination import solutions
+from popmap.algebra.factors import for_reading
+from popmap.algebra.pieces import Piece, negation, next_switch, two_ways
 from popmap.model.model import Model
-from popmap.model.tree import ZERO, Expr, name, replace, walk
+from popmap.model.tree import TRUE, Expr, all_of, name, replace
 
 
-@dataclass(frozen=True)
-class Piece:
-    """Smooth rules, which are in force where each test has the truth value beside it."""
+def branches(formulas: Sequence[Expr]) -> Iterator[Piece]:
+    """The formulas with each way of every `if`, `min`, `max` and `abs` taken, and the condition for it.
 
-    rules: tuple[Expr, ...]
-    tests: tuple[tuple[Expr, bool], ...] = ()
-
-
-def _as_choice(node: Expr) -> tuple[Expr, ...]:
-    """A switch as (condition, then, else)."""
-    if node.op == "abs":
-        return Expr(">=", node.args[0], ZERO), node.args[0], -node.args[0]
-    if node.op == "if":
-        return node.args
-    return Expr("<=" if node.op == "min" else ">=", *node.args), *node.args
-
-
-def pieces(rules: Sequence[Expr]) -> Iterator[Piece]:
-    """The rules with each branch of every `if`, `min`, `max` and `abs` taken in turn."""
-    stack = [Piece(tuple(rules))]
+    With parameters as symbols there is no telling how many steps a `floor` or `mod` takes, so those stay.
+    """
+    stack: list[Piece] = [(tuple(formulas), TRUE)]
     while stack:
-        piece = stack.pop()
-        switch = next((node for node in walk(*piece.rules) if node.op in ("if", "min", "max", "abs")), None)
-        if switch is None:
-            yield piece
+        formulas, condition = stack.pop()
+        switch = next_switch(*formulas)
+        if switch is None or switch.op in ("floor", "mod"):
+            yield formulas, condition
             continue
-        test, then, otherwise = _as_choice(switch)
-        for holds, branch in ((False, otherwise), (True, then)):
-            if (test, not holds) not in piece.tests:
-                taken = tuple(replace(rule, {switch: branch}) for rule in piece.rules)
-                stack.append(Piece(taken, (*piece.tests, (test, holds))))
+        test, then, otherwise = two_ways(switch)
+        for taken, value in ((negation(test), otherwise), (test, then)):
+            stack.append(
+                (tuple(replace(each, {switch: value}) for each in formulas), all_of([condition, taken]))
+            )
 
 
 def balances(model: Model, rules: Sequence[Expr]) -> list[Expr]:
@@ -60,8 +47,8 @@ def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({}))
     symbols = {key: sympy.Symbol(key, positive=True) for key in positive_parameters(model)}
     symbols |= {key: sympy.Symbol(key, real=True) for key in model.variables}
     unknowns, seen = [symbols[key] for key in model.variables], set()
-    for piece in pieces(model.rules_at(given)):
-        for found in solutions([to_sympy(each, symbols) for each in balances(model, piece.rules)], unknowns):
+    for rules, _ in branches(model.rules_at(given)):
+        for found in solutions([to_sympy(each, symbols) for each in balances(model, rules)], unknowns):
             point = tuple(found.values.get(x) for x in unknowns)
             if len(found.values) == len(unknowns) and point not in seen:
                 seen.add(point)
@@ -70,4 +57,4 @@ def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({}))
                         from_sympy(formula)
                 except Unprintable:
                     continue
-                yield dict(zip(model.variables, map(plain_symbols, point), strict=True))
+                yield dict(zip(model.variables, map(for_reading, point), strict=True))

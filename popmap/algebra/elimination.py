@@ -52,12 +52,23 @@ def vanishes(term: Any) -> bool:
     return not weight
 
 
+def _without_exp(factor: Any, unknowns: Sequence[Any]) -> list[Any]:
+    """exp(u) - exp(v) is zero where u - v is."""
+    if factor.is_Add and len(factor.args) == 2:
+        parts = Mul.make_args(-factor.args[0] / factor.args[1])
+        if all(part.as_base_exp()[0] is S.Exp1 for part in parts):
+            return _zeros(Add(*(part.as_base_exp()[1] for part in parts)), unknowns)
+    return [factor]
+
+
 def _zeros(term: Any, unknowns: Sequence[Any], expand: bool = False) -> list[Any]:
     """The factors that hold an unknown and can be zero."""
     found = []
     for factor, power in factors(term, expand)[1]:
         if power > 0 and factor.has(*unknowns) and not isinstance(factor, sympy.exp):
-            found += _zeros(factor.base, unknowns, expand) if factor.is_Pow else [factor]
+            found += (
+                _zeros(factor.base, unknowns, expand) if factor.is_Pow else _without_exp(factor, unknowns)
+            )
     return list(dict.fromkeys(found))
 
 
@@ -241,7 +252,7 @@ def _effort(equation: Any, x: Any, unknowns: Sequence[Any]) -> tuple[int, ...]:
 def _steps(equations: list[Any], unknowns: list[Any], found: Solution) -> Iterator[Solution]:
     """Solve one of these irreducible equations for one unknown, and go on with the rest."""
     choices = [(each, x) for each in equations for x in reversed(unknowns) if each.has(x)]
-    for equation, x in sorted(choices, key=lambda choice: _effort(*choice, unknowns)):
+    for equation, x in sorted(choices, key=lambda choice: _effort(choice[0], choice[1], unknowns)):
         rest, others = [each for each in equations if each != equation], [u for u in unknowns if u != x]
         weights = list(collected(equation, x).values())
         mixed = bool(others) and any(weight.has(*others) for weight in weights)

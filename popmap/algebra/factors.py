@@ -5,12 +5,15 @@ exp(b*x) and a^(1/c). FLINT factors those in microseconds, where `sympy.simplify
 Every rewriting here keeps the value wherever the expression is real.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Mul, S
+
+from popmap.algebra.bridge import plain_symbols
 
 Factors = tuple[tuple[Any, int], ...]
 _MOST_EXPANDED = 60
@@ -32,8 +35,8 @@ def _as_kernels(term: Any) -> Factors:
     for part in Add.make_args(sympy.expand_mul(exponent)):
         weight, rest = part.as_coeff_Mul(rational=True)
         if rest is S.One:
-            whole = weight.p // weight.q if abs(weight) <= _MOST_EXPANDED else 0
-            found += [(base, whole), (base ** (weight - whole), 1)]
+            whole = int(weight) if abs(weight) <= _MOST_EXPANDED else 0
+            found += [(base, whole), (base ** abs(weight - whole), 1 if weight > 0 else -1)]
         elif abs(weight.p) <= 4 and weight.q == 1:
             found.append((base**rest, weight.p))
         else:
@@ -41,16 +44,30 @@ def _as_kernels(term: Any) -> Factors:
     return tuple((kernel, power) for kernel, power in found if power and kernel is not S.One)
 
 
-class _Ring:
-    def __init__(self, term: Any, expand: bool) -> None:
+class Ring:
+    """The polynomials in the kernels of some terms."""
+
+    def __init__(self, terms: Iterable[Any], expand: bool = True) -> None:
         self.expand = expand
         self.parts: dict[Any, Factors | None] = {}
-        self._gather(term)
+        for term in terms:
+            self._gather(term)
+        self._share_roots()
         kernels = [part for part, powers in self.parts.items() if powers is None]
         self.kernels = sorted(kernels, key=sympy.default_sort_key)
         self.context = fmpq_mpoly_ctx.get(("k", max(1, len(kernels))), "lex")
         self.one = self.context.constant(1)
         self.known = {k: (gen, self.one) for k, gen in zip(self.kernels, self.context.gens(), strict=False)}
+
+    def _share_roots(self) -> None:
+        """Write a, a^(1/3) and a^(2/3) as powers of one kernel."""
+        roots = [k for k, powers in self.parts.items() if powers is None and k.is_Pow and k.exp.is_Rational]
+        for base in {root.base for root in roots if root.base.is_Symbol and root.base.is_positive}:
+            own = {root: root.exp for root in roots if root.base == base}
+            if 2 < (degree := sympy.ilcm(1, *(power.q for power in own.values()))) <= 12:
+                kernel = base ** sympy.Rational(1, degree)
+                self.parts |= {k: ((kernel, int(n * degree)),) for k, n in (own | {base: 1}).items()}
+                self.parts[kernel] = None
 
     def _powers(self, term: Any) -> Factors | None:
         if term.is_Add or term.is_Mul or term.is_Rational:
@@ -97,6 +114,10 @@ class _Ring:
         )
 
 
+def _is_shared(root: Any) -> bool:
+    return bool(root.base.is_Symbol and root.exp != S.Half)
+
+
 def _rational(value: Any) -> Any:
     return sympy.Rational(int(value.p), int(value.q))
 
@@ -111,7 +132,7 @@ def factors(term: Any, expand: bool = True) -> tuple[Any, Factors]:
         return term, ()
     if is_undefined(term):
         raise Undefined
-    ring, weight = _Ring(term, expand), S.One
+    ring, weight = Ring([term], expand), S.One
     found: dict[Any, int] = {}
     for side, polynomial in zip((1, -1), ring.ratio(term), strict=True):
         if polynomial.is_zero():
@@ -122,9 +143,10 @@ def factors(term: Any, expand: bool = True) -> tuple[Any, Factors]:
             factor = ring.expression(part)
             # sympy has multiplied out sqrt(a)^2, which may leave more to factor.
             again = any(
-                k.is_Pow and k.exp.is_Rational and degree >= k.exp.q > 1
+                k.is_Pow and k.exp.is_Rational and degree >= k.exp.q > 1 and not _is_shared(k)
                 for k, degree in zip(ring.kernels, part.degrees(), strict=False)
             )
+            again = again and factor != term
             scale, pieces = factors(factor, expand) if again else (S.One, ((factor, 1),))
             if not scale and side < 0:
                 raise Undefined
@@ -144,6 +166,11 @@ def collected(polynomial: Any, *symbols: Any) -> dict[Any, Any]:
     return found
 
 
+def divisors(term: Any) -> list[Any]:
+    """Everything that the expression divides by."""
+    return [each.base for each in sympy.preorder_traversal(term) if each.is_Pow and each.exp.is_negative]
+
+
 def size(term: Any) -> int:
     """Roughly how much there is to read."""
     if not term.args:
@@ -161,17 +188,18 @@ def _negatives(total: Any) -> int:
     return sum(1 if term.as_coeff_Mul()[0] < 0 else -1 for term in total.args)
 
 
-def product(weight: Any, parts: Factors) -> Any:
+def product(weight: Any, parts: Factors, grouped: bool = False) -> Any:
     """The product, with its minus signs put inside sums where that reads better: (1 - a)/b."""
     signed = []
     for factor, power in parts:
         turn = factor.is_Add and _negatives(factor) > 0
         signed.append((-factor if turn else factor, power))
         weight = -weight if turn and power % 2 else weight
-    even = [i for i, (f, power) in enumerate(signed) if f.is_Add and power % 2 and not _negatives(f)]
-    if weight < 0 and even:
-        weight, signed[even[-1]] = -weight, (-signed[even[-1]][0], signed[even[-1]][1])
-    return Mul(weight, *(factor**power for factor, power in signed))
+    mixed = [i for i, (f, n) in enumerate(signed) if f.is_Add and n % 2 and _negatives(f) > -len(f.args)]
+    if weight < 0 and mixed:
+        place = max(reversed(mixed), key=lambda i: _negatives(signed[i][0]))
+        weight, signed[place] = -weight, (-signed[place][0], signed[place][1])
+    return Mul(weight, *((_grouped(factor) if grouped else factor) ** power for factor, power in signed))
 
 
 def merged_powers(term: Any) -> Any:
@@ -227,7 +255,7 @@ def raised(base: Any, exponent: Any) -> Any:
 
 def _inside(term: Any) -> Any:
     """Tidy the arguments of every kernel, so that equal kernels look equal."""
-    if not term.args:
+    if not term.args or isinstance(term, sympy.Piecewise):
         return term
     if term.is_Add or term.is_Mul or (term.is_Pow and term.exp.is_Integer):
         return term.func(*map(_inside, term.args))
@@ -258,13 +286,33 @@ def neat(term: Any) -> Any:
         return term
     term = _inside(term)
     weight, parts = factors(term)
-    forms = [product(weight, tuple((_grouped(factor), power) for factor, power in parts))]
+    forms = [product(weight, parts, grouped=True)]
     sums = [(factor, power) for factor, power in parts if factor.is_Add]
     if len(sums) == 1 and sums[0][1] == 1:
         rest = product(weight, tuple(part for part in parts if part != sums[0]))
         above, below = rest.as_numer_denom()
         forms.append(Add(*(rest * each for each in sums[0][0].args)))
+        for kernel in sorted(sums[0][0].atoms(sympy.log, sympy.LambertW), key=sympy.default_sort_key):
+            groups = collected(sums[0][0], kernel).items()
+            forms.append(Add(*(key * product(*factors(rest * each)) for key, each in groups)))
         sign, above = above.as_coeff_Mul()
         forms.insert(0, above * product(sign, ((Add(*(each / below for each in sums[0][0].args)), 1),)))
+    if 1 < len(upper := [f for f, n in sums if n == 1]) <= 3:
+        whole = (sympy.expand_mul(Mul(*upper)), 1)
+        forms.append(product(weight, (whole, *(part for part in parts if part[0] not in upper))))
     forms += [merged_powers(form) for form in forms]
     return min([*forms, term], key=size)
+
+
+def for_reading(term: Any) -> Any:
+    """With plain symbols, and with the square roots that sympy took apart put together again."""
+
+    def is_root(part: Any) -> bool:
+        return bool(part.is_Pow and part.exp in (S.Half, -S.Half) and part.free_symbols)
+
+    def joined(whole: Any) -> Any:
+        under = Mul(*(part**2 for part in whole.args if is_root(part)))
+        rest = (part for part in whole.args if not is_root(part))
+        return Mul(*rest, sympy.sqrt(min(under, sympy.expand_mul(under), key=size)))
+
+    return plain_symbols(term).replace(lambda each: each.is_Mul and sum(map(is_root, each.args)) > 1, joined)

@@ -1,0 +1,155 @@
+"""Where the eigenvalues of a matrix of formulas lie, without finding them.
+
+A polynomial is the tuple (a1, ..., an) for z^n + a1*z^(n-1) + ... + an.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from math import comb
+from typing import Any
+
+import sympy
+from sympy import Add, S
+
+from popmap.algebra.factors import collected, factors, neat
+from popmap.algebra.inequalities.claims import ALWAYS, NEVER, Claim, every, negated, positive, some
+from popmap.algebra.inequalities.region import Region
+
+Matrix = Sequence[Sequence[Any]]
+Polynomial = tuple[Any, ...]
+
+
+def determinant(rows: Matrix) -> Any:
+    """By cofactors, which divides by nothing and is quick for the sparse matrices of population models."""
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> Any:
+        if not columns:
+            return S.One
+        row = rows[len(rows) - len(columns)]
+        used = [(place, column) for place, column in enumerate(columns) if row[column] != 0]
+        return Add(*((-1) ** i * row[column] * minor(columns[:i] + columns[i + 1 :]) for i, column in used))
+
+    return minor(tuple(range(len(rows))))
+
+
+def _minus(z: Any, matrix: Matrix) -> Matrix:
+    return [[z * int(i == j) - entry for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
+
+
+def characteristic_factors(matrix: Matrix) -> list[Polynomial]:
+    """The irreducible factors of det(z*I - matrix), each as often as it occurs."""
+    z, found = sympy.Dummy("z"), []
+    for factor, power in factors(determinant(_minus(z, matrix)))[1]:
+        if factor.has(z):
+            weights = collected(factor, z)
+            degree = max(n for n in range(len(matrix) + 1) if z**n in weights)
+            lower = (weights.get(z**n, S.Zero) / weights[z**degree] for n in reversed(range(degree)))
+            found += [tuple(map(neat, lower))] * power
+    return sorted(found, key=len)
+
+
+def stability_tests(polynomial: Polynomial, continuous: bool) -> list[Any]:
+    """Expressions that are all positive just when every root is stable.
+
+    For a flow these are the Routh-Hurwitz conditions in Liénard and Chipart's form: every other coefficient
+    and every other Hurwitz determinant. For a map, z = (1 + w)/(1 - w) first takes the unit disc to the left
+    half-plane, and the same conditions are then Jury's.
+    """
+    a, n = [S.One, *polynomial], len(polynomial)
+    if not continuous:
+        a = [
+            Add(
+                *(
+                    a[k] * sum((-1) ** j * comb(k, j) * comb(n - k, m - j) for j in range(m + 1))
+                    for k in range(n + 1)
+                )
+            )
+            for m in range(n, -1, -1)
+        ]
+    hurwitz = [[a[k] if 0 <= (k := 2 * j - i + 1) <= n else S.Zero for j in range(n)] for i in range(n)]
+    middle = [1 - polynomial[2] ** 2] if n == 3 and not continuous else a[n - 2 : 0 : -2] if n > 2 else []
+    minors = [determinant([row[:order] for row in hurwitz[:order]]) for order in range(n - 1, 0, -2)]
+    return [a[n], *([] if continuous else a[:1]), *middle, *minors]
+
+
+def _has_no_negative_entry(matrix: Matrix, continuous: bool, region: Region) -> bool:
+    """Whether Perron and Frobenius's theorem applies. For a flow, the diagonal does not count."""
+    entries = (each for i, row in enumerate(matrix) for j, each in enumerate(row) if i != j or not continuous)
+    return len(matrix) > 2 and not any(region.allows(positive(-each)) for each in entries)
+
+
+def is_stable(matrix: Matrix, polynomials: Sequence[Polynomial], continuous: bool, region: Region) -> Claim:
+    """That the roots of all the `polynomials`, which are factors of the matrix's own, are stable."""
+    if sum(map(len, polynomials)) == len(matrix) and _has_no_negative_entry(matrix, continuous, region):
+        # As for a Leslie matrix: the leading minors of I - J say the same, and far more briefly.
+        gap = _minus(S.Zero if continuous else S.One, matrix)
+        return every(*(positive(determinant([row[:n] for row in gap[:n]])) for n in range(1, len(gap) + 1)))
+    return every(*(positive(test) for each in polynomials for test in stability_tests(each, continuous)))
+
+
+def _leads(root: Any, polynomial: Polynomial, continuous: bool) -> Claim:
+    """That a real root, positive in a map, is ahead of all the roots of a polynomial."""
+    a, n = [S.One, *polynomial], len(polynomial)
+    if continuous:
+        moved = [
+            Add(*(a[j] * comb(n - j, k - j) * root ** (k - j) for j in range(k + 1))) for k in range(n + 1)
+        ]
+    else:
+        moved = [a[k] / root**k for k in range(n + 1)]
+    return every(*map(positive, stability_tests(tuple(moved[1:]), continuous)))
+
+
+def _real_leader(polynomial: Polynomial, continuous: bool) -> tuple[Claim, Any]:
+    """That the leading root is real, and in a map positive; and that root, if it has a formula."""
+    if len(polynomial) == 1:
+        return ALWAYS if continuous else positive(-polynomial[0]), -polynomial[0]
+    if len(polynomial) == 2:
+        trace, spread = -polynomial[0], neat(polynomial[0] ** 2 - 4 * polynomial[1])
+        return every(positive(spread), ALWAYS if continuous else positive(trace)), (
+            trace + sympy.sqrt(spread)
+        ) / 2
+    t, m, d = -polynomial[0], polynomial[1], -polynomial[2]
+    all_real = positive(t**2 * m**2 - 4 * m**3 - 4 * t**3 * d + 18 * t * m * d - 27 * d**2)
+    if continuous:
+        # One real root is ahead of a complex pair when it is above the mean of the three.
+        return some(all_real, positive(2 * t**3 - 9 * t * m + 27 * d)), None
+    # Three real roots: at most one exceeds the trace. One real root: its cube exceeds the determinant.
+    few_above = some(
+        every(positive(t), positive(t**2 + m)),
+        every(positive(d - t * m), some(positive(t), positive(-(t**2) - m))),
+    )
+    beyond_pair = every(positive(d), positive(t**3 * d - m**3))
+    return some(every(all_real, few_above), every(negated(all_real), beyond_pair)), None
+
+
+def _is_primitive(matrix: Matrix) -> bool:
+    """Whether some power of a matrix with no negative entry has no zero either."""
+    reach = [{j for j, entry in enumerate(row) if entry != 0} for row in matrix]
+    for _ in range(2 * len(matrix).bit_length()):
+        reach = [{k for j in row for k in reach[j]} for row in reach]
+    return all(len(row) == len(matrix) for row in reach)
+
+
+def is_monotonic(
+    matrix: Matrix, polynomials: Sequence[Polynomial], continuous: bool, region: Region
+) -> Claim | None:
+    """That the leading eigenvalue is real, and in a map not negative. None if there is no test for it."""
+    if _has_no_negative_entry(matrix, continuous, region) and (continuous or _is_primitive(matrix)):
+        return ALWAYS
+    distinct = [each for each in dict.fromkeys(polynomials) if continuous or each != (0,)]
+    if not distinct or (continuous and max(map(len, distinct)) == 1):
+        return ALWAYS
+    found = NEVER
+    for polynomial in distinct:
+        others = [each for each in distinct if each != polynomial]
+        if len(polynomial) > (2 if others else 3):
+            return None
+        real, root = _real_leader(polynomial, continuous)
+        if len(polynomial) == len(matrix) == 2 and not region.allows(positive(-matrix[0][1] * matrix[1][0])):
+            return (
+                ALWAYS if continuous else positive(-polynomial[0])
+            )  # as in competition, both roots are real
+        if region.allows(real):
+            found = some(found, every(real, *(_leads(root, other, continuous) for other in others)))
+    return found

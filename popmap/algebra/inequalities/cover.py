@@ -1,0 +1,115 @@
+"""The fewest and simplest atoms that tell where a claim holds from where it fails."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from popmap.algebra.factors import size
+from popmap.algebra.inequalities.atoms import in_atoms, needs, square_roots, walls
+from popmap.algebra.inequalities.claims import Claim, every, holds, positive, terms
+from popmap.algebra.inequalities.region import Region, in_order
+
+Literal = tuple[Any, bool]  # an atom, and whether it is positive
+Literals = tuple[Literal, ...]
+
+
+@dataclass(frozen=True)
+class Cover:
+    """All of `shared`, and all of at least one of the `options`."""
+
+    shared: Literals
+    options: tuple[Literals, ...]
+
+    @property
+    def length(self) -> int:
+        return sum(map(_length, [self.shared, *self.options]))
+
+
+def _length(literals: Literals) -> int:
+    return sum(size(atom) + 2 for atom, _ in literals)
+
+
+def _pruned(literals: Literals, enough: Callable[[Literals], bool]) -> list[Literals]:
+    """Drop literals while the rest are enough: the longest first, and then again the shortest first."""
+    found = []
+    for order in (literals[::-1], literals):
+        kept = literals
+        for literal in order:
+            if enough(fewer := tuple(each for each in kept if each != literal)):
+                kept = fewer
+        found.append(kept)
+    return found
+
+
+class _Table:
+    """The cases in a region. A set of cases is an integer, with one bit for each."""
+
+    def __init__(self, claim: Claim, region: Region, square: bool) -> None:
+        target = in_atoms(claim, square)
+        self.walls = walls(claim, square)
+        used = in_order([*terms(target), *self.walls])
+        real = {atom: in_atoms(every(*map(positive, needs(atom)))) for atom in used}
+        self.atoms = in_order([*used, *(term for each in real.values() for term in terms(each))])
+        rows: dict[Literals, bool] = {}
+        for case in region.cases(self.atoms):
+            # An atom has neither sign where it is not real.
+            row = [(a, bool(case[a])) for a in self.atoms if a not in real or holds(real[a], case)]
+            rows[tuple(row)] = bool(holds(target, case))
+        self.rows = [row for row, truth in rows.items() if truth]
+        self.everywhere = (1 << len(rows)) - 1
+        self.true = sum(truth << place for place, truth in enumerate(rows.values()))
+        self.cases: dict[Literal, int] = {}
+        for place, literals in enumerate(rows):
+            for literal in literals:
+                self.cases[literal] = self.cases.get(literal, 0) | 1 << place
+
+    def where(self, literals: Literals) -> int:
+        found = self.everywhere
+        for literal in literals:
+            found &= self.cases[literal]
+        return found
+
+    def suffices(self, literals: Literals) -> bool:
+        found = self.where(literals)
+        sides = ([found & self.cases.get((wall, up), 0) for up in (True, False)] for wall in self.walls)
+        return not found & ~self.true and not any(map(all, sides))
+
+
+def _options(table: _Table, shared: Literals) -> tuple[Literals, ...]:
+    """A greedy cover of the true cases by prime implicants."""
+    primes: dict[Literals, int] = {}
+    for row in table.rows:
+        own = tuple(each for each in row if each not in shared)
+        for prime in _pruned(own, lambda literals: table.suffices(shared + literals)):
+            primes[prime] = table.where(shared + prime)
+    chosen, left = [], table.true
+    while left:
+        chosen.append(max(primes, key=lambda each: (primes[each] & left).bit_count() / (1 + _length(each))))
+        left &= ~primes[chosen[-1]]
+    for option in sorted(chosen, key=_length, reverse=True):
+        alone = primes[option]
+        for other in chosen:
+            alone &= ~primes[other] if other != option else -1
+        if not alone:
+            chosen.remove(option)
+    return tuple(sorted(chosen, key=lambda option: [up for _, up in option]))
+
+
+def _cover(table: _Table) -> Cover:
+    if not table.rows:
+        return Cover((), ())
+    shared = tuple(each for each in table.rows[0] if not table.true & ~table.cases[each])
+    options = _options(table, shared)
+
+    def enough(literals: Literals) -> bool:
+        return all(table.suffices(literals + option) for option in options)
+
+    return Cover(min(_pruned(shared, enough), key=_length), options)
+
+
+def cover(claim: Claim, region: Region) -> Cover:
+    """The claim as it can be put most shortly, given that the parameters lie in the region."""
+    found: Sequence[Cover] = [_cover(_Table(claim, region, square=True))]
+    if found[0].length > 60 and any(map(square_roots, terms(claim))):
+        found = [*found, _cover(_Table(claim, region, square=False))]
+    return min(found, key=lambda each: each.length)

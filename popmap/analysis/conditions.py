@@ -1,0 +1,88 @@
+"""For which parameter values does each equilibrium exist, and hold?"""
+
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from popmap.algebra.worker import within
+from popmap.analysis.record import Record, seconds
+from popmap.analysis.symbolic.derive import derive
+from popmap.analysis.symbolic.records import Derivation, SymbolicPoint
+from popmap.errors import InputError
+from popmap.model.grid import Grid
+from popmap.model.model import Model, read_condition
+from popmap.model.tree import Expr, names
+
+_MOST_SETTINGS = 1000
+_MOST_NOTES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions(Record):
+    """One derivation in `results` for each combination of the given values."""
+
+    view = "conditions"
+    grid: Grid
+    results: tuple[Derivation, ...]
+    explain: bool
+    notes: tuple[str, ...]
+
+    @property
+    def fixed_points(self) -> tuple[SymbolicPoint, ...]:
+        if self.grid.varying:
+            raise InputError(f"{self.grid.varying[0]} has several values, so look in results.")
+        return self.results[0].fixed_points
+
+
+def _assumption(model: Model, text: str) -> Expr:
+    try:
+        condition = read_condition(text, (*model.parameter_names, *model.variables))
+    except InputError as error:
+        raise InputError(f"--assume: {error}\nGive a condition on the parameters, such as 'a > 1'.") from None
+    for variable in model.variables:
+        if variable in names(condition):
+            raise InputError(f"--assume is for parameters, and {variable} is a state. Use --domain for it.")
+    return condition
+
+
+def _work(grid: Grid, assume: Sequence[Expr], explain: bool) -> Iterator[tuple[int, bytes]]:
+    # Pickled here, so that the caller rebuilds the formulas of the last version alone.
+    for place, setting in enumerate(grid):
+        for result in derive(grid.model, setting, assume, explain):
+            yield place, pickle.dumps(result)
+
+
+def _notes(result: Derivation) -> Iterator[str]:
+    yield from result.notes
+    if any(point.solves for point in result.fixed_points):
+        yield (
+            "One entry has no closed form, and may stand for any number of equilibria, or none. "
+            "To find and judge them, give values and leave out --symbolic."
+        )
+    for place, point in enumerate(result.fixed_points, 1):
+        if point.remark:
+            yield f"Equilibrium {place}: {point.remark}"
+
+
+def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bool) -> Conditions:
+    """Each equilibrium's formula and conditions. Parameters with no value in the grid stay symbols."""
+    grid.model.require_fixed_rule("fixed points")
+    grid.require_at_most(_MOST_SETTINGS, "stability --symbolic")
+    assumed = [_assumption(grid.model, text) for text in ([assume] if isinstance(assume, str) else assume)]
+    outcome = within(seconds(time_limit), _work, grid, assumed, explain)
+    latest, results, notes = dict(outcome.items), [], list[str]()
+    for place, setting in enumerate(grid):
+        results.append(pickle.loads(latest[place]) if place in latest else Derivation(setting.values))
+        label = ", ".join(f"{flag} = {value:.12g}" for flag, value in setting.varying.items())
+        notes += [f"{label}: {note}" if label else note for note in _notes(results[-1])]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such notes."]
+    if outcome.failure:
+        reason = outcome.failure.strip().splitlines()[-1]
+        notes.append(f"The algebra failed part of the way ({reason}), so some of the answer was not found.")
+    elif not outcome.finished:
+        notes.append(
+            f"The time limit of {time_limit:g} s ran out, so some of the answer was not found. "
+            "Give more of the parameters values, or raise --time-limit."
+        )
+    return Conditions(grid, tuple(results), explain, (*grid.notes, *notes))

@@ -1,0 +1,1 @@
+"""The algebra behind `stability --symbolic`. It all runs inside a worker."""
