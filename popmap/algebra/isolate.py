@@ -91,7 +91,7 @@ class Isolation:
     gaps: list[tuple[Ball, Ball]] = field(default_factory=list)
 
 
-class _Bisection:
+class Bisection:
     def __init__(self, function: Expr, variable: str, condition: Expr) -> None:
         self.function, self.variable, self.condition = function, variable, condition
         self.slope = derivative(function, variable)
@@ -99,8 +99,10 @@ class _Bisection:
         self.cleared: list[tuple[Ball, Ball]] = []  # intervals whose only root is already known
         self.tried: set[Expr] = set()
 
-    def run(self, deadline: Deadline, most: int, patience: int) -> Isolation:
+    def roots(self, deadline: Deadline, most: int, patience: int) -> Iterator[Expr]:
+        """Roots as they turn up. What is still open when they end is left in `frontier`."""
         self._try_exactly(ZERO)
+        yield from tuple(self.found.roots)
         idle = 0
         while self.frontier and idle < patience and len(self.found.roots) <= most and not deadline.passed:
             before, (low, high) = len(self.found.roots), self.frontier.pop()
@@ -112,6 +114,11 @@ class _Bisection:
             elif not settled:
                 self._give_up(low, high)
             idle = idle + 1 if len(self.found.roots) == before else 0
+            yield from self.found.roots[before:]
+
+    def run(self, deadline: Deadline, most: int, patience: int) -> Isolation:
+        for _ in self.roots(deadline, most, patience):
+            pass
         self.found.gaps += self.frontier.remaining()
         if len(self.found.roots) <= most:
             self._scan(self.frontier.remaining())
@@ -234,4 +241,4 @@ def isolate(
 ) -> Isolation:
     """The roots where `condition` may hold. Stops after `most` roots, or `patience` intervals with no new one."""
     with ctx.workprec(64):
-        return _Bisection(function, variable, condition).run(deadline, most, patience)
+        return Bisection(function, variable, condition).run(deadline, most, patience)
