@@ -44,7 +44,7 @@ from popmap.model.values import Values
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_THOROUGH = 1000
 _MOST_NUMBERS = 25_000_000
-_LANES = 32768
+_LANES = 65536
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,8 @@ from popmap.model.values import Axis
 T = TypeVar("T")
 Indices = np.ndarray[Any, np.dtype[np.intp]]
 _MOST_PENDING = 64
+# The engine shares each block among all the cores. A few at once keep them busy while Python sorts lanes.
+_MOST_BLOCKS_AT_ONCE = 4
 
 
 class Abandoned(Exception):
@@ -106,7 +108,7 @@ def on_all_cores(
     work: Callable[[range, Callable[[], bool]], T], parts: Sequence[range]
 ) -> Generator[T, None, None]:
     """`work(block, abandoned)` on each block. It must ask `abandoned` often, for Ctrl-C to be prompt."""
-    threads, abandoned = min(thread_count(), len(parts)), Event()
+    threads, abandoned = min(thread_count(), len(parts), _MOST_BLOCKS_AT_ONCE), Event()
     if threads == 1:
         yield from (work(part, never) for part in parts)
         return

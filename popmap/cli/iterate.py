@@ -5,7 +5,7 @@ import click
 import popmap
 from popmap.cli.command import ModelCommand, model_argument
 from popmap.cli.emit import emit
-from popmap.cli.options import COUNT, output_options, value_options
+from popmap.cli.options import COUNT, picture_options, value_options
 
 
 @click.command("iterate", cls=ModelCommand)
@@ -34,7 +34,7 @@ from popmap.cli.options import COUNT, output_options, value_options
     help="The time allowed for each --exact run.",
 )
 @value_options
-@output_options
+@picture_options
 def command(model: str, **options: Any) -> None:
     """Follow a model for the next steps.
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popmap.analysis.regimes import refine, systems
-from popmap.analysis.regimes.fates import Fates, Mark, Regime
+from popmap.analysis.regimes.fates import ROUNDING, Fates, Mark, Regime
 from popmap.analysis.regimes.follow import Plan, follow
 from popmap.analysis.regimes.periodic import exponents
 from popmap.analysis.regimes.rule import Rule
@@ -120,11 +120,11 @@ def _land_exactly(block: Block, fates: Fates, lane: int) -> bool:
     step, points = found
     spectrum = exponents(block.rule.jacobians(points[..., None], block.parameters[:, [lane]]))
     fates.marks[lane] &= int(Mark.OUTSIDE) if fates.period[lane] else 0
-    if abs(spectrum[0, 0]) <= 1e-13:
+    if abs(spectrum[0, 0]) < ROUNDING:
         fates.mark(lane, Mark.NEUTRAL)
     elif spectrum[0, 0] > 0:
         fates.mark(lane, Mark.UNSTABLE)
-    fates.put_cycle(np.array([lane]), points[..., None], np.where(abs(spectrum) <= 1e-13, 0, spectrum))
+    fates.put_cycle(np.array([lane]), points[..., None], spectrum)
     fates.steps[lane], fates.points[lane] = step, points
     return True
 
@@ -147,8 +147,7 @@ def _polish(block: Block, fates: Fates, lane: int) -> None:
     if found := refine.polish(block.rule.system, block.setting(lane), points):
         points, matrices = found
         spectrum = exponents(matrices[:, None])
-        spectrum[abs(spectrum) < 1e-15] = 0
-        if spectrum[0, 0] == 0:
+        if abs(spectrum[0, 0]) < ROUNDING:
             fates.mark(lane, Mark.BORDERLINE)
         fates.put_cycle(np.array([lane]), points[..., None], spectrum)
         fates.points[lane] = points

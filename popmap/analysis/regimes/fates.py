@@ -15,6 +15,9 @@ from popmap.engine.lanes import Array
 REGIMES = ("extinct", "fixed point", "cycle", "quasiperiodic", "chaos", "diverges", "undecided")
 
 
+ROUNDING = 1e-14  # an exponent smaller than this is zero
+
+
 class Regime(IntEnum):
     """A place in `REGIMES`."""
 
@@ -75,6 +78,7 @@ class Fates:
 
     def put_cycle(self, lanes: Indices, points: Array, exponents: Array) -> None:
         """`points` is (period, states, lanes)."""
+        exponents = np.where(abs(exponents) < ROUNDING, 0, exponents)
         regime = (
             Regime.CYCLE
             if len(points) > 1

@@ -42,6 +42,12 @@ class Orbits:
         """The states that have fallen far, and are still falling."""
         return (self.size() < 1e-6 * self.peak) & (self.size() < 0.9 * self.size(max(-len(self.lows), -4)))
 
+    @property
+    def one_way(self) -> Mask:
+        """The states that have lately moved in one direction, so that no two stretches overlap."""
+        lows, highs = np.array(self.lows[-4:]), np.array(self.highs[-4:])
+        return np.asarray((highs[1:] <= lows[:-1]).all(0) | (lows[1:] >= highs[:-1]).all(0))
+
     def forget(self) -> None:
         self.lows, self.highs, self.growths = self.lows[-1:], self.highs[-1:], []
 

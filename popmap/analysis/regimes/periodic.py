@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from popmap.analysis.regimes.rule import EPSILON, Mask, Rule
+from popmap.analysis.regimes.rule import Mask, Rule
 from popmap.analysis.sweep import Indices
 from popmap.engine.lanes import Array
 
@@ -25,8 +25,8 @@ class Loop:
 
     @classmethod
     def of(cls, rule: Rule, state: Array, parameters: Array, period: int) -> Loop:
-        path = rule.path(state, parameters, period)
-        matrix, log_factor = _product(rule.jacobians(path[:-1], parameters))
+        path, matrices = rule.lap(state, parameters, period)
+        matrix, log_factor = _product(matrices)
         return cls(path[:-1], path[-1], np.where(matrix, matrix * np.exp(log_factor)[:, None, None], 0))
 
     @property
@@ -45,7 +45,7 @@ class Loop:
         """(I - M)^-1 times a vector for each lane; zero where there is no inverse."""
         matrix = np.eye(len(right)) - self.matrix
         if len(right) == 1:
-            return np.nan_to_num(right / matrix[:, 0, 0], posinf=0, neginf=0)
+            return np.where(matrix[:, 0, 0], right / matrix[:, 0, 0], 0)
         usable, found = abs(np.linalg.slogdet(np.nan_to_num(matrix))[1]) < 600, np.zeros(right.shape)
         usable &= np.isfinite(matrix).all((1, 2))
         found[:, usable] = np.linalg.solve(matrix[usable], right.T[usable, :, None])[..., 0].T
@@ -107,12 +107,15 @@ def newton(rule: Rule, first: Loop, parameters: Array, tries: int) -> Array:
     active, before = np.arange(state.shape[1]), np.full(state.shape, np.inf)
     for attempt in range(tries):
         step = loop.solve(loop.end - loop.points[0])
-        moving = abs(step) > 2 * EPSILON * abs(loop.points[0])
-        going = (moving & ((abs(step) < before) | (attempt < 4))).any(0) & np.isfinite(step).all(0)
+        moving = abs(step) > 1e-12 * abs(loop.points[0])
+        useful = (~moving.any(0) | (moving & (abs(step) < before)).any(0) | (attempt < 4)) & np.isfinite(
+            step
+        ).all(0)
+        state[:, active[useful]] += step[:, useful]
+        going = useful & moving.any(0)
         active, before = active[going], abs(step[:, going])
         if not len(active):
             break
-        state[:, active] += step[:, going]
         loop = Loop.of(rule, state[:, active], parameters[:, active], len(first.points))
     return state
 

@@ -52,19 +52,24 @@ class Rule:
         most = max(1, _NUMBERS_IN_A_TRACE // ((steps + 1) * self.size))
         return (chosen[first : first + most] for first in range(0, len(chosen), most))
 
-    def jacobians(self, points: Array, parameters: Array) -> Array:
-        """(steps, lanes, rows, columns). Where a formula fails at zero, as x*sqrt(x) does, its limit."""
-        found = self._slopes(points, parameters)
-        if np.isnan(found).any():
-            found = np.where(
-                np.isnan(found), self._slopes(np.where(points, points, 1e-150), parameters), found
-            )
-        return np.moveaxis(found, 0, -1).reshape(len(points), points.shape[2], self.size, self.size)
+    def lap(self, state: Array, parameters: Array, steps: int) -> tuple[Array, Array]:
+        """The path, and the Jacobian before each step: (steps, lanes, rows, columns)."""
+        (system, places), (size, count) = systems.with_slopes(self.system), state.shape
+        start = np.concatenate([state, np.zeros((len(places), count))])
+        trace = self._call(system, start, parameters, steps, range(len(start)))[1]
+        path, matrices = np.concatenate([state[None], trace[:, :size]]), np.zeros((steps, count, size, size))
+        matrices.reshape(steps, count, -1)[..., places] = trace[:, size:].swapaxes(1, 2)
+        if (failed := np.isnan(matrices)).any() and not path[:-1].all():
+            # Where a formula fails at zero, as the slope of x*sqrt(x) does, take its limit.
+            beside = self.jacobians(np.where(path[:-1], path[:-1], 1e-150), parameters)
+            matrices = np.where(failed, beside, matrices)
+        return path, matrices
 
-    def _slopes(self, points: Array, parameters: Array) -> Array:
-        values = dict(zip(self.system.states, points.swapaxes(0, 1), strict=True))
-        values |= zip(self.system.parameters, parameters, strict=True)
-        return lanes.evaluate(systems.slopes(self.system), values)
+    def jacobians(self, points: Array, parameters: Array) -> Array:
+        """The Jacobian at each point of a path."""
+        side_by_side = points.swapaxes(0, 1).reshape(self.size, -1)
+        found = self.lap(side_by_side, np.tile(parameters, len(points)), 1)[1]
+        return found.reshape(len(points), -1, self.size, self.size)
 
     def _call(
         self, system: System, state: Array, parameters: Array, steps: int, record: Sequence[int] = ()

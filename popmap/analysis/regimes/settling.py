@@ -76,6 +76,8 @@ def settle(orbits: Orbits, chosen: Indices, longest: int) -> None:
 def _attracted(orbits: Orbits, part: Indices, period: int) -> Mask:
     rule, state, parameters = orbits.rule, orbits.state[:, part], orbits.parameters[:, part]
     here = Loop.of(rule, state, parameters, period)
+    if not (abs(here.trace) < rule.size + 1).any():  # only chaotic orbits, passing an unstable cycle
+        return np.zeros(len(part), bool)
     cycle = with_zeros(rule, newton(rule, here, parameters, 8), parameters, period, _negligible(orbits, part))
     margin, size = 1 - cycle.radius, orbits.size()[:, part]
     reach = np.where(orbits.fading[:, part], orbits.peak[:, part], size)
@@ -149,8 +151,7 @@ def _closing_in(orbits: Orbits, part: Indices, points: Array, fall: Array) -> Ma
     lows, highs = np.array(orbits.lows[-4:])[..., part], np.array(orbits.highs[-4:])[..., part]
     gaps = np.maximum(abs(lows - points.min(0)), abs(highs - points.max(0)))
     arrived = gaps[-1] <= 1e-11 * abs(points).max(0) + 1e-300
-    one_way = (highs[1:] <= lows[:-1]).all(0) | (lows[1:] >= highs[:-1]).all(0)
-    nearer = (gaps[1:] < gaps[:-1]).all(0) & (one_way | (gaps[-1] < (1 - fall) * gaps[0]))
+    nearer = (gaps[1:] < gaps[:-1]).all(0) & (orbits.one_way[:, part] | (gaps[-1] < (1 - fall) * gaps[0]))
     return np.asarray((arrived | nearer).all(0))
 
 

@@ -12,7 +12,7 @@ from operator import add
 
 from popmap.engine.system import System
 from popmap.model.calculus import jacobian
-from popmap.model.tree import ONE, TRUE, E, Expr, name, number, operands, replace, substitute, walk
+from popmap.model.tree import ONE, TRUE, ZERO, E, Expr, name, number, operands, replace, substitute, walk
 
 Vector = Sequence[Expr]
 TINY = number(Fraction(1, 10**300))
@@ -71,6 +71,14 @@ def watched(system: System, domain: Expr) -> System:
 def slopes(system: System) -> tuple[Expr, ...]:
     """The Jacobian, row after row."""
     return sum(jacobian(system.rules, system.states), ())
+
+
+@lru_cache(maxsize=32)
+def with_slopes(system: System) -> tuple[System, list[int]]:
+    """Adds a state for each entry of the Jacobian that is not zero, and says which entries those are."""
+    places = [place for place, entry in enumerate(slopes(system)) if entry is not ZERO]
+    entries = [slopes(system)[place] for place in places]
+    return _extended(system, _added("slope", len(places)), [*system.rules, *entries]), places
 
 
 def stride(system: System) -> int:

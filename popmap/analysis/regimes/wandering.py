@@ -13,14 +13,19 @@ from popmap.model.tree import walk
 
 # Regular motion stretches a small difference at most in proportion to the time, never by e^20.
 _CHAOTIC_GROWTH = 20.0
-_LEAPS = np.concatenate([2 ** (np.arange(1, 60) / 2), 10.0 ** np.arange(10, 300, 5)])
+_LONGEST_RETURN, _LAPS = 128, 4
+_LEAPS = np.concatenate(
+    [[1.001, 1.01, 1.03, 1.1, 1.2], 2 ** (np.arange(1, 60) / 2), 10.0 ** np.arange(10, 300, 5)]
+)
 
 
 def growing(orbits: Orbits) -> Mask:
     """The states whose size was greater in every stretch than in the one before, and is still rising."""
     sizes = np.array([orbits.size(stretch) for stretch in range(-len(orbits.growths), 0)])
     rises = np.diff(sizes, axis=0)
-    return np.asarray((rises > 0).all(0) & (rises[-1] > 0.02 * rises[0]) & (rises.sum(0) > 1e-9 * sizes[-1]))
+    # The extremes of a swinging orbit can creep up by chance, as its points fill in a loop.
+    enough = orbits.one_way | (rises.sum(0) > 1e-3 * sizes[-1])
+    return np.asarray((rises > 0).all(0) & (rises[-1] > 0.02 * rises[0]) & enough)
 
 
 def dying(orbits: Orbits) -> Mask:
@@ -57,7 +62,7 @@ def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
     if rule.size == 1 and not wraps:  # a continuous map of a line has no such motion
         return found
     growth = np.sum(orbits.growths, 0).max(0)
-    chosen = np.flatnonzero((growth > -_CHAOTIC_GROWTH / 4) & (growth < _CHAOTIC_GROWTH))
+    chosen = np.flatnonzero((growth > -np.clip(2e-4 * steps, 1, 5)) & (growth < _CHAOTIC_GROWTH))
     low, high, gone = orbits.lows[-1][:, chosen], orbits.highs[-1][:, chosen], dying(orbits)[:, chosen]
     parameters = np.concatenate(
         [orbits.parameters[:, chosen], np.full((1, len(chosen)), 2 / steps), (low + high) / 2]
@@ -72,7 +77,24 @@ def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
     # A rule with jumps has no smooth loop, and there the averages converge only as 1/steps.
     tolerance = max(1e-6, 30 / steps) if wraps and rule.size == 1 else 1e-6
     found[chosen] = ((abs(means[0] - means[1]) < tolerance * means[1]) | still).all(0) & ~still.all(0)
-    return found & ~growing(orbits).any(0)
+    found &= ~growing(orbits).any(0)
+    for part in rule.parts(np.flatnonzero(found), _LAPS * _LONGEST_RETURN):
+        found[part] = _goes_round(orbits, part, steps)
+    return found
+
+
+def _goes_round(orbits: Orbits, part: Indices, steps: int) -> Mask:
+    """Whether the closest return slips further on each lap, and fast enough to have filled a loop.
+
+    An orbit beside a long cycle, or at the end of a cascade of doublings, hovers instead.
+    """
+    path = orbits.rule.path(orbits.state[:, part], orbits.parameters[:, part], _LAPS * _LONGEST_RETURN)
+    span = (orbits.highs[-1] - orbits.lows[-1] + 1e-9 * orbits.size())[:, part] + 1e-300
+    span[dying(orbits)[:, part]] = np.inf
+    distance, lanes = (abs(path - path[0]) / span).max(1), np.arange(len(part))
+    period = distance[1 : _LONGEST_RETURN + 1].argmin(0) + 1
+    once, later = distance[period, lanes], distance[_LAPS * period, lanes]
+    return np.asarray((once > 0.01) | (later > 1.5 * once) & (once * steps > 3))
 
 
 def leap_ahead(orbits: Orbits, chosen: Indices, steps: int) -> tuple[Mask, Array]:
