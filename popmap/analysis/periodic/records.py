@@ -2,11 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from popmap.engine.lanes import Array
+
+LONGEST_PERIOD, USUAL_MAX_PERIOD = 256, 4
+
+
+def orbit_name(period: int) -> str:
+    return "equilibrium" if period == 1 else f"{period}-cycle"
+
+
+def named_periods(periods: Sequence[int]) -> str:
+    """Such as "period 3", "periods 2 and 4" or "periods 1 to 8"."""
+    *others, last = periods
+    if len(others) > 1 and last - others[0] == len(others):
+        return f"periods {others[0]} to {last}"
+    return f"periods {', '.join(map(str, others))} and {last}" if others else f"period {last}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,119 @@
+"""A model with one parameter left free, and the smooth pieces of its rule."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from popmap.algebra.exact import at
+from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
+from popmap.engine.scalar import evaluate
+from popmap.engine.system import System
+from popmap.model.calculus import jacobian
+from popmap.model.constants import approximate
+from popmap.model.model import Model
+from popmap.model.tree import COMPARISONS, Expr, fold_numbers, number, replace, walk
+
+# A state of zero is the edge of most domains, so the rule that counts there is the one just above it.
+_JUST_ABOVE = 1e-150
+
+
+def nudged(point: Sequence[float]) -> list[float]:
+    return [each or _JUST_ABOVE for each in point]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The rules with some switches decided. They stay in force until one of `seams` changes sign."""
+
+    rules: tuple[Expr, ...]
+    seams: tuple[Expr, ...]
+    states: tuple[str, ...]
+    parameter: str
+
+    def system(self, formulas: Sequence[Expr]) -> System:
+        return System(self.states, (self.parameter,), tuple(formulas))
+
+    @cached_property
+    def formulas(self) -> tuple[Expr, ...]:
+        """The rules, then each one's derivatives by the states and by the parameter."""
+        return (*self.rules, *sum(jacobian(self.rules, (*self.states, self.parameter)), ()))
+
+    @cached_property
+    def _system(self) -> System:
+        return self.system(self.formulas)
+
+    def at(self, point: Sequence[float], value: float) -> list[float]:
+        found = evaluate(self._system, point, (value,))
+        if not all(point) and not math.isfinite(sum(found)):
+            size = len(self.rules)
+            found[size:] = evaluate(self._system, nudged(point), (value,))[size:]
+        return found
+
+    @cached_property
+    def _switch(self) -> tuple[Expr, System] | None:
+        if (switch := next_switch(*self.rules)) is None:
+            return None
+        steps = switch.op in ("floor", "mod")
+        return switch, self.system([Expr("floor", step_argument(switch)) if steps else two_ways(switch)[0]])
+
+    @cached_property
+    def _parts(self) -> dict[float, Piece]:
+        return {}
+
+    def _part(self, switch: Expr, outcome: float) -> Piece:
+        if switch.op in ("floor", "mod"):
+            argument, whole = step_argument(switch), number(outcome)
+            value, seams = step_value(switch, whole), [argument - whole, argument - whole - 1]
+        else:
+            test, then, otherwise = two_ways(switch)
+            value = then if outcome else otherwise
+            seams = [node.args[0] - node.args[1] for node in walk(test) if node.op in COMPARISONS]
+        rules = tuple(replace(rule, {switch: value}, fold_numbers) for rule in self.rules)
+        return Piece(rules, (*self.seams, *seams), self.states, self.parameter)
+
+    def smooth_at(self, point: Sequence[float], value: float) -> Piece | None:
+        """The part with no switches that is in force at a point; None where a test is undefined."""
+        piece = self
+        while piece._switch:
+            switch, test = piece._switch
+            outcome = evaluate(test, nudged(point), (value,))[0]
+            if not math.isfinite(outcome):
+                return None
+            if outcome not in piece._parts:
+                piece._parts[outcome] = piece._part(switch, outcome)
+            piece = piece._parts[outcome]
+        return piece
+
+
+class Family:
+    def __init__(
+        self, model: Model, given: Mapping[str, Expr], parameter: str, low: float, high: float
+    ) -> None:
+        self.model, self.given, self.parameter, self.low, self.high = model, given, parameter, low, high
+        self.size, self.continuous = len(model.states), model.continuous
+        self.whole = Piece(model.rules_at(given), (), model.states, parameter)
+        for rule in self.whole.rules:
+            approximate(rule)  # refuses a number beyond the limit
+        self.domain = at(model.domain, given)
+        self._domain = self.whole.system([self.domain])
+        # Branches are followed a little past each end, so that a threshold exactly at an end is crossed.
+        self.margins = [max(1e-4 * self.unit(end), 1e-13 * abs(end)) for end in (low, high)]
+        self.first, self.last = low - self.margins[0], high + self.margins[1]
+
+    def magnitude(self, value: float) -> float:
+        """The parameter's size, which is taken to stop shrinking near zero."""
+        ends = sorted((abs(self.low), abs(self.high)))
+        return max(abs(value), 1e-4 * ends[1] if self.low <= 0 <= self.high else ends[0])
+
+    def unit(self, value: float) -> float:
+        """A large change in the parameter: an eighth of the range, or the value itself if that is less."""
+        return min((self.high - self.low) / 8, self.magnitude(value))
+
+    def is_well_inside(self, value: float) -> bool:
+        return self.low + 10 * self.margins[0] < value < self.high - 10 * self.margins[1]
+
+    def in_domain(self, point: Sequence[float], value: float) -> bool:
+        return evaluate(self._domain, point, (value,))[0] == 1
