@@ -6,7 +6,7 @@ import click
 import popmap
 from popmap.cli.command import ModelCommand, model_argument
 from popmap.cli.emit import emit, progress_bar
-from popmap.cli.options import COUNT, output_options, value_options
+from popmap.cli.options import COUNT, picture_options, value_options
 
 
 @click.command("bifurcation", cls=ModelCommand)
@@ -16,7 +16,7 @@ from popmap.cli.options import COUNT, output_options, value_options
 )
 @click.option("--skip", type=COUNT, default=2000, show_default=True, metavar="N", help="Take N steps first.")
 @value_options
-@output_options
+@picture_options
 def command(model: str, **options: Any) -> None:
     """Give the orbit diagram over one parameter's range.
 
@@ -28,4 +28,4 @@ def command(model: str, **options: Any) -> None:
     # A bar would be torn by rows that stream to the same terminal.
     streams_here = sys.stdout.isatty() and options["format"] in ("csv", "tsv") and not options["output"]
     with progress_bar("Iterating") as progress:
-        emit(popmap.bifurcation, model, progress=None if streams_here else progress, **options)
+        emit(popmap.bifurcation, model, progress=None if streams_here else progress, draws=True, **options)

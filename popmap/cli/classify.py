@@ -5,7 +5,7 @@ import click
 import popmap
 from popmap.cli.command import ModelCommand, model_argument
 from popmap.cli.emit import emit, progress_bar
-from popmap.cli.options import COUNT, output_options, value_options
+from popmap.cli.options import COUNT, picture_options, value_options
 
 
 @click.command("classify", cls=ModelCommand)
@@ -18,7 +18,7 @@ from popmap.cli.options import COUNT, output_options, value_options
 )
 @click.option("--skip", type=COUNT, default=1000, show_default=True, metavar="N", help="Take N steps first.")
 @value_options
-@output_options
+@picture_options
 def command(model: str, **options: Any) -> None:
     """Tell what a map does in the long run.
 

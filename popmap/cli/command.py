@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,6 +12,7 @@ from popmap.errors import InputError, PopmapError, suggestion
 from popmap.model.catalogue import Catalogue
 from popmap.model.grid import UnknownValueError, value_flags
 from popmap.model.model import Model
+from popmap.output.pictures import PICTURE_ENDINGS
 
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
@@ -26,6 +29,7 @@ class ModelCommand(click.Command):
         options, rest = self._options(ctx), list(args)
         kept, words, files, values = list[str](), list[str](), list[str](), dict[str, list[str]]()
         ctx.meta.update(words=words, files=files, values=values)
+        plots = list[tuple[int, int]]()  # the word after each --plot: its places in kept and in words
         asks_help = ctx.resilient_parsing or not set(ctx.help_option_names).isdisjoint(args)
         while rest:
             word = rest.pop(0)
@@ -35,11 +39,15 @@ class ModelCommand(click.Command):
                 words += rest
                 break
             if option is None and not flag.startswith("--"):
-                # -n20 is an option, but -x+1 is a formula.
-                (kept if word[:2] in options and word[2:].lstrip("=").isdigit() else words).append(word)
+                (words if self._is_word(word, options) else kept).append(word)
                 continue
             if option and option.is_flag:
                 kept.append(word)
+                continue
+            if option and flag == "--plot" and not equals:
+                kept += [flag, "-"]
+                if rest and self._is_word(rest[0], options):
+                    plots.append((len(kept) - 1, len(words)))
                 continue
             if not equals and rest and not rest[0].startswith("--") and rest[0] not in options:
                 equals, value = "=", rest.pop(0)
@@ -59,7 +67,27 @@ class ModelCommand(click.Command):
                     else f"{flag} needs a value: {form}."
                 )
             values.setdefault(key, []).append(value)
+        for option_place, word_place in reversed(plots):
+            if self._names_picture(words, word_place):
+                kept[option_place] = words.pop(word_place)
         return super().parse_args(ctx, [*kept, "--", *words] if words else kept)
+
+    @staticmethod
+    def _is_word(word: str, options: dict[str, click.Option]) -> bool:
+        """-n20 is an option, but -x+1 is a formula."""
+        joined = word[:2] in options and word[2:].lstrip("=").isdigit()
+        return not (joined or word in options or word.startswith("--"))
+
+    def _names_picture(self, words: list[str], place: int) -> bool:
+        """Whether the word after --plot is its FILE, or else the MODEL or DATA after a bare --plot."""
+        word, others = words[place], [*words[:place], *words[place + 1 :]]
+        if word.lower().endswith(PICTURE_ENDINGS):
+            return True
+        if not any(each.nargs < 0 for each in self.params):
+            return bool(others)
+        if place < len(others):  # only a model can come before the data
+            return bool(re.search(r"\.[A-Za-z]\w*$", word))
+        return bool(others) and (others[-1] == "-" or os.path.isfile(others[-1]))
 
     def invoke(self, ctx: click.Context) -> Any:
         ctx.params["set"] = ctx.meta["values"]

@@ -5,14 +5,14 @@ import click
 import popmap
 from popmap.cli.command import ModelCommand, model_argument
 from popmap.cli.emit import emit
-from popmap.cli.options import output_options, time_limit_option, value_options
+from popmap.cli.options import picture_options, time_limit_option, value_options
 
 
 @click.command("describe", cls=ModelCommand)
 @model_argument
 @time_limit_option
 @value_options
-@output_options
+@picture_options
 def command(model: str, **options: Any) -> None:
     """Show a rule's shape, solution and dimensionless form.
 

@@ -9,10 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import popmap
 from popmap.errors import InputError
 from popmap.output.cells import printable
 from popmap.output.files import check_writable, replacing
 from popmap.output.formats import ENDINGS, write
+from popmap.output.pictures import check_picture_path, picture_of
+
+_STANDARD_OUTPUT = Path("-")
 
 
 def say(message: str) -> None:
@@ -64,17 +68,7 @@ def _choose_format(format: str | None, output: Path | None, prose: bool) -> str:
     return ENDINGS.get(output.suffix.lower(), "csv")
 
 
-def emit(analysis: Callable[..., Any], *args: Any, prose: bool = False, **options: Any) -> None:
-    """Call a library function with a command's options, less those of output, and show what it returns.
-
-    `prose` output has no rows, so it stays text in a pipe.
-    """
-    output, digits = options.pop("output"), options.pop("digits")
-    output = None if output == Path("-") else output
-    format = _choose_format(options.pop("format"), output, prose)
-    if output:
-        check_writable(output)
-    record = analysis(*args, **options)
+def _write(record: Any, format: str, output: Path | None, digits: int | None) -> None:
     if output:
         with replacing(output) as draft, draft.open("w", encoding="utf-8", newline="\n") as out:
             write(record, out, format, digits)
@@ -86,5 +80,50 @@ def emit(analysis: Callable[..., Any], *args: Any, prose: bool = False, **option
     grid = getattr(record, "grid", None)
     if format in ("csv", "tsv") and grid and grid.defaulted:
         say(f"Defaults used: {', '.join(f'{flag} = {grid.axes[flag]}' for flag in grid.defaulted)}.")
+
+
+def _draw(record: Any, file: Path | None, in_characters: bool) -> None:
+    if file:
+        popmap.plot(record, file)
+    if in_characters:
+        from popmap.output.drawing.characters import write_characters
+
+        picture = picture_of(record, short=True)
+        # The notes follow, and should not push the title off the screen.
+        width = shutil.get_terminal_size().columns
+        notes = sum((len(note) + 12) // width + 1 for note in record.notes) if sys.stderr.isatty() else 0
+        write_characters(picture, sys.stdout, min(notes, 4))
+        sys.stdout.flush()
+
+
+def emit(
+    analysis: Callable[..., Any], *args: Any, prose: bool = False, draws: bool = False, **options: Any
+) -> None:
+    """Call a library function with a command's options, less those of output, and show what it returns.
+
+    `prose` output has no rows, so it stays text in a pipe. A command that `draws` needs no --plot on a
+    terminal.
+    """
+    output, digits, asked, plot = (options.pop(key, None) for key in ("output", "digits", "format", "plot"))
+    in_characters = plot == _STANDARD_OUTPUT or (draws and sys.stdout.isatty() and not asked and not output)
+    output, file = (None if path == _STANDARD_OUTPUT else path for path in (output, plot))
+    if in_characters and asked and not output:
+        raise InputError(
+            f"A bare --plot draws in place of the rows, so it cannot go with --format {asked}. "
+            "Use --plot FILE, or send the rows to -o FILE."
+        )
+    if file:
+        check_picture_path(file)
+    if file and output and file.resolve() == output.resolve():
+        raise InputError(f"-o and --plot both name {file}. Give each its own file.")
+    format = _choose_format(asked, output, prose)
+    if output:
+        check_writable(output)
+    record = analysis(*args, **options)
+    # The picture comes first, since a pipe that closes early ends the command.
+    if file or in_characters:
+        _draw(record, file, in_characters)
+    if output or not in_characters:
+        _write(record, format, output, digits)
     for note in record.notes:
         say(note if note.startswith("Warning") else f"Note: {note}")

@@ -8,7 +8,7 @@ import click
 import popmap
 from popmap.cli.command import ModelCommand, complete_model
 from popmap.cli.emit import emit, progress_bar
-from popmap.cli.options import COUNT, output_options, together, value_options
+from popmap.cli.options import COUNT, picture_options, together, value_options
 from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
 
@@ -63,7 +63,7 @@ _file_options = together(
 @_column_options
 @_file_options
 @value_options
-@output_options
+@picture_options
 def command(words: tuple[str, ...], where: tuple[str, ...], save: Path | None, **options: Any) -> None:
     """Fit models to counts, and judge the population's stability.
 

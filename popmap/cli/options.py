@@ -77,3 +77,13 @@ output_options = together(
     click.option("--digits", type=click.IntRange(1, 17), metavar="N", help="Round to N significant digits."),
     click.option("--debug", is_flag=True, expose_value=False, help="Show a traceback with an error."),
 )
+# ModelCommand passes a bare --plot on as --plot -.
+picture_options = together(
+    click.option(
+        "--plot",
+        type=click.Path(path_type=Path),
+        metavar="[FILE]",
+        help="Draw in the terminal, or write a .png, .svg or .pdf file.",
+    ),
+    output_options,
+)

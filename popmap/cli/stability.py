@@ -5,7 +5,7 @@ import click
 import popmap
 from popmap.cli.command import ModelCommand, model_argument
 from popmap.cli.emit import emit
-from popmap.cli.options import output_options, time_limit_option, value_options
+from popmap.cli.options import picture_options, time_limit_option, value_options
 
 
 @click.command("stability", cls=ModelCommand)
@@ -15,7 +15,7 @@ from popmap.cli.options import output_options, time_limit_option, value_options
 @click.option("--explain", is_flag=True, help="Show the worked solution.")
 @time_limit_option
 @value_options
-@output_options
+@picture_options
 def command(model: str, **options: Any) -> None:
     """Find every equilibrium, and say whether it holds.
 

@@ -1,0 +1,1 @@
+"""What pictures are made from: curves, samples of long orbits, and the window in which things happen."""

@@ -1,0 +1,136 @@
+"""An orbit diagram of any size as counts in a fixed number of cells, and what is drawn beside it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from popmap.analysis.bifurcation import OrbitDiagram, Piece
+from popmap.analysis.classify import classify
+from popmap.analysis.continuation.records import Branch
+from popmap.analysis.geometry.curves import Window
+from popmap.analysis.geometry.landmarks import BRIEF
+from popmap.analysis.geometry.samples import spread
+from popmap.analysis.geometry.windows import enclosing, finite
+from popmap.analysis.sweep import values_at
+from popmap.engine.lanes import Array
+from popmap.model.grid import Grid
+from popmap.model.values import Axis, Span
+
+_COLUMNS, _ROWS = 1400, 800
+_MOST_HELD, _PILOT_STEPS = 4_000_000, 1000
+_LYAPUNOV_VALUES, _LYAPUNOV_STEPS, _LYAPUNOV_STARTS = 1001, 1000, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """`counts` has a row for each slice of `window`, and a column for each of `values`.
+
+    The values are `even` if they are the middles of equal slices of `span`.
+    """
+
+    values: Array
+    even: bool
+    span: Window
+    window: Window
+    counts: Array
+    outside: int
+
+
+def _coarse(axis: Axis, most: int) -> Axis:
+    if len(axis) <= most:
+        return axis
+    if axis.is_range:
+        return Axis((replace(axis.spans[0], count=most),))
+    return Axis(tuple(Span(axis.exact(place), axis.exact(place)) for place in spread(len(axis), most)))
+
+
+def _coarse_grid(record: OrbitDiagram, values: int, starts: int) -> Grid:
+    """At most so many values of the parameter, and about so many starts."""
+    grid = record.grid
+    each = max(2, round(starts ** (1 / max(len(grid.varying) - 1, 1))))
+    axes = {
+        flag: _coarse(axis, values if flag == record.parameter else each) for flag, axis in grid.axes.items()
+    }
+    return replace(grid, axes=axes)
+
+
+def _window(pieces: Iterable[Piece], column: int) -> Window:
+    """Every point, unless a few orbits, on their way to infinity, would flatten the rest."""
+    ends = [finite(reduce(each.points[:, column], 0)) for each in pieces for reduce in (np.min, np.max)]
+    sizes = np.abs(extremes := finite(*ends))
+    usual = np.quantile(sizes[sizes > 0], 0.85) if sizes.any() else np.inf
+    low, high = enclosing(extremes if sizes.max(initial=0) <= 100 * usual else extremes[sizes <= 3 * usual])
+    return enclosing([0 if 0 < low < high / 5 else low, high], 0.03)
+
+
+def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
+    """For each of the first `most` variables. A huge diagram takes its window from a pilot run."""
+    axis, count = record.grid.axes[record.parameter], min(most, len(record.grid.model.variables))
+    pieces: Iterable[Piece]
+    if record.size <= _MOST_HELD:
+        pieces = pilot = list(record.pieces())
+    else:
+        grid = _coarse_grid(record, 500, 8)
+        steps = min(record.n, _PILOT_STEPS, max(10, _MOST_HELD // (grid.size * len(grid.model.variables))))
+        pieces, pilot = (
+            record.pieces(),
+            list(OrbitDiagram(grid, record.parameter, record.skip, steps).pieces()),
+        )
+    windows = [_window(pilot, column) for column in range(count)]
+    span = enclosing(
+        [axis.rounded(0), axis.rounded(len(axis) - 1)] if axis.is_range else _values(_coarse(axis, _COLUMNS))
+    )
+    even = axis.is_range or len(axis) > _COLUMNS
+    columns = min(len(axis), _COLUMNS)
+    middles = np.linspace(*span, columns) if even else np.unique(_values(axis))
+    counts, outside = np.zeros((count, _ROWS * len(middles))), [0] * count
+    for piece in pieces:
+        values = values_at(record.grid, [record.parameter], np.arange(piece.lanes.start, piece.lanes.stop))[0]
+        across = np.searchsorted(middles[1:] / 2 + middles[:-1] / 2, values)
+        for column, (low, high) in enumerate(windows):
+            up = (piece.points[:, column] - low) / (high - low) * _ROWS
+            inside = (up >= 0) & (up < _ROWS)
+            cells = (np.where(inside, up, 0).astype(np.intp) * len(middles) + across)[inside]
+            counts[column] += np.bincount(cells, minlength=counts.shape[1])
+            outside[column] += int(np.isfinite(up).sum() - inside.sum())
+    return [
+        Histogram(middles, even, span, window, cells.reshape(_ROWS, -1), lost)
+        for window, cells, lost in zip(windows, counts, outside, strict=True)
+    ]
+
+
+def _values(axis: Axis) -> Array:
+    return np.array([axis.rounded(place) for place in range(len(axis))])
+
+
+def _given(axis: Axis) -> list[str]:
+    """An axis as a user would type it."""
+    return [
+        f"{each.first}:{each.last}:{each.count}" if each.count > 1 else str(each.first) for each in axis.spans
+    ]
+
+
+def lyapunov_curves(record: OrbitDiagram) -> tuple[Array, Array]:
+    """Ascending values of the parameter, and a row of largest exponents for each of a few starts."""
+    grid = _coarse_grid(record, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS)
+    given = {flag: _given(axis) for flag, axis in grid.axes.items()}
+    found = classify(grid.model, n=_LYAPUNOV_STEPS, skip=record.skip, set=given)
+    values = found.axes[record.parameter]
+    exponents = np.moveaxis(found.lyapunov[..., 0], found.grid.varying.index(record.parameter), -1)
+    order = np.argsort(values)
+    return values[order], exponents.reshape(-1, len(values))[:_LYAPUNOV_STARTS, order]
+
+
+def equilibrium_branches(record: OrbitDiagram) -> tuple[tuple[Branch, ...], bool]:
+    """The branches that a brief search finds, and whether it finished."""
+    from popmap.analysis.thresholds import thresholds
+
+    grid, axis = record.grid, _coarse(record.grid.axes[record.parameter], _COLUMNS)
+    values = _values(axis)
+    given = {flag: _given(grid.axes[flag]) for flag in grid.model.parameter_names}
+    given[record.parameter] = [f"{axis.exact(int(values.argmin()))}:{axis.exact(int(values.argmax()))}"]
+    if values.min() == values.max():
+        return (), True
+    found = thresholds(grid.model, max_period=1, time_limit=BRIEF, set=given)
+    return tuple(each for each in found.branches if each.period == 1), found.coverage.finished

@@ -1,0 +1,28 @@
+from typing import Any
+
+import click
+
+import popmap
+from popmap.cli.command import ModelCommand, model_argument
+from popmap.cli.emit import emit
+from popmap.cli.options import COUNT, picture_options, time_limit_option, value_options
+
+
+@click.command("cobweb", cls=ModelCommand)
+@model_argument
+@click.option("-n", type=COUNT, default=30, show_default=True, metavar="STEPS", help="Steps to draw.")
+@click.option("--skip", type=COUNT, default=0, metavar="N", help="Take N steps first, and leave them out.")
+@time_limit_option
+@value_options
+@picture_options
+def command(model: str, **options: Any) -> None:
+    """Draw the staircase of a one-state map.
+
+    A pipe gets the staircase's corners.
+
+    \b
+    Examples:
+      popmap cobweb ricker --a 7 --b 0.02 --x0 10
+      popmap cobweb logistic --r 2.8,3.3,3.5,3.9 --plot cobwebs.pdf
+    """
+    emit(popmap.cobweb, model, draws=True, **options)

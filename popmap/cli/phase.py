@@ -1,0 +1,37 @@
+from typing import Any
+
+import click
+
+import popmap
+from popmap.cli.command import ModelCommand, model_argument
+from popmap.cli.emit import emit
+from popmap.cli.options import COUNT, picture_options, time_limit_option, value_options
+
+
+@click.command("phase", cls=ModelCommand)
+@model_argument
+@click.option(
+    "-n",
+    type=COUNT,
+    metavar="STEPS",
+    help="Steps; for a flow, equal intervals.  [default: 1000; on a line, 200]",
+)
+@click.option("--skip", type=COUNT, default=0, metavar="N", help="Take N steps first, and leave them out.")
+@click.option(
+    "--until", metavar="T", help="For a flow, the time to run to.  [default: chosen from its rates]"
+)
+@click.option("--axes", metavar="X,Y", help="The two states to draw.  [default: the first two]")
+@time_limit_option
+@value_options
+@picture_options
+def command(model: str, **options: Any) -> None:
+    """Draw the phase line of a flow, or the phase plane of a system or a delay.
+
+    Starts that are left out are chosen. A pipe gets the orbits.
+
+    \b
+    Examples:
+      popmap phase threshold-ode --a 0.5 --K 100 --A 20
+      popmap phase delayed-logistic --r 2.1 --plot plane.png
+    """
+    emit(popmap.phase, model, draws=True, **options)

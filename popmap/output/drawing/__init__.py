@@ -1,0 +1,1 @@
+"""One description of a picture (`picture`), and its two back ends: `paper` and `characters`."""

@@ -1,0 +1,145 @@
+"""A picture in a terminal's characters. plotext draws each panel, and rich sets them on the screen."""
+
+import os
+from collections.abc import Sequence
+from itertools import zip_longest
+from typing import TextIO
+
+import plotext
+from rich.cells import cell_len
+from rich.color import Color
+from rich.console import Console
+from rich.text import Text
+
+from popmap.output.drawing.glyphs import Canvas, sample
+from popmap.output.drawing.layout import shortened, wrapped
+from popmap.output.drawing.picture import Panel, Picture, Scale, shares_axis
+from popmap.output.drawing.styles import INK
+from popmap.output.drawing.ticks import tick_labels, ticks
+
+_TO_ASCII = str.maketrans("─│┌┐└┘├┤┬┴┼·", "-|+++++++++.")
+_PROMPT = 2  # lines left for the command and the next prompt
+_LEAST_WIDTH, _LEAST_ROWS, _MOST_WIDTH, _MOST_HEIGHT = 32, 3, 240, 70
+
+
+def _ticks_across(scale: Scale, columns: int) -> list[float]:
+    for most in range(min(11, columns // 6), 2, -1):
+        found = ticks(scale, most)
+        if len(found) * (max(map(len, tick_labels(found)), default=0) + 3) <= columns:
+            return found
+    return ticks(scale, 2)
+
+
+def _ticks_up(scale: Scale, rows: int) -> list[float]:
+    return ticks(scale, min(8, (rows + 3) // 2 if rows < 8 else rows // 2))
+
+
+def _plot(canvas: Canvas, margin: int, numbered: bool) -> list[Text]:
+    """The frame, ticks and layers. plotext is given places from 0 to 1, since its floats are single."""
+    figure, panel = plotext.figure, canvas.panel
+    plotext.terminal.limit(False, False)
+    figure.clear()
+    figure.theme("colorless")
+    indent = 0 if panel.y.numbered else margin
+    figure.plot_size(margin - indent + canvas.columns + 2, canvas.rows + 2 + numbered)
+    across = _ticks_across(panel.x, canvas.columns) if numbered else []
+    up = _ticks_up(panel.y, canvas.rows)
+    for name, scale, values, size in (
+        ("x", panel.x, across, canvas.columns),
+        ("y", panel.y, up, canvas.rows),
+    ):
+        ruler = figure.ruler(name).lim(0, 1).alignment(lim="edge")
+        labels = [label.rjust(margin if name == "y" else 0) for label in tick_labels(values)]
+        if values:
+            cells = (scale.place(values) * size).clip(0, size - 1).astype(int)
+            ruler.ticks(((cells + 0.5) / size).tolist(), labels)
+        else:
+            ruler.frequency(0)
+    for layer in panel.layers:
+        for places, glyph, colour in canvas.marks(layer):
+            if len(places):
+                pixel = None if colour == INK else plotext.pixel(tuple(Color.parse(colour).get_truecolor()))
+                figure.draw(figure.signal(*places.T.tolist(), marker=plotext.marker(glyph, pixel)))
+    lines = [Text.from_ansi(" " * indent + line) for line in figure.build().string().splitlines()]
+    figure.clear()
+    return lines
+
+
+def _share_rows(column: Sequence[Panel], height: int) -> list[int]:
+    """The rows inside each panel's frame."""
+    frames = sum(1 if shares_axis(column, place) else 4 for place in range(len(column)))
+    rows = [_LEAST_ROWS if panel.y.numbered else 1 for panel in column]
+    while sum(rows) + frames < height:
+        rows[min(range(len(column)), key=lambda place: rows[place] / column[place].height)] += 1
+    return rows
+
+
+def _column(column: Sequence[Panel], width: int, height: int, unicode: bool) -> list[Text]:
+    heights, lines = _share_rows(column, height), list[Text]()
+    labels = [tick_labels(_ticks_up(panel.y, rows)) for panel, rows in zip(column, heights, strict=True)]
+    margin = max((len(label) for each in labels for label in each), default=0)
+    for place, (panel, rows) in enumerate(zip(column, heights, strict=True)):
+        columns, shared = max(width - margin - 2, 8), shares_axis(column, place)
+        columns = min(columns, 2 * rows + 1) if panel.round else columns
+        _, *body = _plot(Canvas(panel, columns, rows, unicode), margin, not shared)
+        # The name of the vertical axis goes in the top of the frame, which saves a line.
+        name = shortened(": ".join(filter(None, (panel.title, panel.y.label))), columns - 2)
+        left, right = "├┤" if place and shares_axis(column, place - 1) else "┌┐"
+        lines.append(Text(f"{' ' * margin}{left} {name} {'─' * (columns - 2 - cell_len(name))}{right}"))
+        lines += body[:-1] if shared else body
+        if not shared:
+            name = shortened(panel.x.label, columns)
+            lines.append(Text(" " * (margin + 1 + (columns - cell_len(name)) // 2) + name))
+    return lines
+
+
+def _legend(picture: Picture, width: int, unicode: bool) -> list[Text]:
+    lines: list[Text] = []
+    for label, entry in picture.legend.items():
+        glyphs, colour = sample(entry, unicode)
+        item = Text.assemble((glyphs, "" if colour == INK else colour), " ", shortened(label, width - 4))
+        if lines and lines[-1].cell_len + 2 + item.cell_len <= width:
+            lines[-1] += Text("  ") + item
+        else:
+            lines.append(item)
+    return lines
+
+
+def _lines(picture: Picture, width: int, height: int, unicode: bool) -> list[Text]:
+    header = [Text(line, "bold") for line in wrapped(picture.title, width, 2)]
+    subtitle = shortened(picture.subtitle, width)
+    if header and subtitle and header[-1].cell_len + 3 + cell_len(subtitle) <= width:
+        header[-1] = Text.assemble(header[-1], "   ", subtitle)
+    elif subtitle:
+        header.append(Text(subtitle))
+    footer = _legend(picture, width, unicode)
+    footer += [Text(line) for line in wrapped(" ".join(picture.remarks), width, 3)]
+    height -= len(header) + len(footer)
+    count = len(picture.columns)
+    if width < count * _LEAST_WIDTH:
+        body = [line for column in picture.columns for line in _column(column, width, height, unicode)]
+        return [*header, *body, *footer]
+    each = (width + 1) // count - 1
+    height = max(height, *(len(column) * (_LEAST_ROWS + 1) + 3 for column in picture.columns))
+    body = []
+    for parts in zip_longest(*(_column(c, each, height, unicode) for c in picture.columns), fillvalue=Text()):
+        body.append(Text(" ").join(part + " " * (each - part.cell_len) for part in parts))
+    return [*header, *body, *footer]
+
+
+def write_characters(picture: Picture, out: TextIO, spare: int = 0) -> None:
+    """Fill the terminal but for `spare` lines. A pipe gets 80 by 24, with no escape codes."""
+    console = Console(file=out, highlight=False, markup=False, emoji=False, force_jupyter=False)
+    terminal, unicode = out.isatty(), not console.options.ascii_only
+    width = console.width if terminal or "COLUMNS" in os.environ else 80
+    height = console.height if terminal or "LINES" in os.environ else 24
+    width, height = min(max(width, _LEAST_WIDTH), _MOST_WIDTH), min(height - _PROMPT - spare, _MOST_HEIGHT)
+    for line in _lines(picture, width, height, unicode):
+        line.rstrip()
+        if terminal and not console.no_color:
+            with console.capture() as captured:
+                console.print(line, end="", soft_wrap=True)
+            text = captured.get()
+        else:
+            text = line.plain
+        out.write((text if unicode else text.translate(_TO_ASCII).encode("ascii", "replace").decode()) + "\n")

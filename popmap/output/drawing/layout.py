@@ -1,0 +1,83 @@
+"""The geometry and typesetting that both back ends need. A place is a fraction of a panel's side."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from rich.cells import cell_len, chop_cells, set_cell_size
+
+from popmap.engine.lanes import Array
+from popmap.output.cells import printable
+from popmap.output.drawing.picture import Labels, Line, Panel, Points, Scale
+
+
+def places(layer: Line | Points | Labels, x: Scale, y: Scale) -> Array:
+    """A row of (across, up) for each point."""
+    return np.column_stack([x.place(layer.x), y.place(layer.y)])
+
+
+def visible_segments(points: Array, margin: float = 0.0) -> tuple[Array, Array]:
+    """The starts and ends of a line's segments, cut to the panel by Liang and Barsky's method."""
+    starts, ends = points[:-1], points[1:]
+    # Measuring from the nearer end keeps the digits of a segment whose other end is at 1e100.
+    flipped = (np.abs(starts).max(1, initial=0) > np.abs(ends).max(1, initial=0))[:, None]
+    near, step = np.where(flipped, ends, starts), np.where(flipped, starts - ends, ends - starts)
+    with np.errstate(all="ignore"):
+        low, high = (-margin - 1e-9 - near) / step, (1 + margin + 1e-9 - near) / step
+        enter = np.maximum(np.minimum(low, high).max(1, initial=0), 0)[:, None]
+        leave = np.minimum(np.maximum(low, high).min(1, initial=1), 1)[:, None]
+        first, second, kept = near + enter * step, near + leave * step, (enter <= leave)[:, 0]
+    return np.where(flipped, second, first)[kept], np.where(flipped, first, second)[kept]
+
+
+def shades(counts: Array) -> Array:
+    """From 0 to 1 by each cell's share of its column, so a cycle is black and chaos is grey."""
+    relative = counts * len(counts) / np.maximum(counts.sum(0), 1)
+    return np.where(counts > 0, 0.08 + 0.92 * relative / (relative + 3), 0.0)
+
+
+def set_labels(labels: Labels, panel: Panel, columns: int, rows: int) -> Iterator[tuple[int, int, int]]:
+    """For each label that finds room on a grid of characters: its number, first column and row from below."""
+    size = np.array([columns, rows])
+    cost = np.zeros((columns, rows))
+    for layer in panel.layers:
+        if isinstance(layer, Line | Points | Labels):
+            points = places(layer, panel.x, panel.y)
+            if isinstance(layer, Line):
+                starts, ends = visible_segments(points)
+                points = np.concatenate([starts + share * (ends - starts) for share in np.linspace(0, 1, 9)])
+            cells = (points[(np.abs(points - 0.5) < 0.5).all(1)] * size).astype(int)
+            cost[tuple(cells.T)] = np.maximum(cost[tuple(cells.T)], 2 if isinstance(layer, Line) else 1e6)
+    for number, (point, text) in enumerate(zip(places(labels, panel.x, panel.y), labels.texts, strict=True)):
+        width = cell_len(text)
+        if not (np.abs(point - 0.5) <= 0.5).all() or width > columns:
+            continue
+        covered = np.lib.stride_tricks.sliding_window_view(cost, width, 0).sum(-1)
+        across, up = np.indices(covered.shape) + 0.5
+        aside = np.maximum(
+            np.maximum(across - point[0] * columns, point[0] * columns - across - width + 1), 0
+        )
+        total = covered + np.hypot(aside, 2 * (up - point[1] * rows))
+        column, row = map(int, np.unravel_index(total.argmin(), total.shape))
+        if total[column, row] < 1e6:
+            cost[max(column - 1, 0) : column + width + 1, row] = 1e6
+            yield number, column, row
+
+
+def shortened(text: str, width: int) -> str:
+    text = " ".join(printable(text).split())
+    return text if cell_len(text) <= width else set_cell_size(text, max(width - 3, 0)).rstrip() + "..."
+
+
+def wrapped(text: str, width: int, most: int) -> list[str]:
+    """At most `most` lines, of which the last may be cut short."""
+    lines: list[str] = []
+    # A name stays on one line with its value.
+    for word in " ".join(printable(text).split()).replace(" = ", "\0=\0").split(" ") if text else ():
+        for part in chop_cells(word.replace("\0", " "), width):
+            if lines and cell_len(lines[-1]) + 1 + cell_len(part) <= width:
+                lines[-1] += " " + part
+            else:
+                lines.append(part)
+    return (
+        lines if len(lines) <= most else [*lines[: most - 1], shortened(" ".join(lines[most - 1 :]), width)]
+    )
