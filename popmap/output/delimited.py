@@ -12,6 +12,7 @@ from popmap.output.document import Cell, Chunk, Phrase, Stream, Table
 
 _RUN_BY_SPREADSHEETS = ("=", "+", "-", "@", "\t", "\r")
 _UNSIGNED_EXPONENT = re.compile(r"e(?=\d)")
+_FIFTH_PLACE = re.compile(r"0\.0000(?<!\d0\.0000)(\d)(\d*)")  # 0.0000123, which repr writes as 1.23e-05
 _FEWEST_FOR_ORJSON = 64  # a short run does not wait for the import
 _ROWS_AT_ONCE = 4096
 
@@ -54,19 +55,19 @@ def _cells(column: Any) -> Sequence[Cell]:
 
 
 def _numbers(column: Any) -> list[str] | None:
-    """What `repr` gives for each number, several times faster. None if there is a cell of another kind."""
+    """What `repr` gives for each number, several times faster. None if there is text or the like."""
     import orjson
 
-    if kind := getattr(getattr(column, "dtype", None), "kind", None):
-        if kind not in "fiu" or hasattr(column, "mask"):
-            return None
+    kind = getattr(getattr(column, "dtype", None), "kind", "O")
+    if kind in "fiu" and not hasattr(column, "mask"):
         column = column.astype(float if kind == "f" else f"{kind}8", order="C", copy=False)
-    elif isinstance(column, range) or set(map(type, column)) <= {int, float}:
-        column = list(column)
+        option = orjson.OPT_SERIALIZE_NUMPY
+    elif isinstance(column, range) or set(map(type, column := _cells(column))) <= {int, float, type(None)}:
+        column, option = list(column), 0
     else:
         return None
     try:
-        text = orjson.dumps(column, option=orjson.OPT_SERIALIZE_NUMPY if kind else 0)[1:-1].decode() + ","
+        text = orjson.dumps(column, option=option)[1:-1].decode() + ","
     except TypeError:  # an integer beyond 64 bits
         return None
     # orjson finds the same digits as repr, but lays out some exponents otherwise.
@@ -74,18 +75,16 @@ def _numbers(column: Any) -> list[str] | None:
         text = _UNSIGNED_EXPONENT.sub("e+", text)
         for digit in "6789":
             text = text.replace(f"e-{digit},", f"e-0{digit},")
-    texts = text.split(",")[:-1]
-    if "0.0000" in text:
-        texts = [_with_exponent(each) if each.startswith(("0.0000", "-0.0000")) else each for each in texts]
-    if "n" in text:  # null, for an infinity or NaN
-        texts = [repr(x) if each == "null" else each for each, x in zip(texts, _cells(column), strict=True)]
+    texts = (_FIFTH_PLACE.sub(_with_exponent, text) if "0.0000" in text else text).split(",")[:-1]
+    if "n" in text:  # null: an empty cell, an infinity or NaN
+        pairs = zip(texts, _cells(column), strict=True)
+        texts = [each if each != "null" else "" if x is None else repr(x) for each, x in pairs]
     return texts
 
 
-def _with_exponent(text: str) -> str:
-    """0.0000123 as 1.23e-05."""
-    sign, _, digits = text.partition("0.0000")
-    return f"{sign}{digits[0]}.{digits[1:]}e-05" if len(digits) > 1 else f"{sign}{digits}e-05"
+def _with_exponent(match: re.Match[str]) -> str:
+    first, rest = match.groups()
+    return f"{first}.{rest}e-05" if rest else f"{first}e-05"
 
 
 def _texts(column: Sequence[Cell], separator: str, digits: int | None) -> list[str]:

@@ -50,6 +50,7 @@ def test_a_stream_reads_as_the_same_table_would(lead, repeats, separator, digits
         [10**30, 1, 1e-7] * repeats,
         ["fixed point", '=a,"b"', ""] * repeats,
         [None, 2, 1 / 3] * repeats,
+        np.array([None, math.nan, -1.5e-5] * repeats, dtype=object),
         [True, 1, 0.0] * repeats,
         [parse_formula("-min(x, 1)"), 1j, [1, 2]] * repeats,
         [np.float64(0.1), np.int64(2), 3] * repeats,

@@ -12,7 +12,7 @@ from popmap.engine.native.library import FUNCTIONS, PREFIX
 from popmap.engine.system import System
 
 _C_TYPES = {"ptr": ctypes.c_void_p, "i64": ctypes.c_int64, "double": ctypes.c_double}
-_SIGNATURE = ctypes.CFUNCTYPE(None, *(_C_TYPES[kind] for kind in ARGUMENTS))
+_SIGNATURE = (None, *(_C_TYPES[kind] for kind in ARGUMENTS))
 _lock = Lock()
 
 if llvm.llvm_version_info < (20,):
@@ -46,7 +46,10 @@ HOST = _host()
 
 
 class Kernel:
-    """`run` is the machine code, which lasts as long as this object. Other threads go on during a call."""
+    """Machine code, which lasts as long as this object.
+
+    Other threads go on during `run`. `run_briefly` keeps Python's lock, which can take long to get back.
+    """
 
     def __init__(self, system: System, width: int, processor: Processor) -> None:
         target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -62,12 +65,16 @@ class Kernel:
         passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
-        self.run = _SIGNATURE(self._engine.get_function_address("run"))
+        address = self._engine.get_function_address("run")
+        self.run = ctypes.CFUNCTYPE(*_SIGNATURE)(address)
+        self.run_briefly = ctypes.PYFUNCTYPE(*_SIGNATURE)(address)
 
 
-_cached = lru_cache(maxsize=64)(Kernel)
+_first_compiled = lru_cache(maxsize=64)(Kernel)
 
 
+@lru_cache(maxsize=64)
 def compiled(system: System, width: int, processor: Processor) -> Kernel:
+    """Threads that want the same kernel wait for one compilation. One that exists is had at once."""
     with _lock:
-        return _cached(system, width, processor)
+        return _first_compiled(system, width, processor)

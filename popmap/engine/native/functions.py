@@ -78,9 +78,10 @@ def log(x: Value) -> Value:
     return (x > 0).choose((x < math.inf).choose(result, x), math.nan)
 
 
-def _long_log(x: Value) -> tuple[Value, Value]:
-    """The same series as a sum of two floats, good to 64 bits: a power multiplies its error by up to 745."""
-    k, m = _split(x)
+def long_log(x: Value) -> tuple[Value, Value]:
+    """log|x| as a sum of two floats, good to 64 bits: a power multiplies its error by up to 745."""
+    size = abs(x)
+    k, m = _split(size)
     f, d = m - 1, m + 1
     inverse = 1 / d
     s = f * inverse
@@ -93,14 +94,13 @@ def _long_log(x: Value) -> tuple[Value, Value]:
     high, first_error = _ordered_sum(k * _LOG_2_HIGH, s + s)
     high, second_error = _ordered_sum(high, term)
     low = _fma(s_low, _series(z, [2.0, 2.0, 2.0]), _fma(k, _LOG_2_LOW, first_error + second_error + term_low))
-    return _ordered_sum(high, _fma(cube * z, _series(z, [2 / n for n in range(5, 27, 2)]), low))
+    high, low = _ordered_sum(high, _fma(cube * z, _series(z, [2 / n for n in range(5, 27, 2)]), low))
+    return size.equals(0).choose(-math.inf, (size < math.inf).choose(high, size)), low
 
 
-def power(x: Value, y: Value, exact_if_whole: bool) -> Value:
+def power(x: Value, y: Value, logarithm: tuple[Value, Value], exact_if_whole: bool) -> Value:
     """x^y = exp(y log(x)). A whole power of a negative number, or if asked of any, is the C library's."""
-    size = abs(x)
-    high, low = _long_log(size)
-    high = (size > 0).choose((size < math.inf).choose(high, size), size.equals(0).choose(-math.inf, size))
+    high, low = logarithm
     product = y * high
     low = _fma(y, low, _fma(y, high, -product))
     result = exp(product, (abs(product) < -_LEAST_EXPONENT).choose(low, 0.0))

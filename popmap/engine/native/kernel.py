@@ -45,7 +45,10 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 }
 
 
-def _apply(program: Program, place: int, args: list[Value], has_fma: bool) -> Value:
+def _apply(
+    program: Program, place: int, args: list[Value], has_fma: bool, logs: dict[Value, tuple[Value, Value]]
+) -> Value:
+    """`logs` lets the powers of one base share its logarithm, as a rule and its slope do."""
     op, sources, _, fixed = program.instructions[place]
     a, b = args[0], args[-1]
     series = has_fma and a.width > 1 and not fixed
@@ -55,7 +58,8 @@ def _apply(program: Program, place: int, args: list[Value], has_fma: bool) -> Va
         if has_fma and program.is_whole_power(place):
             result = functions.whole_power(a, program.instructions[sources[1]].value)
         elif series:
-            result = functions.power(a, b, exact_if_whole=place in program.polynomial)
+            logs[a] = logs.get(a) or functions.long_log(a)
+            result = functions.power(a, b, logs[a], exact_if_whole=place in program.polynomial)
         else:
             result = library.call("pow", a, b)
         return (a.equals(0) & (b < 0)).choose(math.nan, result)
@@ -71,6 +75,7 @@ def kernel(system: System, width: int, has_fma: bool) -> str:
     state, parameters, trace, record, recorded, lanes, first, last, steps, least = code.arguments
     slots = [code.slot(width) for _ in system.states]
     values: dict[int, Value] = {}
+    logs: dict[Value, tuple[Value, Value]] = {}
 
     def compute(fixed: bool) -> None:
         for place, instruction in enumerate(program.instructions):
@@ -84,7 +89,7 @@ def kernel(system: System, width: int, has_fma: bool) -> str:
                 values[place] = slots[int(instruction.value)].load(width)
             else:
                 args = [values[arg] for arg in instruction.args]
-                values[place] = _apply(program, place, args, has_fma)
+                values[place] = _apply(program, place, args, has_fma, logs)
 
     with code.loop(first, last, width) as lane:
         homes = [state.at(lanes * place + lane) for place in range(len(slots))]
