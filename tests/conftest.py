@@ -37,3 +37,23 @@ def cli(capsys):
         return Result(status, out, err)
 
     return call
+
+
+def _random_formula(rng, depth):
+    if not depth:
+        return rng.choice(["x", "x", "0.3", "2", "pi", "1e-9"])
+    a, b = _random_formula(rng, depth - 1), _random_formula(rng, rng.randrange(depth))
+    return rng.choice(
+        [
+            *(f"({a}) {op} ({b})" for op in "+-*/"),
+            *(f"{name}({a})" for name in ("sin", "cos", "tanh", "atan", "abs", "-")),
+            *(f"{name}(1 + ({a})^2)" for name in ("log", "log10", "sqrt")),
+            *(f"exp(sin({a}))", f"(2 + cos({a}))^sin({b})", f"min({a}, {b})", f"if({a} < {b}, {b}, x)"),
+        ]
+    )
+
+
+@pytest.fixture
+def random_formula():
+    """Makes the text of a formula in x: random_formula(rng, depth)."""
+    return _random_formula

@@ -58,7 +58,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "^": operator.pow,
     **{
         op: lambda a, b, op=op: _truth(_COMPARE[op](a, b), _COMPARE[OPPOSITE[op]](a, b)) for op in COMPARISONS
-    },  # type: ignore[misc]
+    },
     "neg": operator.neg,
     "abs": abs,
     "min": arb.min,
@@ -119,7 +119,7 @@ def _series_step(node: Expr, args: list[Any]) -> Any:
 
 
 def taylor(root: Expr, variable: str, at: Ball, length: int) -> list[Ball]:
-    """The first Taylor coefficients, f^(k)/k!, enclosed for every point of `at`. Only for a smooth formula."""
+    """The first Taylor coefficients, f^(k)/k!, for every point of `at`. Only for a smooth formula."""
     known: dict[Expr, Any] = {}
     cap, ctx.cap = ctx.cap, length
     try:

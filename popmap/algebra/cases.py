@@ -1,8 +1,9 @@
 """Reduces a system of equations, case by case, until each case is a point, a family or a smaller problem.
 
-Each factor of an equation is a case of its own, which is how the faces of the orthant come out. An unknown that
-an equation holds linearly is eliminated. One equation in one unknown goes to exact isolation if it is algebraic
-and to interval bisection if not. What will not reduce goes to resultants, or to the Krawczyk method.
+Each factor of an equation is a case of its own, which is how the faces of the orthant come out. An unknown
+that an equation holds linearly is eliminated. One equation in one unknown goes to exact isolation if it is
+algebraic and to interval bisection if not. What will not reduce goes to resultants, or to the Krawczyk
+method.
 """
 
 from __future__ import annotations
@@ -87,7 +88,7 @@ def _put(formula: Expr, values: dict[str, Expr]) -> Expr:
 
 
 class Elimination:
-    """`most` bounds the roots of one equation, and `patience` the intervals that are tried without finding one."""
+    """`most` bounds the roots of one equation, and `patience` the intervals tried without finding one."""
 
     def __init__(self, deadline: Deadline, most: int, patience: int) -> None:
         self.deadline, self.most, self.patience = deadline, most, patience

@@ -174,7 +174,7 @@ def to_float(constant: Expr) -> float:
     """The nearest float. A value that cannot be told from zero is 0.0."""
     if constant.op == "number":
         return as_float(constant)
-    for bits in (128, 512, 4096, _MOST_BITS):
+    for bits in (128, 1200, 8192, _MOST_BITS):
         value = _ball(constant, bits)
         if value.is_finite() and (value.rel_accuracy_bits() > 70 or abs(value) < 5e-324):
             return float(value) + 0.0 if not value.contains(0) else 0.0

@@ -30,7 +30,7 @@ def factors(equation: Expr) -> tuple[Expr, ...] | None:
     try:
         numerator = _without_hidden_zeros(ring, ring.quotient(equation)[0])
     except TooLarge:
-        return _each_of(parts) if len(parts := operands(equation, "*")) > 1 else (equation,)
+        return _each_of(product) if len(product := operands(equation, "*")) > 1 else (equation,)
     if numerator.is_zero():
         return None
     found: list[Expr] = []

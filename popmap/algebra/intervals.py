@@ -1,4 +1,4 @@
-"""Interval arithmetic with Arb's outward rounding. A ball is useless for 1e-300 to 1e300; two ends are not."""
+"""Interval arithmetic with Arb's outward rounding. Unlike a ball, two ends can span 1e-300 to 1e300."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -215,6 +215,7 @@ def _logic(op: str, args: list[Interval | None]) -> Interval | None:
 def enclose(roots: tuple[Expr, ...], box: Box) -> list[Interval | None]:
     """An interval for each formula, or None if it is defined nowhere in the box."""
     known: dict[Expr, Interval | None] = {}
+    value: Interval | None
     for node in nodes_of(*roots):
         args = [known[arg] for arg in node.args]
         if not args:
@@ -224,7 +225,7 @@ def enclose(roots: tuple[Expr, ...], box: Box) -> list[Interval | None]:
         elif args[0] is None or args[-1] is None:
             value = None
         else:
-            value = _OPERATIONS[node.op](*args)  # type: ignore[assignment]
+            value = _OPERATIONS[node.op](*args)
             if value and not (args[0].regular and args[-1].regular):
                 value = value._replace(regular=False)
         known[node] = value

@@ -239,6 +239,6 @@ def _samples(low: Ball, high: Ball, depth: int) -> Iterator[Ball]:
 def isolate(
     function: Expr, variable: str, condition: Expr, deadline: Deadline, most: int, patience: int
 ) -> Isolation:
-    """The roots where `condition` may hold. Stops after `most` roots, or `patience` intervals with no new one."""
+    """The roots where `condition` may hold. Stops at `most` roots, or `patience` fruitless intervals."""
     with ctx.workprec(64):
         return Bisection(function, variable, condition).run(deadline, most, patience)

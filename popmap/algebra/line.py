@@ -1,5 +1,6 @@
 """The real line, cut wherever some formulas can change sign, so that one sample speaks for each stretch."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import Any
 
 from popmap.algebra.balls import nodes_of
 from popmap.algebra.cases import Candidate, Elimination, Limit
-from popmap.algebra.exact import Undecided, ascending, compare, floor
+from popmap.algebra.exact import Undecided, ascending, compare, floor, to_float
 from popmap.algebra.pieces import step_argument
 from popmap.algebra.worker import Deadline
 from popmap.model.tree import COMPARISONS, PI, TRUE, ZERO, Expr, fold, is_integer, names
@@ -25,6 +26,10 @@ class Stretch:
     sample: Expr
     low_included: bool = False
     high_included: bool = False
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return to_float(self.low) if self.low else -math.inf, to_float(self.high) if self.high else math.inf
 
     @property
     def is_point(self) -> bool:
@@ -67,9 +72,10 @@ def cells(
 ) -> list[Stretch]:
     """The cuts and the open stretches between them, ascending; complete wherever `within` holds.
 
-    `watched` formulas add their switches and poles, but not their zeros. Raises `Undecided` if the cuts cannot all be found.
+    `watched` formulas add their switches and poles, but not their zeros. Raises `Undecided` if the cuts
+    cannot all be found.
     """
-    cuts, search = [], Elimination(deadline, _MOST_CUTS, _PATIENCE)
+    cuts, search = list[Expr](), Elimination(deadline, _MOST_CUTS, _PATIENCE)
     for formula in dict.fromkeys([*formulas, *_critical(*formulas, within, *watched)]):
         for finding in search.findings((formula,), (unknown,), _closure(within)) if names(formula) else ():
             if (isinstance(finding, Limit) and finding.reason) or len(cuts) > _MOST_CUTS:

@@ -1,7 +1,7 @@
 """A tree as a quotient of polynomials, in its names and its kernels.
 
-A kernel is any other part, such as exp(-x/50), x^0.8126 or pi. Each counts as one more variable, so no decimal
-can turn into a degree of thousands. flint does the arithmetic and the factoring.
+A kernel is any other part, such as exp(-x/50), x^0.8126 or pi. Each counts as one more variable, so no
+decimal can turn into a degree of thousands. flint does the arithmetic and the factoring.
 """
 
 from __future__ import annotations

@@ -97,7 +97,7 @@ def polynomial_roots(polynomial: Any) -> list[Expr]:
 
 
 class BracketedRoot(Root):
-    """Where a continuous function changes sign. It is refined by interval Newton steps, or else by halving."""
+    """Where a continuous function changes sign. Interval Newton steps refine it, or else halving."""
 
     def __init__(self, function: Expr, variable: str, low: Ball, high: Ball, rising: bool) -> None:
         self.equations, self.unknowns = (function,), (variable,)

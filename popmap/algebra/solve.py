@@ -25,7 +25,7 @@ _TRIALS = [number(x) for x in (0.375, 1.125, 0.0625, 3.25, 13, -0.625, 170, 2**-
 
 @dataclass(frozen=True)
 class Continuum:
-    """A curve, a surface or a region of solutions. With one free unknown and no equation, it runs over `stretch`."""
+    """A curve, surface or region of solutions. With one free unknown, it runs over `stretch`."""
 
     family: Family
     samples: tuple[Point, ...]
@@ -157,7 +157,7 @@ class Solver:
         if samples:
             self.found.continua.append(Continuum(family, samples))
         if family.equations or not samples:
-            # Such a set may also hold points on their own: where it is singular, or touches the domain's edge.
+            # Such a set may hold lone points too: where it is singular, or touches the domain's edge.
             yield from self._lone_points(family)
             raise Undecided
 
@@ -240,5 +240,5 @@ def point_of(family: Family, values: Point) -> dict[str, Expr]:
 def solve(
     equations: Sequence[Expr], unknowns: Sequence[str], condition: Expr, deadline: Deadline, most: int = 500
 ) -> Solutions:
-    """Where every one of `equations` is zero and `condition` holds. They may hold no names but the unknowns."""
+    """Where all `equations` are zero and `condition` holds. They may hold no names but the unknowns."""
     return Solver(equations, unknowns, condition, deadline, most).solve()

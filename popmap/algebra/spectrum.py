@@ -1,8 +1,8 @@
-"""The eigenvalues of an exact matrix, and exactly how many lie inside, on and outside the border of stability.
+"""An exact matrix's eigenvalues, and how many lie inside, on and outside the border of stability.
 
 Balls settle most cases. When one straddles the border, Sturm sequences on the characteristic polynomial count
-the roots on each side (the Routh-Hurwitz theorem). A map's unit disc is first turned into the left half-plane,
-so maps and flows share the count.
+the roots on each side (the Routh-Hurwitz theorem). A map's unit disc is first turned into the left
+half-plane, so maps and flows share the count.
 """
 
 import math
@@ -14,7 +14,7 @@ from typing import Any
 from flint import acb, acb_mat, acb_poly, ctx, fmpq_mat, fmpz_poly
 
 from popmap.algebra.balls import as_fmpq, ball, rational
-from popmap.algebra.exact import Undecided, sign
+from popmap.algebra.exact import Undecided, sign, to_float
 from popmap.algebra.rational_form import canonical
 from popmap.model.tree import ONE, ZERO, Expr
 
@@ -133,6 +133,11 @@ def _squarefree_parts(polynomial: Coefficients) -> Iterator[Coefficients]:
 
 
 def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Any], Counts]]:
+    if len(matrix) == 1:
+        entry = matrix[0][0]
+        margin = sign(entry if continuous else entry * entry - 1)
+        yield [acb(to_float(entry))], (margin < 0, margin == 0, margin > 0)
+        return
     if all(entry.op == "number" for row in matrix for entry in row):
         exact = fmpq_mat([[as_fmpq(entry.value) for entry in row] for row in matrix])
         for factor, power in exact.charpoly().factor()[1]:

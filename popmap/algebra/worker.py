@@ -135,7 +135,8 @@ class Task(Generic[T]):
         finally:
             self._stop()
             reader.join()
-        ending, detail = (messages or [("", "")])[-1]
+        last: tuple[str, Any] = messages[-1] if messages else ("", "")
+        ending, detail = last
         if ending == "error":
             raise detail
         items = [item for kind, item in messages if kind == "item"]

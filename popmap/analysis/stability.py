@@ -78,8 +78,8 @@ def stability(
 ) -> Any:
     """Find every equilibrium in the domain and judge each, within `time_limit` seconds in all.
 
-    Returns a `Stability`. With `symbolic`, returns the `Conditions` on the parameters that were not given, under
-    any further conditions in `assume`. With `explain`, the result is shown as a worked solution.
+    Returns a `Stability`. With `symbolic`, returns the `Conditions` on the parameters that were not given,
+    under any further conditions in `assume`. With `explain`, the result is shown as a worked solution.
     """
     time_limit, assume = seconds(time_limit), [assume] if isinstance(assume, str) else list(assume)
     if assume and not symbolic:
@@ -144,7 +144,7 @@ def _honest(known: Equilibria, outcome: Outcome[Any]) -> Equilibria:
     return replace(
         known,
         reason=reason,
-        notes=(*known.notes, f"The list of equilibria is not proved complete: {reason}.{advice}"),
+        notes=(*known.notes, f"There may be more equilibria than are listed: {reason}.{advice}"),
     )
 
 
@@ -155,9 +155,7 @@ def _labelled_notes(grid: Grid, notes: Sequence[Sequence[str]]) -> Iterator[str]
         for note in each:
             places.setdefault(note, []).append(index)
     for note, indexes in list(places.items())[:12]:
-        label = ", ".join(
-            f"{flag} = {value:.12g}" for flag, value in grid.setting(indexes[0]).varying.items()
-        )
+        label = grid.setting(indexes[0]).label
         more = f" (and {len(indexes) - 1} more)" if len(indexes) > 1 else ""
         yield note if len(indexes) == grid.size else f"{label}{more}: {note}"
 

@@ -46,6 +46,11 @@ class Setting:
         return {key: as_float(value) for key, value in self.parameters.items()}
 
     @property
+    def label(self) -> str:
+        """The values that tell it from the grid's other settings, for a note."""
+        return ", ".join(f"{flag} = {value:.15g}" for flag, value in self.varying.items())
+
+    @property
     def initial(self) -> dict[str, float]:
         return {key: as_float(value) for key, value in self.rows[0].items()} if self.rows else {}
 

@@ -106,8 +106,8 @@ class Model:
     def domain_text(self) -> str:
         if self.domain is TRUE:
             return f"all real {', '.join(self.variables)}"
-        if self.stated_domain is None and len(self.variables) > 4:
-            return "every state >= 0"
+        if self.stated_domain is None:
+            return f"{', '.join(self.variables) if len(self.variables) <= 4 else 'every state'} >= 0"
         return str(self.domain)
 
     def with_domain(self, text: str) -> Model:

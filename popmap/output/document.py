@@ -68,6 +68,10 @@ Block = Heading | Paragraph | Display | Table
 GAP = "..."  # the cell for rows left out
 
 
+def separated(items: Sequence[Cell], separator: str) -> Phrase:
+    return Phrase([part for item in items for part in (separator, item)][1:])
+
+
 def joined(items: Sequence[Cell], last: str = " and ") -> list[Cell]:
     """Paragraph parts for "a, b and c"."""
     parts: list[Cell] = []
@@ -78,4 +82,4 @@ def joined(items: Sequence[Cell], last: str = " and ") -> list[Cell]:
 
 def assignments(values: Mapping[str, Cell]) -> Phrase:
     """The phrase "a = 9, b = 0.02"."""
-    return Phrase(joined([Phrase((key, " = ", value)) for key, value in values.items()], ", "))
+    return separated([Phrase((key, " = ", value)) for key, value in values.items()], ", ")

@@ -1,9 +1,8 @@
 """Where each start of a one-state flow ends up: it follows the sign of the rate until something stops it."""
 
-import math
 from contextlib import suppress
 
-from popmap.algebra.exact import Undecided, at, holds, sign, to_float
+from popmap.algebra.exact import Undecided, at, holds, sign
 from popmap.algebra.line import Stretch, cells, merged
 from popmap.algebra.rational_form import Undefined
 from popmap.analysis.equilibria.problem import Problem
@@ -27,8 +26,7 @@ def basins(problem: Problem) -> tuple[Basin, ...]:
     found = []
     for place, (stretch, moves) in enumerate(runs):
         if isinstance(moves, int) and moves and not stretch.is_point:
-            low = to_float(stretch.low) if stretch.low else -math.inf
-            high = to_float(stretch.high) if stretch.high else math.inf
+            low, high = stretch.bounds
             beyond = runs[place + moves][1] if 0 <= place + moves < len(runs) else "unbounded"
             fate = beyond if isinstance(beyond, str) else "stops" if beyond else "equilibrium"
             found.append(Basin(low, high, high if moves > 0 else low, fate))

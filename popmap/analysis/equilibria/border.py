@@ -1,7 +1,7 @@
 """One state, where the slope alone does not decide: a slope of ±1, a corner, a jump, the edge of the domain.
 
-Each side is judged by the sign of f(x) - x just beside the equilibrium (of f(x), for a flow), or by the sign of
-f(f(x)) - x where the map swaps the sides. The first derivative that is not zero gives that sign.
+Each side is judged by the sign of f(x) - x just beside the equilibrium (of f(x), for a flow), or by the sign
+of f(f(x)) - x where the map swaps the sides. The first derivative that is not zero gives that sign.
 """
 
 from contextlib import suppress

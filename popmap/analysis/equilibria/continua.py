@@ -3,13 +3,13 @@
 Along the continuum an eigenvalue sits on the border for each of its dimensions. The others decide.
 """
 
-import math
 from contextlib import suppress
 from itertools import zip_longest
 
 from popmap.algebra import solve
 from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
 from popmap.algebra.exact import Point, Undecided, at, holds, to_float
+from popmap.algebra.factoring import vanishes
 from popmap.algebra.line import Stretch, cells, merged
 from popmap.algebra.nearby import Side, touching
 from popmap.algebra.rational_form import Undefined, canonical
@@ -99,16 +99,13 @@ def _at_ends(problem: Problem, stretch: Stretch) -> tuple[bool | None, str]:
     """For an interval of a one-state model, only the starts beyond its ends can move."""
     pulls, words = [], "A start inside it stays where it is."
     for end, direction, where in ((stretch.low, -1, "below"), (stretch.high, 1, "above")):
+        side = Side(problem.model.variables[0], end or ZERO, direction, problem.deadline)
         with suppress(Undefined):
-            if end and (side := Side(problem.model.variables[0], end, direction, problem.deadline)).holds(
-                problem.domain
-            ):
-                if pull := motion(problem.rules[0], side, problem.model.continuous).pull:
-                    pulls.append(pull > 0)
-                    words += (
-                        f" A start just {where} it "
-                        f"{'moves towards it' if pull > 0 else 'does not approach its end'}."
-                    )
+            if end and side.holds(problem.domain) and not vanishes(side.branch(problem.equations[0])):
+                pull = motion(problem.rules[0], side, problem.model.continuous).pull
+                pulls.append(pull >= 0)
+                fate = ("lands in it", "moves towards it", "does not approach that end")[pull]
+                words += f" A start just {where} it {fate}."
     return (None if len(set(pulls)) > 1 else any(pulls)), words
 
 
@@ -136,7 +133,6 @@ def describe_continuum(problem: Problem, found: solve.Continuum) -> Continuum:
         dimension,
         {key: to_float(found.samples[0][key]) for key in variables},
         {key: plain_symbols(to_sympy(_printable(family.point[key]))) for key in variables},
-        stretch and (to_float(stretch.low) if stretch.low else -math.inf),
-        stretch and (to_float(stretch.high) if stretch.high else math.inf),
+        *(stretch.bounds if stretch else (None, None)),
         *_attraction(problem, found, dimension),
     )

@@ -23,7 +23,7 @@ _MOST_TIDIED_NODES = 40
 
 
 def readable_derivative(rule: Expr, state: str) -> Any:
-    """sympy would write a corner with Heaviside's function, so a piecewise rule is differentiated by branch."""
+    """sympy writes a corner with Heaviside's function, so a piecewise rule is differentiated by branch."""
     slope = (
         to_sympy(derivative(rule, state))
         if next_switch(rule)

@@ -60,7 +60,7 @@ def _notes(problem: Problem, found: Solutions) -> Iterator[str]:
     if found.reason == TOO_MANY:
         yield f"Only {len(found.points)} equilibria are listed. There are more, and perhaps infinitely many."
     elif found.reason:
-        yield f"The list of equilibria is not proved complete: {found.reason}."
+        yield f"There may be more equilibria than are listed: {found.reason}."
     if any(
         math.isinf(to_float(x)) or (x is not ZERO and x.op == "number" and not to_float(x))
         for p in found.points

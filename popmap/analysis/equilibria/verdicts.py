@@ -20,7 +20,7 @@ _MOST_PIECES = 64
 def judge(
     rules: tuple[Expr, ...], point: Point, continuous: bool, domain: Expr, deadline: Deadline
 ) -> Verdict:
-    """The verdict on an exact fixed point of `rules`, which has a value for each of their states, in order."""
+    """The verdict on an exact fixed point, which gives each state of `rules` its value, in order."""
     linear = Verdict(
         reason="the rule has a corner, a jump or no derivative here, so the linear test does not apply"
     )

@@ -21,6 +21,8 @@ def values_used(grid: Grid, starts: bool = True) -> str:
     parameters = [flag for flag in grid.model.parameter_names if flag in grid.axes]
     flags = [*parameters, *(flag for flag in grid.axes if starts and flag not in parameters)]
     separator = "; " if grid.varying else ", "
+    if flags and all(flag in grid.defaulted for flag in flags):
+        return "its defaults, " + ", ".join(f"{flag} = {grid.axes[flag]}" for flag in flags)
     return separator.join(
         f"{flag} = {grid.axes[flag]}" + " (default)" * (flag in grid.defaulted) for flag in flags
     )

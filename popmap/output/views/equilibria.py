@@ -7,7 +7,7 @@ from typing import Any
 from popmap.analysis.equilibria.records import Basin, Continuum, FixedPoint, Verdict
 from popmap.model.model import Model
 from popmap.output.cells import as_tree, telling_digits
-from popmap.output.document import Cell, Paragraph, Phrase, Table, assignments
+from popmap.output.document import GAP, Cell, Paragraph, Phrase, Table, assignments, separated
 
 VERDICT_COLUMNS = ("verdict", "behaviour", "hyperbolic", "kind")
 _LONGEST_FORMULA = 60
@@ -24,78 +24,97 @@ def fixed_point_data(point: FixedPoint) -> dict[str, Any]:
     }
 
 
+def slope_columns(size: int, single: str = "slope") -> list[str]:
+    """In CSV, each eigenvalue's parts are numbers in columns of their own."""
+    return [single] if size == 1 else [f"{part}{k + 1}" for k in range(size) for part in ("re", "im")]
+
+
+def slope_cells(verdict: Verdict, size: int) -> list[Cell]:
+    parts: list[Cell] = [part for z in verdict.eigenvalues or () for part in (z.real, z.imag)]
+    return [verdict.slope] if size == 1 else parts or [None] * 2 * size
+
+
 def point_digits(points: Sequence[FixedPoint]) -> int:
-    """Enough digits to tell the points apart, and to keep a slope near the border from looking as if on it."""
+    """Enough to tell the points apart, and to keep a slope near the border from looking as if on it."""
     columns = zip(*(point.state.values() for point in points), strict=True)
     sizes = [abs(point.eigenvalues[0]) for point in points if point.hyperbolic and point.eigenvalues]
     return telling_digits(*columns, *([size, 1.0] for size in sizes if size != 1))
 
 
-def eigenvalue_cell(values: Sequence[complex] | None) -> Cell:
-    """A conjugate pair is written once, with ±."""
+def eigenvalue_cell(values: Sequence[complex] | None, separator: str = ", ") -> Phrase:
+    """The leading ones. A conjugate pair is written once, with ±."""
     shown = [Phrase((z.real, " ± ", z.imag, "i")) if z.imag else z.real for z in values or () if z.imag >= 0]
-    return shown if len(shown) <= 4 else [*shown[:3], "..."]
+    return separated(shown if len(shown) <= 4 else [*shown[:3], GAP], separator)
 
 
-def formula_cell(point: FixedPoint) -> Cell:
-    formulas = list((point.formula or {}).values())
-    return (
-        formulas
-        if all(len(str(as_tree(each))) <= _LONGEST_FORMULA for each in formulas)
-        else "(long: see JSON)"
-    )
+def _formula(point: FixedPoint, key: str) -> Cell:
+    """The closed form, if it says more than the value does and is short enough to read."""
+    formula = (point.formula or {}).get(key)
+    useful = formula is not None and not formula.is_Integer and len(str(as_tree(formula))) <= _LONGEST_FORMULA
+    return formula if useful else None
 
 
 def fixed_point_table(
     model: Model, points: Sequence[FixedPoint], leads: Sequence[dict[str, float]] = ()
 ) -> Table:
-    single = len(model.states) == 1
-    formulas = not leads and any(
-        point.formula and any(each.free_symbols or not each.is_Integer for each in point.formula.values())
-        for point in points
-    )
+    """A system's formulas would crowd the table, so they are left to the sentences."""
+    single, first = len(model.states) == 1, model.variables[0]
+    formulas = single and any(_formula(point, first) is not None for point in points)
     columns = [*(leads[0] if leads else ()), *model.variables, *["formula"] * formulas]
-    columns += ["slope", "verdict", "behaviour"] if single else ["eigenvalues", "verdict", "kind"]
+    columns += (
+        ["slope", "verdict", "behaviour"] if single else ["eigenvalues", "verdict", "behaviour", "kind"]
+    )
     rows = [
         [
-            *(leads[place].values() if leads else ()),
+            *(leads[index].values() if leads else ()),
             *point.state.values(),
-            *[formula_cell(point)] * formulas,
-            point.slope if single else eigenvalue_cell(point.eigenvalues),
+            *[_formula(point, first)] * formulas,
+            point.slope if single else eigenvalue_cell(point.eigenvalues, "\n"),
             point.verdict,
-            point.behaviour if single else point.kind,
+            point.behaviour,
+            *[point.kind] * (not single),
         ]
-        for place, point in enumerate(points)
+        for index, point in enumerate(points)
     ]
     lead_digits = telling_digits(*zip(*(lead.values() for lead in leads), strict=True))
     return Table(columns, rows, max(lead_digits, point_digits(points)))
 
 
-def place(point: FixedPoint) -> Phrase:
-    return assignments(point.state)
+def place(point: FixedPoint, formulas: bool = False) -> Phrase:
+    """Such as "x = 0.2, y = 2.4", or with formulas "x = c/d = 0.2, y = a/b = 2.4"."""
+    values = {
+        key: Phrase((formula, " = ", value))
+        if formulas and (formula := _formula(point, key)) is not None
+        else value
+        for key, value in point.state.items()
+    }
+    return assignments(values)
 
 
 def _consequence(point: Verdict) -> str:
     swinging = point.behaviour == "oscillating"
     if point.verdict == "stable":
-        return "a small disturbance dies away " + ("in shrinking oscillations" if swinging else "steadily")
-    if point.verdict == "unstable":
-        return "a small disturbance grows" + (", in ever wider oscillations" if swinging else "")
-    return "a small disturbance neither grows nor dies away" if point.verdict == "neutral" else ""
-
-
-def sentence(point: FixedPoint, digits: int) -> Paragraph:
-    """Such as: x = 0 is unstable: the slope is above 1, so a small disturbance grows."""
-    if point.detail:
-        return Paragraph(
-            place(point), f" is {point.verdict}{point.detail}. The reason: {point.reason}.", digits=digits
+        return ", so a small disturbance dies away " + (
+            "in shrinking oscillations" if swinging else "steadily"
         )
-    consequence = _consequence(point)
-    return Paragraph(
-        place(point),
-        f" is {point.verdict}: {point.reason}{f', so {consequence}' if consequence else ''}.",
-        digits=digits,
+    if point.verdict == "unstable":
+        which = (
+            "most small disturbances grow"
+            if point.kind in ("saddle", "borderline")
+            else "a small disturbance grows"
+        )
+        return f", so {which}" + ", in widening oscillations" * swinging
+    return ", so a small disturbance neither grows nor dies away" if point.verdict == "neutral" else ""
+
+
+def sentence(point: FixedPoint, digits: int, formulas: bool = False) -> Paragraph:
+    """Such as: x = 0 is unstable: the slope is above 1, so a small disturbance grows."""
+    why = (
+        f"{point.detail}. The reason: {point.reason}"
+        if point.detail
+        else f": {point.reason}{_consequence(point)}"
     )
+    return Paragraph(place(point, formulas), f" is {point.verdict}{why}.", digits=digits)
 
 
 def continuum_sentence(continuum: Continuum) -> Paragraph:
@@ -129,5 +148,4 @@ def basin_sentence(basins: Sequence[Basin], digits: int) -> Paragraph:
         Phrase([*_starts(each.low, each.high, not index), *_fate(each)])
         for index, each in enumerate(joined_up)
     ]
-    parts = [part for clause in clauses for part in ("; ", clause)][1:]
-    return Paragraph("Where a start ends up: ", *parts, ".", strong=True, digits=digits)
+    return Paragraph("Where a start ends up: ", separated(clauses, "; "), ".", strong=True, digits=digits)

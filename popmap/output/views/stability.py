@@ -7,7 +7,17 @@ from popmap.analysis.equilibria.records import Equilibria
 from popmap.analysis.stability import Stability
 from popmap.model.grid import Setting
 from popmap.output.cells import telling_digits
-from popmap.output.document import Block, Cell, Paragraph, Phrase, Table, assignments, joined
+from popmap.output.document import (
+    Block,
+    Cell,
+    Display,
+    Paragraph,
+    Phrase,
+    Table,
+    assignments,
+    joined,
+    separated,
+)
 from popmap.output.views.common import introduction, left_out, model_data
 from popmap.output.views.equilibria import (
     VERDICT_COLUMNS,
@@ -18,6 +28,8 @@ from popmap.output.views.equilibria import (
     place,
     point_digits,
     sentence,
+    slope_cells,
+    slope_columns,
 )
 
 _MOST_SENTENCES, _MOST_ROWS = 6, 60
@@ -53,23 +65,15 @@ def data(record: Stability) -> dict[str, Any]:
 
 def rows(record: Stability) -> Table:
     """A continuum, or a setting with no equilibrium found, has a row too, so that nothing goes unseen."""
-    model, single = record.grid.model, len(record.grid.model.states) == 1
+    model, table = record.grid.model, []
     formulas = [f"formula_{key}" for key in model.variables] if len(model.variables) > 1 else ["formula"]
-    columns = [
-        *record.grid.varying,
-        *model.variables,
-        "slope" if single else "eigenvalues",
-        *VERDICT_COLUMNS,
-        *formulas,
-        "completeness",
-        "continuum",
-    ]
-    table = []
+    columns = [*model.variables, *slope_columns(len(model.states)), *VERDICT_COLUMNS, *formulas]
+    blank = [None] * len(columns)
     for setting, result in zip(record.grid, record.results, strict=True):
-        lead, blank = list(setting.varying.values()), [None] * (len(columns) - len(setting.varying) - 2)
+        lead = list(setting.varying.values())
         for point in result.fixed_points:
             facts = [
-                point.slope if single else point.eigenvalues,
+                *slope_cells(point, len(model.states)),
                 *(getattr(point, key) for key in VERDICT_COLUMNS),
             ]
             closed = [(point.formula or {}).get(key) for key in model.variables]
@@ -77,15 +81,20 @@ def rows(record: Stability) -> Table:
         table += [[*lead, *blank, result.completeness, each.description] for each in result.continua]
         if lead and not result.fixed_points and not result.continua:
             table.append([*lead, *blank, result.completeness, None])
-    return Table(columns, table)
+    return Table([*record.grid.varying, *columns, "completeness", "continuum"], table)
 
 
 def coverage(result: Equilibria) -> Paragraph:
-    found = result.fixed_points or result.continua
-    where = f"for {result.region}"
+    found, outside = result.fixed_points or result.continua, result.outside_domain
     if result.reason:
-        return Paragraph(f"Searched {where}. There may be {'others' if found else 'some'}: {result.reason}.")
-    return Paragraph(f"Proved: there is no {'other ' if found else ''}equilibrium {where}.")
+        claim = (
+            f"Searched for {result.region}. There may be {'others' if found else 'some'}: {result.reason}."
+        )
+    else:
+        claim = f"Proved: there is no {'other ' if found else ''}equilibrium for {result.region}."
+    places = separated([place(point) for point in outside[:3]], "; ")
+    aside = [" Set aside, as outside the domain: ", places, "; and more." if outside[3:] else "."]
+    return Paragraph(claim, *(aside if outside else ()))
 
 
 def _instead(result: Equilibria, setting: Setting) -> list[Cell]:
@@ -123,26 +132,19 @@ def conclusion(result: Equilibria, setting: Setting) -> Iterator[Paragraph]:
         yield Paragraph(words, *_instead(result, setting), strong=True)
 
 
-def set_aside(result: Equilibria) -> Iterator[Paragraph]:
-    if outside := result.outside_domain:
-        places = [part for point in outside[:3] for part in ("; ", place(point))][1:]
-        yield Paragraph(
-            "Outside the domain, and so set aside: ", *places, "; and more." if outside[3:] else "."
-        )
-
-
 def _one(record: Stability, most_rows: int | None) -> Iterator[Block]:
-    result = record.results[0]
+    result, single = record.results[0], len(record.grid.model.states) == 1
     points = result.fixed_points
+    if single and record.derivative:
+        yield Display("slope", record.derivative[0][0])
     if points:
         yield fixed_point_table(record.grid.model, points[:most_rows])
     if most_rows and points[most_rows:]:
         yield left_out(len(points) - most_rows)
-    yield coverage(result)
-    yield from set_aside(result)
     if len(points) <= _MOST_SENTENCES:
-        yield from (sentence(point, point_digits(points)) for point in points)
+        yield from (sentence(point, point_digits(points), formulas=not single) for point in points)
     yield from map(continuum_sentence, result.continua[:most_rows])
+    yield coverage(result)
     yield from conclusion(result, record.grid.setting())
 
 

@@ -10,7 +10,7 @@ from popmap.model.tree import ZERO, name
 from popmap.output.document import Block, Display, Heading, Paragraph, Phrase, Table, assignments
 from popmap.output.views.common import introduction
 from popmap.output.views.equilibria import continuum_sentence, eigenvalue_cell, place, point_digits, sentence
-from popmap.output.views.stability import conclusion, coverage, set_aside
+from popmap.output.views.stability import conclusion, coverage
 
 _MOST_POINTS = 12
 
@@ -42,7 +42,7 @@ def the_test(model: Model) -> Paragraph:
         test = (
             "negative, and unstable if it is positive"
             if model.continuous
-            else "between -1 and 1, and unstable if it is beyond them. A negative slope makes the population oscillate"
+            else "between -1 and 1, and unstable if it is beyond them. A negative slope gives oscillations"
         )
         return Paragraph(f"An equilibrium is stable if the slope there is {test}.")
     below, above = (
@@ -77,7 +77,6 @@ def _solutions(result: Equilibria) -> Iterator[Block]:
         yield Paragraph(f"The other {len(result.fixed_points) - _MOST_POINTS} are listed without --explain.")
     yield from map(continuum_sentence, result.continua)
     yield coverage(result)
-    yield from set_aside(result)
 
 
 def _derivative(record: Stability) -> Iterator[Block]:
@@ -126,7 +125,8 @@ def _at_setting(record: Stability, result: Equilibria, setting: Setting) -> Iter
         for point in result.fixed_points[:_MOST_POINTS]:
             yield from _evaluation(model, point, point_digits(result.fixed_points))
     if closing := list(conclusion(result, setting)):
-        yield from (Heading("Conclusion"), *closing)
+        yield Heading("Conclusion")
+        yield from closing
 
 
 def worked_solution(record: Stability) -> list[Block]:
