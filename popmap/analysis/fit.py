@@ -107,15 +107,21 @@ def fit(
     paired = stock is not None or recruits is not None
     method = _method(rivals, method, paired, notes)
 
+    if progress:
+        progress(0, _TICKS * len(grids))  # a large file takes a while to read
     codes = tuple(map(str, missing)) if isinstance(missing, list | tuple) else (str(missing),)
     dialect = Dialect(None if sheet is None else str(sheet), encoding, delimiter, decimal, dates, codes)
     if paired:
         if stock is None or recruits is None:
             raise InputError("--stock and --recruits go together. Name a column for each.")
-        if column or time or group or interval is not None:
+        if column or interval is not None:
             raise InputError(
-                "--stock and --recruits give independent pairs, so --column, --time, --group and --interval "
-                "do not apply. To fit a part of the file, use --where NAME=VALUE."
+                "--stock and --recruits give independent pairs. Leave out --column and --interval."
+            )
+        if time or group:
+            notes.append(
+                "The pairs are independent, so --time and --group make no difference: all rows are pooled. "
+                "--where NAME=VALUE fits a part of the file."
             )
         census = read_pairs(data, stock, recruits, where=where, dialect=dialect)
         notes.append(

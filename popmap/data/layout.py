@@ -64,7 +64,7 @@ def find_layout(rows: list[Row]) -> Layout | None:
     if len(headers) == 2 and (width == 1 or isinstance(rows[start][1], Spaced)):
         # Any title splits into the right number of words, so only units make a second row.
         headers = headers if width > 1 and _are_units(headers[1][1]) else headers[1:]
-    ranked = sorted(headers, key=lambda header: (*_merit(header[1]), header[0]), reverse=True)
+    ranked = sorted(headers, key=lambda header: (*_merit(header[1][:width]), header[0]), reverse=True)
     names = ranked[0][1]
     width = max(width, len(names)) if _may_be_unnamed(names, width) else len(names)
     aliases = ranked[1][1] if len(ranked) > 1 else []
@@ -126,7 +126,7 @@ def _are_units(names: list[str]) -> bool:
 
 
 def _merit(names: list[str]) -> tuple[bool, int, bool]:
-    return not _are_units(names), sum(name != "" for name in names), any(map(names_time, names))
+    return not _are_units(names), sum(map(is_word, names)), any(map(names_time, names))
 
 
 def _may_be_unnamed(names: list[str], width: int) -> bool:

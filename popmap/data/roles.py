@@ -39,7 +39,7 @@ def _is_steady(column: Column) -> bool:
     step, count = Counter(steps).most_common(1)[0]
     # A missed census is a multiple of the step, and the next group steps back.
     regular = step != 0 and all(abs(s / step % 1 - 0.5) > 0.45 or s / step < 0 for s in steps)
-    return regular and count > 0.6 * len(steps)
+    return regular and count >= (0.5 if len(steps) > 3 and _is_ordered(column) else 0.61) * len(steps)
 
 
 def _is_ordered(column: Column) -> bool:

@@ -97,7 +97,7 @@ def _interleaved(census: Census, uneven: NDArray[np.int64], step: float) -> Cens
     order = np.argsort(series, kind="stable")
     alone = int(np.sum(np.bincount(series) == 1))
     which = listing([quoted(census.labels[i]) for i in uneven]) if len(census.labels) > 1 else "the series"
-    note = f"In {which}, each count was paired with the one {_span(census, step)} later"
+    note = f"In {which}, only counts that are one step apart were paired"
     return replace(
         census,
         counts=census.counts[order],

@@ -5,11 +5,12 @@ import os
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import chain, islice
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice, pairwise
 from typing import Any, cast
 
 from popmap.data.cells import Cell, Row, is_number, is_value, is_word, listing, on_lines, row_text, text_of
+from popmap.data.cells import number as value_of
 from popmap.data.delimited import Comment, split_text
 from popmap.data.layout import Layout, filled_width, find_layout, is_blank, is_footer
 from popmap.data.names import folded, names_time
@@ -237,6 +238,8 @@ def _fill(table: Table, layout: Layout, rows: Iterator[Row]) -> None:
         )
     if block:
         _stack(table, [column for column, name in zip(table.columns, names, strict=True) if name], block)
+    elif not names and _times_run_on(filled := [c for c in table.columns if not is_blank(c.cells)]):
+        _stack(table, filled, 2)
 
 
 def _has_surplus(table: Table, number: int, cells: list[Cell], width: int) -> bool:
@@ -260,10 +263,20 @@ def _block_width(names: list[str]) -> int:
     return size if size > 1 and keys == keys[:size] * (len(keys) // size) else 0
 
 
+def _times_run_on(columns: list[Column]) -> bool:
+    """Without a header, blocks show in every other column taking up the times where the last left off."""
+    if len(columns) < 4 or len(columns) % 2 or len(columns[0].cells) > SAMPLE_ROWS:
+        return False
+    cells = [cell for column in columns[::2] for cell in column.cells if cell != ""]
+    times = [value for cell in cells if (value := value_of(cell, ".")) is not None]
+    steps = {f"{b - a:.6g}" for a, b in pairwise(times)}
+    return len(times) == len(cells) > len(columns) and len(steps) == 1 and steps != {"0"}
+
+
 def _stack(table: Table, named: list[Column], size: int) -> None:
     blocks = [named[i : i + size] for i in range(0, len(named), size)]
     table.columns = [
-        Column(column.name, [cell for block in blocks for cell in block[i].cells], alias=column.alias)
+        replace(column, cells=[cell for block in blocks for cell in block[i].cells])
         for i, column in enumerate(blocks[0])
     ]
     table.blocks = Column("block", [float(i) for i in range(1, len(blocks) + 1) for _ in table.lines])

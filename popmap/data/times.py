@@ -5,6 +5,7 @@ import contextlib
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ _ADVICE = "Use years, numbers or dates such as 2024-05-31, or --time none to tak
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SEASON = re.compile(r"(\d{4})[-/–](\d{2}|\d{4})", re.ASCII)
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?(?: ?([ap])m)?$", re.ASCII | re.IGNORECASE)
+_PACKED_DATE = re.compile(r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d", re.ASCII)
 _LABEL = re.compile(r"([^\W\d_]+)[ _.]?(\d{1,9})", re.ASCII)
 
 
@@ -32,13 +34,14 @@ class Times:
 
 def read_times(table: Table, column: Column) -> Times:
     sample = [cell for cell in column.sample() if not is_missing(cell)]
-    if 2 * sum(map(is_number, sample)) >= len(sample):
+    packed = bool(sample) and all(_PACKED_DATE.fullmatch(text_of(cell)) for cell in sample)
+    if not packed and 2 * sum(map(is_number, sample)) >= len(sample):
         values = read_numbers(table, column, _ADVICE)
         return Times(column.name, _across_century(table, column, values))
     texts = {row: tidy(text_of(cell)) for row, cell in enumerate(column.cells) if not is_missing(cell)}
     values = np.full(len(column.cells), np.nan)
     rows = list(texts)
-    if (numbers := _seasons(texts) or _labels(texts)) is not None:
+    if (numbers := _seasons(texts) or _labels(texts) or _months(texts)) is not None:
         values[rows] = numbers
         table.notes.append(f"In {quoted(column.name)}, {quoted(texts[rows[0]])} was read as {numbers[0]}.")
         return Times(column.name, values)
@@ -87,6 +90,14 @@ def _labels(texts: dict[int, str]) -> list[int] | None:
     return None
 
 
+def _months(texts: dict[int, str]) -> list[int] | None:
+    """Months with no year, counted on from one year into the next."""
+    if not all(text.isalpha() and text[:3].lower() in _MONTHS for text in texts.values()):
+        return None
+    months = [_MONTHS.index(text[:3].lower()) + 1 for text in texts.values()]
+    return list(accumulate(months, lambda last, month: last + (month - last) % 12))
+
+
 def _seconds(text: str) -> int:
     clock = _CLOCK.search(text)
     if clock is None:
@@ -99,7 +110,7 @@ def _date(text: str, order: str) -> datetime | None:
     if len(text) > 50:
         return None
     with contextlib.suppress(ValueError, OverflowError):
-        if text[4:5] == "-" and len(text) >= 10:
+        if (text[4:5] == "-" and len(text) >= 10) or _PACKED_DATE.fullmatch(text):
             moment = datetime.fromisoformat(text)
             return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
     day_part = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", _CLOCK.sub("", text).lower())

@@ -74,6 +74,8 @@ FORMS = {
     "side by side": SIDE_BY_SIDE.format(s=",", gap=""),
     "side by side with a gutter": SIDE_BY_SIDE.format(s=";", gap=";"),
     "side by side in spaces": SIDE_BY_SIDE.format(s="  ", gap=""),
+    "side by side with no header": SIDE_BY_SIDE.format(s="\t", gap="").partition("\n")[2],
+    "title with commas": "Salmon counts, 1908, by river\n" + PLAIN,
     "across the page": f"Year,{','.join(map(str, YEARS))}\nFish,{','.join(map(str, COUNTS))}\n",
     "seasons": "season,n\n" + rows("{t},{n}", [f"{y}/{y % 100 + 1:02}" for y in YEARS]),
     "dates": "when,n\n" + rows("15.06.{t},{n}"),
@@ -167,7 +169,7 @@ def test_a_missing_count_keeps_its_place(spelling, pattern):
 
 
 @pytest.mark.parametrize(
-    "style", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d-%b-%Y", "%B %d, %Y", "%Y/%m/%d %H:%M"]
+    "style", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d-%b-%Y", "%B %d, %Y", "%Y/%m/%d %H:%M", "%Y%m%d"]
 )
 def test_dates_in_any_style_and_either_order(style):
     dates = [(datetime.date(2020, 2, 3) + datetime.timedelta(7 * i)).strftime(style) for i in range(11)]
@@ -182,6 +184,7 @@ def test_dates_in_any_style_and_either_order(style):
         "date,n\n01/01/2020,5\n01/02/2020,6\n01/03/2020,8\n01/05/2020,7\n",
         "month,n\n2019-11,5\n2019-12,6\n2020-01,8\n2020-03,7\n",
         "month,n\nNov 2019,5\nDec 2019,6\nJan 2020,8\nMar 2020,7\n",
+        "month,n\nNov,5\nDec,6\nJan,8\nMar,7\n",
         "year,month,n\n2019,11,5\n2019,12,6\n2020,1,8\n2020,3,7\n",
         "date,n\n2001-05-03,5\n2002-05-20,6\n2003-04-28,8\n2005-05-11,7\n",
         "year,n\n98,5\n99,6\n00,8\n02,7\n",
