@@ -43,6 +43,7 @@ from popmap.model.values import Values
 
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_THOROUGH = 1000
+_MOST_STATES_RETRIED = 16
 _MOST_NUMBERS = 25_000_000
 _LANES = 65536
 
@@ -206,7 +207,8 @@ def classify(
     check_executor(executor)
     usual = 100_000 if grid.size <= _FEW and size <= MOST_STATES_IN_FRAME else 4000
     steps = usual if n is None else whole_number("-n", n, 1)
-    plan = Plan(whole_number("--skip", skip), steps, 2 if n is None else 0, grid.size <= _MOST_THOROUGH)
+    retries = 0 if n is not None or size > _MOST_STATES_RETRIED else 2
+    plan = Plan(whole_number("--skip", skip), steps, retries, grid.size <= _MOST_THOROUGH)
     parts = list(blocks(grid.size, max(_LANES // size**2, 1)))
     work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
     if progress and len(parts) > 1:

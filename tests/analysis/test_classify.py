@@ -84,6 +84,8 @@ def test_cycles_are_polished_and_start_at_their_smallest_point():
         ("nicholson-bailey", {}, "diverges", None),
         ("theta-ricker", {"r": -0.5, "theta": 0.5}, "extinct", 1),
         ("gompertz", {"r": -0.5}, "extinct", 1),
+        ("x*exp(-1/x)", {"x0": 5}, "extinct", 1),
+        ("if(x < 1, x/2 + 1/2, 0)", {"x0": 0.1}, "undecided", None),  # only floats ever reach 1
     ],
 )
 def test_what_simulation_alone_gets_wrong(model, values, regime, period):
@@ -116,6 +118,7 @@ def test_one_diverging_value_does_not_spoil_a_sweep():
         ("logistic", {"r": 3.5, "x0": "5/7"}, [5 / 7]),
         ("tent", {"r": 2, "x0": 0.1}, [0.4, 0.8]),
         ("scramble", {}, [0]),
+        ("ricker", {"a": 9, "b": 1, "x0": "log(9)"}, [log(9)]),
     ],
 )
 def test_landing_on_an_unstable_orbit_is_called_out(model, values, points):

@@ -61,6 +61,7 @@ def _follow_troughs(block: Block, fates: Fates) -> None:
     floats = all_of(Expr(">", name(key), number(_LOG_OF_TINY)) for key in rule.system.states)
     logs = follow(rule, floats, np.log(block.state[:, lanes]), block.parameters[:, lanes], block.plan)
     deep, stuck = logs.marked(Mark.OUTSIDE), fates.marked(Mark.UNSTABLE)[lanes]
+    undefined = fates.marked(Mark.UNDEFINED)[lanes]
     logs.marks &= ~int(Mark.OUTSIDE)
     # A logarithm so large that a step does not change it has not settled.
     bounded = (
@@ -69,7 +70,7 @@ def _follow_troughs(block: Block, fates: Fates) -> None:
     for place in np.flatnonzero(bounded & ~deep).tolist():
         bounded[place] = not _land_exactly(block, fates, int(lanes[place]))
     dying = (logs.regime == Regime.DIVERGES) & (logs.state < _LOG_OF_TINY).all(0)
-    unclear = ~bounded & deep & stuck
+    unclear = ~bounded & deep & (stuck | undefined & ~dying)
     logs.regime[logs.regime == Regime.EXTINCT] = Regime.FIXED_POINT  # log(x) = 0
     logs.low, logs.high = np.exp(logs.low), np.exp(logs.high)
     logs.mark(deep, Mark.UNDERFLOW | Mark.LOGARITHMIC)
@@ -77,7 +78,7 @@ def _follow_troughs(block: Block, fates: Fates) -> None:
     fates.put(lanes[bounded], logs, bounded)
     _give_up(fates, lanes[unclear], Mark.UNDERFLOW)
     # Zero can attract although the rule has no value there.
-    lanes = lanes[dying & fates.marked(Mark.UNDEFINED)[lanes]]
+    lanes = lanes[dying & undefined]
     fates.put_cycle(lanes, np.zeros((1, block.rule.size, len(lanes))), np.full((1, 1), np.nan))
     fates.marks[lanes] = 0
 
@@ -151,6 +152,10 @@ def _polish(block: Block, fates: Fates, lane: int) -> None:
             fates.mark(lane, Mark.BORDERLINE)
         fates.put_cycle(np.array([lane]), points[..., None], spectrum)
         fates.points[lane] = points
+    elif systems.has_jumps(block.rule.system) and not refine.is_true_cycle(
+        block.rule.system, block.setting(lane), points
+    ):
+        _give_up(fates, np.array([lane]), Mark.ROUNDED)
 
 
 def _end_transients(block: Block, fates: Fates) -> None:

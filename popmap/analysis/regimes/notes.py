@@ -56,7 +56,7 @@ def notes_on(model: Model, fates: Fates, lane: int) -> Iterator[tuple[str, str]]
         yield (
             "rounded",
             (
-                "In floating point the orbit sticks on an unstable point or cycle, which may be only "
+                "In floating point the orbit sticks on a point or cycle, which may be only "
                 "rounding. "
                 f"{then}; iterate --exact shows the true orbit."
             ),

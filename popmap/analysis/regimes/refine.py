@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from decimal import Decimal, localcontext
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import reduce
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from popmap.engine.exact import DIGITS, Arithmetic, Number, to_float
 from popmap.engine.lanes import Array
 from popmap.engine.system import System
 from popmap.model.grid import Setting
-from popmap.model.tree import walk
+from popmap.model.tree import number, walk
 
 _MOST_OPERATIONS = 30_000
-_MOST_EXACT_STEPS = 256
+_MOST_EXACT_STEPS, _MOST_INEXACT_STEPS = 256, 5
+_AGREEING = Context(prec=42, Emax=DIGITS.Emax, Emin=DIGITS.Emin)
 
 
 def _points(states: list[list[Number]]) -> Array:
@@ -26,18 +27,34 @@ def _points(states: list[list[Number]]) -> Array:
 
 
 def exact_cycle(system: System, setting: Setting) -> tuple[int, Array] | None:
-    """The step from which the orbit in fractions repeats, and its points, if that happens soon."""
-    arithmetic = Arithmetic(300)
-    start = arithmetic.evaluate(setting.state, {})
-    seen = {tuple(start): 0}
+    """The step from which the true orbit repeats, and its points, if that happens soon.
+
+    In fractions a repeat is certain. Irrational states are compared to 42 digits, for a few steps only.
+    """
+    arithmetic, seen, inexact = Arithmetic(300), dict[tuple[Number, ...], int](), False
     most = min(_MOST_EXACT_STEPS, max(4, _MOST_OPERATIONS // len(walk(*system.rules))))
-    for state in islice(arithmetic.orbit(system, setting.state, setting.parameters), most):
-        if not all(isinstance(value, Fraction) for value in state):
+    start = arithmetic.evaluate(setting.state, {})
+    for state in chain([start], islice(arithmetic.orbit(system, setting.state, setting.parameters), most)):
+        inexact |= not all(type(value) is Fraction for value in state)
+        if (inexact and len(seen) > _MOST_INEXACT_STEPS) or any(value is None for value in state):
             break
-        if (first := seen.get(tuple(state))) is not None:
-            return first, _points([list(each) for each in seen][first:])
-        seen[tuple(state)] = len(seen)
+        key = tuple(value if type(value) is Fraction else _AGREEING.plus(value) for value in state)
+        if key in seen:
+            underflow = any(value == 0 and type(value) is not Fraction for value in key)
+            return None if underflow else (seen[key], _points([list(each) for each in seen][seen[key] :]))
+        seen[key] = len(seen)
     return None
+
+
+def is_true_cycle(system: System, setting: Setting, points: Array) -> bool:
+    """Whether exact arithmetic goes round too, and does not fall on the other side of a jump."""
+    if len(points) * len(walk(*system.rules)) > _MOST_OPERATIONS:
+        return True
+    start = [number(Fraction(repr(value))) for value in points[0].tolist()]
+    path = list(islice(Arithmetic().orbit(system, start, setting.parameters), len(points)))
+    if any(value is None for value in path[-1]):
+        return False
+    return bool((abs(_points(path) - np.roll(points, -1, 0)) <= 1e-4 * abs(points).max(0)).all())
 
 
 def polish(system: System, setting: Setting, points: Array) -> tuple[Array, Array] | None:
@@ -65,7 +82,7 @@ def polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arra
     state = _moved([Decimal(0)] * size, points[0])
     with suppress(ArithmeticError, np.linalg.LinAlgError):
         for _ in range(min(100, _MOST_OPERATIONS // (period * (len(walk(*formulas)) + size**3)) - 2)):
-            step = _newton_step(*lap(state))
+            step = np.where(points.any(0), _newton_step(*lap(state)), 0)
             state = _moved(state, step)
             if not (abs(_points([state])[0] - points[0]) <= 1e-4 * abs(points).max(0)).all():
                 break

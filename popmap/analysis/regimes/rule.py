@@ -62,7 +62,8 @@ class Rule:
         if (failed := np.isnan(matrices)).any() and not path[:-1].all():
             # Where a formula fails at zero, as the slope of x*sqrt(x) does, take its limit.
             beside = self.jacobians(np.where(path[:-1], path[:-1], 1e-150), parameters)
-            matrices = np.where(failed, beside, matrices)
+            limit = np.select([abs(beside) < 1e-30, abs(beside) > 1e30], [0, beside * np.inf], beside)
+            matrices = np.where(failed, limit, matrices)
         return path, matrices
 
     def jacobians(self, points: Array, parameters: Array) -> Array:

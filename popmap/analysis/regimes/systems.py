@@ -81,6 +81,10 @@ def with_slopes(system: System) -> tuple[System, list[int]]:
     return _extended(system, _added("slope", len(places)), [*system.rules, *entries]), places
 
 
+def has_jumps(system: System) -> bool:
+    return any(node.op in ("mod", "floor", "if") for node in walk(*system.rules))
+
+
 def stride(system: System) -> int:
     """How many steps one step of `tangent` takes. They share their logarithms."""
     return 4 if len(system.states) <= 2 and len(walk(*system.rules)) <= 60 else 1
@@ -200,6 +204,8 @@ def logarithmic(system: System) -> System:
             known[node] = logs[args[0]]
         elif op in ("*", "/"):
             logs[node] = Expr("+" if op == "*" else "-", *map(log, args))
+            if op == "/" and args[1].op == "name" and args[1] in logs:
+                known[node] = plain(args[0]) * Expr("exp", -args[1])
         elif op in ("^", "sqrt") and args[0] in logs:
             logs[node] = log(args[0]) * (plain(args[1]) if op == "^" else Fraction(1, 2))
         elif op == "if":

@@ -9,7 +9,6 @@ from popmap.analysis.regimes.orbits import Orbits
 from popmap.analysis.regimes.rule import Mask
 from popmap.analysis.sweep import Indices
 from popmap.engine.lanes import Array
-from popmap.model.tree import walk
 
 # Regular motion stretches a small difference at most in proportion to the time, never by e^20.
 _CHAOTIC_GROWTH = 20.0
@@ -58,7 +57,7 @@ def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
     square root in chaos, and not at all on a spiral.
     """
     rule, found = orbits.rule, np.zeros(len(orbits), bool)
-    wraps = any(node.op in ("mod", "floor", "if") for node in walk(*rule.system.rules))
+    wraps = systems.has_jumps(rule.system)
     if rule.size == 1 and not wraps:  # a continuous map of a line has no such motion
         return found
     growth = np.sum(orbits.growths, 0).max(0)
