@@ -53,7 +53,7 @@ class Description(Record):
 
     @property
     def competition(self) -> str | None:
-        return self._only.competition and self._only.competition.kind
+        return self._only.competition.kind if self._only.competition else None
 
     @property
     def solution(self) -> Any:

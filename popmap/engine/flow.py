@@ -7,6 +7,7 @@ rates' own rounding errors set a floor under it.
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -25,6 +26,8 @@ _FLOOR = 1e-300
 _TIME_ERROR = 1e-10
 # Steps are at most this fraction of the run where the rates use time, or a pulse could fall between two.
 _ROWS_AHEAD = 1000
+# No row can fall among steps this short. All that matters is how they end, so they may be rough.
+_INSTANT, _ROUGH = 1e-30, 1e-7
 _STIFFNESS_CHECK = 25
 _PROGRESS_CHECK, _MOST_STEPS = 20_000, 3_000_000
 
@@ -33,7 +36,7 @@ class Stopped(Exception):
     """The solution does not go on past `time`: it `diverged`, became `undefined`, or the solver `stalled`."""
 
     def __init__(self, status: str, time: float) -> None:
-        self.status, self.time = status, time
+        self.status, self.time = status, float(time)
 
 
 def follow(
@@ -112,23 +115,25 @@ class _Walker:
         return self.path(time).tolist()
 
     def start(self) -> None:
-        if not all_finite(rates := self.rates(self.state)):
-            raise Stopped(ending(self.state, rates), self.time)
+        if not all_finite(self.rates(self.state)):
+            raise self.dead_end()
         self.origin, self.unit = self.time, min(max(self.step_size, 1e-320), self.longest)
         unit, pieces = self.unit, self.pieces
-        options: dict[str, Any] = {"rtol": _RELATIVE, "atol": self.floor, "max_step": self.longest / unit}
-        if self.method is LSODA:
-            options["jac"] = lambda _, y: np.multiply(
-                pieces.rates.slopes(y.tolist(), pieces.parameters), unit
-            )
-        options["first_step"] = 1e-6 if self.method is LSODA else 1.0
-        self.solver = self.method(
-            lambda _, y: [unit * rate for rate in self.rates(y.tolist())],
-            0.0,
-            self.state,
-            math.inf,
-            **options,
+
+        def rates(_: float, y: Any) -> list[float]:
+            return [unit * rate for rate in self.rates(y.tolist())]
+
+        def slopes(_: float, y: Any) -> Any:
+            return unit * np.array(pieces.rates.slopes(y.tolist(), pieces.parameters))
+
+        options: dict[str, Any] = (
+            {"jac": slopes, "first_step": 1e-6} if self.method is LSODA else {"first_step": 1.0}
         )
+        options |= {"rtol": _RELATIVE, "atol": self.floor, "max_step": self.longest / unit}
+        self.solver = self.method(rates, 0.0, self.state, math.inf, **options)
+
+    def dead_end(self) -> Stopped:
+        return Stopped(ending(self.state, self.rates(self.state)), self.time)
 
     def restart(self, method: Any = DOP853) -> None:
         self.solver, self.method = None, method
@@ -137,25 +142,24 @@ class _Walker:
         self.watch_progress()
         noise = self.pieces.rates.noise(self.state, self.pieces.parameters, self.step_size)
         self.floor[:] = [4 * each + _FLOOR for each in noise]  # the solver holds this array
+        if self.step_size < _INSTANT * self.time:
+            self.floor += _ROUGH * np.abs(self.state)
         if self.solver is None:
             self.start()
         solver, before, self.failed = self.solver, self.state, False
         began = solver.t
         solver.step()
         state = solver.y.tolist()
-        if (
-            solver.status == "failed"
-            or solver.t == began
-            or not all_finite(state)
-            or (self.failed and self.method is LSODA)
-        ):
+        stuck = solver.status == "failed" or solver.t == began or not all_finite(state)
+        # DOP853 rejects a step that meets a rate with no value, but LSODA may not.
+        if stuck or (self.failed and self.method is LSODA):
             if self.method is DOP853 and (not began or not all_finite(state)):
-                raise Stopped(ending(before, self.rates(before)), self.time)
+                raise self.dead_end()
             self.restart()
             return
         self.stepped, self.path, self.step_size = solver, None, (solver.t - began) * self.unit
         if not self.step_size:
-            raise Stopped(ending(before, self.rates(before)), self.time)
+            raise self.dead_end()
         self.state, self.time = state, self.origin + solver.t * self.unit
         self.largest = max(self.largest, *map(abs, state))
         if not self.pieces.smooth and self.switched(before, began, solver.t):
@@ -170,24 +174,28 @@ class _Walker:
     def switched(self, before: list[float], began: float, end: float) -> bool:
         """Cut the step short where it first leaves the piece in force."""
         pieces = self.pieces
-        if (headings := pieces.headings(before)) != (later := pieces.headings(self.state)):
-            for place in (place for place, each in enumerate(later) if each != headings[place]):
-                turn = _first(
-                    lambda t, k=place: pieces.headings(self.at(t))[k] != headings[k], began, end, 24
-                )[1]
+        headings = pieces.headings(before)
+
+        def turned(place: int, time: float) -> bool:
+            return pieces.headings(self.at(time))[place] != headings[place]
+
+        for place, heading in enumerate(pieces.headings(self.state)):
+            if heading != headings[place]:
+                turn = _first(partial(turned, place), began, end, 24)[1]
                 end = turn if pieces.left(self.at(turn)) else end
         if end == self.stepped.t and not pieces.left(self.state):
             return False
         low, high = _first(lambda t: pieces.left(self.at(t)), began, end, 60)
         after = self.state if high == self.stepped.t else self.at(high)
         self.state, self.time = pieces.cross(self.at(low), after), self.origin + high * self.unit
-        self.steps += 10
+        self.steps += 25  # the search costs about as much
         self.restart()
         return True
 
     def watch_singularity(self) -> None:
         moves = self.pieces.rates.noise(self.state, self.pieces.parameters, self.step_size)
-        if status := singularity(self.rates, self.state, [each / self.step_size for each in moves]):
+        noise = [each / self.step_size for each in moves]
+        if status := singularity(self.rates, self.state, noise, self.time):
             raise Stopped(status, self.time)
 
     def stiff(self) -> bool:

@@ -87,7 +87,7 @@ def ending(state: Sequence[float], rates: Sequence[float]) -> str:
 
 
 def singularity(
-    rate: Callable[[list[float]], list[float]], state: list[float], noise: Sequence[float]
+    rate: Callable[[list[float]], list[float]], state: list[float], noise: Sequence[float], time: float
 ) -> str | None:
     """`diverged` or `undefined` if the state is about to meet a pole or the edge of where the rates exist.
 
@@ -104,7 +104,11 @@ def singularity(
             return rate([*state[:place], state[place] + change, *state[place + 1 :]])
 
         if not all_finite(moved(_EDGE)):
-            return ending(state, here)
+            # A state that slows as it nears an edge, and would take long to cover the rest, never arrives.
+            slowing = abs(moved(-_PEAK)[place]) > 10 * abs(speed)
+            if not slowing or abs(_EDGE * state[place] / speed) < 1e-3 * time:
+                return ending(state, here)
+            continue
         sides = zip(here, noise, moved(_PEAK), moved(-_PEAK), strict=True)
         peaks = [
             abs(at) > 1e3 * error and not any(abs(at) <= 2 * abs(each) for each in near)

@@ -127,7 +127,7 @@ class Pieces:
         return [speed > 0 for speed in scalar.evaluate(self._speeds, state, self.parameters)]
 
     def cross(self, before: Sequence[float], after: Sequence[float]) -> list[float]:
-        """Move to the next piece, given states just on either side of its edge. Returns the state to go on from."""
+        """Move to the next piece, given states on either side of its edge, and return the state there."""
         changed, state = self._changed(after), list(after)
         # A harvest that stops at x = 0 should leave 0, and not -1e-17.
         snapped = [0.0 if old * new < 0 else new for old, new in zip(before, after, strict=True)]

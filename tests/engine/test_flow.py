@@ -37,6 +37,7 @@ EXACT = [
     ("dx/dt = -1e9*x", [1], 10, lambda t: exp(-1e9 * t)),
     ("dx/dt = -x*(1 + x^0.5)", [1], 2000, lambda t: (exp(-t / 2) / (2 - exp(-t / 2))) ** 2),
     ("dx/dt = x^2*(1 - x/1e20)", [1], 7, lambda t: 1 / (1 - t) if t < 1 else 1e20),
+    ("dx/dt = (1 - x)^1.5", [0], 1e9, lambda t: 1 - (1 + t / 2) ** -2),
     ("dx/dt = 1e-9 - x", [0], 10, lambda t: 1e-9 * (1 - exp(-t))),
     ("dx/dt = x*(1 - x)", [0], 10, lambda t: 0),
     ("dx/dt = sqrt(x)", [0], 10, lambda t: 0),
@@ -117,13 +118,14 @@ def test_names_the_end_and_gives_no_row_from_it(rate, start, status, end, exact)
         ("-sqrt(x)", 1, "undefined", 2),
         ("-1 - sqrt(x)", 1, "undefined", 2 - 2 * log(2)),
         ("log(x)", 0.5, "undefined", 0.378671),  # -li(1/2)
+        ("sqrt(x - 1) - 1", 1, "undefined", 0),
         ("log(x)", -1, "undefined", 0),
         ("exp(x)", 1000, "diverged", 0),
     ],
 )
 def test_overflow_and_the_edge_of_the_rule(rate, start, status, end):
     rows, stop = run(f"dx/dt = {rate}", [start], 1000, n=7)
-    assert (stop.status, stop.time) == (status, pytest.approx(end, rel=0.01))
+    assert (stop.status, stop.time) == (status, pytest.approx(end, rel=0.01, abs=1e-9))
     assert all(t <= stop.time for t, _ in rows)
 
 

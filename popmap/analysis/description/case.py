@@ -21,7 +21,7 @@ class NotFound(Exception):
     """The method does not apply to this rule, or not at these values."""
 
 
-class Radical(sympy.Function):
+class _Radical(sympy.Function):
     """A square root that stays whole: sympy would make sqrt(K)*sqrt(r)*sqrt(K*r - 4*h) of it."""
 
     is_positive = True
@@ -29,21 +29,6 @@ class Radical(sympy.Function):
     @classmethod
     def eval(cls, square: Any) -> Any:
         return sympy.sqrt(square) if square.is_number else None
-
-    @classmethod
-    def of(cls, square: Any) -> Any:
-        outside, inside = sympy.S.One, sympy.S.One
-        for factor in sympy.Mul.make_args(sympy.sqrt(square)):
-            base, power = factor.as_base_exp()
-            half = power.is_Rational and power.q == 2
-            outside *= base ** (power - sympy.S.Half) if half else factor
-            inside *= base if half else 1
-        return outside * cls(inside)
-
-    def _eval_power(self, power: Any) -> Any:
-        if power.is_Integer and abs(power) > 1:
-            return self.args[0] ** (power // 2) * self ** (power % 2)
-        return None
 
 
 def unused(choices: Iterable[str], taken: Collection[str]) -> str:
@@ -68,7 +53,11 @@ class Case:
     """
 
     def __init__(self, model: Model, values: Mapping[str, Expr], pinned: Collection[str] = ()) -> None:
-        self.model, self.symbols, self.values, self.when = model, {}, {}, []
+        self.model = model
+        self.symbols: dict[str, Any] = {}
+        self.values: dict[Any, Any] = {}
+        self.when: list[Any] = []
+        self.squares: dict[Any, Any] = {}
         for key in model.parameter_names:
             value = to_sympy(values[key]) if key in values else None
             sign = 1 if value is None else int(sympy.sign(value.evalf(30)))
@@ -102,7 +91,7 @@ class Case:
 
     def sign(self, term: Any) -> int | None:
         """The sign at the values, or None where that depends on a symbol that has none."""
-        term = term.xreplace(self.values)
+        term = self.spelled(term).xreplace(self.values)
         if term.is_number and not term.is_Rational:
             rough, fine = term.evalf(self.digits), term.evalf(2 * self.digits)
             if not fine.is_real:
@@ -113,12 +102,12 @@ class Case:
 
     def divides_by(self, term: Any) -> None:
         """Give up if the term is 0 at the values. If it could be 0 at others, keep that as a condition."""
-        for factor in sympy.Mul.make_args(sympy.factor(term)):
+        for factor in sympy.Mul.make_args(sympy.factor(self.squared(term))):
             base = factor.as_base_exp()[0]
             if self.sign(base) == 0:
                 raise NotFound
             if base.free_symbols and not (base.is_positive or base.is_negative):
-                self.when.append(_relation(sympy.Ne, base))
+                self.when.append(_relation(sympy.Ne, self.spelled(base)))
 
     def branch(self, term: Any) -> int:
         """The sign of a term that must not be 0, kept as a condition. An unknown sign is taken as +."""
@@ -127,10 +116,35 @@ class Case:
             raise NotFound
         if term.free_symbols and not (term.is_positive or term.is_negative):
             factors = sympy.Mul.make_args(sympy.factor(term * (sign or 1)))
-            self.when.append(
-                _relation(sympy.Gt, sympy.Mul(*(f for f in factors if not f.is_positive)).primitive()[1])
-            )
+            unsure = sympy.Mul(*(each for each in factors if not each.is_positive))
+            self.when.append(_relation(sympy.Gt, unsure.primitive()[1]))
         return sign or 1
+
+    def square_root(self, square: Any) -> Any:
+        """The root of a positive term. A root of symbols is a new symbol, until it is `spelled`."""
+        outside, inside = sympy.S.One, sympy.S.One
+        for factor in sympy.Mul.make_args(sympy.factor(square)):
+            base, power = factor.as_base_exp()
+            if base.is_number:
+                outside, inside = outside * sympy.sqrt(abs(factor)), inside * sympy.sign(factor)
+            elif power.is_Integer:
+                outside *= (base * self.branch(base)) ** (power // 2) if power // 2 else 1
+                inside *= base ** (power % 2)
+            else:
+                inside *= factor
+        if inside.is_number:
+            return outside
+        inside = self.factored(inside)
+        root = next((key for key, each in self.squares.items() if each == inside), sympy.Dummy(positive=True))
+        self.squares[root] = inside
+        return outside * root
+
+    def squared(self, term: Any) -> Any:
+        """With the square of each such root put back."""
+        return term.xreplace({root**2: square for root, square in self.squares.items()})
+
+    def spelled(self, term: Any) -> Any:
+        return term.xreplace({root: _Radical(square) for root, square in self.squares.items()})
 
     def factored(self, term: Any) -> Any:
         """Factored, with each bracket turned to be positive where it can be: b/(1 - a), not -b/(a - 1)."""
@@ -183,6 +197,6 @@ def most_general(
 
 def _printable(formula: Any) -> Any:
     shorter = {each: sympy.Float(str(each.evalf(_PRINTED_DIGITS))) for each in formula.atoms(sympy.Float)}
-    result = plain_symbols(formula.xreplace(shorter)).replace(Radical, sympy.sqrt)
+    result = plain_symbols(formula.xreplace(shorter)).replace(_Radical, sympy.sqrt)
     from_sympy(result)
     return result

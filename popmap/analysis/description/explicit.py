@@ -1,6 +1,7 @@
 """Explicit solutions: find the change of variable that makes the rule linear, solve that, and change back."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,9 @@ from popmap.analysis.description.records import Solution
 from popmap.analysis.description.verify import verify_flow, verify_map
 from popmap.model.model import Model
 from popmap.model.tree import SWITCHES, Expr, walk
+
+# No higher power cancels down to a linear rule in practice, and multiplying one out is slow.
+_HIGHEST_POWER = 8
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,9 @@ def _exponential(k: Any) -> _Change:
 def _changes(case: Case) -> Iterator[_Change]:
     """Those that the rule's own powers suggest. Bernoulli's is y = x^(1 - p), for a term in x^p."""
     yield _SAME
+    with suppress(NotFound):
+        affine(case.rules, case.states)
+        return
     x = sympy.Dummy(positive=True)
     rule = sympy.expand_power_base(case.rules[0].xreplace(dict.fromkeys(case.states, x)))
     if len(case.states) > 1:
@@ -72,6 +79,8 @@ def _changed_rules(change: _Change, ys: Sequence[Any], case: Case) -> list[Any]:
 
 def _tidy(coefficient: Any, case: Case, starts: Sequence[Any]) -> Any:
     """Factored, or start by start where that is shorter: x0 - b/(1 - a)."""
+    if coefficient.has(sympy.Float):
+        return sympy.expand(coefficient)
     parts = sympy.collect(sympy.expand(coefficient), starts, evaluate=False)
     apart = sympy.Add(*(start * case.factored(each) for start, each in parts.items()))
     return min(case.factored(coefficient), apart, key=sympy.count_ops)
@@ -95,6 +104,21 @@ def _as_product(modes: Modes, case: Case, logarithms: Mapping[Any, Any]) -> Any:
     return sympy.Mul(*factors)
 
 
+def _without_overflow(parts: list[Modes], case: Case) -> list[Modes]:
+    """Divide a ratio of two plain growths by the faster, so that it can be evaluated for a large time."""
+    growths = list({**parts[0], **parts[1]})
+    if len(growths) != 2 or any(each.xreplace({case.time: sympy.S.Zero}) != 1 for each in growths):
+        return parts
+    rates = {each: each.xreplace({case.time: sympy.S.One}) for each in growths}
+    slow, fast = growths[::-1] if case.sign(rates[growths[0]] ** 2 - rates[growths[1]] ** 2) == 1 else growths
+    if fast == 1 or slow == 1:
+        return parts
+    ratio = sympy.factor(rates[slow] / rates[fast]) ** case.time
+    if case.model.continuous:
+        ratio = sympy.exp(sympy.factor(slow.exp - fast.exp))
+    return [{1: modes[fast], ratio: modes[slow]} for modes in parts]
+
+
 def _mobius(rule: Any, y: Any, start: Any, case: Case) -> Any:
     """(a*y + b)/(c*y + d), or a flow's quadratic (Riccati): y is P/Q, where P and Q change linearly."""
     if not rule.is_rational_function(y) or rule.has(case.time):
@@ -109,17 +133,7 @@ def _mobius(rule: Any, y: Any, start: Any, case: Case) -> Any:
         matrix = sympy.Matrix([[a, b], [bottom.nth(1), bottom.nth(0)]]) / (a if b == 0 else 1)
     first = [start, sympy.S.One]
     parts, _ = solve_linear(matrix.applyfunc(sympy.cancel), [0, 0], [first], first, case)
-    growths = list({**parts[0], **parts[1]})
-    if len(growths) == 2 and all(each.is_Pow or isinstance(each, sympy.exp) for each in growths):
-        # Divided by the faster mode, neither part overflows.
-        slow, fast = (abs(each.xreplace({case.time: sympy.S.One})) for each in growths)
-        slow, fast = growths[::-1] if case.sign(slow - fast) == 1 else growths
-        ratio = (
-            (slow.base / fast.base) ** case.time
-            if slow.is_Pow
-            else sympy.exp(sympy.factor(slow.exp - fast.exp))
-        )
-        parts = [{1: modes[fast], ratio: modes[slow]} for modes in parts]
+    parts = _without_overflow(parts, case)
     scale = sympy.S.One
     for each in (each for modes in parts for each in modes.values()):
         scale *= sympy.denom(case.factored(each * scale))
@@ -153,7 +167,7 @@ def _changed_back(change: _Change, y: Any, y0: Any, x0: Any, case: Case) -> Any:
         y, scale = sympy.Add(*(mode * sympy.expand_mul(each / y0, deep=False) for mode, each in parts)), x0
     base = y.xreplace({y0: x0**change.power})
     if case.model.continuous and rising:  # it may reach 0, and the formula would rise again
-        case.when.append(base > 0)
+        case.when.append(case.spelled(base) > 0)
     return scale * base ** (1 / change.power)
 
 
@@ -161,6 +175,9 @@ def _solve_changed(change: _Change, case: Case) -> list[Any]:
     model = case.model
     ys = [sympy.Dummy(**{"positive" if change.positive_y else "real": True}) for _ in case.states]
     rules = _changed_rules(change, ys, case)
+    powers = (each.exp for rule in rules for each in rule.atoms(sympy.Pow) if each.base.has(*ys))
+    if any(each.is_Rational and abs(each) > _HIGHEST_POWER for each in powers):
+        raise NotFound
     starts = [[case.start(key, row) for key in model.variables] for row in range(model.order)]
     new = {x0: sympy.Dummy(real=True) for row in starts for x0 in row}
     old = {y0: change.forward(x0) for x0, y0 in new.items()}
@@ -208,7 +225,7 @@ def _solve_quadratic(_: _Change, case: Case) -> list[Any]:
     x, rule, x0 = case.states[0], case.rules[0], case.first_state[0]
     if case.model.continuous or len(case.states) > 1 or rule.has(case.time) or not rule.is_polynomial(x):
         raise NotFound
-    if sympy.degree(rule, x) != 2:
+    if rule.diff(x, 3) != 0 or sympy.degree(rule, x) != 2:
         raise NotFound
     a, b, c = sympy.Poly(rule, x).all_coeffs()
     case.divides_by(a)
@@ -234,7 +251,7 @@ def _solve(case: Case) -> dict[str, Any]:
     for method, change in (*methods, (_solve_quadratic, _SAME)):
         case.when = list(given)
         try:
-            formulas = dict(zip(case.model.variables, method(change, case), strict=True))
+            formulas = dict(zip(case.model.variables, map(case.spelled, method(change, case)), strict=True))
             (verify_flow if case.model.continuous else verify_map)(case, formulas)
         except NotFound:
             continue

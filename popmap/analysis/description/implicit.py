@@ -52,7 +52,7 @@ def _solve(case: Case) -> dict[str, Any]:
         (each / (power + 1), x ** (power + 1) - start ** (power + 1)) for (power,), each in whole.terms()
     ]
     terms += [term for pole in poles(top, bottom, x, case) for term in _integrals(pole, x, start, case)]
-    time = sympy.Add(*(case.factored(coefficient) * term for coefficient, term in terms))
+    time = case.spelled(sympy.Add(*(case.factored(coefficient) * term for coefficient, term in terms)))
     verify_implicit(case, time)
     return {"t": time}
 

@@ -35,7 +35,7 @@ def _forcing_polynomial(forcing: Sequence[Any], z: Any, case: Case) -> Any:
     """The characteristic polynomial of terms such as b, n^2*2^n and, in a flow, exp(-t)*sin(2*t)."""
     time, flow, powers = case.time, case.model.continuous, dict[Any, int]()
     for term in (term for each in forcing if each != 0 for term in sympy.Add.make_args(sympy.expand(each))):
-        degree, rate, turns = 0, sympy.S.Zero if flow else sympy.S.One, []
+        degree, rate, turns = 0, sympy.S.Zero if flow else sympy.S.One, list[Any]()
         for factor in (each for each in sympy.Mul.make_args(term) if each.has(time)):
             base, exponent = factor.as_base_exp()
             if base == time and exponent.is_Integer and exponent > 0:
@@ -63,7 +63,7 @@ def _modes(pole: Pole, case: Case) -> Iterator[tuple[Any, Any]]:
     elif root.im.is_Float:
         growth, angle = sympy.sqrt(root.norm) ** time, sympy.atan2(root.im, root.re).evalf(case.digits)
     else:
-        growth = case.factored(root.norm) ** (time / 2)
+        growth = case.factored(case.squared(root.norm)) ** (time / 2)
         angle = sympy.pi / 2 - sympy.atan(case.factored(root.re / root.im))
     for order, weight in enumerate(pole.weights):
         shape = time**order
@@ -107,8 +107,11 @@ def solve_linear(
                 for k in range(len(series))
             )
         )
+        # Rows that the rule does not need give a factor z on both sides.
+        common = z ** min(sympy.Poly(each, z).monoms()[-1][0] for each in (top, bottom))
+        top, below = sympy.expand(top / common), sympy.expand(bottom.as_expr() / common)
         modes: Modes = {}
-        for pole in poles(top, bottom.as_expr(), z, case):
+        for pole in poles(top, below, z, case):
             if not flow and pole.at == Complex(sympy.S.Zero):
                 missed = [row + 1 for row, weight in enumerate(pole.weights) if sympy.cancel(weight.re) != 0]
                 early = max([early, *missed])

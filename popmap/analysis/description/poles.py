@@ -6,8 +6,9 @@ from math import factorial
 from typing import Any
 
 import sympy
+from flint import acb, acb_poly, acb_series, arb, ctx
 
-from popmap.analysis.description.case import Case, NotFound, Radical
+from popmap.analysis.description.case import Case, NotFound
 
 
 @dataclass(frozen=True)
@@ -80,60 +81,69 @@ def _linear(top: Any, others: Any, z: Any, coefficients: list[Any], times: int, 
 def _quadratic(
     top: Any, others: Any, z: Any, coefficients: list[Any], times: int, case: Case
 ) -> Iterator[Pole]:
-    """The roots are centre ± s. With s^2 known, every weight reduces to a + b*s."""
+    """The roots are centre ± s, where s is real or imaginary."""
     s, centre = sympy.Dummy(), -coefficients[1] / 2
     square = sympy.factor(centre**2 - coefficients[2])
     sign = case.branch(square)
-    radical = Radical.of(case.factored(sign * square))
+    radical = case.square_root(sign * square)
 
-    def parts(term: Any) -> list[Any]:
+    def parts(term: Any) -> tuple[Any, ...]:
+        """a and b such that the polynomial is a + b*s."""
         powers = sympy.Poly(term, s).all_coeffs()[::-1]
-        return [sympy.Add(*(c * square**k for k, c in enumerate(powers[odd::2]))) for odd in (0, 1)]
+        return tuple(sympy.Add(*(c * square**k for k, c in enumerate(powers[odd::2]))) for odd in (0, 1))
 
     c, d = parts(others.xreplace({z: centre + s}))
     case.divides_by(c**2 - d**2 * square)
     weights = []
     for weight in _taylor(top / (others * (z - centre + s) ** times), z, centre + s, times):
-        (a, b), (c, d) = map(parts, sympy.fraction(sympy.together(weight)))
+        # Each weight is (a + b*s)/s, which is how a textbook would leave it.
+        (a, b), (c, d) = map(parts, sympy.fraction(sympy.together(weight * s)))
         norm = c**2 - d**2 * square
         weights.append((sympy.cancel((a * c - b * d * square) / norm), sympy.cancel((b * c - a * d) / norm)))
     if sign < 0:
-        yield Pole(Complex(centre, radical), tuple(Complex(a, b * radical) for a, b in weights))
+        yield Pole(Complex(centre, radical), tuple(Complex(b, -a / radical) for a, b in weights))
     else:
         for root in (radical, -radical):
-            yield Pole(Complex(centre + root), tuple(Complex(a + b * root) for a, b in weights))
+            yield Pole(Complex(centre + root), tuple(Complex(b + a / root) for a, b in weights))
 
 
 def _rounded(
     top: Any, others: Any, z: Any, coefficients: list[Any], times: int, case: Case
 ) -> Iterator[Pole]:
-    from flint import acb, acb_poly, arb, ctx
+    """In Arb's complex balls. `top` may hold symbols, so the polynomial beside each is taken by itself."""
+    if others.free_symbols - {z} or times > ctx.cap:
+        raise NotFound
 
+    def as_balls(terms: list[Any]) -> Any:
+        return acb_poly([acb(str(each.evalf(3 * case.digits))) for each in terms[::-1]])
+
+    def as_float(ball: Any) -> Any:
+        return (
+            sympy.S.Zero
+            if ball.contains(0)
+            else sympy.Float(ball.str(case.digits, radius=False), case.digits)
+        )
+
+    found, symbols, tops = [], top.free_symbols - {z}, dict[Any, Any]()
+    for term in sympy.Add.make_args(sympy.expand(top)):
+        plain, symbolic = term.as_independent(*symbols, as_Add=False) if symbols else (term, 1)
+        tops[symbolic] = tops.get(symbolic, 0) + plain
     with ctx.workdps(4 * case.digits):
-        polynomial = acb_poly([acb(arb(str(each.evalf(3 * case.digits)))) for each in coefficients[::-1]])
+        factor, rest = as_balls(coefficients), as_balls(sympy.Poly(others, z).all_coeffs())
         try:
-            balls = polynomial.roots(tol=arb(10) ** (-2 * case.digits), maxprec=40 * case.digits)
+            roots = factor.roots(tol=arb(10) ** (-2 * case.digits), maxprec=40 * case.digits)
         except ValueError:  # roots that coincide
             raise NotFound from None
-        parts = [
-            [
-                part.mid().str(case.digits, radius=False) if not part.contains(0) else "0"
-                for part in (each.real, each.imag)
-            ]
-            for each in balls
-        ]
-    roots = [sympy.Float(re, case.digits) + sympy.I * sympy.Float(im, case.digits) for re, im in parts]
-    for root in roots:
-        if sympy.im(root) >= 0:
-            rest = sympy.Mul(*(z - each for each in roots if each is not root)) ** times
-            weights = [_split(each, case) for each in _taylor(top / (others * rest), z, root, times)]
-            real = root.is_real
-            yield Pole(Complex(*root.as_real_imag()), tuple(Complex(w.re) if real else w for w in weights))
-
-
-def _split(term: Any, case: Case) -> Complex:
-    """The parts of a polynomial in real symbols with complex coefficients."""
-    top, bottom = sympy.fraction(sympy.together(term))
-    if bottom.free_symbols:
-        raise NotFound
-    return Complex(*sympy.expand(top * (1 / bottom).evalf(case.digits)).as_real_imag())
+        for root in (each for each in roots if not each.imag < 0):
+            near = acb_poly([root, 1])
+            bottom = rest(near) * acb_poly(factor(near).coeffs()[1:]) ** times
+            re, im = [sympy.S.Zero] * times, [sympy.S.Zero] * times
+            for coefficient, polynomial in tops.items():
+                above = as_balls(sympy.Poly(polynomial, z).all_coeffs())(near)
+                series = acb_series(above.coeffs(), prec=times) / acb_series(bottom.coeffs(), prec=times)
+                for order, ball in enumerate(series.coeffs()):
+                    re[order] += as_float(ball.real) * coefficient
+                    im[order] += as_float(ball.imag) * coefficient
+            weights = tuple(map(Complex, reversed(re), reversed(im)))
+            found.append(Pole(Complex(as_float(root.real), as_float(root.imag)), weights))
+    yield from found

@@ -24,7 +24,7 @@ class Landmark:
 
 @dataclass(frozen=True)
 class Shape:
-    """The graph of a one-state rule. The lists are proved complete within the domain, for |x| <= `reach`."""
+    """The graph of a one-state rule. The lists are proved complete within the domain, for |x| < `reach`."""
 
     reach: float | None = None
     landmarks: tuple[Landmark, ...] = ()

@@ -34,7 +34,7 @@ def _join_logarithms(node: Expr, args: list[Expr]) -> Expr:
 def _symmetries(model: Model, rights: Sequence[Expr], quantities: Sequence[str]) -> Any:
     """A matrix with a row for each independent symmetry, and a column for each quantity's power."""
     powers = {key: sympy.Dummy() for key in quantities}
-    nought, constraints = sympy.S.Zero, []
+    nought, constraints = sympy.S.Zero, list[Any]()
 
     def visit(node: Expr, args: list[Any]) -> Any:
         """The power by which a node scales; None for 0, which scales in any way."""

@@ -19,7 +19,7 @@ from popmap.algebra.balls import ball
 from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
 from popmap.algebra.closed_forms import branches
 from popmap.algebra.elimination import put, solutions
-from popmap.algebra.exact import Undecided, at, compare, floor, holds, is_defined, sign, to_float
+from popmap.algebra.exact import Undecided, at, compare, floor, holds, is_defined, settle, sign, to_float
 from popmap.algebra.factors import Undefined
 from popmap.algebra.line import cells
 from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
@@ -29,16 +29,25 @@ from popmap.analysis.description.records import Landmark, Shape
 from popmap.model import tree
 from popmap.model.calculus import derivative
 from popmap.model.model import Model
-from popmap.model.tree import COMPARISONS, ZERO, Expr, all_of, name, names, number, walk
+from popmap.model.tree import COMPARISONS, ZERO, Expr, all_of, is_integer, name, names, number, walk
 
 _MOST_WINDOW_CUTS = 30
 _WINDOWS = [Fraction(10) ** power for power in range(-12, 16)]
 
 
+def _factorable(slope: Expr, rule: Expr) -> Expr:
+    """With u^c/u for u^(c - 1), a power is a common factor of the slope, and the rest is often rational."""
+    powers = [node for node in walk(rule) if node.op == "^"]
+    powers = [each for each in powers if not is_integer(each.args[1]) or abs(each.args[1].value) > 16]
+    return tree.replace(slope, {each.args[0] ** (each.args[1] - 1): each / each.args[0] for each in powers})
+
+
 class _Graph:
+    """`cells` alternate: a stretch, a cut, a stretch. Outside the domain, values and slopes are None."""
+
     def __init__(self, rule: Expr, x: str, domain: Expr, deadline: Deadline) -> None:
         self.rule, self.x, self.domain, self.slope = rule, x, domain, derivative(rule, x)
-        self.cells = cells([rule, self.slope], x, deadline, domain)
+        self.cells = cells([rule, _factorable(self.slope, rule)], x, deadline, domain)
         self.values = [self._value(each.sample) for each in self.cells]
         self.slopes = [
             sign(at(self.slope, {x: cell.sample})) if value and not cell.is_point else None
@@ -47,11 +56,8 @@ class _Graph:
 
     def _value(self, place: Expr) -> Expr | None:
         point = {self.x: place}
-        return (
-            at(self.rule, point)
-            if holds(at(self.domain, point)) and is_defined(at(self.rule, point))
-            else None
-        )
+        value = at(self.rule, point)
+        return settle(value) if holds(at(self.domain, point)) and is_defined(value) else None
 
     def _piece(self, place: Expr) -> Expr:
         """The smooth formula in force there."""
@@ -110,6 +116,10 @@ class _Graph:
         corners = [(cut, side) for cut, side in ((first, -1), (last, 1)) if self.cells[cut].is_point]
         outlooks = {corner: self.outlook(*corner) for corner in corners}
         seen = {each for each in outlooks.values() if each is not None or first == last}
+        for end, beyond in ((first, first - 1), (last, last + 1)):
+            # A plateau that ends in a jump has no corner there, but still goes on up or down.
+            if not self.cells[end].is_point and 0 <= beyond < len(self.cells) and self.values[beyond]:
+                seen.add(compare(self.values[beyond] or ZERO, self.values[end] or ZERO))
         turn = "maximum" if seen == {-1} else "minimum" if seen == {1} else None
         for cut in dict(corners):
             place, value = self.cells[cut].sample, self.values[cut] or ZERO
@@ -121,7 +131,18 @@ class _Graph:
     def shape(self, reach: float) -> tuple[Shape, list[Expr]]:
         """With the exact place of each landmark."""
         levels, cuts = list(self.levels()), range(1, len(self.cells), 2)
-        marks = [mark for level in levels for mark in self.landmarks(*level)]
+        # How a plateau goes on beyond the window is not known.
+        inside = [
+            (a, b)
+            for a, b in levels
+            if reach == math.inf or max(self.cells[b].bounds[1], -self.cells[a].bounds[0]) < reach
+        ]
+        marks = [
+            mark
+            for level in levels
+            for mark in self.landmarks(*level)
+            if level in inside or mark[0] == "intercept"
+        ]
         flats = [(first, last) for first, last in levels if first < last or not self.cells[first].is_point]
         origin = self._value(ZERO)
         return Shape(
@@ -198,7 +219,7 @@ def shape(model: Model, values: Mapping[str, Expr], seconds: float) -> Iterator[
     except Undecided:
         deadline = Deadline(seconds / 3)
         for reach in _WINDOWS:
-            window = all_of([domain, Expr("<=", number(-reach), name(x)), Expr("<=", name(x), number(reach))])
+            window = all_of([domain, Expr("<", number(-reach), name(x)), Expr("<", name(x), number(reach))])
             try:
                 graph = _Graph(rule, x, window, deadline)
                 yield graph.shape(float(reach))[0]

@@ -36,7 +36,7 @@ def _when(solution: Solution) -> Expr:
 
 def _profile_data(profile: Profile) -> dict[str, Any]:
     competition, form = profile.competition, profile.dimensionless
-    found = {
+    found: dict[str, Any] = {
         "parameters": profile.parameters,
         "shape": profile.shape and shape_data(profile.shape),
         "competition": competition and competition.kind,
