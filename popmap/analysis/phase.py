@@ -12,8 +12,18 @@ import numpy as np
 from popmap.analysis.cobweb import MOST_RUNS
 from popmap.analysis.equilibria.records import Equilibria
 from popmap.analysis.geometry.curves import Window, rule_of, zero_curve
+from popmap.analysis.geometry.fenced import FencedOrbits
 from popmap.analysis.geometry.landmarks import doubts, equilibria_at, without_starts
-from popmap.analysis.geometry.windows import bounds, finite, joint, plane_window, resting_values, state_window
+from popmap.analysis.geometry.samples import spread
+from popmap.analysis.geometry.windows import (
+    bounds,
+    enclosing,
+    finite,
+    joint,
+    plane_window,
+    resting_values,
+    state_window,
+)
 from popmap.analysis.iterate import Iteration, Run, iterate, require_float_starts
 from popmap.analysis.record import Record, seconds, whole_number
 from popmap.engine.lanes import Array, evaluate
@@ -86,16 +96,24 @@ def phase(
     line = _is_line(find_model(model, models)[0])
     grid = prepare(model, values, set, domain=domain, models=models, start="given" if line else "optional")
     shown = _axes(grid.model, axes)
-    n = (200 if line else 1000) if n is None else whole_number("-n", n)
+    usual = 200 if line else 4000 if grid.model.continuous and len(grid.model.states) > 2 else 1000
+    n = usual if n is None else whole_number("-n", n)
     grid.require_at_most(MOST_RUNS, "phase")
     found = equilibria_at(grid, list(without_starts(grid)), seconds(time_limit))
     with np.errstate(all="ignore"):
-        started = grid if grid.has_start else _with_starts(grid, found)
+        windows = (
+            [] if grid.has_start else [_start_window(grid.model, found, v) for v in grid.model.variables]
+        )
+        started = _with_starts(grid, found, windows) if windows else grid
         require_float_starts(started)
         if grid.model.continuous and until is None:
             until = _round(_time_on_line(started, found) if line else _time_in_plane(started, found), 2)
     first = {flag: axis.exact(0) for flag, axis in started.axes.items()}
     schedule = iterate(grid.model, n=n, skip=skip, until=until, set=first).schedule  # type: ignore[arg-type]
+    if windows and grid.model.continuous:
+        return PhasePortrait(
+            grid, shown, FencedOrbits(started, schedule, fence=_fence(started, windows)), tuple(found)
+        )
     return PhasePortrait(grid, shown, Iteration(started, schedule), tuple(found))
 
 
@@ -138,25 +156,44 @@ def _between(low: float, high: float, shares: Sequence[float]) -> list[float]:
     return [_round(low + share * (high - low), digits) for share in shares]
 
 
-def _with_starts(grid: Grid, found: Sequence[Equilibria]) -> Grid:
+def _start_window(model: Model, found: Sequence[Equilibria], variable: str) -> Window:
+    if len(model.states) == 1:
+        return joint([state_window(model, each) for each in found])
+    limits = bounds(model, found[0].parameters, variable)
+    low, high = plane_window((), finite(*(resting_values(each, variable) for each in found)), limits)
+    return max(low, limits[0]), min(high, limits[1])
+
+
+def _with_starts(grid: Grid, found: Sequence[Equilibria], windows: Sequence[Window]) -> Grid:
     """On a line, starts on either side of each equilibrium. In a plane, a few across the window."""
-    model, chosen = grid.model, {}
-    for place, variable in enumerate(model.variables):
-        resting = finite(*(resting_values(each, variable) for each in found))
+    model, axes = grid.model, dict(grid.axes)
+    for place, (variable, (low, high)) in enumerate(zip(model.variables, windows, strict=True)):
         if len(model.states) == 1:
-            low, high = joint([state_window(model, each) for each in found])
-            cuts = [low, *np.unique(resting[(low < resting) & (resting < high)]).tolist(), high]
+            stops = finite(
+                *(resting_values(each, variable) for each in found),
+                [basin.low for each in found for basin in each.basins],
+            )
+            cuts = [low, *np.unique(stops[(low < stops) & (stops < high)]).tolist(), high]
             shares = (0.08, 0.5, 0.9) if len(cuts) <= 4 else (0.15, 0.85) if len(cuts) <= 8 else (0.5,)
-            starts = [x for ends in pairwise(cuts) for x in _between(*ends, shares)][:_MOST_STARTS]
+            starts = [x for ends in pairwise(cuts) for x in _between(*ends, shares)]
         else:
-            limits = bounds(model, found[0].parameters, variable)
-            low, high = plane_window((), resting, limits)
-            shares = ((0.15, 0.9), (0.1, 0.55), (0.3,))[min(place, 2)]
-            starts = _between(max(low, limits[0]), min(high, limits[1]), shares)
-        chosen[model.start_name(variable)] = read_axis(variable, starts, 2)
-    return replace(
-        grid, axes={**grid.axes, **{flag: axis for flag, axis in chosen.items() if flag not in grid.axes}}
-    )
+            several = (
+                ((0.07, 0.42, 0.93), (0.05, 0.35, 0.9))
+                if model.continuous and len(windows) == 2
+                else ((0.15, 0.9), (0.1, 0.55))
+            )
+            starts = _between(low, high, several[place] if place < 2 else (0.3,))
+        chosen = [starts[each] for each in spread(len(starts), _MOST_STARTS)]
+        axes.setdefault(model.start_name(variable), read_axis(variable, chosen, 2))
+    return replace(grid, axes=axes)
+
+
+def _fence(grid: Grid, windows: Sequence[Window]) -> tuple[Window, ...]:
+    """Just beyond a phase line. In a plane an orbit may swing far out and come back."""
+    given = [[as_float(end) for end in grid.axes[flag].ends] for flag in grid.state_flags]
+    wide = [enclosing([*window, *starts], 0.2) for window, starts in zip(windows, given, strict=True)]
+    reach = 50 * max(abs(end) for window in wide for end in window)
+    return tuple(wide) if len(wide) == 1 else ((-reach, reach),) * len(wide)
 
 
 def _time_on_line(grid: Grid, found: Sequence[Equilibria]) -> float:
@@ -181,16 +218,16 @@ def _time_in_plane(grid: Grid, found: Sequence[Equilibria]) -> float:
     """Several turns and several decay times, by the eigenvalues at the equilibria or else at the start."""
     model, setting = grid.model, grid.setting(0)
     points = [point for each in found for point in each.fixed_points]
-    rates = finite([abs(value) for point in points for value in point.eigenvalues or ()])
-    if not rates.any():
+    values = np.array([value for point in points for value in point.eigenvalues or ()], complex)
+    values = values[np.isfinite(values)]
+    if not values.any():
         state = dict(zip(model.states, map(as_float, setting.state), strict=True))
         slopes = [entry for row in jacobian(model.rules, model.states) for entry in row]
         matrix = evaluate(slopes, {**setting.values, **state, model.time or "": 0.0}).reshape(len(state), -1)
-        rates = np.abs(np.linalg.eigvals(matrix)) if np.isfinite(matrix).all() else rates
-    rates = rates[rates > 1e-9 * rates.max(initial=0)]
-    if not len(rates):
-        return 10.0
-    # A fast oscillation would take for ever to follow for as long as a slow decay lasts.
-    spin = max((abs(value.imag) for point in points for value in point.eigenvalues or ()), default=0.0)
-    time = max(10 / rates.min(), 40 / np.exp(np.log(rates).mean()))
-    return float(min(time, 300 / spin) if spin else time)
+        fastest = np.abs(np.linalg.eigvals(matrix)).max() if np.isfinite(matrix).all() else 0
+        return float(40 / fastest) if fastest else 10.0
+    rates = np.abs(values)[np.abs(values) > 1e-9 * np.abs(values).max()]
+    time = max(10 / rates.min(), (40 if len(model.states) == 2 else 250) / np.exp(np.log(rates).mean()))
+    # The rows must keep up with the fastest growth or oscillation, however slow the slowest decay.
+    pace = max(values.real.max(), values.imag.max())
+    return float(min(time, 300 / pace) if pace > 0 else time)

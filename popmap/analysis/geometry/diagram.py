@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from popmap.algebra.worker import within
 from popmap.analysis.bifurcation import OrbitDiagram, Piece
 from popmap.analysis.classify import classify
-from popmap.analysis.continuation.records import Branch
+from popmap.analysis.continuation.records import Branch, Coverage
+from popmap.analysis.continuation.survey import survey
 from popmap.analysis.geometry.curves import Window
-from popmap.analysis.geometry.landmarks import BRIEF
+from popmap.analysis.geometry.landmarks import BRIEF, without_starts
 from popmap.analysis.geometry.samples import spread
 from popmap.analysis.geometry.windows import enclosing, finite
 from popmap.analysis.sweep import values_at
 from popmap.engine.lanes import Array
+from popmap.model.constants import as_float
 from popmap.model.grid import Grid
 from popmap.model.values import Axis, Span
 
@@ -35,6 +38,15 @@ class Histogram:
     window: Window
     counts: Array
     outside: int
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    histograms: list[Histogram]
+    branches: tuple[Branch, ...]  # of equilibria
+    finished: bool  # whether the search for those ended in time
+    values: Array
+    exponents: Array  # a row for each of a few starts, with the largest Lyapunov exponent at each of `values`
 
 
 def _coarse(axis: Axis, most: int) -> Axis:
@@ -64,7 +76,7 @@ def _window(pieces: Iterable[Piece], column: int) -> Window:
     return enclosing([0 if 0 < low < high / 5 else low, high], 0.03)
 
 
-def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
+def _histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
     """For each of the first `most` variables. A huge diagram takes its window from a pilot run."""
     axis, count = record.grid.axes[record.parameter], min(most, len(record.grid.model.variables))
     pieces: Iterable[Piece]
@@ -78,9 +90,7 @@ def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
             list(OrbitDiagram(grid, record.parameter, record.skip, steps).pieces()),
         )
     windows = [_window(pilot, column) for column in range(count)]
-    span = enclosing(
-        [axis.rounded(0), axis.rounded(len(axis) - 1)] if axis.is_range else _values(_coarse(axis, _COLUMNS))
-    )
+    span = _span(axis)
     even = axis.is_range or len(axis) > _COLUMNS
     columns = min(len(axis), _COLUMNS)
     middles = np.linspace(*span, columns) if even else np.unique(_values(axis))
@@ -104,6 +114,10 @@ def _values(axis: Axis) -> Array:
     return np.array([axis.rounded(place) for place in range(len(axis))])
 
 
+def _span(axis: Axis) -> Window:
+    return enclosing([as_float(end) for end in axis.ends])
+
+
 def _given(axis: Axis) -> list[str]:
     """An axis as a user would type it."""
     return [
@@ -111,7 +125,7 @@ def _given(axis: Axis) -> list[str]:
     ]
 
 
-def lyapunov_curves(record: OrbitDiagram) -> tuple[Array, Array]:
+def _lyapunov_curves(record: OrbitDiagram) -> tuple[Array, Array]:
     """Ascending values of the parameter, and a row of largest exponents for each of a few starts."""
     grid = _coarse_grid(record, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS)
     given = {flag: _given(axis) for flag, axis in grid.axes.items()}
@@ -122,15 +136,10 @@ def lyapunov_curves(record: OrbitDiagram) -> tuple[Array, Array]:
     return values[order], exponents.reshape(-1, len(values))[:_LYAPUNOV_STARTS, order]
 
 
-def equilibrium_branches(record: OrbitDiagram) -> tuple[tuple[Branch, ...], bool]:
-    """The branches that a brief search finds, and whether it finished."""
-    from popmap.analysis.thresholds import thresholds
-
-    grid, axis = record.grid, _coarse(record.grid.axes[record.parameter], _COLUMNS)
-    values = _values(axis)
-    given = {flag: _given(grid.axes[flag]) for flag in grid.model.parameter_names}
-    given[record.parameter] = [f"{axis.exact(int(values.argmin()))}:{axis.exact(int(values.argmax()))}"]
-    if values.min() == values.max():
-        return (), True
-    found = thresholds(grid.model, max_period=1, time_limit=BRIEF, set=given)
-    return tuple(each for each in found.branches if each.period == 1), found.coverage.finished
+def survey_diagram(record: OrbitDiagram, most: int) -> Diagram:
+    """For the first `most` variables."""
+    low, high = _span(record.grid.axes[record.parameter])
+    reports = within(BRIEF, survey, without_starts(record.grid), record.parameter, low, high, 1, BRIEF).items
+    branches = tuple(each for each in reports if isinstance(each, Branch))
+    finished = any(each.finished for each in reports if isinstance(each, Coverage))
+    return Diagram(_histograms(record, most), branches, finished, *_lyapunov_curves(record))

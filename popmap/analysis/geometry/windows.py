@@ -14,7 +14,7 @@ from popmap.model.tree import COMPARISONS, name, names, operands
 
 LARGEST, _SMALLEST = 1e300, 1e-290  # leaves room for arithmetic on an axis's ends
 _REACH = 30  # a landmark this many times farther out than the rest would squash them
-_MOST_FEATURES = 4
+_MOST_FEATURES, _MANY = 4, 16
 
 
 def finite(*values: ArrayLike) -> Array:
@@ -49,7 +49,10 @@ def bounds(model: Model, parameters: Mapping[str, float], variable: str) -> Wind
 def resting_values(found: Equilibria, variable: str) -> Array:
     """One variable at each equilibrium. An interval of them is represented by its ends."""
     ends = [end for each in found.continua if len(each.sample) == 1 for end in (each.low, each.high)]
-    return finite([point.state[variable] for point in found.fixed_points], [x for x in ends if x is not None])
+    points = sorted(found.fixed_points, key=lambda point: math.hypot(*point.state.values()))
+    # Of very many, as with a sine, only those nearest the origin can be told apart.
+    points = points if len(points) <= _MANY else points[:5]
+    return finite([point.state[variable] for point in points], [x for x in ends if x is not None])
 
 
 def before_escape(values: Array, status: str, landmarks: ArrayLike) -> int:
@@ -75,7 +78,12 @@ def _features(model: Model, parameters: Mapping[str, float], limits: Window) -> 
         rise, size = np.diff(y), np.fmax(np.abs(y[1:]), np.abs(y[:-1]))
         moving = np.flatnonzero(np.abs(rise) > 1e-9 * size)
         turns = moving[1:][np.diff(np.sign(rise[moving])) != 0]
-        crossings = np.flatnonzero((y[:-1] * y[1:] < 0) & (size > 1e-12 * np.abs(x[1:]))) + 1
+        crossings = (
+            np.flatnonzero(
+                (np.sign(y[:-1]) != np.sign(y[1:])) & (y[:-1] != 0) & (size > 1e-12 * np.abs(x[1:]))
+            )
+            + 1
+        )
         edges = (
             np.flatnonzero(np.isnan(rise[1:]) & (size[:-1] < 1e6 * np.abs(x[2:])) & ~np.isnan(rise[:-1])) + 1
         )
@@ -101,8 +109,8 @@ def state_window(model: Model, found: Equilibria, visited: ArrayLike = (), wante
     limits, resting = bounds(model, found.parameters, variable), resting_values(found, variable)
     with np.errstate(all="ignore"):
         places, heights = _features(model, found.parameters, limits)
-    needed = finite(seen if seen.any() else [*seen, *resting[np.argsort(np.abs(resting))][:12]], wanted)
-    shown = _within_reach(needed, finite(resting[:12], places, () if model.continuous else heights, limits))
+    needed = finite(seen if seen.any() else [*seen, *resting], wanted)
+    shown = _within_reach(needed, finite(resting, places, () if model.continuous else heights, limits))
     if not shown.any():
         starts = [evaluate([each], {})[0] for each in model.initial.get(variable, ())]
         shown = finite(shown, starts, max(limits[0], -1.0), 1.0)
@@ -110,7 +118,9 @@ def state_window(model: Model, found: Equilibria, visited: ArrayLike = (), wante
     if limits[0] <= 0 < low < 20 * (high - low) or (np.ptp(shown) == 0 and limits[0] <= 0 < low):
         low = 0.0
     # The margin shows which way the rule goes on, but there is nothing to see beyond the domain.
-    margin = (high - low) * (0.35 if high <= 1.001 * resting.max(initial=-np.inf) else 0.1)
+    margin = (high - low) * (
+        0.35 if model.continuous or high <= 1.001 * resting.max(initial=-np.inf) else 0.1
+    )
     if not model.continuous and (rule_of(model, found.parameters)(np.array([high * 1.01])) < limits[0]).all():
         margin = 0.0 if high > resting.max(initial=-np.inf) else margin
     return max(low - margin, min(limits[0], low)), min(high + margin, max(limits[1], high))

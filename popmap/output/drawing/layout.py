@@ -1,5 +1,6 @@
 """The geometry and typesetting that both back ends need. A place is a fraction of a panel's side."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -71,9 +72,10 @@ def shortened(text: str, width: int) -> str:
 def wrapped(text: str, width: int, most: int) -> list[str]:
     """At most `most` lines, of which the last may be cut short."""
     lines: list[str] = []
-    # A name stays on one line with its value.
-    for word in " ".join(printable(text).split()).replace(" = ", "\0=\0").split(" ") if text else ():
-        for part in chop_cells(word.replace("\0", " "), width):
+    for phrase in re.split("(?<=[,;:]) ", " ".join(printable(text).split())) if text else ():
+        # An equation stays on one line if it can, and a name stays with its value.
+        words = [phrase] if cell_len(phrase) <= width * 0.7 else re.split("(?<!=) (?!=)", phrase)
+        for part in (part for word in words for part in chop_cells(word, width)):
             if lines and cell_len(lines[-1]) + 1 + cell_len(part) <= width:
                 lines[-1] += " " + part
             else:

@@ -45,11 +45,18 @@ class _Figure(Figure):
 class _TickLabels(Formatter):
     """Each label stands alone, with no offset or factor in the corner to overlook."""
 
+    def __init__(self, log: bool) -> None:
+        self.log = log
+
     def __call__(self, x: float, pos: int | None = None) -> str:
         return self.format_ticks([x])[0]
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
-        return [label.replace("-", "−") for label in tick_labels(values)]
+        # matplotlib's ticks carry rounding errors, such as 5.6e-17 for 0.
+        noise = 0 if self.log else 1e-12 * max(map(abs, values), default=0)
+        return [
+            label.replace("-", "−") for label in tick_labels([x if abs(x) > noise else 0 for x in values])
+        ]
 
 
 def _set_ticks(axis: Axis, scale: Scale, inches: float, across: bool) -> None:
@@ -62,7 +69,7 @@ def _set_ticks(axis: Axis, scale: Scale, inches: float, across: bool) -> None:
         axis.set_minor_locator(NullLocator())
     else:
         axis.set_major_locator(MaxNLocator(max(most, 3), steps=[1, 2, 5, 10], integer=scale.whole))
-    axis.set_major_formatter(_TickLabels())
+    axis.set_major_formatter(_TickLabels(scale.log))
 
 
 def _frame(
@@ -118,7 +125,7 @@ def _legend_columns(labels: Sequence[str], width: float) -> int:
     """As few rows as fit, filled evenly."""
     for rows in range(1, len(labels)):
         columns = [labels[first : first + rows] for first in range(0, len(labels), rows)]
-        if sum(0.7 + max(map(cell_len, each)) * 9.3 * _LETTER for each in columns) <= width:
+        if sum(0.75 + max(map(cell_len, each)) * 9.3 * _LETTER for each in columns) <= width:
             return len(columns)
     return 1
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import count, pairwise
+from itertools import count
 
 from popmap.output.drawing.picture import Scale
 
@@ -36,12 +36,7 @@ def ticks(scale: Scale, most: int) -> list[float]:
 
 def tick_labels(values: Sequence[float]) -> list[str]:
     """All plain or all with exponents, and as short as tells them apart."""
-    largest = max(map(abs, values), default=0.0)
-    gap = min((abs(a - b) for a, b in pairwise(values) if a != b), default=largest)
-    # A library's ticks carry rounding errors, such as 5.6e-17 for 0.
-    numbers = [
-        Decimal(0) if abs(each) < gap * 1e-9 else Decimal(f"{each:.15g}").normalize() for each in values
-    ]
+    numbers = [Decimal(f"{each + 0.0:.15g}").normalize() for each in values]
     plain = [f"{each:f}" for each in numbers]
     powers = [f"{each:e}".replace("e+", "e").removesuffix("e0") if each else "0" for each in numbers]
     longest = max(map(len, plain), default=0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from popmap.analysis.bifurcation import OrbitDiagram
-from popmap.analysis.geometry.diagram import Histogram, equilibrium_branches, histograms, lyapunov_curves
+from popmap.analysis.geometry.diagram import Histogram, survey_diagram
 from popmap.analysis.geometry.windows import finite
 from popmap.engine.lanes import Array
 from popmap.output.drawing import styles
@@ -42,15 +42,14 @@ def _orbits(found: Histogram, x: Scale, y: Scale) -> Layer:
 
 
 def _picture(record: OrbitDiagram, most: int) -> Picture:
-    found, remarks, panels = histograms(record, most), list[str](), list[Panel]()
-    values = found[0].values
+    diagram, remarks, panels = survey_diagram(record, most), list[str](), list[Panel]()
+    found, values = diagram.histograms, diagram.histograms[0].values
     dense = found[0].even and len(values) >= _FEWEST_COLUMNS
     x = fitted(record.parameter, found[0].span, 0 if dense else 0.03)
-    branches, finished = equilibrium_branches(record)
     for variable, each in zip(record.grid.model.variables, found, strict=False):
         y = Scale(variable, *each.window)
         layers = [_orbits(each, x, y)]
-        across, up = branch_curve(branches, variable, stable=False)
+        across, up = branch_curve(diagram.branches, variable, stable=False)
         if y.shows(up).any():
             layers.append(
                 Line(across, up, Style(styles.VERMILION, styles.DASHED, 1.2), "unstable equilibrium")
@@ -59,10 +58,9 @@ def _picture(record: OrbitDiagram, most: int) -> Picture:
         remarks += [f"Some values of {variable} lie outside the picture."] * bool(each.outside)
     if not any(each.counts.any() for each in found):
         remarks.append("Every orbit diverges or becomes undefined.")
-    if not finished:
+    if not diagram.finished:
         remarks.append("Some unstable equilibria may be missing: popmap thresholds searches for longer.")
-    sampled, exponents = lyapunov_curves(record)
-    curves = [(sampled, each) for each in exponents]
+    curves = [(diagram.values, each) for each in diagram.exponents]
     panels.append(lyapunov_panel(x, curves, [""] * len(curves)))
     return titled(record.grid, [panels], remarks, swept=[record.parameter])
 

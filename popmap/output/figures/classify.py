@@ -16,10 +16,10 @@ from popmap.engine.lanes import Array
 from popmap.output.cells import readable
 from popmap.output.document import assignments
 from popmap.output.drawing import styles
-from popmap.output.drawing.picture import Panel, Picture, Regions, Scale
+from popmap.output.drawing.picture import Panel, Picture, Points, Regions, Scale
 from popmap.output.drawing.styles import Fill
 from popmap.output.figures.bifurcation import lyapunov_panel
-from popmap.output.figures.common import titled, value_labels
+from popmap.output.figures.common import fitted, titled, value_labels
 from popmap.output.figures.iterate import series_panels
 from popmap.output.views.classify import fate_phrase
 
@@ -110,6 +110,16 @@ def _curves(flag: str, values: Array, exponents: Sequence[Array], labels: Sequen
     return lyapunov_panel(_cells(flag, values), [(values[order], each[order]) for each in exponents], labels)
 
 
+def _destinations(record: Classification, flag: str) -> Panel:
+    """Over a range of starts, where each ends up tells more than its exponent does."""
+    variable, starts = record.grid.model.variables[0], record.axes[flag]
+    kept = np.flatnonzero(record.fates.regime != Regime.DIVERGES)[:: len(starts) // _MOST_POINTS + 1]
+    ends = np.concatenate([record.fates.low[0, kept], record.fates.high[0, kept]])
+    style = styles.Style(styles.BLUE, shape=styles.DOT if len(kept) < 50 else styles.SPECK._replace(size=3))
+    points = Points(np.tile(starts[kept], 2), ends, style, f"least and greatest {variable}")
+    return Panel(_cells(flag, starts), fitted(f"{variable} in the long run", ends), [points])
+
+
 def picture(record: Classification) -> Picture:
     if not record.grid.varying:
         return _orbit(record)
@@ -132,6 +142,7 @@ def picture(record: Classification) -> Picture:
         curves = _curves(
             flags[0], axes[flags[0]], list(spectrum), [each.replace(" =", "") for each in labels]
         )
+        curves = curves if basins is None else _destinations(record, flags[0])
         strip = _regions(axes[flags[0]], np.zeros(1), codes[None], keys)
         name = "regime" if basins is None else "basin"
         panels = [replace(curves, height=7), Panel(curves.x, Scale(name, 0, 1, numbered=False), [strip])]

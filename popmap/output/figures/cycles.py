@@ -7,8 +7,9 @@ import numpy as np
 
 from popmap.analysis.cycles import Cycles
 from popmap.analysis.equilibria.records import Equilibria
+from popmap.analysis.geometry.landmarks import equilibria_at
 from popmap.analysis.geometry.windows import finite, state_window
-from popmap.analysis.periodic.records import Cycle, PeriodicOrbits
+from popmap.analysis.periodic.records import Cycle, PeriodicOrbits, named_periods, orbit_name
 from popmap.engine.lanes import Array
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
@@ -31,7 +32,7 @@ def _marks(cycles: Sequence[Cycle], points: Sequence[Array], periods: Sequence[i
             if (c.period, c.verdict) == (-negated, verdict)
         ]
         place = min(periods.index(-negated), KINDS - 1)
-        name = "equilibrium" if negated == -1 else f"{-negated}-cycle"
+        name = orbit_name(-negated)
         if place == KINDS - 1 < len(periods) - 1:
             name = "longer cycle"
         style = kind_style(place, stable, 4.5 if crowded and not stable else 7)
@@ -89,20 +90,31 @@ def _plane_panel(model: Model, found: PeriodicOrbits, periods: Sequence[int], re
     return Panel(x, y, [*layers, *_marks(found.cycles, points, periods)], square=True)
 
 
+def _with_equilibria(record: Cycles, place: int) -> PeriodicOrbits:
+    """Every iterate meets the diagonal at the equilibria too, and a crossing with no mark would puzzle."""
+    found = record.results[place]
+    if 1 in record.periods or len(record.grid.model.states) > 1:
+        return found
+    points = equilibria_at(record.grid, [record.grid.setting(place)])[0].fixed_points
+    resting = [
+        Cycle(1, {key: np.array([x]) for key, x in each.state.items()}, each.verdict) for each in points
+    ]
+    return replace(found, cycles=(*resting, *found.cycles))
+
+
 def _picture(record: Cycles, most: int) -> Picture:
     model, remarks, panels = record.grid.model, list[str](), list[Panel]()
-    chosen = [
-        (record.results[place], title)
-        for place, title in tiles([each.parameters for each in record.results], remarks)
-    ]
+    settings = tiles([each.parameters for each in record.results], remarks)
+    chosen = [(_with_equilibria(record, place), title) for place, title in settings]
     periods = sorted({cycle.period for found, _ in chosen for cycle in found.cycles})
     for found, title in chosen:
+        asked = [cycle for cycle in found.cycles if cycle.period in record.periods]
         if len(model.states) > 1:
             own = [_plane_panel(model, found, periods, remarks)]
         else:
             # A stable cycle comes first, since it is the one that a population shows.
             ranked = sorted(
-                found.cycles,
+                asked,
                 key=lambda cycle: (cycle.verdict != "stable" or cycle.period == 1, -cycle.period),
             )
             every = list(
@@ -112,12 +124,10 @@ def _picture(record: Cycles, most: int) -> Picture:
             )
             drawn = sorted(every[: most if len(chosen) == 1 else 1])
             if left := sorted(each for each in every if all(period % each for period in drawn)):
-                remarks.append(
-                    f"Cycles of period {', '.join(map(str, left))} are not drawn; choose one with --period."
-                )
+                remarks.append(f"Cycles of {named_periods(left)} are not drawn; choose one with --period.")
             own = [_iterate_panel(model, found, period, periods, remarks) for period in drawn]
         panels += [replace(panel, title=title) for panel in own]
-        if not (found.cycles or found.continua):
+        if not (asked or found.continua):
             remarks.append(f"No such cycle was found{f' with {title}' if title else ''}.")
         remarks += [f"There is a continuum of cycles of period {each.period}." for each in found.continua]
         remarks += ["There may be more cycles than are shown."] * bool(found.unproved)

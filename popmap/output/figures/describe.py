@@ -18,7 +18,7 @@ from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
 from popmap.output.drawing.styles import Style
 from popmap.output.figures.common import tiled, tiles, titled
-from popmap.output.figures.rule import rule_panel, with_layers
+from popmap.output.figures.rule import rule_panel, shape_heights, with_layers
 from popmap.output.figures.stability import eigenvalue_panel
 
 _EXTREMA = {
@@ -72,7 +72,16 @@ def _shape_panel(model: Model, found: Equilibria, shape: Shape, title: str, rema
     if shape.limit is not None and np.isfinite(shape.limit) and not model.continuous:
         high = min(low + 1.5 * (high - low), bounds(model, found.parameters, model.variables[0])[1])
     heights = heights[np.abs(heights) < 10 * (high - low)] if not model.continuous else heights
-    panel = replace(rule_panel(model, found, (low, high), remarks, heights=1.08 * heights), title=title)
+    panel = replace(
+        rule_panel(
+            model,
+            found,
+            (low, high),
+            remarks,
+            heights=finite(1.08 * heights, shape_heights(model, found, (low, high))),
+        ),
+        title=title,
+    )
     layers: list[Layer] = [*_asymptotes(model, found, shape, panel), *_extrema(shape, panel)]
     return with_layers(panel, layers, title)
 

@@ -15,7 +15,7 @@ from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points, S
 from popmap.output.drawing.styles import DASHED, DOTTED, GREY, SERIES, SPECK, THIN, Style
 from popmap.output.figures.common import fitted, level, run_styles, time_name, titled, value_labels
 
-_MOST_PANELS, _MOST_MARKED, _MOST_JOINED, _MOST_LEVELS = 4, 61, 400, 8
+_MOST_PANELS, _MOST_MARKED, _MOST_JOINED, _MOST_LEVELS = 4, 61, 400, 16
 _SMOOTH = 400  # intervals that a flow's curve needs
 _LEVELS = {"stable": Style(GREY, width=THIN), "unstable": Style(GREY, DASHED, THIN)}
 
@@ -41,14 +41,9 @@ def _height(
         np.abs(early).max(initial=0), 10 * peaks[peaks > 0].min(initial=np.inf)
     )
     if dwarfed and values.min() >= 0:
-        low, high = np.log10(
-            [
-                max(values[values > 0].min(), 1e-9 * peaks[peaks > 0].min(), 1e-300)
-                if len(early) == len(values)
-                else early[early > 0].min(initial=values.max() / 1e4),
-                values.max(),
-            ]
-        )
+        # A decay gets no more of the axis than the growth does.
+        high, usual = np.log10([values.max(), min(peaks[peaks > 0].min(), early.max() or np.inf)])
+        low = max(np.log10(values[values > 0].min()), min(2 * usual - high, usual - 6))
         margin = 0.03 * (high - low)
         ends = 10 ** np.clip([low - margin, high + margin], -300, np.log10(LARGEST))
         return Scale(f"{label} (log scale)", ends[0], ends[1], log=True)
@@ -125,7 +120,7 @@ def series_panels(
         )
         series = [series_layer(model, *pair, *look) for pair, look in zip(pairs, looks, strict=True)]
         levels: list[Layer] = list(equilibrium_levels(x, y, found, variables))
-        if len(levels) > 2 * _MOST_LEVELS:
+        if len(levels) > _MOST_LEVELS:
             levels = []
         panels.append(Panel(x, y, [*levels, *sorted(series, key=lambda each: each.label != "the others")]))
     remarks += doubts(found)

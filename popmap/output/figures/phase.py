@@ -11,12 +11,12 @@ from popmap.analysis.geometry.samples import Sample, samples
 from popmap.analysis.geometry.windows import (
     before_escape,
     bounds,
+    enclosing,
     finite,
     plane_window,
     resting_values,
     state_window,
 )
-from popmap.analysis.iterate import Iteration
 from popmap.analysis.phase import PhasePortrait, changes, nullclines
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.equations import split_index
@@ -41,7 +41,7 @@ from popmap.output.figures.iterate import equilibrium_levels
 from popmap.output.figures.rule import rule_panel
 
 _NULLCLINES = (Style(styles.VERMILION, styles.DASHED, 1.4), Style(styles.GREEN, styles.DOTTED, 1.8))
-_ORBIT = Style(styles.BLUE, width=1.2)
+_ORBIT = Style(styles.BLUE, width=1.1)
 _FIELD = 15  # arrows along each side
 _MOST_MARKED, _FIRST_STEPS = 120, 40
 
@@ -55,7 +55,7 @@ def _line_panels(model: Model, found: Equilibria, runs: Sequence[Sample], remark
     return [rule_panel(model, found, window, remarks), Panel(x, y, [*levels, *curves])]
 
 
-def state_name(model: Model, state: str) -> str:
+def _state_name(model: Model, state: str) -> str:
     """x, or with a delay x[n] and x[n-1]."""
     return at_step(model, *split_index(state)) if len(model.variables) == 1 else state
 
@@ -91,37 +91,68 @@ def orbit_layers(model: Model, points: Array, x: Scale, y: Scale) -> Iterator[La
     yield Points(points[:, 0], points[:, 1], Style(styles.BLUE, shape=shape), "orbit")
 
 
+def _before_wild(orbit: Array, resting: Sequence[Array]) -> Array:
+    """Each axis has its own units, so each is held to its own start and equilibria."""
+    usual = np.array(
+        [np.abs(finite(each, orbit[:1, place])).max(initial=0) for place, each in enumerate(resting)]
+    )
+    wild = ((np.abs(orbit) > 6 * usual) & (usual > 0)).any(1)
+    return orbit[: int(wild.argmax())] if wild[3:].any() and not wild[:3].any() else orbit
+
+
+def _before_drift(orbits: Sequence[Array], resting: Sequence[Array]) -> list[Array]:
+    """Where the starts were chosen, an orbit that only wanders off is no reason to widen the picture."""
+    starts = np.concatenate([each[:1] for each in orbits])
+    lows, highs = np.array(
+        [enclosing(finite(starts[:, place], each), 0.3) for place, each in enumerate(resting)]
+    ).T
+    kept = []
+    for orbit in orbits:
+        beyond = np.maximum(lows - orbit, orbit - highs) / (highs - lows)
+        distance = beyond.max(1, initial=-1)
+        drifts = len(orbit) > 2 and distance[-1] > 0 and distance.argmax() > 0.95 * (len(orbit) - 1)
+        kept.append(orbit[: int(np.argmax(distance > 0)) + 1] if drifts else orbit)
+    return kept
+
+
+def _shown_parts(
+    record: PhasePortrait, runs: Sequence[Sample], orbits: Sequence[Array], resting: Sequence[Array]
+) -> list[Array]:
+    """The part of each orbit that the axes must hold."""
+    counts = [
+        before_escape(each, run.status, finite(*resting)) for each, run in zip(orbits, runs, strict=True)
+    ]
+    parts = [
+        each if count == len(each) else _before_wild(each[:count], resting)
+        for each, count in zip(orbits, counts, strict=True)
+    ]
+    return parts if record.grid.has_start else _before_drift(parts, resting)
+
+
 def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[Sample], remarks: list[str]) -> Panel:
     model, axes = record.grid.model, record.axes
     variables = [split_index(state)[0] for state in axes]
     columns = [model.variables.index(state) if state in model.variables else -1 for state in axes]
-    orbits = [run.values[:, columns] for run in runs]
-    orbits = [each[~np.isnan(each).any(1)] for each in orbits]
+    orbits = [run.values[:, columns][~np.isnan(run.values).any(1)] for run in runs]
     resting = [resting_values(found, variable) for variable in variables]
-    early = [
-        each[: before_escape(each, run.status, finite(*resting))]
-        for each, run in zip(orbits, runs, strict=True)
-    ]
-    if any(len(part) < len(whole) for part, whole in zip(early, orbits, strict=True)):
-        remarks.append("An orbit goes on far beyond the picture.")
-        early = [_before_wild(each, resting) for each in early]
-    x, y = (
-        Scale(
-            state_name(model, state),
-            *plane_window(
-                [each[:, place] for each in early],
-                resting[place],
-                bounds(model, found.parameters, variables[place]),
-            ),
+    parts = _shown_parts(record, runs, orbits, resting)
+    if any(len(part) < len(whole) for part, whole in zip(parts, orbits, strict=True)):
+        remarks += ["An orbit goes on beyond the picture."] * record.grid.has_start
+        if not model.continuous:  # its stray points on later visits would be only clutter
+            orbits = [whole[: len(part) + 1] for part, whole in zip(parts, orbits, strict=True)]
+    windows = [
+        plane_window(
+            [each[:, place] for each in parts], resting[place], bounds(model, found.parameters, variable)
         )
-        for place, state in enumerate(axes)
-    )
+        for place, variable in enumerate(variables)
+    ]
+    x, y = (Scale(_state_name(model, state), *window) for state, window in zip(axes, windows, strict=True))
     layers: list[Layer] = []
     if len(model.states) > 2:
         remarks.append(f"This is a projection of {len(model.states)} states, so orbits may seem to cross.")
     elif model.autonomous:
         layers += [_field(model, found, axes, x, y)] if model.continuous else []
-        curves = nullclines(model, found.parameters, {axes[0]: (x.low, x.high), axes[1]: (y.low, y.high)})
+        curves = nullclines(model, found.parameters, dict(zip(axes, windows, strict=True)))
         for (state, curve), style in zip(curves.items(), _NULLCLINES, strict=True):
             layers += [Line(*curve, style, _unchanged(model, state))] if np.isfinite(curve[0]).any() else []
     layers += [layer for orbit in orbits for layer in orbit_layers(model, orbit, x, y)]
@@ -131,15 +162,6 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[Sample], rem
     points = [[point.state[variable] for variable in variables] for point in found.fixed_points]
     remarks += continuum_remarks(found)
     return Panel(x, y, [*layers, *equilibrium_marks(found, x, y, points, remarks)], square=True)
-
-
-def _before_wild(orbit: Array, resting: Sequence[Array]) -> Array:
-    """Each axis has its own units, so each is held to its own start and equilibria."""
-    usual = np.array(
-        [np.abs(finite(each, orbit[:1, place])).max(initial=0) for place, each in enumerate(resting)]
-    )
-    wild = ((np.abs(orbit) > 6 * usual) & (usual > 0)).any(1)
-    return orbit[: int(wild.argmax())] if wild[3:].any() and not wild[:3].any() else orbit
 
 
 def _unchanged(model: Model, state: str) -> str:
@@ -156,7 +178,7 @@ def picture(record: PhasePortrait) -> Picture:
         found, orbits = record.equilibria[place], record.orbits
         if len(record.equilibria) > 1:
             setting = without_starts(record.grid).setting(place)
-            orbits = Iteration(fixed_at(orbits.grid, setting.parameters), orbits.schedule)
+            orbits = replace(orbits, grid=fixed_at(orbits.grid, setting.parameters), _findings=[])
         own = samples(orbits, lagged=len(model.variables) == 1 < len(model.states))
         if len(own) < orbits.grid.size:
             remarks.append(f"{len(own)} of the {orbits.grid.size:,} orbits are drawn.")

@@ -42,6 +42,15 @@ def _rate_scale(model: Model, found: Equilibria, window: Window, wanted: ArrayLi
     return fitted(f"d{variable}/d{model.time}", finite(heights, wanted, -0.15 * size, 0.15 * size), 0.07)
 
 
+def shape_heights(model: Model, found: Equilibria, window: Window) -> Array:
+    """Heights that bring a map's curve into view, if most of it lies outside the diagonal's square."""
+    y = finite(rule_of(model, found.parameters)(np.linspace(*window, 200)))
+    (low, high), width = window, window[1] - window[0]
+    if model.continuous or not len(y) or ((low <= y) & (y <= high)).mean() > 0.6:
+        return np.empty(0)
+    return np.quantile(y, [0.1, 0.9]).clip(low - width, high + width)
+
+
 def _flow_arrows(model: Model, found: Equilibria, x: Scale, y: Scale) -> Arrows:
     """The phase line: one or two arrows in each stretch in which the rate keeps its sign."""
     ends = [end for basin in found.basins for end in (basin.low, basin.high)]

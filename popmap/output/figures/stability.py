@@ -25,7 +25,7 @@ from popmap.output.figures.common import (
     titled,
     verdict_marks,
 )
-from popmap.output.figures.rule import rule_panel
+from popmap.output.figures.rule import rule_panel, shape_heights
 
 _AXIS = Style(GREY, DOTTED, THIN)
 _MOST_STATES = 3
@@ -101,7 +101,8 @@ def picture(record: Stability) -> Picture:
     for place, title in tiles([each.parameters for each in results], remarks):
         found = results[place]
         if len(model.states) == 1:
-            panel = rule_panel(model, found, state_window(model, found), remarks)
+            window = state_window(model, found)
+            panel = rule_panel(model, found, window, remarks, heights=shape_heights(model, found, window))
         else:
             panel = eigenvalue_panel(model, found, remarks)
         panels.append(replace(panel, title=title))

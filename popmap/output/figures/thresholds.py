@@ -1,6 +1,7 @@
 """Branches of equilibria and cycles, solid where stable, with the thresholds labelled."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,14 +29,19 @@ def branch_curve(branches: Sequence[Branch], variable: str, stable: bool) -> tup
     return np.concatenate(x), np.concatenate(y)
 
 
-def _lines(branches: Sequence[Branch], variable: str) -> Iterator[Line]:
-    """Cycles are thinner than equilibria, and lie beneath them."""
+def _lines(branches: Sequence[Branch], variable: str, short: bool) -> Iterator[Line]:
+    """Cycles are thinner than equilibria, and lie beneath them. A terminal cannot show that."""
     for name, colour, width in (("cycle", styles.VERMILION, 1.1), ("equilibrium", styles.BLUE, 2.0)):
         own = [each for each in branches if (each.period > 1) == (name == "cycle")]
         for stable in (False, True):
             if len((curve := branch_curve(own, variable, stable))[0]):
                 style = Style(colour, () if stable else styles.DASHED, width if stable else 0.75 * width)
-                yield Line(*curve, style, f"{'stable' if stable else 'unstable'} {name}")
+                verdict = "stable" if stable else "unstable"
+                yield Line(
+                    *curve,
+                    replace(style, colour=styles.BLUE) if short else style,
+                    verdict if short else f"{verdict} {name}",
+                )
 
 
 def _height(record: Thresholds, variable: str) -> Scale:
@@ -51,17 +57,17 @@ def _height(record: Thresholds, variable: str) -> Scale:
 
 
 def _label(threshold: Threshold, digits: int) -> str:
-    doubling = f" {threshold.period}-cycle" if threshold.period > 1 else ""
-    return f"{readable_number(threshold.value, digits)}{doubling} {threshold.type}"
+    orbit = f"{threshold.period}-cycle " if threshold.period > 1 else ""
+    return f"{orbit}{threshold.type} at {readable_number(threshold.value, digits)}"
 
 
-def _picture(record: Thresholds, most: int) -> Picture:
+def _picture(record: Thresholds, short: bool) -> Picture:
     variables, found, remarks = record.grid.model.variables, record.thresholds, list[str]()
     x, panels = fitted(record.parameter, [record.low, record.high], 0.01), list[Panel]()
     named = sorted(found, key=lambda each: each.period)[:_MOST_LABELS]
     digits = telling_digits([each.value for each in named])
-    for variable in variables[:most]:
-        layers: list[Layer] = list(_lines(record.branches, variable))
+    for variable in variables[: 1 if short else _MOST_STATES]:
+        layers: list[Layer] = list(_lines(record.branches, variable, short))
         points = [(each.value, y) for each in found for orbit in each.orbits for y in orbit[variable]]
         if points:
             across, up = np.array(points).T
@@ -90,8 +96,8 @@ def _picture(record: Thresholds, most: int) -> Picture:
 
 
 def picture(record: Thresholds) -> Picture:
-    return _picture(record, _MOST_STATES)
+    return _picture(record, short=False)
 
 
 def summary(record: Thresholds) -> Picture:
-    return _picture(record, 1)
+    return _picture(record, short=True)
