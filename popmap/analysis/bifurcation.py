@@ -15,7 +15,7 @@ from popmap.analysis.record import Progress, Record, whole_number
 from popmap.analysis.regimes import systems
 from popmap.analysis.regimes.periodic import Loop
 from popmap.analysis.regimes.rule import Mask, Rule
-from popmap.analysis.sweep import blocks, check_executor, in_order, label_at, lanes_of, values_at
+from popmap.analysis.sweep import blocks, check_executor, in_order, label_at, lanes_for, lanes_of, values_at
 from popmap.engine.lanes import Array
 from popmap.engine.run import advance
 from popmap.engine.system import System
@@ -116,7 +116,8 @@ class OrbitDiagram(Record):
     def pieces(self) -> Iterator[Piece]:
         """The points a block at a time, in the grid's order and in constant memory."""
         grid, job = self.grid, (self.grid, self.skip, self.n)
-        parts = blocks(grid.size, min(_MOST_LANES, _NUMBERS_IN_A_PIECE // (self.n * len(grid.model.states))))
+        held = _NUMBERS_IN_A_PIECE // (self.n * len(grid.model.states))
+        parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(self.skip + self.n)))
         found: dict[str, tuple[int, int]] = {}
         if self._executor:
             groups: Iterator[Iterable[Piece]] = in_order(partial(_all_pieces, *job), parts, self._executor)

@@ -29,6 +29,7 @@ from popmap.analysis.sweep import (
     check_executor,
     in_order,
     label_at,
+    lanes_for,
     lanes_of,
     never,
     on_all_cores,
@@ -209,7 +210,7 @@ def classify(
     steps = usual if n is None else whole_number("-n", n, 1)
     retries = 0 if n is not None or size > _MOST_STATES_RETRIED else 2
     plan = Plan(whole_number("--skip", skip), steps, retries, grid.size <= _MOST_THOROUGH)
-    parts = list(blocks(grid.size, max(_LANES // size**2, 1)))
+    parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(plan.skip + plan.n))))
     work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
     if progress and len(parts) > 1:
         progress(0, grid.size)

@@ -21,6 +21,7 @@ from popmap.model.values import Axis
 T = TypeVar("T")
 Indices = np.ndarray[Any, np.dtype[np.intp]]
 _MOST_PENDING = 64
+_FEWEST_LANES, _STEPS_IN_A_BLOCK = 1024, 2**32
 # The engine shares each block among all the cores. A few at once keep them busy while Python sorts lanes.
 _MOST_BLOCKS_AT_ONCE = 4
 
@@ -79,6 +80,11 @@ def blocks(size: int, lanes: int) -> Iterator[range]:
     """Equal blocks of at most `lanes`. They depend on the job alone, so its answer does too."""
     count = -(-size // max(1, lanes))
     return (range(size * place // count, size * (place + 1) // count) for place in range(count))
+
+
+def lanes_for(steps: int) -> int:
+    """Long orbits make narrower blocks, so that an executor has several to spread and progress shows."""
+    return max(_FEWEST_LANES, _STEPS_IN_A_BLOCK // steps)
 
 
 def check_executor(executor: object) -> None:

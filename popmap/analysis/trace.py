@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from popmap.analysis.rounding import SHORT_PERIOD, Audit, Parting, changed_story, start_of
 from popmap.engine import scalar
@@ -171,9 +172,7 @@ class Trace:
             row, variable = min(outside)
             what = f"{variable} is negative"
         else:
-            test = System(model.variables, model.parameter_names, (model.domain,))
-            holds = (scalar.evaluate(test, state, self._parameters)[0] for state in zip(*series, strict=True))
-            row = next((row for row, held in enumerate(holds) if held != 1), len(times))
+            row = self._first_outside(series)
             what = "The run is outside the domain"
         if row == len(times):
             return True
@@ -181,12 +180,39 @@ class Trace:
         self.notes.append(f"{what} at {when}. The model describes a population only for {model.domain_text}.")
         return False
 
+    def _first_outside(self, series: Sequence[Series]) -> int:
+        model = self.model
+        if _is_array(series[0]):
+            from popmap.engine.lanes import evaluate
 
-def _finite_length(series: Series) -> int:
+            values: dict[str, Any] = {
+                **self.setting.values,
+                **dict(zip(model.variables, series, strict=True)),
+            }
+            return _first(evaluate([model.domain], values)[0] != 1)
+        test = System(model.variables, model.parameter_names, (model.domain,))
+        holds = (scalar.evaluate(test, state, self._parameters)[0] for state in zip(*series, strict=True))
+        return next((row for row, held in enumerate(holds) if held != 1), len(series[0]))
+
+
+def _is_array(series: Series) -> bool:
+    """A long run comes in NumPy arrays; a short one must not wait for NumPy to load."""
+    return hasattr(series, "dtype")
+
+
+def _first(mask: Any) -> int:
+    return int(mask.argmax()) if mask.any() else len(mask)
+
+
+def _finite_length(series: Any) -> int:
+    if _is_array(series):
+        return _first(~((series < math.inf) & (series > -math.inf)))
     if math.isfinite(sum(series)):
         return len(series)
     return next((row for row, value in enumerate(series) if not math.isfinite(value)), len(series))
 
 
-def _first_negative(series: Series) -> int:
+def _first_negative(series: Any) -> int:
+    if _is_array(series):
+        return _first(series < 0)
     return len(series) if min(series) >= 0 else next(row for row, value in enumerate(series) if value < 0)

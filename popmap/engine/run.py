@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from popmap.engine.lanes import Array
 
 _CHUNK = 4096
+_FEWEST_NATIVE_STEPS = 1000
 _NUMBERS_IN_NATIVE_CHUNK = 32768
 
 
@@ -70,7 +71,7 @@ def orbit(
     The bits are plain Python's in either case. A small job imports nothing.
     """
     record = range(len(system.states))
-    if cost_of(system).worth_compiling(1, steps):
+    if steps >= _FEWEST_NATIVE_STEPS and cost_of(system).worth_compiling(1, steps):
         yield from _native_orbit(system, state, parameters, steps)
         return
     for done in range(0, steps, _CHUNK):
@@ -94,4 +95,4 @@ def _native_orbit(
             state, trace = runner.advance(
                 system, state, values, min(length, steps - done), range(len(state)), flush=False
             )
-        yield list(trace[: steps - done, :, 0].T.copy())
+        yield list(np.ascontiguousarray(trace[: steps - done, :, 0].T))

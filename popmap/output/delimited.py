@@ -11,8 +11,7 @@ from popmap.output.cells import as_tree, native, rounded
 from popmap.output.document import Cell, Chunk, Phrase, Stream, Table
 
 _RUN_BY_SPREADSHEETS = ("=", "+", "-", "@", "\t", "\r")
-_UNSIGNED_EXPONENT = re.compile(r"e(?=\d)")
-_FIFTH_PLACE = re.compile(r"0\.0000(?<!\d0\.0000)(\d)(\d*)")  # 0.0000123, which repr writes as 1.23e-05
+_FIFTH_PLACE = re.compile(r"0\.0000(?<!\d0\.0000)(\d)(\d*)")
 _FEWEST_FOR_ORJSON = 64  # a short run does not wait for the import
 _ROWS_AT_ONCE = 4096
 
@@ -70,21 +69,30 @@ def _numbers(column: Any) -> list[str] | None:
         text = orjson.dumps(column, option=option)[1:-1].decode() + ","
     except TypeError:  # an integer beyond 64 bits
         return None
-    # orjson finds the same digits as repr, but lays out some exponents otherwise.
-    if "e" in text:
-        text = _UNSIGNED_EXPONENT.sub("e+", text)
-        for digit in "6789":
-            text = text.replace(f"e-{digit},", f"e-0{digit},")
-    texts = (_FIFTH_PLACE.sub(_with_exponent, text) if "0.0000" in text else text).split(",")[:-1]
+    texts = (_laid_out_as_repr(text) if "." in text or "e" in text else text).split(",")
+    texts.pop()
     if "n" in text:  # null: an empty cell, an infinity or NaN
         pairs = zip(texts, _cells(column), strict=True)
         texts = [each if each != "null" else "" if x is None else repr(x) for each, x in pairs]
     return texts
 
 
-def _with_exponent(match: re.Match[str]) -> str:
-    first, rest = match.groups()
-    return f"{first}.{rest}e-05" if rest else f"{first}e-05"
+def _laid_out_as_repr(text: str) -> str:
+    """orjson has the digits of repr, but writes 1e+16, 1e-07 and 1.2e-05 as 1e16, 1e-7 and 0.000012."""
+    import orjson
+
+    if "e" in text:
+        if b"+" not in orjson.dumps(1e16):  # recent versions write the sign
+            text = text.replace("e", "e+").replace("e+-", "e-")
+        for digit in "6789":
+            text = text.replace(f"e-{digit},", f"e-0{digit},")
+    found = _FIFTH_PLACE.split(text) if "0.0000" in text else [text]
+    if len(found) == 1:
+        return text
+    # Slices fill this in several times faster than a substitution does.
+    parts = ["", "", ".", "", "e-05"] * (len(found) // 3) + [""]
+    parts[::5], parts[1::5], parts[3::5] = found[::3], found[1::3], found[2::3]
+    return "".join(parts).replace(".e", "e")
 
 
 def _texts(column: Sequence[Cell], separator: str, digits: int | None) -> list[str]:
@@ -109,13 +117,14 @@ def _texts(column: Sequence[Cell], separator: str, digits: int | None) -> list[s
 
 def _chunk(chunk: Chunk, separator: str, digits: int | None) -> Iterator[str]:
     lead = _line([*chunk.lead, 0], separator, digits)[:-1]
-    row = [lead, *[separator] * (2 * len(chunk.columns) - 1), "\n"]
+    row = [*[separator] * (2 * len(chunk.columns) - 1), "\n" + lead]
     # A few rows at a time stay in the processor's cache.
     for start in range(0, len(chunk.columns[0]), _ROWS_AT_ONCE):
         columns = [_texts(each[start : start + _ROWS_AT_ONCE], separator, digits) for each in chunk.columns]
         parts = row * len(columns[0])
         for place, texts in enumerate(columns):
-            parts[2 * place + 1 :: len(row)] = texts
+            parts[2 * place :: len(row)] = texts
+        parts[0], parts[-1] = lead + parts[0], "\n"
         yield "".join(parts)
 
 

@@ -12,7 +12,7 @@ from popmap.engine.native.library import FUNCTIONS, PREFIX
 from popmap.engine.system import System
 
 _C_TYPES = {"ptr": ctypes.c_void_p, "i64": ctypes.c_int64, "double": ctypes.c_double}
-_SIGNATURE = (None, *(_C_TYPES[kind] for kind in ARGUMENTS))
+_SIGNATURE = [_C_TYPES[kind] for kind in ARGUMENTS]
 _lock = Lock()
 
 if llvm.llvm_version_info < (20,):
@@ -66,8 +66,8 @@ class Kernel:
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
         address = self._engine.get_function_address("run")
-        self.run = ctypes.CFUNCTYPE(*_SIGNATURE)(address)
-        self.run_briefly = ctypes.PYFUNCTYPE(*_SIGNATURE)(address)
+        self.run = ctypes.CFUNCTYPE(None, *_SIGNATURE)(address)
+        self.run_briefly = ctypes.PYFUNCTYPE(None, *_SIGNATURE)(address)
 
 
 _first_compiled = lru_cache(maxsize=64)(Kernel)

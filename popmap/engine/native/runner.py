@@ -43,7 +43,7 @@ def _padded(rows: Array, lanes: int) -> Array:
 
 def _address(array: NDArray[Any]) -> int:
     """Several times faster than `array.ctypes.data`, and a sweep makes thousands of small calls."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
 
 def advance(
