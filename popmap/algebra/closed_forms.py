@@ -1,14 +1,15 @@
 """Formulas for a model's equilibria, in its parameters' names. Run these inside a worker."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from types import MappingProxyType
 from typing import Any
 
 import sympy
 
-from popmap.algebra.bridge import Unprintable, from_sympy, positive_parameters, to_sympy
+from popmap.algebra.bridge import Unprintable, positive_parameters, to_sympy
 from popmap.algebra.elimination import solutions
-from popmap.algebra.factors import for_reading
+from popmap.algebra.forms import for_reading
 from popmap.algebra.pieces import Piece, negation, next_switch, two_ways
 from popmap.model.model import Model
 from popmap.model.tree import TRUE, Expr, all_of, name, replace
@@ -52,9 +53,5 @@ def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({}))
             point = tuple(found.values.get(x) for x in unknowns)
             if len(found.values) == len(unknowns) and point not in seen:
                 seen.add(point)
-                try:
-                    for formula in point:
-                        from_sympy(formula)
-                except Unprintable:
-                    continue
-                yield dict(zip(model.variables, map(for_reading, point), strict=True))
+                with suppress(Unprintable):
+                    yield dict(zip(model.variables, map(for_reading, point), strict=True))

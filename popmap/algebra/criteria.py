@@ -11,7 +11,8 @@ from typing import Any
 import sympy
 from sympy import Add, S
 
-from popmap.algebra.factors import collected, factors, neat
+from popmap.algebra.factors import collected, factors
+from popmap.algebra.forms import neat
 from popmap.algebra.inequalities.claims import ALWAYS, NEVER, Claim, every, negated, positive, some
 from popmap.algebra.inequalities.region import Region
 

@@ -11,10 +11,9 @@ from typing import Any
 import sympy
 from sympy import Add, Mul, S
 
-from popmap.algebra.factors import Undefined, collected, factors, logarithm, neat, product, raised
-
-# A value, and the expressions that must be positive for it to be a solution.
-Root = tuple[Any, tuple[Any, ...]]
+from popmap.algebra.factors import Undefined, collected, vanishes
+from popmap.algebra.forms import neat, put
+from popmap.algebra.inversion import Stuck, factor_roots, zero_factors
 
 
 @dataclass(frozen=True)
@@ -25,220 +24,6 @@ class Solution:
     values: dict[Any, Any] = field(default_factory=dict)
     positive: tuple[Any, ...] = ()
     unsolved: tuple[Any, ...] = ()
-
-
-class _Stuck(Exception):
-    """No closed form by these methods."""
-
-
-def put(term: Any, values: dict[Any, Any]) -> Any:
-    """Substitute and tidy. Raises `Undefined`."""
-    return neat(term.xreplace(values)) if term.has(*values) else term
-
-
-def vanishes(term: Any) -> bool:
-    """Whether an expression is zero for all values. Factoring misses log(4) - 2*log(2), so sample too."""
-    weight, parts = factors(term)
-    for factor, power in parts:
-        if power > 0 and factor.is_Add and not factor.is_polynomial(*factor.free_symbols, S.One.as_dummy()):
-            symbols = sorted(factor.free_symbols, key=lambda each: each.name)
-            for seed in (3, 11):
-                point = {s: sympy.Float(2 + (seed + 5 * i) % 17, 50) / 7.3 for i, s in enumerate(symbols)}
-                terms = [each.xreplace(point).evalf(50) for each in factor.args]
-                if not all(t.is_finite for t in terms) or abs(Add(*terms)) > abs(terms[0]) / 10**40:
-                    break
-            else:
-                return True
-    return not weight
-
-
-def _without_exp(factor: Any, unknowns: Sequence[Any]) -> list[Any]:
-    """exp(u) - exp(v) is zero where u - v is."""
-    if factor.is_Add and len(factor.args) == 2:
-        parts = Mul.make_args(-factor.args[0] / factor.args[1])
-        if all(part.as_base_exp()[0] is S.Exp1 for part in parts):
-            return _zeros(Add(*(part.as_base_exp()[1] for part in parts)), unknowns)
-    return [factor]
-
-
-def _zeros(term: Any, unknowns: Sequence[Any], expand: bool = False) -> list[Any]:
-    """The factors that hold an unknown and can be zero."""
-    found = []
-    for factor, power in factors(term, expand)[1]:
-        if power > 0 and factor.has(*unknowns) and not isinstance(factor, sympy.exp):
-            found += (
-                _zeros(factor.base, unknowns, expand) if factor.is_Pow else _without_exp(factor, unknowns)
-            )
-    return list(dict.fromkeys(found))
-
-
-def _roots(term: Any, x: Any, depth: int, *positive: Any) -> list[Root]:
-    if depth > 8 or vanishes(term):
-        raise _Stuck
-    return [
-        (value, (*(put(each, {x: value}) for each in positive), *needs))
-        for factor in _zeros(term, [x])
-        for value, needs in _factor_roots(factor, x, depth + 1)
-    ]
-
-
-def _power_roots(exponent: Any, value: Any) -> list[Root]:
-    """Solve u^exponent = value for u."""
-    if exponent in (1, -1):
-        return [(value**exponent, ())]
-    root = raised(neat(value), 1 / exponent)
-    if not exponent.is_Integer:
-        return [(root, (value,))]
-    if exponent % 2:
-        return [(root, (value,)), (-raised(neat(-value), 1 / exponent), (-value,))]
-    return [(-root, (value,)), (root, (value,))]
-
-
-def _square_root(term: Any) -> tuple[Any, Any]:
-    """Plus or minus the square root, with squares taken outside, and what stays under the sign."""
-    weight, parts = factors(term)
-    outside, inside = sympy.sqrt(abs(weight)).as_coeff_Mul()
-    under = neat(product(sympy.sign(weight) * inside**2, tuple((f, 1) for f, n in parts if n % 2)))
-    return product(outside, tuple((f, n // 2) for f, n in parts)) * sympy.sqrt(under), under
-
-
-def _polynomial_roots(weights: dict[int, Any]) -> list[Root]:
-    """The roots of a sum of weights[n]*u^n that is linear or quadratic in some power of u."""
-    low = min(weights)
-    step = sympy.igcd(0, *(n - low for n in weights))
-    c, b, a = (weights.get(low + step * n, S.Zero) for n in range(3))
-    if max(weights) - low > 2 * step:
-        raise _Stuck
-    found: list[Root] = [(-c / b, ())]
-    if a != 0:
-        root, under = _square_root(b**2 - 4 * a * c)
-        found = [((-b + sign * root) / (2 * a), (under,)) for sign in (-1, 1)]
-    return [(u, (*needs, *more)) for value, needs in found for u, more in _power_roots(S(step), value)]
-
-
-def _kernel_roots(kernel: Any, value: Any, x: Any, depth: int, needs: tuple[Any, ...]) -> list[Root]:
-    """Solve kernel = value by undoing the kernel's outermost function."""
-    if kernel == x:
-        return [(neat(value), needs)]
-    if kernel.is_Add:
-        return _roots(kernel - value, x, depth, *needs)
-    inner = kernel.args[0]
-    if isinstance(kernel, sympy.log):
-        return _roots(neat(inner - sympy.exp(value)), x, depth, *needs)
-    if isinstance(kernel, sympy.tanh):
-        return _roots(
-            inner - logarithm((1 + value) / (1 - value)) / 2, x, depth, 1 - value, 1 + value, *needs
-        )
-    if isinstance(kernel, sympy.atan):
-        return _roots(inner - sympy.tan(value), x, depth, S.Pi / 2 - value, S.Pi / 2 + value, *needs)
-    if kernel.is_Pow or isinstance(kernel, sympy.exp):
-        return _product_roots(kernel / value, x, depth, needs)
-    raise _Stuck
-
-
-def _product_roots(term: Any, x: Any, depth: int, needs: tuple[Any, ...] = ()) -> list[Root]:
-    """Solve term = 1, where the term is a constant times powers and exponentials."""
-    weight, parts = factors(term, False)
-    value = 1 / product(weight, tuple((f, n) for f, n in parts if not f.has(x)))
-    growth, bases = S.Zero, dict[Any, Any]()
-    for factor, power in (part for part in parts if part[0].has(x)):
-        base, exponent = factor.as_base_exp()
-        if exponent.has(x):
-            growth += power * exponent * sympy.log(base)
-        else:
-            bases[base] = bases.get(base, S.Zero) + power * exponent
-    if not bases:
-        return [] if value.is_negative else _roots(neat(growth - logarithm(value)), x, depth, value, *needs)
-    (base, power), *others = bases.items()
-    whole = all(each.is_Integer for each in bases.values())
-    if others and (whole or not all(neat(each / power).is_Rational for _, each in others)):
-        raise _Stuck
-    base = Mul(base, *(other ** neat(each / power) for other, each in others))
-    found = _lambert_roots(base, power, growth, value, x) if growth != 0 else _power_roots(power, value)
-    return [root for u, more in found for root in _real_roots(base - u, x, depth, *more, *needs)]
-
-
-def _real_roots(term: Any, x: Any, depth: int, *positive: Any) -> list[Root]:
-    try:
-        return [] if any(each.is_negative for each in positive) else _roots(term, x, depth, *positive)
-    except Undefined:
-        return []
-
-
-def _lambert_roots(base: Any, power: Any, growth: Any, value: Any, x: Any) -> list[Root]:
-    """Solve u^power*exp(growth) = value for u = base, where growth = rate*u^q + shift.
-
-    With w = k*u^q and k = rate*q/power, this is w*exp(w) = k*(value*exp(-shift))^(q/power).
-    """
-    q = neat(1 + growth.diff(x, 2) / growth.diff(x) * base / base.diff(x))
-    if q.has(x) or base.diff(x).has(x) or q == 0:
-        raise _Stuck
-    rate = neat(growth.diff(x) / (q * base ** (q - 1) * base.diff(x)))
-    shift, k = neat(growth - rate * base**q), rate * q / power
-    if rate.has(x) or shift.has(x) or (abs(q) != 1 and (q.is_Integer or not value.is_positive)):
-        raise _Stuck
-    found: list[Root] = []
-    for side, needs in _power_roots(power / q, value * sympy.exp(-shift)):
-        if not any(each.is_negative for each in needs):
-            z = neat(k * side)
-            for branch, real in ((0, (z + 1 / S.Exp1,)), (-1, (z + 1 / S.Exp1, -z))):
-                if not any(each.is_negative for each in real):
-                    w = sympy.LambertW(z, branch)
-                    found += [(u, (*needs, *real, *more)) for u, more in _power_roots(q, w / k)]
-    return found
-
-
-def _as_polynomial(groups: dict[Any, Any]) -> tuple[Any, dict[int, Any]] | None:
-    """The one kernel of which every key is a whole power, and the weight of each power."""
-    for key in groups.keys() - {S.One}:
-        base, exponent = key.as_base_exp()
-        for kernel in (base, key):
-            unit = S.One if kernel == base else exponent
-            powers = {k: S.Zero if k == 1 else k.as_base_exp()[1] / unit for k in groups}
-            same = all(k == 1 or k.as_base_exp()[0] == base for k in groups)
-            if same and all(n.is_Integer for n in powers.values()):
-                return kernel, {int(powers[k]): weight for k, weight in groups.items()}
-    return None
-
-
-def _factor_roots(factor: Any, x: Any, depth: int = 0) -> list[Root]:
-    """Every real root of one irreducible factor."""
-    found = _other_roots(factor, x, depth)
-    # a*x^b - x does not factor, and dividing through by x would lose the root at 0.
-    powers = [each for each in factor.atoms(sympy.Pow) if each.base.has(x) and not each.exp.is_Integer]
-    for base in sorted({each.base for each in powers}, key=sympy.default_sort_key):
-        rest = factor.xreplace({each: S.Zero for each in powers if each.base == base})
-        common = _zeros(base, [x]) if vanishes(rest) else set(_zeros(base, [x])) & set(_zeros(rest, [x]))
-        found = [root for each in common for root in _factor_roots(each, x, depth + 1)] + found
-    return found
-
-
-def _other_roots(factor: Any, x: Any, depth: int) -> list[Root]:
-    groups = collected(factor, x)
-    if len(groups) == 1:
-        return _kernel_roots(next(iter(groups)), S.Zero, x, depth, ())
-    if polynomial := _as_polynomial(groups):
-        kernel, weights = polynomial
-        found = []
-        for value, needs in _polynomial_roots(weights):
-            if not any(each.is_negative for each in needs):
-                found += _kernel_roots(kernel, value, x, depth, needs)
-        return found
-    # P(x) + Q(x)*kernel = 0, with polynomials P and Q.
-    sides: dict[Any, Any] = {}
-    for key, weight in groups.items():
-        kernel = Mul(*(part for part in Mul.make_args(key) if not part.is_polynomial(x)))
-        sides[kernel] = sides.get(kernel, S.Zero) + weight * key / kernel
-    if len(sides) == 1:
-        sides = groups
-    if len(sides) != 2:
-        raise _Stuck
-    (kernel, q), (other, p) = sorted(sides.items(), key=lambda side: side[0] == 1)
-    if other == 1 and isinstance(kernel, sympy.log):
-        return _kernel_roots(kernel, -p / q, x, depth, ())
-    if other == 1 and kernel.is_Pow and kernel.exp is S.Half:
-        return _roots(p**2 - q**2 * kernel.base, x, depth, -p / q)
-    return _product_roots(-q * kernel / (p * other), x, depth)
 
 
 def _effort(equation: Any, x: Any, unknowns: Sequence[Any]) -> tuple[int, ...]:
@@ -260,8 +45,8 @@ def _steps(equations: list[Any], unknowns: list[Any], found: Solution) -> Iterat
         if mixed and len(weights) > 2 and not _leads_plainly(equation, x, others):
             continue
         try:
-            roots = _factor_roots(equation, x)
-        except (_Stuck, Undefined):
+            roots = factor_roots(equation, x)
+        except (Stuck, Undefined):
             continue
         for value, needs in roots:
             try:
@@ -275,7 +60,7 @@ def _steps(equations: list[Any], unknowns: list[Any], found: Solution) -> Iterat
         if mixed and len(weights) == 2 and all(weight.has(*others) for weight in weights):
             yield from _solve([*weights, *rest], unknowns, found)
         return
-    expanded = [_zeros(each, unknowns, True) for each in equations]
+    expanded = [zero_factors(each, unknowns, True) for each in equations]
     if expanded != [[each] for each in equations]:
         yield from _solve([Mul(*each) for each in expanded], unknowns, found)
     else:
@@ -290,7 +75,7 @@ def _leads_plainly(equation: Any, x: Any, others: list[Any]) -> bool:
 def _solve(equations: Sequence[Any], unknowns: list[Any], found: Solution) -> Iterator[Solution]:
     try:
         equations = [each for each in equations if not vanishes(each)]
-        split = [_zeros(each, unknowns) if unknowns else [] for each in equations]
+        split = [zero_factors(each, unknowns) if unknowns else [] for each in equations]
     except Undefined:
         return
     if not split:

@@ -11,8 +11,8 @@ from typing import Any
 import sympy
 from sympy import Add, Mul, S
 
-from popmap.algebra.elimination import vanishes
-from popmap.algebra.factors import collected, factors, logarithm, neat
+from popmap.algebra.factors import collected, factors, vanishes
+from popmap.algebra.forms import logarithm, neat
 from popmap.algebra.inequalities.claims import (
     ALWAYS,
     NEVER,
@@ -37,13 +37,17 @@ def _plain_sign(factor: Any) -> int:
     """The sign that every term has on its face, or 0."""
     found = set()
     for term in Add.make_args(factor):
-        constant, rest = term.as_independent(*factor.free_symbols, as_Add=False)
-        for part in Mul.make_args(rest):
+        sign = 1
+        for part in Mul.make_args(term):
             base, power = part.as_base_exp()
-            if not (is_power(part) or (base.is_Atom and base.is_positive) or power.is_even):
+            if part.is_number:
+                sign *= _constant_sign(part)
+            elif not (is_power(part) or (base.is_Atom and base.is_positive) or power.is_even):
                 return 0
-        found.add(_constant_sign(constant))
-    return found.pop() if len(found) == 1 else 0
+        found.add(sign)
+        if len(found) > 1:
+            return 0
+    return found.pop()
 
 
 def _constant_sign(constant: Any) -> int:
@@ -71,10 +75,7 @@ def _without_lambert(kernel: Any, slope: Any, rest: Any) -> Claim:
     gap = kernel.args[0] - neat(level * sympy.exp(level))
     low = positive(-1 - level)
     above = some(low, positive(gap)) if len(kernel.args) == 1 else every(low, positive(-gap))
-    below = negated(above)
-    if vanishes(gap):
-        below = positive(level + 1) if len(kernel.args) == 2 else NEVER
-    return some(every(positive(slope), above), every(positive(-slope), below))
+    return even(positive(slope), above)
 
 
 def _undone(factor: Any) -> Claim | None:
@@ -96,9 +97,9 @@ def _rewritten(factor: Any, square: bool) -> Claim | None:
     if kernel := min(factor.atoms(sympy.Abs), key=sympy.default_sort_key, default=None):
         sides = (kernel.args[0], -kernel.args[0])
         return some(*(every(positive(u), positive(factor.xreplace({kernel: u}))) for u in sides))
-    for kernel in sorted(factor.atoms(sympy.LambertW), key=sympy.default_sort_key):
-        groups = collected(factor, kernel)
-        if kernel.free_symbols and kernel in groups and groups.keys() <= {kernel, S.One}:
+    if len(lamberts := [each for each in factor.atoms(sympy.LambertW) if each.free_symbols]) == 1:
+        groups = collected(factor, kernel := lamberts[0])
+        if kernel in groups and groups.keys() <= {kernel, S.One}:
             return _without_lambert(kernel, groups[kernel], groups.get(S.One, S.Zero))
     if square and factor.is_Add and len(factor.args) <= _MOST_SQUARED:
         for root in sorted(square_roots(factor), key=sympy.default_sort_key, reverse=True):

@@ -15,11 +15,12 @@ import sympy
 from sympy import Add, S
 
 from popmap.algebra.bridge import from_sympy
-from popmap.algebra.factors import collected, divisors, factors, logarithm, neat, raised, size
-from popmap.algebra.inequalities.atoms import is_power, needs
-from popmap.algebra.inequalities.claims import Claim, positive
+from popmap.algebra.factors import collected, divisors, factors
+from popmap.algebra.forms import for_reading, logarithm, neat, raised, size
+from popmap.algebra.inequalities.atoms import in_atoms, is_power, needs, walls
+from popmap.algebra.inequalities.claims import Claim, positive, terms
 from popmap.algebra.inequalities.cover import Literals, cover
-from popmap.algebra.inequalities.region import Region
+from popmap.algebra.inequalities.region import Region, in_order
 from popmap.model.tree import FALSE, TRUE, Expr, all_of, fold
 
 _LONGEST_SOLVED = 150
@@ -38,10 +39,13 @@ class _Bound:
 _Part = _Bound | Expr
 
 
+@lru_cache(maxsize=1024)
 def _tree(part: _Part) -> Expr:
     if isinstance(part, Expr):
         return part
-    return Expr(">" if part.side > 0 else "<", from_sympy(part.subject), from_sympy(part.limit))
+    return Expr(
+        ">" if part.side > 0 else "<", *(from_sympy(for_reading(each)) for each in (part.subject, part.limit))
+    )
 
 
 def _length(parts: Sequence[_Part]) -> int:
@@ -138,6 +142,7 @@ def _solved(term: Any, p: Any, region: Region) -> list[_Part] | None:
     return _quadratic(term, groups, p, region) if found is None and kernel == p**2 else found
 
 
+@lru_cache(maxsize=1024)
 def _unreduced(term: Any) -> Expr:
     """term > 0, with the negative terms taken across."""
     above = Add(*(each for each in Add.make_args(term) if each.as_coeff_Mul()[0] > 0))
@@ -164,15 +169,19 @@ def _chained(parts: list[tuple[_Part, Region]]) -> list[Expr]:
             if other.subject == first.subject and other.side != first.side and _is_safe(other.limit, region):
                 low, high = (first, other)[:: first.side]
                 del parts[place]
-                subject = from_sympy(first.subject)
-                first = Expr("and", Expr("<", from_sympy(low.limit), subject), _tree(high))
+                first = Expr("and", Expr("<", *_tree(low).args[::-1]), _tree(high))
                 break
         found.append(_tree(first))
     return found
 
 
-def _guards(atom: Any, region: Region) -> Iterator[Any]:
+def _guards(atom: Any, up: bool, region: Region) -> Iterator[Any]:
     """What must be said to be positive before the atom can be evaluated."""
+    for divisor in in_order(factor for each in divisors(atom) for factor, n in factors(each)[1] if n > 0):
+        if not region.sign(divisor) and not needs(divisor):
+            side = region.where(positive(atom if up else -atom)).sign(divisor)
+            yield side * divisor if side else divisor**2
+            region = region.where(positive(side * divisor)) if side else region
     for term in needs(atom):
         if _firm_sign(term, region) <= 0:
             found = cover(positive(term), region)
@@ -183,9 +192,11 @@ def _guards(atom: Any, region: Region) -> Iterator[Any]:
 
 def _conjunction(literals: Literals, parameters: Sequence[Any], region: Region) -> tuple[Expr, Region]:
     """The literals, with as many as is useful solved for one parameter; and the region that they leave."""
-    steps = []
+    steps: list[tuple[Any, Region]] = []
     for atom, up in literals:
-        for term in [*_guards(atom, region), atom if up else -atom]:
+        for term in [*_guards(atom, up, region), atom if up else -atom]:
+            if any(term == earlier for earlier, _ in steps):
+                continue
             steps.append((term, region))
             # A long inequality costs much to carry along, and seldom helps with the next.
             region = region.where(positive(term)) if size(term) < 60 else region
@@ -212,6 +223,10 @@ def reduced(claim: Claim, region: Region, parameters: Sequence[Any], closure: Re
     found = cover(claim, region)
     if not found.options:
         return FALSE
-    shared, inside = _conjunction(found.shared, parameters, closure or region)
+    closure = closure or region
+    edges = walls(claim) & set(terms(in_atoms(region.known))) - set(terms(in_atoms(closure.known)))
+    stated = closure.where(*(positive(atom if up else -atom) for atom, up in found.shared))
+    barred = tuple((e, side > 0) for e in in_order(edges) if (side := region.sign(e)) and not stated.sign(e))
+    shared, inside = _conjunction(barred + found.shared, parameters, closure)
     options = [_conjunction(option, parameters, inside)[0] for option in found.options]
     return all_of([shared, TRUE if TRUE in options else reduce(lambda a, b: Expr("or", a, b), options)])

@@ -5,8 +5,9 @@ up, trying one rational value between each pair of neighbouring real roots. That
 no polynomial is zero, and needs no algebraic numbers.
 """
 
+import random
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from typing import Any
 
 from flint import fmpq, fmpq_poly
@@ -16,8 +17,9 @@ from flint import fmpq, fmpq_poly
 _MOST_POLYNOMIALS = 40
 _MOST_RESULTANT = 60_000
 _MOST_DEGREE = 60
-_MOST_STEPS = 12_000
-_MOST_SUBSTITUTIONS = 150
+_MOST_STEPS = 8_000
+_MOST_SUBSTITUTED = 2500  # terms
+_TRIALS = 200
 
 
 class TooCostly(Exception):
@@ -147,6 +149,23 @@ def sign_patterns(
     return lift(list(polynomials), levels)
 
 
+def witnessed(
+    polynomials: Sequence[Any], positives: Collection[int], wanted: Callable[[list[bool | None]], bool]
+) -> bool:
+    """Whether one of a few fixed, scattered points has the signs wanted, which settles most questions."""
+    count, chance = polynomials[0].context().nvars(), random.Random(0)
+    for _ in range(_TRIALS):
+        point = [
+            fmpq(chance.randint(1, 40) ** 2, chance.randint(1, 40) ** 2)
+            * (1 if v in positives else chance.choice((1, -1)))
+            for v in range(count)
+        ]
+        values = [p(*point) for p in polynomials]
+        if all(values) and wanted([value > 0 for value in values]):
+            return True
+    return False
+
+
 def _substituted(polynomial: Any, variable: int, top: Any, bottom: Any) -> Any:
     """The numerator, after top/bottom is put for the variable."""
     weights = coefficients(polynomial, variable)
@@ -159,20 +178,22 @@ def provable_sign(polynomial: Any, facts: Sequence[Any], positives: Collection[i
     A fact that says v > low lets v be written low + t, and v < high lets it be high/(1 + t), with t > 0.
     If all the terms then have one sign, that is a proof.
     """
-    queue = [(polynomial, list(facts), frozenset(positives))]
+    queue, work = [(polynomial, list(facts), frozenset(positives))], 0
     for target, known, signed in queue:
         if sign := evident_sign(target, signed):
             return sign
-        for place, fact in enumerate(known):
-            for v, t in enumerate(fact.context().gens()):
-                if len(queue) < _MOST_SUBSTITUTIONS and fact.degrees()[v] == 1 and target.degrees()[v] > 0:
-                    rest, slope = coefficients(fact, v)
-                    if side := evident_sign(slope, signed):
-                        top, bottom = side * (t - rest), side * slope
-                        if side < 0 and v in signed:
-                            top, bottom = rest, bottom * (1 + t)
-                        others = [target, *known[:place], *known[place + 1 :]]
-                        new, *others = [_substituted(each, v, top, bottom) for each in others]
-                        if len(new) < 2000:
-                            queue.append((new, others, signed | {v}))
+        for place, v in product(range(len(known)), range(target.context().nvars())):
+            if work < _MOST_SUBSTITUTED and known[place].degrees()[v] == 1 and 0 < target.degrees()[v] < 7:
+                rest, slope = coefficients(known[place], v)
+                if side := evident_sign(slope, signed):
+                    t = target.context().gen(v)
+                    top, bottom = (
+                        (rest, -slope * (1 + t))
+                        if side < 0 and v in signed
+                        else (side * (t - rest), side * slope)
+                    )
+                    others = [target, *known[:place], *known[place + 1 :]]
+                    new, *others = [_substituted(each, v, top, bottom) for each in others]
+                    work += len(new) + sum(map(len, others))
+                    queue.append((new, others, signed | {v}))
     return 0

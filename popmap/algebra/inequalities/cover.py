@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from popmap.algebra.factors import size
+from popmap.algebra.forms import size
 from popmap.algebra.inequalities.atoms import in_atoms, needs, square_roots, walls
 from popmap.algebra.inequalities.claims import Claim, every, holds, positive, terms
 from popmap.algebra.inequalities.region import Region, in_order
@@ -51,7 +51,7 @@ class _Table:
         real = {atom: in_atoms(every(*map(positive, needs(atom)))) for atom in used}
         self.atoms = in_order([*used, *(term for each in real.values() for term in terms(each))])
         rows: dict[Literals, bool] = {}
-        for case in region.cases(self.atoms):
+        for case in region.cases(self.atoms, target):
             # An atom has neither sign where it is not real.
             row = [(a, bool(case[a])) for a in self.atoms if a not in real or holds(real[a], case)]
             rows[tuple(row)] = bool(holds(target, case))

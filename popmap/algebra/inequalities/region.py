@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice, product
+from itertools import islice
 from typing import Any
 
 import sympy
 from flint import fmpq
 
-from popmap.algebra.factors import Ring, size
+from popmap.algebra.factors import Ring
+from popmap.algebra.forms import size
 from popmap.algebra.inequalities.atoms import in_atoms, is_power, kernel_facts
-from popmap.algebra.inequalities.cells import TooCostly, provable_sign, sign_patterns
+from popmap.algebra.inequalities.cells import TooCostly, provable_sign, sign_patterns, witnessed
 from popmap.algebra.inequalities.claims import (
     ALWAYS,
     NEVER,
@@ -26,7 +27,8 @@ from popmap.algebra.inequalities.claims import (
     terms,
 )
 
-_DIGITS = 50  # of a constant such as e, which stands in the polynomials as a fraction
+_DIGITS = 40  # of a constant such as e, which stands in the polynomials as a fraction
+_LONGEST_FACT = 8  # terms
 
 
 def in_order(atoms: Any) -> list[Any]:
@@ -60,7 +62,7 @@ def _with_kernel_facts(known: Claim, atoms: Sequence[Any]) -> Claim:
             known = every(known, kernel_facts(kernel, mixed))
 
 
-def _polynomials(atoms: Sequence[Any]) -> tuple[dict[Any, Any], set[int]]:
+def _polynomials(atoms: Sequence[Any]) -> tuple[list[Any], set[int]]:
     """A polynomial with the sign of each atom, and the variables that are positive."""
     ring, constants, positives = Ring(atoms), {}, set()
     for place, kernel in enumerate(ring.kernels):
@@ -69,40 +71,61 @@ def _polynomials(atoms: Sequence[Any]) -> tuple[dict[Any, Any], set[int]]:
             constants[place] = fmpq(fraction.p, fraction.q)
         elif is_power(kernel) or (kernel.is_Symbol and kernel.is_positive):
             positives.add(place)
-    ratios = {atom: ring.ratio(atom) for atom in atoms}
-    return {atom: (top * bottom).subs(constants) for atom, (top, bottom) in ratios.items()}, positives
+    return [(top * bottom).subs(constants) for top, bottom in map(ring.ratio, atoms)], positives
 
 
-def _cases(known: Claim, atoms: list[Any], exact: int) -> Iterator[Signs]:
-    """Decompose for the first `exact` atoms. Each of the others takes any sign that cannot be ruled out."""
-    polynomials, positives = _polynomials(atoms)
-    small, large, seen = atoms[:exact], atoms[exact:], set()
+class _Search:
+    """Finds every pattern of signs that the atoms have where `known` holds, and perhaps some more."""
 
-    def wanted(signs: list[bool | None]) -> bool:
-        return holds(known, dict(zip(small, signs, strict=True))) is not False
+    def __init__(self, known: Claim, asked: Sequence[Any] = (), target: Claim = ALWAYS) -> None:
+        self.target = target  # no effort goes into ruling out cases in which this fails
+        self.known = _with_kernel_facts(known, asked)
+        self.atoms = in_order([*asked, *terms(self.known)])
+        self.polynomials, self.positives = _polynomials(self.atoms)
+        self.proved: dict[Any, int] = {}
 
-    for signs in sign_patterns([polynomials[atom] for atom in small], positives, wanted):
-        if tuple(signs) not in seen:
-            seen.add(tuple(signs))
-            facts = [polynomials[atom] * (1 if up else -1) for atom, up in zip(small, signs, strict=True)]
-            proved = [provable_sign(polynomials[atom], facts, positives) for atom in large]
-            for guess in product(*([sign > 0] if sign else [True, False] for sign in proved)):
-                case = dict(zip(atoms, [*signs, *guess], strict=True))
-                if holds(known, case):
-                    yield case
+    def wanted(self, signs: list[bool | None]) -> bool:
+        return holds(self.known, dict(zip(self.atoms, signs, strict=False))) is not False
+
+    def _choices(self, place: int, signs: list[bool | None]) -> list[bool]:
+        """The signs that cannot be ruled out for a large atom, given those of the small ones."""
+        if holds(self.target, dict(zip(self.atoms, signs, strict=False))) is False:
+            return [True, False]
+        short = tuple((i, up) for i, up in enumerate(signs) if len(self.polynomials[i]) <= _LONGEST_FACT)
+        if (place, short) not in self.proved:
+            facts = [self.polynomials[i] * (1 if up else -1) for i, up in short]
+            self.proved[place, short] = provable_sign(self.polynomials[place], facts, self.positives)
+        return [self.proved[place, short] > 0] if self.proved[place, short] else [True, False]
+
+    def _completed(self, signs: list[bool | None], small: int) -> Iterator[Signs]:
+        if len(signs) == len(self.atoms):
+            yield dict(zip(self.atoms, signs, strict=True))
+            return
+        for sign in self._choices(len(signs), signs[:small]):
+            if self.wanted([*signs, sign]):
+                yield from self._completed([*signs, sign], small)
+
+    def _cases(self, small: int) -> Iterator[Signs]:
+        seen = set()
+        for signs in sign_patterns(self.polynomials[:small], self.positives, self.wanted):
+            if tuple(signs) not in seen:
+                seen.add(tuple(signs))
+                yield from self._completed(signs, small)
+
+    def cases(self, most: int | None = None) -> list[Signs]:
+        """Decompose for as many of the smaller atoms as is affordable."""
+        small = len(self.atoms)
+        while True:
+            try:
+                return list(islice(self._cases(small), most))
+            except TooCostly:
+                small -= 1 + small // 8
 
 
 @lru_cache(maxsize=4096)
-def cases(known: Claim, asked: tuple[Any, ...], most: int | None = None) -> list[Signs]:
-    """Every pattern of signs that the atoms have where `known` holds, and perhaps some that they cannot."""
-    known = _with_kernel_facts(known, asked)
-    atoms = in_order([*asked, *terms(known)])
-    exact = len(atoms)
-    while True:
-        try:
-            return list(islice(_cases(known, atoms, exact), most))
-        except TooCostly:
-            exact -= 1 + exact // 8
+def _is_possible(claim: Claim) -> bool:
+    search = _Search(claim)
+    return witnessed(search.polynomials, search.positives, search.wanted) or bool(search.cases(1))
 
 
 @dataclass(frozen=True)
@@ -114,15 +137,15 @@ class Region:
     def where(self, *claims: Claim) -> Region:
         return Region(every(self.known, *claims))
 
-    def cases(self, atoms: Sequence[Any]) -> list[Signs]:
-        return cases(_relevant(in_atoms(self.known), atoms), tuple(atoms))
+    def cases(self, atoms: Sequence[Any], target: Claim) -> list[Signs]:
+        return _Search(_relevant(in_atoms(self.known), atoms), atoms, target).cases()
 
     def allows(self, claim: Claim) -> bool:
         """False only if the claim is proved to hold nowhere in the region."""
         claim = in_atoms(claim)
         if claim in (ALWAYS, NEVER):
             return claim == ALWAYS
-        return bool(cases(every(_relevant(in_atoms(self.known), list(terms(claim))), claim), (), 1))
+        return _is_possible(every(_relevant(in_atoms(self.known), list(terms(claim))), claim))
 
     def sign(self, term: Any) -> int:
         """1 or -1 if the term is proved to keep that sign in the region, and otherwise 0."""

@@ -6,7 +6,8 @@ from typing import Any
 
 from popmap.algebra.bridge import from_sympy
 from popmap.algebra.closed_forms import balances, branches
-from popmap.algebra.factors import factors, for_reading, is_undefined, merged_powers, neat, product, size
+from popmap.algebra.factors import factors, is_undefined
+from popmap.algebra.forms import for_reading, merged_powers, neat, product, size
 from popmap.algebra.pieces import Piece, next_switch
 from popmap.analysis.symbolic.linear_test import plain_matrix, stages
 from popmap.analysis.symbolic.problem import Problem
@@ -37,7 +38,10 @@ def _factored(term: Any) -> Any:
     """A balance with its plain factors taken out: x*(a*exp(-b*x) - 1)."""
     weight, parts = factors(term, False)
     outside = product(1, tuple(part for part in parts if part[0].is_Symbol and part[1] > 0))
-    forms = [product(weight, parts, grouped=True), outside * neat(merged_powers((term / outside).expand(deep=False)))]
+    forms = [
+        product(weight, parts, grouped=True),
+        outside * neat(merged_powers((term / outside).expand(deep=False))),
+    ]
     return for_reading(min(forms, key=size))
 
 

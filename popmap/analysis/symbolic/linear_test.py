@@ -1,22 +1,23 @@
 """The linear test at one equilibrium, with the parameters as symbols."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
 
 from popmap.algebra import criteria
-from popmap.algebra.bridge import to_sympy
-from popmap.algebra.elimination import vanishes
-from popmap.algebra.factors import Undefined, factors, for_reading, neat, product
+from popmap.algebra.bridge import Unprintable, to_sympy
+from popmap.algebra.factors import Undefined, factors, vanishes
+from popmap.algebra.forms import for_reading, neat, product, put, size
 from popmap.algebra.inequalities.claims import Claim, conjuncts, every, loosely, negated, some, terms
 from popmap.algebra.pieces import next_switch
-from popmap.analysis.symbolic.problem import Corner, Problem
-from popmap.analysis.symbolic.records import Factor, Matrix, SymbolicPoint
+from popmap.analysis.symbolic.problem import Corner, Point, Problem
+from popmap.analysis.symbolic.records import CONDITIONS, Factor, Matrix, SymbolicPoint
 from popmap.analysis.symbolic.search import Candidate
 from popmap.model.calculus import jacobian
-from popmap.model.tree import FALSE, Expr
+from popmap.model.tree import FALSE, Expr, name
 
 _BORDER = "An eigenvalue stays exactly on the border of stability"
 _SILENT = "so the linear test does not apply"
@@ -37,19 +38,30 @@ def plain_matrix(matrix: Matrix) -> Matrix:
     return tuple(tuple(map(for_reading, row)) for row in matrix)
 
 
-def _matrix(problem: Problem, rules: tuple[Expr, ...], point: dict[Any, Any]) -> tuple[Matrix, Claim]:
+def _entry(problem: Problem, rule: Expr, state: str, slope: Expr, point: Point) -> tuple[Any, Claim]:
+    """A derivative at the point. In a map f = x there, so it equals x*f'/f, in which powers often cancel."""
+    value, smooth = problem.smooth_value(slope, point)
+    if size(value) > 20 and not problem.model.continuous and not vanishes(problem.value(name(state), point)):
+        relative = neat(problem.formula(problem.model.at_rest(name(state) * slope / rule)))
+        with suppress(Undefined):
+            value = min(value, put(relative, dict(point)), key=size)
+    return value, smooth
+
+
+def _matrix(problem: Problem, rules: tuple[Expr, ...], point: Point) -> tuple[Matrix, Claim]:
+    """The Jacobian at the point, and when it is finite."""
     if next_switch(*rules):
         raise _NoTest(f"The rule moves in steps (floor or mod), {_SILENT}.")
+    states = problem.model.states
     try:
         rows = [
-            [problem.smooth_value(each, point) for each in row]
-            for row in jacobian(rules, problem.model.states)
+            [_entry(problem, rule, state, slope, point) for slope in row]
+            for rule, state, row in zip(rules, states, jacobian(rules, states), strict=True)
         ]
     except Undefined:
         raise _NoTest(f"The rule has no finite derivative there, {_SILENT}.") from None
-    return tuple(tuple(value for value, _ in row) for row in rows), every(
-        *(c for row in rows for _, c in row)
-    )
+    smooth = every(*(claim for row in rows for _, claim in row))
+    return tuple(tuple(value for value, _ in row) for row in rows), smooth
 
 
 def _linearisations(problem: Problem, candidate: Candidate) -> tuple[list[_Linearisation], str]:
@@ -57,7 +69,7 @@ def _linearisations(problem: Problem, candidate: Candidate) -> tuple[list[_Linea
     found, remark, region = [], "", problem.region.where(candidate.exists)
     for (rules, condition), solved in candidate.solved.items():
         try:
-            applies = every(solved, problem.claim_nearby(condition, candidate.point))
+            applies = every(solved, loosely(problem.claim_nearby(condition, candidate.point)))
         except Corner:
             if region.allows(solved):
                 raise _NoTest(f"It lies at a corner or a jump of the rule, {_SILENT}.") from None
@@ -114,71 +126,72 @@ def _working(problem: Problem, polynomial: criteria.Polynomial) -> Factor:
     return Factor({key.name: for_reading(value) for key, value in values.items()}, tuple(tests))
 
 
+def _stable(problem: Problem, candidate: Candidate, each: _Linearisation) -> tuple[Claim, list[Any], str]:
+    """When one linearisation is stable, the factors of its characteristic polynomial, and any remark."""
+    continuous, remark = problem.model.continuous, ""
+    polynomials = criteria.characteristic_factors(each.matrix)
+    neutral = (sympy.S.Zero if continuous else sympy.S.NegativeOne,)
+    for _ in range(min(len(candidate.free), polynomials.count(neutral))):  # the directions along a continuum
+        polynomials.remove(neutral)
+    if not polynomials:
+        raise _NoTest(
+            "Every state nearby is an equilibrium too, so a disturbance neither grows nor dies away."
+        )
+    region = problem.region.where(candidate.exists, each.applies)
+    test = criteria.is_stable(each.matrix, polynomials, continuous, region)
+    telling = [part for part in conjuncts(test) if not vanishes(part.term)]
+    if len(telling) < len(conjuncts(test)) and region.allows(every(*telling)):
+        if not _keeps_volume(problem, each.rules, candidate.point):
+            raise _NoTest(
+                f"{_BORDER}, so the linear test cannot decide. Give values and leave out --symbolic."
+            )
+        remark = f"{_BORDER}. The rule preserves volume, so the equilibrium cannot attract."
+    return every(candidate.exists, each.applies, test), polynomials, remark
+
+
+def _stages(problem: Problem, candidate: Candidate, explain: bool) -> Iterator[dict[str, Any]]:
+    """New fields or conditions for the point. Raises `_NoTest` where no more can be said."""
+    free = candidate.free
+    # Along a continuum, that the free variables are in the domain goes without saying.
+    given = every(*(each for each in conjuncts(candidate.inside) if free and set(terms(each)) <= set(free)))
+    yield {"exists_when": problem.reduce(candidate.exists, free, given)}
+    found, remark = _linearisations(problem, candidate)
+    yield {"jacobian": plain_matrix(_merged(problem, found)), "remark": remark}
+    stable, spectra, remarks = zip(*(_stable(problem, candidate, each) for each in found), strict=True)
+    when = problem.reduce(some(*stable), free, given)
+    yield {"stable_when": when, "remark": remark or max(remarks)}
+    if explain and len(found) == 1:
+        yield {"factors": tuple(_working(problem, each) for each in dict.fromkeys(spectra[0]))}
+    monotonic, oscillating = [], []
+    for each, polynomials, holds in zip(found, spectra, stable, strict=True) if when is not FALSE else ():
+        steady = criteria.is_monotonic(
+            each.matrix, polynomials, problem.model.continuous, problem.region.where(holds)
+        )
+        if steady is None:
+            raise _NoTest("With so many eigenvalues bound together, there is no test for oscillation.")
+        monotonic.append(every(holds, loosely(steady)))
+        oscillating.append(every(holds, negated(steady)))
+    yield {"monotonic_when": problem.reduce(some(*monotonic), free, given)}
+    yield {"oscillating_when": problem.reduce(some(*oscillating), free, given)}
+
+
 def stages(
     problem: Problem, candidate: Candidate, point: SymbolicPoint, explain: bool
 ) -> Iterator[SymbolicPoint]:
     """The point, each time with more known: first whether it exists, and last how it is approached."""
-    continuous, free = problem.model.continuous, candidate.free
-    # Along a continuum, that the free variables are in the domain goes without saying.
-    given = every(*(c for c in conjuncts(candidate.inside) if free and set(terms(c)) <= set(free)))
-
-    def with_condition(key: str, claim: Claim) -> SymbolicPoint:
-        return replace(point, conditions={**point.conditions, key: problem.reduce(claim, free, given)})
-
-    if not candidate.unsolved:
-        yield (point := with_condition("exists_when", candidate.exists))
-    try:
-        if candidate.unsolved:
-            (rules, _), *others = candidate.solved
-            if not others and len(rules) == 1 and not next_switch(*rules):
+    if candidate.unsolved:
+        (rules, _), *others = candidate.solved
+        if not others and len(rules) == 1:
+            with suppress(_NoTest):
                 yield replace(point, jacobian=plain_matrix(_matrix(problem, rules, candidate.point)[0]))
-            return
-        found, remark = _linearisations(problem, candidate)
+        return
+    try:
+        for news in _stages(problem, candidate, explain):
+            conditions = {key: news.pop(key) for key in CONDITIONS if key in news}
+            yield (point := replace(point, conditions={**point.conditions, **conditions}, **news))
     except _NoTest as reason:
         yield replace(point, remark=str(reason))
-        return
-    yield (point := replace(point, jacobian=plain_matrix(_merged(problem, found)), remark=remark))
-
-    stable, spectra = [], []
-    for each in found:
-        polynomials = criteria.characteristic_factors(each.matrix)
-        neutral = (sympy.S.Zero if continuous else sympy.S.NegativeOne,)
-        for _ in range(min(len(free), polynomials.count(neutral))):  # the directions along a continuum
-            polynomials.remove(neutral)
-        region = problem.region.where(candidate.exists, each.applies)
-        test = criteria.is_stable(each.matrix, polynomials, continuous, region)
-        telling = [part for part in conjuncts(test) if not vanishes(part.term)]
-        if not polynomials:
-            return
-        if len(telling) < len(conjuncts(test)) and region.allows(every(*telling)):
-            if not _keeps_volume(problem, each.rules, candidate.point):
-                yield replace(
-                    point,
-                    remark=f"{_BORDER}, so the linear test cannot decide. Give values and leave out --symbolic.",
-                )
-                return
-            point = replace(point, remark=f"{_BORDER}. The rule preserves volume, so it cannot attract.")
-        stable.append(every(candidate.exists, each.applies, test))
-        spectra.append(polynomials)
-    yield (point := with_condition("stable_when", some(*stable)))
-    if explain and len(found) == 1:
-        working = tuple(_working(problem, each) for each in dict.fromkeys(spectra[0]))
-        yield (point := replace(point, factors=working))
-
-    if point.conditions["stable_when"] is FALSE:
+    except (Undefined, Unprintable, RecursionError):
         yield replace(
-            point, conditions={**point.conditions, "monotonic_when": FALSE, "oscillating_when": FALSE}
+            point, remark="Its formulas are beyond this algebra. Give values and leave out --symbolic."
         )
-        return
-    monotonic, oscillating = [], []
-    for each, polynomials, holds in zip(found, spectra, stable, strict=True):
-        steady = criteria.is_monotonic(each.matrix, polynomials, continuous, problem.region.where(holds))
-        if steady is None:
-            yield replace(
-                point, remark="With so many states there is no test here for whether it oscillates."
-            )
-            return
-        monotonic.append(every(holds, loosely(steady)))
-        oscillating.append(every(holds, negated(steady)))
-    yield (point := with_condition("monotonic_when", some(*monotonic)))
-    yield with_condition("oscillating_when", some(*oscillating))

@@ -8,8 +8,8 @@ from sympy import S
 
 from popmap.algebra.bridge import to_sympy
 from popmap.algebra.closed_forms import branches
-from popmap.algebra.elimination import vanishes
-from popmap.algebra.factors import Undefined, factors, merged_powers, neat
+from popmap.algebra.factors import Undefined, factors, vanishes
+from popmap.algebra.forms import merged_powers, neat
 from popmap.algebra.inequalities.bounds import reduced
 from popmap.algebra.inequalities.claims import ALWAYS, NEVER, Claim, every, nonzero, positive, some
 from popmap.algebra.inequalities.region import Region

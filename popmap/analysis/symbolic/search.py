@@ -6,9 +6,10 @@ from functools import cmp_to_key
 from typing import Any
 
 from popmap.algebra.closed_forms import balances
-from popmap.algebra.elimination import Solution, solutions, vanishes
-from popmap.algebra.factors import Undefined, divisors, size
-from popmap.algebra.inequalities.claims import NEVER, Claim, every, negated, nonzero, positive, some
+from popmap.algebra.elimination import Solution, solutions
+from popmap.algebra.factors import Undefined, divisors, vanishes
+from popmap.algebra.forms import size
+from popmap.algebra.inequalities.claims import NEVER, Claim, every, loosely, negated, nonzero, positive, some
 from popmap.algebra.pieces import Piece
 from popmap.analysis.symbolic.problem import Problem
 
@@ -26,7 +27,7 @@ class Candidate:
 
     @property
     def exists(self) -> Claim:
-        return every(self.real, self.inside)
+        return every(self.real, loosely(self.inside))
 
     def holds(self, other: "Candidate") -> bool:
         """Whether the other's point is one of this one's."""
@@ -64,7 +65,7 @@ def search(problem: Problem, pieces: list[Piece], found: list[Candidate]) -> Ite
                 found.append(new)
             solved = every(needs, problem.defined(rules, new.point))
             candidate.solved[piece] = some(candidate.solved.get(piece, NEVER), solved)
-            candidate.real = some(candidate.real, every(solved, applies))
+            candidate.real = some(candidate.real, every(solved, loosely(applies)))
             yield
 
 
@@ -86,7 +87,9 @@ def in_order(found: list[Candidate], problem: Problem) -> list[Candidate]:
             return len(first.free) - len(second.free)
         gaps = (first.point[x] - second.point[x] for x in problem.unknowns)
         gap = next((each for each in gaps if not vanishes(each)), None)
-        return 0 if gap is None else problem.region.where(first.exists, second.exists).sign(gap)
+        if gap is None or size(gap) > 80:
+            return 0
+        return problem.region.where(first.exists, second.exists).sign(gap)
 
     simplest = sorted(found, key=lambda each: sum(map(size, each.point.values())))
     return sorted(simplest, key=cmp_to_key(compare)) if len(found) <= 6 else simplest
