@@ -161,4 +161,7 @@ def _notes(grid: Grid, results: Sequence[PeriodicOrbits]) -> Iterator[str]:
         periods = sorted({p for result in affected for p, why in result.unproved.items() if why == reason})
         where = f" at {len(affected)} of the {grid.size} settings" if len(affected) < grid.size else ""
         advice = " A longer --time-limit may help." * (reason == OUT_OF_TIME)
-        yield f"For {named_periods(periods)}, the list of cycles is not proved complete{where}: {reason}.{advice}"
+        yield (
+            f"For {named_periods(periods)}, the list of cycles is not proved complete{where}: "
+            f"{reason}.{advice}"
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from popmap.algebra.worker import Task
 from popmap.analysis.continuation.records import Branch, Coverage, Threshold
@@ -16,12 +17,15 @@ from popmap.model.catalogue import ModelFiles
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
+from popmap.model.tree import Expr
 from popmap.model.values import Values
 
 _MOST_REMARKS = 6
 _REMARKS = {
+    "edge": "A stable {orbit} crosses the edge of the domain near {at}.",
     "unbounded": "The {orbit} grows without bound on the way to {at}.",
     "lost": "The {orbit} could not be followed past {at}, so any thresholds beyond there on it are missing.",
+    "unborn": "The {orbit} born at {at} could not be followed, so any thresholds on it are missing.",
     "unsolved": "Something changes for the {orbit} near {at}, but its defining equations could not be solved.",
     "continuum": "Some equilibria form a continuum, as at {at}. Only isolated orbits are followed.",
 }
@@ -56,8 +60,8 @@ def thresholds(
 ) -> Thresholds:
     """Solve for the values at which an equilibrium, or a cycle of period up to `max_period`, changes.
 
-    One parameter takes a range, such as `r="2.5:4"`. The search stops after `time_limit` seconds, and keeps what
-    it has.
+    One parameter takes a range, such as `r="2.5:4"`. The search stops after `time_limit` seconds, and keeps
+    what it has.
     """
     max_period, time_limit = whole_number("--max-period", max_period, 1, LONGEST_PERIOD), seconds(time_limit)
     grid = prepare(model, values, set, domain=domain, models=models, start="given")
@@ -65,13 +69,13 @@ def thresholds(
     parameter, low, high = _range(grid)
     max_period = 1 if grid.model.continuous else max_period
     with Task(time_limit, survey, grid, parameter, low, high, max_period, time_limit) as task:
-        from popmap.algebra.bridge import to_sympy
+        import sympy  # noqa: F401  (it loads while the search runs)
 
         outcome = task.collect()
     reports = outcome.items
     latest = dict(each for each in reports if isinstance(each, tuple))
     found = [
-        replace(each, formula=each.formula and to_sympy(each.formula)) for each in _merged(latest.values())
+        replace(each, formula=each.formula and _readable(each.formula)) for each in _merged(latest.values())
     ]
     coverage = [Coverage(), *(each for each in reports if isinstance(each, Coverage))][-1]
     loose = [each for each in reports if isinstance(each, Loose) and low <= each.value <= high]
@@ -80,13 +84,25 @@ def thresholds(
         notes.append(f"The search failed ({outcome.failure.splitlines()[-1]}), so thresholds may be missing.")
     elif not coverage.finished:
         notes.append(
-            f"The time limit ran out at period {coverage.periods + 1}, so thresholds may be missing. A longer "
+            f"The time limit ran out at period {coverage.periods + 1}, so thresholds may be missing. A "
+            "longer "
             "--time-limit, a narrower range or a smaller --max-period may help."
         )
     branches = sorted((each for each in reports if isinstance(each, Branch)), key=lambda each: each.period)
     return Thresholds(
         grid, parameter, low, high, max_period, tuple(found), tuple(branches), coverage, tuple(notes)
     )
+
+
+def _readable(formula: Expr) -> Any:
+    """In sympy, which left to itself would break (33/13)^(33/10) into its primes."""
+    import sympy
+
+    from popmap.algebra.bridge import to_sympy
+
+    if formula.op == "^" and formula.args[1].op == "number" and formula.args[1].value.denominator > 2:
+        return sympy.Pow(*map(to_sympy, formula.args), evaluate=False)
+    return to_sympy(formula)
 
 
 def _range(grid: Grid) -> tuple[str, float, float]:
@@ -102,7 +118,8 @@ def _range(grid: Grid) -> tuple[str, float, float]:
     if len(grid.varying) > 1:
         flags = " and ".join(f"--{flag}" for flag in grid.varying)
         raise InputError(
-            f"thresholds varies one parameter, but {flags} have several values. Give all but one a single value."
+            f"thresholds varies one parameter, but {flags} have several values. Give all but one a single "
+            "value."
         )
     parameter = (grid.varying or names)[0]
     if not grid.axes[parameter].is_range:
@@ -111,7 +128,8 @@ def _range(grid: Grid) -> tuple[str, float, float]:
     low, high = min(ends), max(ends)
     if not max(-low, high) * 1e-12 < high - low < math.inf:
         raise InputError(
-            f"--{parameter}: the ends of the range must be within the range of floats, and differ in their first 12 digits."
+            f"--{parameter}: the ends of the range must be within the range of floats, and differ in "
+            "their first 12 digits."
         )
     return parameter, low, high
 
@@ -139,11 +157,9 @@ def _remarks(
 ) -> Iterator[str]:
     """A curve is often lost just where it meets another, and then there is nothing to add to that threshold."""
     for each in loose:
-        near = 1e-5 * min(span, abs(each.value))
-        if each.what == "unbounded" or not any(
-            abs(each.value - t.value) <= near for t in found if t.period == each.period
-        ):
+        near = 1e-4 * min(span, abs(each.value)) + 1e-7 * span
+        if each.what in ("unbounded", "unborn") or not any(abs(each.value - t.value) <= near for t in found):
             value = 0 if abs(each.value) < 1e-9 * span and each.what == "unbounded" else each.value
-            yield _REMARKS[each.what].format(at=f"{parameter} = {value:.6g}", orbit=orbit_name(each.period))
+            yield _REMARKS[each.what].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(each.period))
         if each.what == "continuum":
             return

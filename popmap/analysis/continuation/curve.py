@@ -1,7 +1,7 @@
 """The curve that one equilibrium or cycle traces as the parameter moves, in floats.
 
-A place on it is one vector: the p points in turn, then the parameter. Lengths are measured in `units`, one for
-each entry, which follow the entries' own sizes, so that nothing depends on the model's scale.
+A place on it is one vector: the p points in turn, then the parameter. Lengths are measured in `units`, one
+for each entry, which follow the entries' own sizes, so that nothing depends on the model's scale.
 """
 
 from __future__ import annotations
@@ -11,8 +11,10 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+from flint import arb, ctx
 from numpy.typing import NDArray
 
+from popmap.algebra.balls import balls
 from popmap.analysis.continuation.family import Family, Piece
 from popmap.analysis.periodic.shooting import shooting_matrix
 from popmap.engine.lanes import Array
@@ -156,12 +158,12 @@ class Curve:
                 return None
             if not np.isfinite(step + direction).all() or np.isnan(slopes[..., :-1]).any():
                 return None
-            if size < _CONVERGED:
+            step = step * units[self.free]
+            size, before = length(step, units[self.free] + 1e-6 * np.abs(place[self.free])), size
+            if before < _CONVERGED or size < _CONVERGED / 100:
                 tangent = np.zeros(len(place))
                 tangent[self.free] = direction / np.abs(direction).max() * units[self.free]
                 return Sample(place, units, tangent, _eigenvalues(slopes[..., :-1]), self.family.continuous)
-            step = step * units[self.free]
-            size, before = length(step, units[self.free] + 1e-6 * np.abs(place[self.free])), size
             if size > 2 * before:
                 return None
             place[self.free] -= step
@@ -188,6 +190,28 @@ class Curve:
     def is_real(self, place: Array) -> bool:
         """Whether a place on the curve is an orbit of the model itself."""
         return self.in_domain(place) and self.off_piece(place) is None
+
+    def is_sound(self, place: Array) -> bool:
+        """Whether the equations hold in more digits too. In floats, 1 - exp(-y) has false roots among tiny y."""
+        orbit, reaches = (
+            self.orbit(place),
+            (np.abs(self.slopes(place)) * np.abs(self.orbit(place))[:, None]).sum(axis=2),
+        )
+        targets = 0 * orbit if self.family.continuous else np.roll(orbit, -1, axis=0)
+        with ctx.workprec(1200):
+            images = [
+                [
+                    float(each)
+                    for each in balls(piece.rules, piece.box(list(map(arb, point)), arb(float(place[-1]))))
+                ]
+                for piece, point in zip(self.pieces, orbit.tolist(), strict=True)
+            ]
+        return bool(
+            (
+                np.abs(images - targets)
+                <= 1e-5 * (reaches + np.abs(targets)) + 1e-13 * np.abs(orbit).max(axis=0)
+            ).all()
+        )
 
     def passes_through(self, a: Sample, b: Sample, place: Array) -> bool:
         """Whether the stretch from `a` to `b` holds that orbit, begun at any of its points."""

@@ -81,6 +81,11 @@ def _is_alone(curve: Curve, place: Array, eigenvalue: complex) -> bool:
     return bool((np.abs(margins) < 1e-7).sum() <= 1 + bool(eigenvalue.imag))
 
 
+def _has_turned_real(angle: float, near: complex, continuous: bool) -> bool:
+    """A complex pair that reaches the border just as it meets the real axis starts no oscillation."""
+    return abs(angle if continuous else math.sin(angle)) < 1e-6 * abs(near.imag)
+
+
 def _event(solution: Solution, bracket: Bracket, eigenvalue: complex | None) -> Event | None:
     """None if the solution is no threshold of this orbit of the model, in the range."""
     curve, family, place = solution.curve, solution.curve.family, solution.place
@@ -89,9 +94,16 @@ def _event(solution: Solution, bracket: Bracket, eigenvalue: complex | None) -> 
         return None
     if not (curve.in_domain(place) if eigenvalue is None else curve.is_real(place)):
         return None
+    if (
+        solution.angle is not None
+        and eigenvalue
+        and _has_turned_real(float(solution.angle), eigenvalue, family.continuous)
+    ):
+        return None
     kind, criticality = "border", None
     if eigenvalue is not None:
-        kind, criticality = classified(solution, eigenvalue, _is_alone(curve, place, eigenvalue))
+        turns = len({each.value > value for each in bracket.wide}) == 1
+        kind, criticality = classified(solution, eigenvalue, _is_alone(curve, place, eigenvalue), turns)
     sides = [each for each in bracket.wide if curve.is_real(each.place)]
     variables = family.model.variables
     points = np.array(from_smallest(orbit[:, : len(variables)].tolist()))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 from popmap.algebra.exact import at
 from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
@@ -16,6 +17,7 @@ from popmap.model.constants import approximate
 from popmap.model.model import Model
 from popmap.model.tree import COMPARISONS, Expr, fold_numbers, number, replace, walk
 
+T = TypeVar("T")
 # A state of zero is the edge of most domains, so the rule that counts there is the one just above it.
 _JUST_ABOVE = 1e-150
 
@@ -32,6 +34,9 @@ class Piece:
     seams: tuple[Expr, ...]
     states: tuple[str, ...]
     parameter: str
+
+    def box(self, point: Sequence[T], value: T) -> dict[str, T]:
+        return dict(zip(self.states, point, strict=True)) | {self.parameter: value}
 
     def system(self, formulas: Sequence[Expr]) -> System:
         return System(self.states, (self.parameter,), tuple(formulas))
@@ -111,6 +116,9 @@ class Family:
     def unit(self, value: float) -> float:
         """A large change in the parameter: an eighth of the range, or the value itself if that is less."""
         return min((self.high - self.low) / 8, self.magnitude(value))
+
+    def holds(self, value: float) -> bool:
+        return self.first <= value <= self.last
 
     def is_well_inside(self, value: float) -> bool:
         return self.low + 10 * self.margins[0] < value < self.high - 10 * self.margins[1]

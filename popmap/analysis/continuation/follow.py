@@ -12,7 +12,7 @@ import numpy as np
 from popmap.analysis.continuation.curve import Curve, Sample, length, monodromy
 from popmap.engine.lanes import Array
 
-_LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS, _HALVINGS = 0.3, 1e-11, 6000, 20
+_LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS, _HALVINGS = 0.3, 1e-11, 3000, 15
 
 
 @dataclass(frozen=True)
@@ -204,5 +204,12 @@ def doubled(curve: Curve, flip: Array, units: Array) -> Iterator[tuple[Curve, Sa
             place = np.append(guess, flip[-1])
             units = np.maximum(child.units(place), np.append(np.vstack([sizes, sizes]), 0) * child.free)
             found = child.corrected(place, np.append(offset, 0), units)
-            if found and 1e-9 < found.from_singular < 0.3 and child.is_real(found.place):
+            if found and found.from_singular < 1e-9:
+                return  # the cycles form a continuum at the flip's own value
+            if (
+                found
+                and found.from_singular < 0.3
+                and child.is_real(found.place)
+                and curve.family.holds(found.value)
+            ):
                 yield child, found

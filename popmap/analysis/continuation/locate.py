@@ -1,8 +1,9 @@
 """Solves a threshold's defining equations by Newton's method in 1,024-bit arithmetic.
 
-The unknowns are a point of the orbit and the parameter, and the equations are f^p(x) = x and det(M - z I) = 0,
-where M is the Jacobian of f^p and z is 1, -1, or exp(i w) with w one more unknown. For a flow they are f(x) = 0
-and z = 0 or i w. At a border collision, the last equation puts one point on the seam between two pieces.
+The unknowns are a point of the orbit and the parameter, and the equations are f^p(x) = x and det(M - z I) =
+0, where M is the Jacobian of f^p and z is 1, -1, or exp(i w) with w one more unknown. For a flow they are
+f(x) = 0 and z = 0 or i w. At a border collision, the last equation puts one point on the seam between two
+pieces.
 """
 
 from __future__ import annotations
@@ -16,7 +17,6 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from popmap.algebra.balls import Ball, ball, balls
 from popmap.analysis.continuation.curve import Curve, Sample
-from popmap.analysis.continuation.family import Piece
 from popmap.engine.lanes import Array
 from popmap.model.tree import Expr
 
@@ -38,22 +38,16 @@ class Lap:
         size = len(point)
         points, matrix, drift = [list(point)], arb_mat(size, size, 1), arb_mat(size, 1)
         for piece in curve.pieces:
-            found = [each.mid() for each in balls(piece.formulas, _box(piece, points[-1], value))]
+            found = [each.mid() for each in balls(piece.formulas, piece.box(points[-1], value))]
             if not all(each.is_finite() for each in found):
                 # Such as x^0.5 at zero, where the derivative of x*x^0.5 is a limit.
                 above = [each if each != 0 else arb(2) ** -100_000 for each in points[-1]]
-                found[size:] = [
-                    each.mid() for each in balls(piece.formulas, _box(piece, above, value))[size:]
-                ]
+                found[size:] = [each.mid() for each in balls(piece.formulas, piece.box(above, value))[size:]]
             rows = [found[size + row * (size + 1) :][: size + 1] for row in range(size)]
             step = arb_mat([row[:-1] for row in rows])
             matrix, drift = (step * matrix).mid(), (step * drift + arb_mat([row[-1:] for row in rows])).mid()
             points.append(found[:size])
         return cls(points, matrix, drift)
-
-
-def _box(piece: Piece, point: Sequence[Ball], value: Ball) -> dict[str, Ball]:
-    return dict(zip(piece.states, point, strict=True)) | {piece.parameter: value}
 
 
 @dataclass(frozen=True)
@@ -155,5 +149,5 @@ def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> Solution 
 def solve_border(curve: Curve, near: Sample, phase: int, seam: Expr) -> Solution | None:
     """Where one point of the orbit lies on a seam."""
     return _solve(
-        curve, near, lambda lap, value, _: [ball(seam, _box(curve.pieces[phase], lap.points[phase], value))]
+        curve, near, lambda lap, value, _: [ball(seam, curve.pieces[phase].box(lap.points[phase], value))]
     )

@@ -1,12 +1,13 @@
 """The type and criticality of a threshold, from the normal form on its centre manifold.
 
-Let A, B and C be the first three derivatives of f^p (of f, for a flow), let A q = z q and p A = z p with p q = 1,
-and write R(w) for (w I - A)^-1. The cubic coefficient is
+Let A, B and C be the first three derivatives of f^p (of f, for a flow), let A q = z q and p A = z p with p q
+= 1, and write R(w) for (w I - A)^-1. The cubic coefficient is
 
     c = p [C(q, q, q*) + 2 B(q, R(1) B(q, q*)) + B(q*, R(z^2) B(q, q))] / z
 
-for a map, and the same with R(0), R(2 z) and no division for a flow. The threshold is supercritical if the real
-part of c is negative. The derivatives are central differences of the exact Jacobian, in 1,024-bit arithmetic.
+for a map, and the same with R(0), R(2 z) and no division for a flow. The threshold is supercritical if the
+real part of c is negative. The derivatives are central differences of the exact Jacobian, in 1,024-bit
+arithmetic.
 """
 
 from typing import Any
@@ -49,12 +50,10 @@ class _Centre:
         return (acb_mat(self.size, self.size, 1) * (value + arb(2) ** -400) - self.matrix).mid()
 
     def _null(self, matrix: Matrix) -> Matrix:
-        """By inverse iteration."""
+        """By one step of inverse iteration. A second would undo the first at a double eigenvalue."""
         vector = acb_mat(self.size, 1, [arb(k + 2).sqrt() for k in range(self.size)])
-        for _ in range(2):
-            vector = matrix.solve(vector, algorithm="approx").mid()
-            vector = (vector / _largest(vector)).mid()
-        return vector
+        vector = matrix.solve(vector, algorithm="approx").mid()
+        return (vector / _largest(vector)).mid()
 
     def along(self, vector: Matrix) -> Any:
         return (self.left * vector)[0, 0] / (self.left * self.right)[0, 0]
@@ -110,8 +109,11 @@ class _Centre:
         )
 
 
-def classified(solution: Solution, eigenvalue: complex, alone: bool) -> tuple[str, str | None]:
-    """The type and the criticality. `alone` says that no other eigenvalue is on the border, as the latter needs."""
+def classified(solution: Solution, eigenvalue: complex, alone: bool, turns: bool) -> tuple[str, str | None]:
+    """The type and the criticality.
+
+    `alone` says that no other eigenvalue is on the border, and `turns` that the curve turns back here.
+    """
     continuous = solution.curve.family.continuous
     if solution.angle is not None:
         z = on_border(solution.angle, continuous).mid()
@@ -121,16 +123,17 @@ def classified(solution: Solution, eigenvalue: complex, alone: bool) -> tuple[st
     elif not continuous and eigenvalue.real < 0:
         kind, z = "flip", acb(-1)
     else:
-        return _at_plus_one(_Centre(solution, acb(int(not continuous))), alone)
+        return _at_plus_one(_Centre(solution, acb(int(not continuous))), alone, turns)
     if not alone:
         return kind, None
     centre = _Centre(solution, z)
     return kind, centre.criticality(centre.coefficients()[1])
 
 
-def _at_plus_one(centre: _Centre, alone: bool) -> tuple[str, str | None]:
+def _at_plus_one(centre: _Centre, alone: bool, turns: bool) -> tuple[str, str | None]:
     if centre.is_fold:
-        return "fold", None
+        # If it does not turn, it has crossed a line of equilibria that exists at this one value.
+        return "fold" if turns else "transcritical", None
     quadratic, cubic = centre.coefficients()
     if not quadratic.is_finite() or not centre.is_zero(quadratic):
         return "transcritical", None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import chain
 
 from flint import arb, fmpz, fmpz_mat
 
@@ -10,7 +11,7 @@ from popmap.algebra.balls import Ball, ball
 from popmap.algebra.guessing import guesses
 from popmap.model.tree import ONE, ZERO, Expr, number, walk
 
-_LONGEST = 70  # characters; a longer formula says less than the digits do
+_MOST_DIGITS = 20  # in one number of a formula; a longer one says less than the value does
 _SPARE_BITS = 45  # the least that the check has beyond what the guess saw
 
 
@@ -48,11 +49,21 @@ def _products(value: Ball, bits: int, formulas: Sequence[Expr]) -> Iterator[Expr
     primes = list(dict.fromkeys([2, 3, 5, *own]))[: bits // 20]
     if found := _relation([abs(value).log(), arb(1), *(arb(prime).log() for prime in primes)], bits):
         power_of_e, *powers = (Fraction(-each, found[0]) for each in found[1:])
-        if all(abs(power) < 1000 and power.denominator <= 100 for power in powers):
-            product = Expr("exp", number(power_of_e)) if power_of_e else ONE
-            for prime, power in zip(primes, powers, strict=True):
-                product = number(prime) ** power * product
+        if max(map(abs, powers)) < 1000 and math.lcm(*(power.denominator for power in powers)) <= 1000:
+            common = math.lcm(*(power.denominator for power in powers))
+            exponent = Fraction(math.gcd(*(int(power * common) for power in powers)) or 1, common)
+            base = math.prod(
+                Fraction(prime) ** int(power / exponent) for prime, power in zip(primes, powers, strict=True)
+            )
+            product = number(base) ** exponent * (Expr("exp", number(power_of_e)) if power_of_e else ONE)
             yield product if value > 0 else -product
+
+
+def _is_short(formula: Expr) -> bool:
+    numbers = (node.value for node in walk(formula) if node.op == "number")
+    return all(
+        len(str(part).rstrip("0")) <= _MOST_DIGITS for each in numbers for part in each.as_integer_ratio()
+    )
 
 
 def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | None:
@@ -60,9 +71,9 @@ def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | No
     if abs(value) <= error:
         return ZERO
     known = int(float((abs(value) / error).log()) / math.log(2))
-    for bits in sorted({min(each, known - _SPARE_BITS) for each in (50, 110, 240)} if known > 80 else ()):
-        simple = guesses(arb(value, abs(value).mid() * arb(2) ** -bits), formulas)
-        for guess in (*simple, *_surds(value, bits), *_products(value, bits, formulas)):
-            if abs(ball(guess) - value) <= error and len(str(guess)) <= _LONGEST:
-                return guess
-    return None
+    if (bits := min(240, known - _SPARE_BITS)) < 36:
+        return None
+    near = arb(value, abs(value).mid() * arb(2) ** -bits)
+    inverses = (ONE / each for each in guesses(1 / near, formulas))
+    found = chain(guesses(near, formulas), _surds(value, bits), _products(value, bits, formulas), inverses)
+    return next((each for each in found if abs(ball(each) - value) <= error and _is_short(each)), None)

@@ -16,7 +16,7 @@ import numpy as np
 from popmap.algebra.exact import Undecided, to_float
 from popmap.algebra.solve import Solver
 from popmap.algebra.worker import Deadline
-from popmap.analysis.continuation.curve import Curve, Sample
+from popmap.analysis.continuation.curve import Curve, Sample, length
 from popmap.analysis.continuation.events import Event, events
 from popmap.analysis.continuation.family import Family
 from popmap.analysis.continuation.follow import Path, doubled, follow
@@ -29,14 +29,14 @@ from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.tree import number
 
-LONGEST_WINDOW = 16  # longer cycles are reached only by doubling
-_EVEN_STATIONS, _LOG_STATIONS, _MOST_ROUNDS = 16, 12, 5
+LONGEST_WINDOW = 12  # longer cycles are reached only by doubling, or by simulation
+_EVEN_STATIONS, _LOG_STATIONS, _MOST_ROUNDS, _SWEEP = 16, 12, 5, 1500
 _OFFSET = 0.4142135623  # keeps the stations off round numbers, where thresholds tend to lie
 
 
 @dataclass(frozen=True)
 class Loose:
-    """Something other than a threshold to tell of: unbounded, lost, unsolved or continuum."""
+    """Something other than a threshold to tell of: edge, unbounded, lost, unborn, unsolved or continuum."""
 
     what: str
     period: int
@@ -85,6 +85,8 @@ class _Survey:
         for period in range(1, min(self.max_period, LONGEST_WINDOW) + 1):
             yield from self._search(period)
             yield Coverage(len(self.stations), period)
+            if period == min(self.max_period, 4) > 1:
+                yield from self._simulate()
         yield Coverage(len(self.stations), period, finished=True)
         yield from self._check_equilibria()
 
@@ -98,14 +100,19 @@ class _Survey:
         for value in (self.family.first, self.family.last) if single and not self.family.continuous else ():
             iterated = Iterated(self._problem(value, self.deadline), period)
             with suppress(Undecided):
-                for root in Sieve(iterated).smallest_points(self.deadline, 10_000, 200 + 100 * period):
-                    yield from self._start(
-                        np.array(iterated.unjudged({iterated.states[0]: root}).points), value
-                    )
+                for point in Sieve(iterated).smallest_points(self.deadline, 10_000, 200 + 100 * period):
+                    yield from self._start(np.array(iterated.unjudged(point).points), value)
         visited: set[float] = set()
         while values := sorted(set(self._beside_junctions(period)) - visited):
             visited.update(values)
             yield from self._shoot(period, values, 48)
+
+    def _simulate(self) -> Iterator[Report]:
+        """A window that opens and closes between two stations still shows in a fine sweep, if it is stable."""
+        places = np.linspace(0, len(self.stations) - 1, _SWEEP)
+        values = np.interp(places, np.arange(len(self.stations)), self.stations)
+        for value, orbit in self.shooting.attractors(values, self.max_period):
+            yield from self._start(orbit, value)
 
     def _beside_junctions(self, period: int) -> Iterator[float]:
         """Where curves cross or meet a seam, a new one may begin that ends before the next station."""
@@ -123,7 +130,7 @@ class _Survey:
         yield from (a + _OFFSET * (b - a) for a, b in pairwise(values))
 
     def _shoot(self, period: int, values: Sequence[float], count: int) -> Iterator[Report]:
-        values = [value for value in values if self.family.first <= value <= self.family.last]
+        values = [value for value in values if self.family.holds(value)]
         found = list(self.shooting.orbits(period, values, count)) if values else []
         # The faces first, where a transcritical point is a simple root; then from the middle outwards.
         middle = (self.family.low + self.family.high) / 2
@@ -154,16 +161,19 @@ class _Survey:
         return next((path for path in self.paths.get(period, ()) if path.holds(place)), None)
 
     def _start(self, orbit: Array, value: float) -> Iterator[Report]:
-        place = np.append(orbit, value)
-        if self._known(len(orbit), place) or (curve := Curve.through(self.family, orbit, value)) is None:
+        if (curve := Curve.through(self.family, orbit, value)) is None:
+            return
+        if self._known(curve.period, place := np.where(curve.free, np.append(orbit, value), 0)):
             return
         upward = np.append(0 * orbit, self.family.unit(value))
         start = curve.corrected(place, upward, curve.units(place))
+        if start is None or length(start.place - place, np.where(curve.free, start.units, np.inf)) > 1e-4:
+            return
+        # Next to a flip, rounding can pass an orbit off as one of twice its period.
         if (
-            start
-            and start.from_singular > 1e-12
+            start.from_singular > (1e-9 if curve.period > 1 else 1e-12)
             and curve.is_real(start.place)
-            and not self._known(curve.period, start.place)
+            and curve.is_sound(start.place)
         ):
             yield from self._follow(curve, start, None)
 
@@ -183,7 +193,8 @@ class _Survey:
         self.paths.setdefault(curve.period, {})[path] = found
         yield from (Loose("unsolved", curve.period, value) for value in unsolved)
         for end in path.ends:
-            if end.reason in ("unbounded", "lost") and self.family.is_well_inside(end.last.value):
+            leaves = end.edge and end.last.stable and not curve.in_domain(end.edge.tight[1].place)
+            if (leaves or end.reason in ("unbounded", "lost")) and self.family.is_well_inside(end.last.value):
                 yield Loose(end.reason, curve.period, end.last.value)
         for sample in path.samples[:: max(1, len(path.samples) // 6)]:
             self.shooting.remember(curve.orbit(sample.place))
@@ -202,8 +213,12 @@ class _Survey:
             else:
                 yield from self._follow(curve, start, flip)
             return
-        if flip.threshold.criticality and flip.curve.free[:-1].all():
-            yield Loose("lost", 2 * flip.curve.period, flip.threshold.value)
+        if (
+            flip.threshold.criticality
+            and flip.place[:-1].all()
+            and self.family.is_well_inside(flip.threshold.value)
+        ):
+            yield Loose("unborn", 2 * flip.curve.period, flip.threshold.value)
 
     def _link(self, parent: Event | None, found: Sequence[Event]) -> Iterator[Report]:
         """The nearest flip of the doubled cycle is the next in the cascade. Three in a row give a ratio."""

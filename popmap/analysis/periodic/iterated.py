@@ -68,6 +68,17 @@ class Iterated:
             parts += [Expr("<", name(key), value) for step in self.steps[1:-1] for key, value in step.items()]
         return all_of(parts)
 
+    def shooting(self) -> tuple[list[Expr], list[str], Expr]:
+        """The equations f(x[k]) = x[k+1], their unknowns (the first point's are the states) and the domain."""
+        points = [{key: name(f"{key}#{k}" if k else key) for key in self.states} for k in range(self.period)]
+        equations = [
+            Expr("-", substitute(rule, point), after[key])
+            for point, after in zip(points, [*points[1:], points[0]], strict=True)
+            for key, rule in zip(self.states, self.problem.rules, strict=True)
+        ]
+        unknowns = [each.value for point in points for each in point.values()]
+        return equations, unknowns, all_of(substitute(self.problem.domain, point) for point in points)
+
     def orbit(self, point: Point) -> list[dict[str, Expr]]:
         points = [{key: point[key] for key in self.states}]
         for _ in range(self.period - 1):

@@ -1,12 +1,13 @@
 """Finds and judges the cycles of each period at each setting. It runs in a worker, and reports as it goes.
 
-`survey` is the quick way: the sieve for one state, and Newton's method from many starts for several. `prove` is
-the general root finder, for what the survey left unproved or undecided; it may not end.
+`survey` is the quick way: the sieve for one state, and Newton's method from many starts for several. `prove`
+is the general root finder, for what the survey left unproved or undecided; it may not end.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from flint import arb, ctx
@@ -27,11 +28,13 @@ from popmap.analysis.periodic.sieve import Sieve
 from popmap.engine.lanes import Array
 from popmap.model.calculus import jacobian
 from popmap.model.grid import Grid
-from popmap.model.tree import ZERO, Expr, substitute, tidy
+from popmap.model.tree import ZERO, all_of, operands, substitute, tidy
 
-MOST_CYCLES = 20_000
-UNPROVED_SEARCH = "Newton's method was run from many starts, but no proof came that it found them all"
-_PATIENCE, _STARTS, _IDLE_ROUNDS = 2500, 400, 3
+_MOST_CYCLES = 20_000
+_UNSETTLED = "interval arithmetic could not settle every state"
+_UNPROVED_SEARCH = "Newton's method was run from many starts, but no proof came that it found them all"
+_PATIENCE, _STARTS, _IDLE_ROUNDS, _MOST_FAILURES, _SHORT = 2500, 400, 3, 25, 8
+_MOST_POINTS, _BOXES = 2000, 3000
 Job = tuple[int, int]  # the number of a setting, and a period
 
 
@@ -77,17 +80,27 @@ def _enclosed(iterated: Iterated, guess: Array) -> Point | None:
     return point
 
 
+def _simulated_points(iterated: Iterated, shooting: Shooting) -> Iterator[Point]:
+    """A long stable cycle is quickly seen by simulation, and would be the worst to lose if time ran out."""
+    for _, orbit in shooting.attractors(np.zeros(64), iterated.period) if iterated.period > _SHORT else ():
+        if len(orbit) == iterated.period and (point := _enclosed(iterated, orbit[0])) is not None:
+            yield point
+
+
 def _shot_points(iterated: Iterated, shooting: Shooting) -> Iterator[Point]:
     """Round after round of starts, until several in a row bring nothing new."""
-    known, idle = np.empty((0, iterated.period, len(iterated.states))), 0
-    while idle < _IDLE_ROUNDS + len(known) // 8 and not iterated.problem.deadline.passed:
-        idle += 1
+    known, found, idle = np.empty((0, iterated.period, len(iterated.states))), 0, 0
+    while idle < _IDLE_ROUNDS + found // 8 and not iterated.problem.deadline.passed:
+        idle, failures = idle + 1, 0
         for _, orbit in shooting.orbits(iterated.period, [0.0], _STARTS):
             near = 1e-8 * np.abs(orbit).max(axis=0)
-            if not (np.abs(known - orbit[0]) <= near).all(axis=2).any():
+            # On a continuum of cycles every start leads to a new one, and none can be enclosed.
+            if failures < _MOST_FAILURES and not (np.abs(known - orbit[0]) <= near).all(axis=2).any():
                 known = np.concatenate([known, orbit[None]])
-                if (point := _enclosed(iterated, orbit[0])) is not None:
-                    idle = 0
+                if (point := _enclosed(iterated, orbit[0])) is None:
+                    failures += 1
+                else:
+                    found, idle = found + 1, 0
                     yield point
 
 
@@ -113,19 +126,18 @@ def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
     shooters: dict[int, Shooting] = {}
     for job, iterated in _problems(grid, jobs, Deadline(seconds)):
         problem = iterated.problem
-        if len(iterated.states) == 1:
-            sieve = Sieve(iterated)
-            roots = sieve.smallest_points(problem.deadline, MOST_CYCLES, _PATIENCE)
-            points: Iterator[Point] = ({sieve.variable: root} for root in roots)
-        else:
-            if job[0] not in shooters:
-                shooters = {job[0]: Shooting(problem.rules, iterated.states, problem.domain, False)}
-            points = _shot_points(iterated, shooters[job[0]])
-        reason = UNPROVED_SEARCH
+        if job[0] not in shooters:
+            shooters = {job[0]: Shooting(problem.rules, iterated.states, problem.domain, False)}
+        sieve = Sieve(iterated) if len(iterated.states) == 1 else None
+        sought = (
+            sieve.smallest_points(problem.deadline, _MOST_CYCLES, _PATIENCE)
+            if sieve
+            else _shot_points(iterated, shooters[job[0]])
+        )
         try:
+            points = chain(_simulated_points(iterated, shooters[job[0]]), sought)
             yield from ((job, cycle) for cycle, _ in _judged(iterated, points))
-            if len(iterated.states) == 1:
-                reason = "" if sieve.is_complete else "interval arithmetic could not settle every state"
+            reason = _UNPROVED_SEARCH if not sieve else "" if sieve.is_complete else _UNSETTLED
         except Undecided:
             reason = "a number in the working could not be told from zero"
         yield job, Ending(OUT_OF_TIME if reason and problem.deadline.passed else reason)
@@ -138,6 +150,10 @@ def _continuum(iterated: Iterated, found: solve.Continuum) -> CycleContinuum | N
     sample = next((each for each in found.samples if not iterated.returns_early(each)), None)
     if sample is None:
         return None
+    # That the later points are in the domain too goes without saying, and takes pages to say.
+    later = set(operands(iterated.condition, "and")) - set(operands(iterated.problem.domain, "and"))
+    own = all_of(each for each in operands(found.family.condition, "and") if each not in later)
+    found = replace(found, family=replace(found.family, condition=own))
     cycle = iterated.by_multipliers(iterated.unjudged(sample), sample)
     if len(iterated.states) == (dimension := len(found.family.free) - len(found.family.equations)):
         cycle = replace(
@@ -152,11 +168,22 @@ def _is_least(iterated: Iterated, point: Point) -> bool:
     return False
 
 
+def _solutions(iterated: Iterated) -> solve.Solutions:
+    """Several states are kept apart, step by step, since that holds the degrees down. A continuum reads
+    better in terms of one point alone."""
+    deadline = iterated.problem.deadline
+    if len(iterated.states) > 1:
+        found = solve.Solver(*iterated.shooting(), deadline, _MOST_POINTS, _BOXES).solve()
+        if not found.continua:
+            return found
+    return solve.solve(
+        iterated.gaps(iterated.period), iterated.states, iterated.condition, deadline, _MOST_POINTS
+    )
+
+
 def prove(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
     for job, iterated in _problems(grid, jobs, Deadline(seconds)):
-        equations: tuple[Expr, ...] = iterated.gaps(iterated.period)
-        solver = solve.Solver(equations, iterated.states, iterated.condition, iterated.problem.deadline, 2000)
-        found = solver.solve()
+        found = _solutions(iterated)
         reason = found.reason
         try:
             points = [point for point in found.points if _is_least(iterated, point)]

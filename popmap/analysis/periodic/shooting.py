@@ -1,11 +1,14 @@
 """Equilibria and cycles in floats, by Newton's method from many starts on the multiple-shooting equations.
 
 The unknowns are all p points, and the equations are f(x[k]) = x[k+1]. Unlike f^p(x) = x, these are no more
-sensitive than one step is, so strongly unstable cycles are found too. Half the starts work with the logarithms
-of the states, which keeps them from falling into the trivial equilibria, at any scale. Nothing here is a proof.
+sensitive than one step is, so strongly unstable cycles are found too. Half the starts work with the
+logarithms of the states, which keeps them from falling into the trivial equilibria, at any scale. Nothing
+here is a proof.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +20,8 @@ from popmap.model.calculus import jacobian
 from popmap.model.constants import approximate
 from popmap.model.tree import Expr, walk
 
-_NEWTON_STEPS, _TRANSIENTS, _MOST_ENTRIES, _MOST_REMEMBERED = 36, (1, 3, 40), 4_000_000, 2000
+_NEWTON_STEPS, _TRANSIENTS, _SETTLING = 36, (1, 3, 40), 600
+_MOST_ENTRIES, _MOST_REMEMBERED = 4_000_000, 2000
 
 
 def least_period(orbit: Array, tolerance: float) -> int:
@@ -27,14 +31,19 @@ def least_period(orbit: Array, tolerance: float) -> int:
     return next((d for d in shorter if (np.abs(orbit - np.roll(orbit, d, 0)) <= near).all()), len(orbit))
 
 
+@lru_cache(maxsize=32)
+def _pattern(period: int, size: int) -> tuple[Any, ...]:
+    rows = np.arange(period * size)
+    return rows, rows[:, None] // size * size + np.arange(size), (rows + size) % len(rows)
+
+
 def shooting_matrix(slopes: Array, following: Array | float) -> Array:
     """The Jacobian of f(x[k]) - following * x[k+1], from the Jacobians of f: (..., period, size, size)."""
     *lead, period, size, _ = slopes.shape
-    matrix, rows = np.zeros((*lead, period * size, period * size)), np.arange(period * size)
-    matrix[..., rows[:, None], rows[:, None] // size * size + np.arange(size)] = slopes.reshape(
-        *lead, -1, size
-    )
-    matrix[..., rows, (rows + size) % len(rows)] -= following
+    rows, own, next_columns = _pattern(period, size)
+    matrix = np.zeros((*lead, len(rows), len(rows)))
+    matrix[..., rows[:, None], own] = slopes.reshape(*lead, len(rows), size)
+    matrix[..., rows, next_columns] -= following
     return matrix
 
 
@@ -77,6 +86,30 @@ class Shooting:
                 yield value, orbit
             seen.add(key)
 
+    def attractors(self, values: Array, longest: int) -> Iterator[tuple[float, Array]]:
+        """Stable cycles that simulation comes upon: one for each period and each run of neighbouring values."""
+        with np.errstate(all="ignore"):
+            settled = lanes.advance(self.system, self._scattered(values, near=0.9), values[None], _SETTLING)[
+                0
+            ]
+            trace = lanes.advance(self.system, settled, values[None], longest + 1, range(self.size))[1]
+            misses = np.nan_to_num(np.abs(trace[1:] - trace[0]) / np.ptp(trace, axis=0)).max(axis=1)
+            nearest = misses.min(axis=0)
+            periods = (misses <= 3 * nearest + 1e-9).argmax(axis=0) + 1
+            periods[(nearest > 3e-3) | ~self._inside(trace[-1], values)] = 0
+        for period in np.unique(periods[periods > 1]).tolist():
+            found = np.flatnonzero(periods == period)
+            chosen = [
+                run[len(run) // 2] for run in np.split(found, np.flatnonzero(np.diff(found) > 6) + 1)[:20]
+            ]
+            with np.errstate(all="ignore"):
+                points, parameters = self._newton(
+                    trace[:period, :, chosen].transpose(1, 0, 2), values[chosen]
+                )
+            for value, orbit in zip(parameters.tolist(), points.T, strict=True):
+                if (least := least_period(orbit, 1e-7)) > 1:
+                    yield value, orbit[:least]
+
     def _at(self, formulas: Sequence[Expr], points: Array, parameters: Array) -> Array:
         values = dict(zip(self.system.states, points, strict=True))
         return evaluate(formulas, values | {self.system.parameters[0]: parameters})
@@ -84,7 +117,7 @@ class Shooting:
     def _inside(self, points: Array, parameters: Array) -> Array:
         return (self._at([self.domain], points, parameters)[0] == 1) & np.isfinite(points).all(axis=0)
 
-    def _scattered(self, parameters: Array) -> Array:
+    def _scattered(self, parameters: Array, near: float = 0.45) -> Array:
         """A state's natural size is mostly one of the model's numbers, its reciprocal, or a product of two."""
         random, shape = self.random, (self.size, len(parameters))
 
@@ -101,8 +134,8 @@ class Shooting:
         points = np.where(chance(0.15, True), number() + (number() - sizes) * random.random(shape), points)
         if self.remembered.size:
             old = random.choice(self.remembered, shape[1], axis=1)
-            near = old * np.exp(random.normal(size=shape) * 10 ** random.uniform(-2, 0.3, shape[1]))
-            points = np.where(chance(0.45, True) & (old != 0), near, points)
+            beside = old * np.exp(random.normal(size=shape) * 10 ** random.uniform(-2, 0.3, shape[1]))
+            points = np.where(chance(near, True) & (old != 0), beside, points)
         points = np.where(chance(0.4) & chance(0.3 if self.size > 1 else 0.05, True), 0.0, points)
         points[:, ::32] = 0
         signed = np.where(chance(0.4), -points, points)

@@ -1,8 +1,8 @@
 """The cycles of a one-state map, with proof: interval bisection on f^p(x) - x that takes the steps one by one.
 
-Interval arithmetic on the whole of f^p overestimates at every step, and the excess compounds. Step by step, the
-image of an interval on which f is monotonic is exact. And since only a cycle's smallest point is wanted, an
-interval is dropped as soon as one of its images lies below it.
+Interval arithmetic on the whole of f^p overestimates at every step, and the excess compounds. Step by step,
+the image of an interval on which f is monotonic is exact. And since only a cycle's smallest point is wanted,
+an interval is dropped as soon as one of its images lies below it.
 """
 
 from collections.abc import Iterator
@@ -13,9 +13,9 @@ from typing import NamedTuple
 from flint import arb, ctx
 
 from popmap.algebra.balls import Ball, ball
-from popmap.algebra.exact import holds, at
+from popmap.algebra.exact import Point, at, holds
 from popmap.algebra.intervals import Interval, around, enclose, may_hold
-from popmap.algebra.isolate import Bisection, fineness
+from popmap.algebra.isolate import Bisection
 from popmap.algebra.pieces import TooManyPieces, next_switch, pieces
 from popmap.algebra.roots import BracketedRoot
 from popmap.algebra.worker import Deadline
@@ -24,6 +24,9 @@ from popmap.model.calculus import derivative
 from popmap.model.tree import ZERO, Expr
 
 _MOST_PATHS, _TAYLOR_FROM_BITS, _FINEST_AT_SEAM, _NEWTON_STEPS = 8, 6, 60, 12
+
+
+_CONTINUUM_BITS = 4400  # enough to tell x + x^4 from x anywhere in the range of floats
 
 
 class Image(NamedTuple):
@@ -40,10 +43,10 @@ class Sieve(Bisection):
         self.iterated, self.period, self.domain = iterated, iterated.period, iterated.problem.domain
         self.rule_slope, self.piecewise = derivative(self.rule, variable), bool(next_switch(self.rule))
 
-    def smallest_points(self, deadline: Deadline, most: int, patience: int) -> Iterator[Expr]:
+    def smallest_points(self, deadline: Deadline, most: int, patience: int) -> Iterator[Point]:
         for root in self.roots(deadline, most, patience):
-            if holds(at(self.condition, {self.variable: root})):
-                yield root
+            if holds(at(self.condition, point := {self.variable: root})):
+                yield point
 
     @property
     def is_complete(self) -> bool:
@@ -103,18 +106,33 @@ class Sieve(Bisection):
                 self._only_shorter(Interval(low, high), path, each) for each in proper_divisors(self.period)
             ):
                 return True
-            if self.piecewise and bits >= _FINEST_AT_SEAM:
+            if (self.piecewise and bits >= _FINEST_AT_SEAM) or (
+                slope is not None and self._seems_filled(low, high)
+            ):
                 self.found.gaps.append((low, high))
                 return True
             # Only near a multiple root is a Taylor model of the whole of f^p worth its cost.
             flat = slope is not None and abs(slope - 1) < 0.5 and (bits >= _TAYLOR_FROM_BITS or not bits)
             return flat and super()._settles(low, high, bits)
 
+    def _seems_filled(self, low: Ball, high: Ball) -> bool:
+        """Whether the roots seem to form a continuum, which bisection cannot settle."""
+        for bits, share in (
+            (64, 0.3819660113),
+            (_CONTINUUM_BITS, 0.6180339887),
+            (_CONTINUUM_BITS, 0.1458980338),
+        ):
+            with ctx.workprec(bits + 8 * self.period):
+                value = ball(self.function, {self.variable: (low + share * (high - low)).mid()})
+            if not value.is_finite() or not value.contains(0):
+                return False
+        return True
+
     def _only_shorter(self, start: Interval, path: list[list[Image]], count: int) -> bool:
         """Whether a cycle through `start` must have a shorter period, by the slope of h = f^count.
 
-        Any cycle of h but a fixed point has two neighbouring points between which the mean slope is -1 or less,
-        and two between which it is -1 or more. If h falls, its only cycles have period 1 or 2.
+        Any cycle of h but a fixed point has two neighbouring points between which the mean slope is -1 or
+        less, and two between which it is -1 or more. If h falls, its only cycles have period 1 or 2.
         """
         first = path[count - 1][0]
         if first.slope is None or first.values.low > start.high:

@@ -114,11 +114,12 @@ def _coverage(record: Cycles) -> Iterator[Paragraph]:
 
 
 def _continuum(each: CycleContinuum) -> Paragraph:
-    what = "is an equilibrium" if each.period == 1 else f"lies on a {orbit_name(each.period)}"
-    if each.period > 1 and len(each.sample.eigenvalues or ()) > 1:
-        what += " (or a shorter one)"
-    example = [", such as the ", _named(each.sample)] if each.period > 1 else []
-    return Paragraph(f"Every state with {each.description} {what}", *example, ".", strong=True)
+    states = "Every state" if each.description == "any state" else f"Every state with {each.description}"
+    if each.period == 1:
+        return Paragraph(f"{states} is an equilibrium.", strong=True)
+    proviso = " or a shorter one, if its orbit stays in the domain" * (len(each.sample.eigenvalues or ()) > 1)
+    words = f"{states} lies on a {orbit_name(each.period)}{proviso}. One is the "
+    return Paragraph(words, _named(each.sample), ".", strong=True)
 
 
 def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Paragraph]:
@@ -131,7 +132,7 @@ def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Para
         yield Paragraph(
             "A population that starts near ", *names, " settles into it.", strong=True, digits=_digits(stable)
         )
-    elif count:
+    elif count and not result.continua:
         known = " known to be" * any(each.verdict == "undecided" for each in result.cycles)
         words = f"None of these {count} is{known} stable." if count > 1 else f"It is not{known} stable."
         yield Paragraph(words, strong=True)

@@ -26,12 +26,17 @@ def _searched(record: Thresholds) -> str:
     )
     longer = ""
     if record.max_period > coverage.periods:
-        longer = f" Longer cycles, up to period {record.max_period}, were reached only by doubling."
+        longer = (
+            f" Longer cycles, up to period {record.max_period}, were found only by doubling and by "
+            "simulation."
+        )
     elif model.continuous and len(model.states) > 1:
         longer = " Limit cycles were not followed."
     return (
-        f"{what} were sought for {model.domain_text} at {coverage.stations} values of {record.parameter}, and each "
-        f"was followed across the range.{longer} This is no proof: an orbit that exists only between two of those "
+        f"{what} were sought for {model.domain_text} at {coverage.stations} values of {record.parameter}, "
+        "and each "
+        f"was followed across the range.{longer} This is no proof: an orbit that exists only between two "
+        "of those "
         "values can be missed."
     )
 
@@ -89,13 +94,11 @@ def _story(each: Threshold) -> list[Cell]:
     name, loses = orbit_name(each.period), each.below == "stable"
     orbit = Phrase(["the ", name, " through " if each.period > 1 else " ", assignments(_first_point(each))])
     if each.type == "fold":
-        if loses:
-            return [
-                orbit,
-                " is where a stable and an unstable one meet and vanish. Above that, the population must go elsewhere.",
-            ]
-        window = f": a window of period {each.period} opens" * (each.period > 1)
-        return [orbit, f" appears, and splits into a stable and an unstable one{window}."]
+        pair = [f"a stable and an unstable {name} ", "meet and vanish" if loses else "appear together"]
+        ending = f": a window of period {each.period} {'closes' if loses else 'opens'}."
+        if each.period == 1:
+            ending = ". Beyond that, a population that was there collapses or jumps." if loses else "."
+        return [*pair, ", at ", assignments(_first_point(each)), ending]
     if each.type == "border":
         return [orbit, f" meets a corner or a jump of the rule, and {_change(each)}."]
     parts: list[Cell] = [orbit, " loses its stability" if loses else " becomes stable"]
