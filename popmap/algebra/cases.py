@@ -9,20 +9,21 @@ method.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, product
 
-from flint import ctx
+from flint import arb, ctx
 
-from popmap.algebra.balls import nodes_of
+from popmap.algebra.balls import Ball, balls, nodes_of
 from popmap.algebra.exact import Undecided, at, holds, sign
 from popmap.algebra.factoring import eliminant, factors, linear_parts
 from popmap.algebra.intervals import may_hold
 from popmap.algebra.isolate import isolate
 from popmap.algebra.pieces import TooManyPieces, next_switch, pieces, pieces_on_line
 from popmap.algebra.rational_form import Ring, Undefined, canonical
-from popmap.algebra.roots import polynomial_roots
+from popmap.algebra.roots import krawczyk, polynomial_roots
 from popmap.algebra.worker import Deadline
+from popmap.model.calculus import jacobian
 from popmap.model.tree import ZERO, Expr, all_of, name, names, operands
 
 OUT_OF_TIME = "the time limit ran out"
@@ -64,17 +65,18 @@ class _Case:
     equations: tuple[Expr, ...]
     free: tuple[str, ...]
     condition: Expr
+    written: Expr = ZERO  # the first equation as it was given
     solved: tuple[tuple[str, Expr], ...] = ()  # each in terms of the unknowns that were still free
 
     def given(self, *equations: Expr, without: Expr) -> _Case:
         others = (each for each in self.equations if each is not without)
-        return _Case((*equations, *others), self.free, self.condition, self.solved)
+        return replace(self, equations=(*equations, *others))
 
     def putting(self, values: dict[str, Expr], used: Sequence[Expr], proviso: Sequence[Expr] = ()) -> _Case:
         equations = tuple(_put(each, values) for each in self.equations if each not in used)
         free = tuple(each for each in self.free if each not in values)
         condition = all_of([*(_put(each, values) for each in operands(self.condition, "and")), *proviso])
-        return _Case(equations, free, condition, (*self.solved, *values.items()))
+        return _Case(equations, free, condition, self.written, (*self.solved, *values.items()))
 
     def point(self) -> dict[str, Expr]:
         known = {unknown: name(unknown) for unknown in self.free}
@@ -87,6 +89,15 @@ def _put(formula: Expr, values: dict[str, Expr]) -> Expr:
     return at(formula, values) if any(name(key) in nodes_of(formula) for key in values) else formula
 
 
+def _swells(equation: Expr) -> bool:
+    """Whether a transcendental equation in one unknown is better searched as it is than multiplied out."""
+    if len(names(equation)) != 1:
+        return False
+    form = canonical(equation)
+    transcendental = any(each.args and names(each) for each in Ring(form).generators)
+    return transcendental and len(nodes_of(form)) > 4 * len(nodes_of(equation)) + 100
+
+
 class Elimination:
     """`most` bounds the roots of one equation, and `patience` the intervals tried without finding one."""
 
@@ -97,7 +108,7 @@ class Elimination:
         self, equations: tuple[Expr, ...], unknowns: tuple[str, ...], condition: Expr
     ) -> Iterator[Finding]:
         if next_switch(*equations) is None:
-            yield from self._reduce(_Case(equations, unknowns, condition))
+            yield from self._reduce(_Case(equations, unknowns, condition, equations[0]))
             return
         on_line = len(unknowns) == 1
         found = (
@@ -110,7 +121,7 @@ class Elimination:
             for count, (smooth, applies) in enumerate(found):
                 if count > 4 * self.most or self.deadline.passed:
                     raise TooManyPieces
-                yield from self._reduce(_Case(smooth, unknowns, all_of([condition, applies])))
+                yield from self._reduce(_Case(smooth, unknowns, all_of([condition, applies]), smooth[0]))
         except TooManyPieces:
             yield Limit(
                 OUT_OF_TIME if self.deadline.passed else "the rule has too many pieces to examine each"
@@ -132,6 +143,9 @@ class Elimination:
             return may_hold(condition, {}) if names(condition) else holds(condition)
 
     def _step(self, case: _Case) -> Iterator[Finding]:
+        if len(case.equations) == 1 and _swells(case.equations[0]):
+            yield from self._one_unknown(case, case.equations[0])
+            return
         options: dict[Expr, tuple[Expr, ...]] = {}
         for equation in case.equations:
             found = factors(equation := canonical(equation) if names(equation) else equation)
@@ -139,7 +153,7 @@ class Elimination:
                 return
             if found:
                 options[found[0] if len(found) == 1 else equation] = found
-        case = _Case(tuple(options), case.free, case.condition, case.solved)
+        case = replace(case, equations=tuple(options))
         simplest = sorted(options, key=lambda each: (len(names(each)), len(nodes_of(each))))
         single = [each for each in simplest if len(options[each]) == 1]
 
@@ -156,7 +170,7 @@ class Elimination:
         elif plain := next((each for each in linear() if not names(each[2])), None):
             yield from self._eliminate(case, *plain)
         elif several := next((each for each in simplest if len(options[each]) > 1), None):
-            for factor in options[several]:
+            for factor in sorted(options[several], key=lambda each: len(nodes_of(each))):
                 yield from self._reduce(case.given(factor, without=several))
         elif len(names(simplest[0])) == 1:
             yield from self._one_unknown(case, simplest[0])
@@ -176,13 +190,17 @@ class Elimination:
 
     def _one_unknown(self, case: _Case, equation: Expr) -> Iterator[Finding]:
         unknown = names(equation)[0]
-        if (polynomial := eliminant([equation], unknown)) is not None:
+        if (polynomial := eliminant([canonical(equation)], unknown)) is not None:
             # With radicals there may be false roots, so the equation stays to be checked.
             is_polynomial = Ring(equation).generators == [name(unknown)]
             for root in polynomial_roots(polynomial):
                 yield from self._reduce(case.putting({unknown: root}, [equation] * is_polynomial))
             return
-        found = isolate(equation, unknown, case.condition, self.deadline, self.most, self.patience)
+        # Multiplied out, a factor can be far harder on intervals than the equation that it came from.
+        hints = [] if case.solved else [Expr(op, case.written, ZERO) for op in ("<=", ">=")]
+        found = isolate(
+            equation, unknown, all_of([case.condition, *hints]), self.deadline, self.most, self.patience
+        )
         for root in found.roots:
             yield from self._reduce(case.putting({unknown: root}, [equation]))
         for suspect in found.suspects:
@@ -223,4 +241,26 @@ class Elimination:
     def _combinations(self, case: _Case, values: dict[str, list[Expr]]) -> Iterator[Finding]:
         """Try each unknown's possible values together; the equations then say which belong."""
         for chosen in product(*values.values()):
-            yield from self._reduce(case.putting(dict(zip(values, chosen, strict=True)), ()))
+            point = dict(zip(values, chosen, strict=True))
+            with ctx.workprec(256):
+                centre = dict(zip(values, balls(chosen, {}), strict=True))
+                if not all(each.contains(0) for each in balls(case.equations, centre)):
+                    continue
+                proved = _holds_solution(case.equations, centre, values)
+            yield from self._reduce(case.putting(point, case.equations if proved else ()))
+
+
+def _holds_solution(
+    equations: tuple[Expr, ...], centre: dict[str, Ball], values: dict[str, list[Expr]]
+) -> bool:
+    """Whether a box round `centre` holds a solution and none of the other possible `values`.
+
+    Then `centre` is that solution. For roots of high degree this is far quicker than an exact test.
+    """
+    box = {key: arb(x.mid(), (abs(x.mid()) if x != 0 else 1) * arb(2) ** -100) for key, x in centre.items()}
+    if len(equations) != len(box) or any(
+        sum(map(box[key].overlaps, balls(tuple(values[key]), {}))) > 1 for key in box
+    ):
+        return False
+    image = krawczyk(equations, sum(jacobian(equations, tuple(box)), ()), box)
+    return image is not None and all(map(arb.contains_interior, box.values(), image))

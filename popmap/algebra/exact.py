@@ -6,6 +6,7 @@ equation that defines a root, by Liouville's bound for an algebraic number, or b
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cmp_to_key, lru_cache
 from itertools import islice, product
 
@@ -13,6 +14,7 @@ from flint import ctx
 
 from popmap.algebra.balls import Ball, ball, nodes_of, rational
 from popmap.algebra.guessing import guesses
+from popmap.algebra.intervals import enclose
 from popmap.algebra.rational_form import Ring, TooLarge, Undefined, canonical
 from popmap.algebra.roots import Root
 from popmap.model.constants import as_float
@@ -21,7 +23,6 @@ from popmap.model.tree import (
     FALSE,
     SWITCHES,
     TRUE,
-    ZERO,
     Expr,
     fold_numbers,
     is_integer,
@@ -62,6 +63,8 @@ def sign(constant: Expr) -> int:
         if (found := _ball_sign(constant, bits)) is not None:
             return found
     constant = canonical(settle(constant))
+    if not _ball(constant, 1024).is_finite() and (span := enclose((constant,), {})[0]) and span.sign:
+        return span.sign  # too large for a ball, as exp(exp(1e300)) is
     for bits, proves_zero in (
         (1024, _is_algebraically_zero),
         (8192, _is_identically_zero),
@@ -69,7 +72,7 @@ def sign(constant: Expr) -> int:
     ):
         if (found := _ball_sign(constant, bits)) is not None:
             return found
-        if proves_zero and proves_zero(constant):
+        if proves_zero and _ball(constant, bits).is_finite() and proves_zero(constant):
             return 0
     raise Undecided
 
@@ -268,7 +271,9 @@ def simplifies_to_zero(formula: Expr) -> bool:
     from popmap.algebra.bridge import to_sympy
 
     roots = {root.leaf: Expr("name", value=f"#{place}") for place, root in enumerate(_roots_in(formula))}
-    expression = to_sympy(replace(formula, roots))
-    if expression == 0 or sympy.expand(sympy.expand_log(expression, factor=True)) == 0:
-        return True
-    return canonical(formula) is ZERO or sympy.simplify(expression) == 0
+    # sympy fails in many ways on extreme input, and a failure only means that there is no proof.
+    with suppress(ValueError, TypeError, OverflowError, NotImplementedError, RecursionError):
+        expression = to_sympy(replace(formula, roots))
+        quickly = expression == 0 or sympy.expand(sympy.expand_log(expression, factor=True)) == 0
+        return quickly or sympy.simplify(expression) == 0
+    return False

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count, pairwise
+from itertools import count, pairwise, takewhile
 
 from flint import arb, arb_poly, ctx
 
@@ -121,7 +121,7 @@ class Bisection:
             pass
         self.found.gaps += self.frontier.remaining()
         if len(self.found.roots) <= most:
-            self._scan(self.frontier.remaining())
+            self._scan(self.frontier.remaining(), Deadline(min(1.0, deadline.remaining + 0.3)))
         return self.found
 
     def _is_cleared(self, low: Ball, high: Ball) -> bool:
@@ -214,9 +214,9 @@ class Bisection:
             if value and value.regular and not any(near.overlaps(ball(each)) for each in known):
                 self.found.suspects.append(rational(low))
 
-    def _scan(self, gaps: list[tuple[Ball, Ball]]) -> None:
+    def _scan(self, gaps: list[tuple[Ball, Ball]], deadline: Deadline) -> None:
         """With no proof to be had, still look for changes of sign in what is left."""
-        for low, high in gaps[:400]:
+        for low, high in takewhile(lambda _: not deadline.passed, gaps):
             for start, end in pairwise(_samples(low, high, 3 if len(gaps) > 50 else 6)):
                 box = {self.variable: Interval(start, end)}
                 value = enclose((self.function,), box)[0]

@@ -15,7 +15,19 @@ from popmap.algebra.pieces import next_switch, step_argument, step_value, two_wa
 from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.worker import Deadline
 from popmap.model.calculus import derivative
-from popmap.model.tree import COMPARISONS, TRUE, ZERO, Expr, all_of, fold, fold_numbers, name, number, replace
+from popmap.model.tree import (
+    COMPARISONS,
+    TRUE,
+    ZERO,
+    Expr,
+    all_of,
+    fold,
+    fold_numbers,
+    name,
+    names,
+    number,
+    replace,
+)
 
 
 def is_smooth(formula: Expr, variable: str, point: Expr) -> bool:
@@ -31,7 +43,8 @@ def _truths(condition: Expr, point: Point) -> set[bool]:
             return {a and b if node.op == "and" else a or b for a in args[0] for b in args[1]}
         if node.op in COMPARISONS:
             with suppress(Undefined):
-                if order := compare(at(node.args[0], point), at(node.args[1], point)):
+                order = compare(at(node.args[0], point), at(node.args[1], point))
+                if order or not names(node):
                     return {satisfies(node.op, order)}
         return {True, False}
 
@@ -134,8 +147,9 @@ class Side:
 
 def gradient(formula: Expr, variables: tuple[str, ...], point: Point) -> list[Expr]:
     """The exact partial derivatives of a smooth piece. Raises `Undefined` if it may have none."""
-    slopes = [at(derivative(formula, variable), point) for variable in variables]
-    if all(map(is_defined, slopes)):
+    used = names(formula)
+    slopes = [at(derivative(formula, each), point) if each in used else ZERO for each in variables]
+    if all(map(is_defined, set(slopes))):
         return [canonical(each) for each in slopes]
     # x*h is differentiable where x = 0 if h is only continuous there, as with h = exp(-x^0.5).
     for own in variables:

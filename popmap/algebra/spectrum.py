@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 from typing import Any
 
-from flint import acb, acb_mat, acb_poly, ctx, fmpq_mat, fmpz_poly
+from flint import acb, acb_poly, arb, arb_mat, arb_poly, ctx, fmpq_mat, fmpz_poly
 
 from popmap.algebra.balls import as_fmpq, ball, rational
 from popmap.algebra.exact import Undecided, sign, to_float
@@ -104,23 +104,22 @@ def _count_balls(values: Sequence[Any], continuous: bool) -> Counts | None:
     return (inside, 0, outside) if inside + outside == len(values) else None
 
 
-def _is_accurate(values: Sequence[Any]) -> bool:
-    return all(value.is_finite() and (value.rel_accuracy_bits() > 70 or value == 0) for value in values)
+def _isolated(polynomial: Any) -> list[Any] | None:
+    """The roots of an arb_poly, unless some are repeated or the precision is too low."""
+    try:
+        values = acb_poly(polynomial).roots(tol=arb(2) ** -(ctx.prec // 2), maxprec=2 * ctx.prec)
+    except ValueError:
+        return None
+    return values if all(value.is_finite() and value.rel_accuracy_bits() > 70 for value in values) else None
 
 
 def _roots(polynomial: Coefficients) -> list[Any]:
     if not sign(polynomial[-1]):
-        return [acb(0), *_roots(polynomial[:-1])]
+        return [acb(0), *(_roots(polynomial[:-1]) if len(polynomial) > 2 else ())]
     for bits in (256, 2048, 16384):
         with ctx.workprec(bits):
-            try:
-                values = acb_poly([ball(each) for each in reversed(polynomial)]).roots(
-                    tol=ball(ONE / 2) ** (bits // 2), maxprec=bits
-                )
-            except ValueError:
-                continue
-        if _is_accurate(values):
-            return values
+            if values := _isolated(arb_poly([ball(each) for each in reversed(polynomial)])):
+                return values
     raise Undecided
 
 
@@ -147,9 +146,10 @@ def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Any], Counts
                 (values, _count_balls(values, continuous) or _count_exactly(polynomial, continuous))
             ] * power
         return
-    values = acb_mat([[ball(entry) for entry in row] for row in matrix]).eig(nonstop=True)
-    if _is_accurate(values) and (counts := _count_balls(values, continuous)):
-        yield values, counts
+    with ctx.workprec(192 + 4 * len(matrix)):
+        found = _isolated(arb_mat([[ball(entry) for entry in row] for row in matrix]).charpoly())
+    if found and (counts := _count_balls(found, continuous)):
+        yield found, counts
         return
     for polynomial in _squarefree_parts(characteristic(matrix)):
         values = _roots(polynomial)

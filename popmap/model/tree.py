@@ -217,4 +217,10 @@ def replace(root: Expr, nodes: Mapping[Expr, Expr], build: Callable[..., Expr] =
 
 def substitute(root: Expr, values: Mapping[str, Expr], build: Callable[..., Expr] = Expr) -> Expr:
     """Put formulas in place of names."""
-    return replace(root, {name(key): value for key, value in values.items()}, build)
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "name":
+            return values.get(node.value, node)
+        return build(node.op, *args) if args else node
+
+    return fold(root, visit)

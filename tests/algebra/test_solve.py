@@ -3,6 +3,7 @@ import random
 from fractions import Fraction
 from itertools import pairwise
 
+import mpmath
 import numpy as np
 import pytest
 from flint import arb, ctx
@@ -75,7 +76,7 @@ def test_no_change_of_sign_is_lost_from_a_random_formula(seed, random_formula):
         ("exp(x) - 2 - 2*(x - log(2)) + 1e-40", []),
         ("exp(x) - 2 - 2*(x - log(2)) - 1e-40", [math.log(2)] * 2),
         ("(x - 1e-200)*(x - 1e200)*exp(-x)", [1e-200, 1e200]),
-        ("x*exp(-x*1e-250) - 1e-250", [1e-250, 1158.3473004315515e250]),
+        ("x*exp(-x*1e-250) - 1e-250", [1e-250, -1e250 * float(mpmath.lambertw(-mpmath.mpf("1e-500"), -1))]),
         ("sqrt(x - 2) + 2 - x", [2, 3]),
         ("sqrt(x^2 + 1) - x", []),
         ("(x^2 - 1)/(x - 1) - 2", []),

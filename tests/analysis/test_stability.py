@@ -79,8 +79,8 @@ def test_every_built_in_keeps_the_contract(model):
 def test_one_state(cli, line, expected):
     answer = cli(f"stability {line} --time-limit 120 --format json").json
     assert answer["completeness"] == "proved"
-    found = [(point["state"]["x"], point["slope"], point["verdict"]) for point in answer["fixed_points"]]
-    assert found == [pytest.approx(each, rel=1e-10) for each in expected]
+    found = [((point["state"]["x"], point["slope"]), point["verdict"]) for point in answer["fixed_points"]]
+    assert found == [(pytest.approx(each[:2], rel=1e-10), each[2]) for each in expected]
 
 
 @pytest.mark.parametrize(

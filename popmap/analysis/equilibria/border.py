@@ -60,6 +60,10 @@ def motion(rule: Expr, side: Side, continuous: bool) -> Motion:
         back = other.branch(rule)
         if other.sign(back - side.point) != side.direction or compare(other.value(back), side.point):
             return motion(rule, other, continuous)
+        out, home = side.slope(branch, side.point), other.slope(back, side.point)
+        if isinstance(out, Expr) and isinstance(home, Expr) and (excess := compare(out * home, ONE)):
+            evidence = f"the slopes on its two sides multiply to {to_float(out * home):.6g}"
+            return Motion(-excess, evidence, linear=True, swaps=True)
         return _by_gap(side, substitute(back, {side.variable: branch}) - x, f"f(f({x})) - {x}", swaps=True)
     except Undefined:
         raise Undecided from None

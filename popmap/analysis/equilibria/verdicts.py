@@ -30,7 +30,7 @@ def judge(
         if len(rules) == 1 and not (linear.hyperbolic and _is_plain(rules, point)):
             return judge_by_sides(rules[0], point, continuous, domain, deadline)
     except Undecided:
-        reason = "it is on or extremely near the border of stability, and no exact test could settle it"
+        reason = "the linear test does not decide, and no exact test could tell how nearby starts move"
         return replace(linear, verdict="undecided", reason=reason, detail="")
     return linear
 
