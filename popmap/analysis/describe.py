@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -95,10 +96,10 @@ def describe(
         }
         tasks["derivative"] = stack.enter_context(Task(time_limit, _derivative, grid.model))
         outcomes = {part: task.collect() for part, task in tasks.items()}
-    notes = (*grid.notes, *_notes(grid, outcomes))
-    derivative = next(reversed(outcomes.pop("derivative").items), None)
-    results = (_profile(index, setting.values, outcomes) for index, setting in enumerate(grid))
-    return Description(grid, derivative, tuple(results), notes)
+    parts = {part: outcome for part, outcome in outcomes.items() if part != "derivative"}
+    results = tuple(_profile(index, setting.values, parts) for index, setting in enumerate(grid))
+    derivative = next(reversed(outcomes["derivative"].items), None)
+    return Description(grid, derivative, results, (*grid.notes, *_notes(grid, outcomes, results)))
 
 
 def _parts(model: Model, time_limit: float) -> dict[str, tuple[Any, ...]]:
@@ -147,7 +148,7 @@ def _profile(index: int, parameters: dict[str, float], outcomes: Mapping[str, Ou
     )
 
 
-def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]]) -> Iterator[str]:
+def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[Profile]) -> Iterator[str]:
     model = grid.model
     if missing := [key for key in model.parameter_names if key not in grid.axes]:
         wanted = "the shape in numbers" if "shape" in outcomes else "the case that applies"
@@ -155,6 +156,11 @@ def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]]) -> Iterator[str]:
         yield (
             f"With no value for {', '.join(missing)}, formulas assume a positive one. For {wanted}, give "
             f"{flags}."
+        )
+    elif any(each.shape and each.shape.reach != math.inf for each in results) and outcomes["shape"].finished:
+        yield (
+            "The intercepts, maxima and minima could not all be found. A narrower --domain or a longer "
+            "--time-limit may help."
         )
     if not model.autonomous:
         yield f"This rule changes with time ({model.time}), so it has no one shape or kind of competition."

@@ -164,6 +164,8 @@ def _relation(kind: Any, term: Any) -> Any:
     terms = sympy.Add.make_args(plain_symbols(term))
     right = -sympy.Add(*(each for each in terms if each.could_extract_minus_sign()))
     left = sympy.Add(*terms) + right
+    if kind is sympy.Ne:  # so that a condition met twice is listed once
+        left, right = sympy.ordered((left, right))
     return kind(left, right).reversed if left.is_number else kind(left, right)
 
 

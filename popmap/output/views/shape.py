@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from popmap.algebra.bridge import from_sympy
 from popmap.analysis.description.records import Competition, Shape
-from popmap.model.tree import name
+from popmap.model.tree import fold_numbers, name, replace
 from popmap.output.cells import readable, telling_digits
 from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, joined
 
@@ -126,6 +127,6 @@ def competition_blocks(competition: Competition | None, x: str) -> Iterator[Bloc
     elif found.kind != "none" and found.exponent is not None and found.exponent.is_infinite:
         how = [f" Survival f({x})/{x} falls faster than any power."]
     elif found.kind != "none" and found.exponent:
-        b = float(found.exponent) if found.exponent.is_number else found.exponent
-        how = [f" Survival f({x})/{x} falls like the power ", b, " of ", 1 / name(x), "."]
+        b = replace(from_sympy(found.exponent), {}, fold_numbers)
+        how = [f" Survival f({x})/{x} falls like ", 1 / name(x) ** b, "."]
     yield Paragraph(meaning, *how)
