@@ -15,6 +15,7 @@ from popmap.model.tree import TRUE, Expr
 # A frame of tangent vectors takes size^3 equations, so a larger one is left to LAPACK.
 MOST_STATES_IN_FRAME = 6
 _REPLAY = 64
+_ALL = slice(None)
 
 
 class Orbits:
@@ -33,14 +34,14 @@ class Orbits:
     def __len__(self) -> int:
         return len(self.lanes)
 
-    def size(self, stretch: int = -1) -> Array:
+    def size(self, stretch: int = -1, part: Indices | slice = _ALL) -> Array:
         """The largest magnitude of each state during a stretch."""
-        return np.maximum(abs(self.lows[stretch]), abs(self.highs[stretch]))
+        return np.maximum(abs(self.lows[stretch][:, part]), abs(self.highs[stretch][:, part]))
 
-    @property
-    def fading(self) -> Mask:
+    def fading(self, part: Indices | slice = _ALL) -> Mask:
         """The states that have fallen far, and are still falling."""
-        return (self.size() < 1e-6 * self.peak) & (self.size() < 0.9 * self.size(max(-len(self.lows), -4)))
+        now, earlier = self.size(-1, part), self.size(max(-len(self.lows), -4), part)
+        return (now < 1e-6 * self.peak[:, part]) & (now < 0.9 * earlier)
 
     @property
     def one_way(self) -> Mask:

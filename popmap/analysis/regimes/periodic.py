@@ -142,11 +142,12 @@ def divisors(period: int) -> list[int]:
 
 def by_least_period(points: Array, chosen: Indices) -> Iterator[tuple[Indices, Array]]:
     """The chosen lanes in groups, each with its points once round."""
-    for period in divisors(len(points)):
-        mine = points[..., chosen]
-        same = (abs(mine - np.roll(mine, period, 0)) <= 1e-9 * abs(mine).max(0)).all((0, 1)) | (
-            period == len(points)
-        )
+    mine = points.take(chosen, -1)
+    room = 1e-9 * abs(mine).max(0)
+    for period in divisors(len(points))[:-1]:
+        same = (abs(mine - np.roll(mine, period, 0)) <= room).all((0, 1))
         if same.any():
             yield chosen[same], mine[:period, :, same]
-        chosen = chosen[~same]
+            chosen, mine, room = chosen[~same], mine.compress(~same, -1), room[:, ~same]
+    if len(chosen):
+        yield chosen, mine

@@ -24,7 +24,7 @@ def _returns(orbits: Orbits, chosen: Indices, longest: int) -> Iterator[tuple[In
     """How far each lane is from its present state after 1, 2, ... steps: (steps, lanes)."""
     state = orbits.state
     scale = (
-        np.where(orbits.fading, orbits.peak, abs(state) + 1e-9 * orbits.size() * (orbits.lows[-1] < 0))
+        np.where(orbits.fading(), orbits.peak, abs(state) + 1e-9 * orbits.size() * (orbits.lows[-1] < 0))
         + 1e-300
     )
     for part in orbits.rule.parts(chosen, longest):
@@ -79,8 +79,8 @@ def _attracted(orbits: Orbits, part: Indices, period: int) -> Mask:
     if not (abs(here.trace) < rule.size + 1).any():  # only chaotic orbits, passing an unstable cycle
         return np.zeros(len(part), bool)
     cycle = with_zeros(rule, newton(rule, here, parameters, 8), parameters, period, _negligible(orbits, part))
-    margin, size = 1 - cycle.radius, orbits.size()[:, part]
-    reach = np.where(orbits.fading[:, part], orbits.peak[:, part], size)
+    margin, size = 1 - cycle.radius, orbits.size(part=part)
+    reach = np.where(orbits.fading(part), orbits.peak[:, part], size)
     accepted = (margin > 1e-7) & (abs(here.trace - cycle.trace) < margin / 4)
     accepted &= (abs(cycle.points[0] - state) <= 1e-2 * reach + 1e-300).all(0)
     accepted &= cycle.closes((1e-10 * margin + 32 * EPSILON * period) * size + 1e-300)

@@ -31,7 +31,7 @@ def dying(orbits: Orbits) -> Mask:
     """The states that are zero, or have fallen a hundredfold at a rate that is not slackening."""
     falls = -np.diff(np.log([orbits.size(stretch) for stretch in range(-len(orbits.growths), 0)]), axis=0)
     steady = (falls > 0).all(0) & (falls[-3:].sum(0) > 0.7 * falls[:3].sum(0)) & (falls.sum(0) > np.log(100))
-    return np.asarray(steady | (orbits.size() == 0) | orbits.fading & (orbits.size() < 1e-12 * orbits.peak))
+    return np.asarray(steady | (orbits.size() == 0) | orbits.fading() & (orbits.size() < 1e-12 * orbits.peak))
 
 
 def chaotic(orbits: Orbits) -> Mask:
