@@ -181,9 +181,8 @@ def to_float(constant: Expr) -> float:
         value = _ball(constant, bits)
         if value.is_finite() and (value.rel_accuracy_bits() > 70 or abs(value) < 5e-324):
             return float(value) + 0.0 if not value.contains(0) else 0.0
-        if not value.is_finite():
-            constant = settle(constant)
-    return math.copysign(math.inf, sign(constant))
+        constant = settle(constant)
+    return float(value) if value.is_finite() else math.copysign(math.inf, sign(constant))
 
 
 def _suspect_factors(constant: Expr) -> list[Expr]:

@@ -12,7 +12,7 @@ from popmap.algebra.cases import Candidate, Elimination, Limit
 from popmap.algebra.exact import Undecided, ascending, compare, floor, to_float
 from popmap.algebra.pieces import step_argument
 from popmap.algebra.worker import Deadline
-from popmap.model.tree import COMPARISONS, PI, TRUE, ZERO, Expr, fold, is_integer, names
+from popmap.model.tree import COMPARISONS, ONE, TRUE, ZERO, Expr, fold, is_integer, names
 
 _MOST_CUTS, _PATIENCE = 200, 3000
 
@@ -42,7 +42,7 @@ def _critical(*formulas: Expr) -> Iterator[Expr]:
         if node.op in (*COMPARISONS, "min", "max"):
             yield node.args[0] - node.args[1]
         elif node.op in ("floor", "mod"):
-            yield Expr("sin", PI * step_argument(node))
+            yield Expr("mod", step_argument(node), ONE)
         elif node.op == "tan":
             yield Expr("cos", node.args[0])
         elif node.op in ("log", "log10", "sqrt", "abs", "/"):

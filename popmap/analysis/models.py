@@ -9,6 +9,8 @@ from popmap.model.model import Model
 
 @dataclass(frozen=True)
 class ModelList(Record):
+    """Every model that can be named, with later files' models in place of those that they hide."""
+
     view = "models"
     models: tuple[Model, ...]
     notes: tuple[str, ...]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from popmap.algebra.worker import Deadline, Outcome, Task
 from popmap.analysis.equilibria.records import Continuum, Equilibria, FixedPoint
@@ -15,6 +15,9 @@ from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
 from popmap.model.values import Values
+
+if TYPE_CHECKING:
+    from popmap.analysis.conditions import Conditions
 
 if TYPE_CHECKING:
     pass
@@ -63,6 +66,10 @@ class Stability(Record):
         return self._only.region
 
 
+@overload
+def stability(model: str | Model, /, *, symbolic: Literal[True], **options: Any) -> Conditions: ...
+@overload
+def stability(model: str | Model, /, *, symbolic: Literal[False] = False, **options: Any) -> Stability: ...
 def stability(
     model: str | Model,
     /,
@@ -75,7 +82,7 @@ def stability(
     models: ModelFiles = (),
     set: Mapping[str, Values] | None = None,
     **values: Values,
-) -> Any:
+) -> Stability | Conditions:
     """Find every equilibrium in the domain and judge each, within `time_limit` seconds in all.
 
     Returns a `Stability`. With `symbolic`, returns the `Conditions` on the parameters that were not given,

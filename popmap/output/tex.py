@@ -63,8 +63,8 @@ def symbol(text: str) -> str:
     """A name, or a left side such as x[n+1], x*, dx/dt or f'(x*)."""
     if match := re.fullmatch(r"(\w+'*)\((.*)\)", text):
         return f"{symbol(match[1])}({', '.join(symbol(part.strip()) for part in match[2].split(','))})"
-    if match := re.fullmatch(r"d(\w+)/dt", text):
-        return rf"\frac{{d{symbol(match[1])}}}{{dt}}"
+    if match := re.fullmatch(r"d(\w+)/d(\w+)", text):
+        return rf"\frac{{d{symbol(match[1])}}}{{d{symbol(match[2])}}}"
     if match := re.fullmatch(r"(\w+)\[([\w+-]+)\]|([^\W\d_]+)_?(\d+)", text):
         return f"{{{symbol(match[1] or match[3])}}}_{{{match[2] or match[4]}}}"
     if match := re.fullmatch(r"(\w+)(\*|'+)", text):
