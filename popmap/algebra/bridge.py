@@ -124,6 +124,8 @@ class _Reader:
             return Expr("and", Expr("<=", args[1], args[0]), Expr("<=", *args))
         if isinstance(term, sympy.Ne):
             return Expr("or", Expr("<", *args), Expr(">", *args))
+        if isinstance(term, sympy.cot):
+            return Expr("/", ONE, Expr("tan", args[0]))
         if isinstance(term, sympy.sign):
             return Expr("/", args[0], Expr("abs", args[0]))
         if isinstance(term, sympy.Heaviside):

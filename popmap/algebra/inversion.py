@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 from sympy import Add, Mul, S
 
-from popmap.algebra.factors import Undefined, collected, factors, vanishes
+from popmap.algebra.factors import Undefined, collected, factors, is_undefined, vanishes
 from popmap.algebra.forms import logarithm, neat, product, put, raised
 
 # A value, and the expressions that must be positive for it to be a solution.
@@ -181,14 +181,14 @@ def factor_roots(factor: Any, x: Any, depth: int = 0) -> list[Root]:
     """Every real root of one irreducible factor."""
     found = _other_roots(factor, x, depth)
     # a*x^b - x does not factor, and dividing through by x would lose the root at 0.
-    powers = [each for each in factor.atoms(sympy.Pow) if each.base.has(x) and not each.exp.is_Integer]
+    powers = [each for each in factor.atoms(sympy.Pow) if each.base.has(x) and not each.exp.is_negative]
     for base in sorted({each.base for each in powers}, key=sympy.default_sort_key):
         rest = factor.xreplace({each: S.Zero for each in powers if each.base == base})
-        common = (
-            zero_factors(base, [x])
-            if vanishes(rest)
-            else set(zero_factors(base, [x])) & set(zero_factors(rest, [x]))
-        )
+        if is_undefined(rest):
+            continue
+        common = [
+            each for each in zero_factors(base, [x]) if vanishes(rest) or each in zero_factors(rest, [x])
+        ]
         found = [root for each in common for root in factor_roots(each, x, depth + 1)] + found
     return found
 

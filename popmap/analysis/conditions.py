@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from popmap.algebra.bridge import from_sympy
 from popmap.algebra.worker import within
 from popmap.analysis.record import Record, seconds
 from popmap.analysis.symbolic.derive import derive
@@ -61,7 +62,8 @@ def _notes(result: Derivation) -> Iterator[str]:
         )
     for place, point in enumerate(result.fixed_points, 1):
         if point.remark:
-            yield f"Equilibrium {place}: {point.remark}"
+            state = ", ".join(f"{key} = {from_sympy(value)}" for key, value in point.partial.items())
+            yield f"{f'At {state}' if len(state) <= 60 else f'Equilibrium {place}'}: {point.remark}"
 
 
 def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bool) -> Conditions:

@@ -112,6 +112,8 @@ class Problem:
             for node in walk(*trees):
                 if node.op in ("/", "mod"):
                     found.append(nonzero(self.value(node.args[1], point)))
+                elif node.op == "tan":
+                    found.append(nonzero(sympy.cos(self.value(node.args[0], point))))
                 elif node.op in ("log", "log10"):
                     found.append(positive(self.value(node.args[0], point)))
                 elif node.op in ("^", "sqrt"):

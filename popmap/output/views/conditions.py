@@ -112,6 +112,8 @@ def _details(model: Model, point: SymbolicPoint, short: bool) -> Iterator[Block]
     yield from linear_part(model, point)
     if not point.solves:
         yield from condition_lines(point, short)
+    if point.unknowns and point.remark:
+        yield Paragraph(point.remark)
 
 
 def condition_lines(point: SymbolicPoint, short: bool) -> Iterator[Block]:
@@ -173,14 +175,17 @@ def conclusion(result: Derivation, short: bool) -> Iterator[Paragraph]:
             )
         elif stable is not None:
             yield Paragraph(_brief(point, number), " ", *_clause("stable", stable, short), ".", strong=True)
-        elif not point.unknowns or point.solves:
-            yield Paragraph(f"No condition was found for equilibrium {number}.", strong=True)
+        elif not point.unknowns:
+            yield Paragraph(_brief(point, number), ": no condition for stability was found.", strong=True)
+    if any(point.solves for point in points):
+        yield Paragraph("No condition was found for any equilibrium that has no closed form.", strong=True)
     if not points and result.complete:
         yield Paragraph("There is no equilibrium in the domain.", strong=True)
 
 
 def borders(record: Conditions) -> Iterator[Paragraph]:
-    if set(record.grid.model.parameter_names) - set(record.grid.axes):
+    found = any(point.conditions for each in record.results for point in (*each.fixed_points, *each.continua))
+    if found and set(record.grid.model.parameter_names) - set(record.grid.axes):
         yield Paragraph(
             "These are the strict inequalities of the linear test. For values exactly on a border, give "
             "them and leave out --symbolic."
