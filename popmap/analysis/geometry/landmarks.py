@@ -34,9 +34,9 @@ def _search_each(grid: Grid, settings: Sequence[Setting], seconds: float) -> Ite
                 break
 
 
-def equilibria_at(grid: Grid, settings: Sequence[Setting], seconds: float = BRIEF) -> list[Equilibria]:
+def equilibria_at(grid: Grid, settings: Sequence[Setting], seconds: float | None = None) -> list[Equilibria]:
     """What can be found in the time, for each setting. A rule that changes with time has none."""
-    model = grid.model
+    model, seconds = grid.model, seconds or BRIEF
     if not model.autonomous:
         return [Equilibria(setting.values, model.domain_text, "") for setting in settings]
     distinct = {tuple(setting.parameters.values()): setting for setting in settings}

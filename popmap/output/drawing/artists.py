@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
+from numpy.typing import NDArray
 
 from popmap.engine.lanes import Array
 from popmap.output.drawing.layout import places, set_labels, shades, visible_segments
@@ -17,7 +18,7 @@ from popmap.output.drawing.styles import DOT, SPECK, THIN, Fill, Style
 
 _MOST_VECTOR_POINTS = 40_000  # a marker costs a file about four times what a point of a line does
 _FAR = 100  # panels away; beyond that, a line is cut before matplotlib's arithmetic overflows
-_REGION_DPI, _HATCH_SPACING = 200, 16
+_IMAGE_DPI, _HATCH_SPACING = 200, 16
 
 
 def is_dense(picture: Picture) -> bool:
@@ -34,7 +35,7 @@ def _look(layer: Line | Points) -> dict[str, Any]:
     if isinstance(layer, Points) or layer.marked:
         shape = style.shape or DOT
         look |= {"marker": shape.marker, "markersize": shape.size, "markerfacecoloralt": "white"}
-        look["markeredgewidth"] = 0 if shape is SPECK else 1.3
+        look["markeredgewidth"] = 0 if shape.glyph == SPECK.glyph else 1.3
         look |= {"markerfacecolor": "white"} if shape.fill == "none" else {"fillstyle": shape.fill}
     return look
 
@@ -101,8 +102,11 @@ def _draw_labels(
         ).set_in_layout(False)
 
 
-def _density_image(density: Density) -> Array:
-    shade = shades(density.counts)
+def _density_image(density: Density, inches: float) -> Array:
+    merged = max(
+        1, round(len(density.counts) / (inches * _IMAGE_DPI))
+    )  # or thin branches could fall between pixels
+    shade = shades(np.add.reduceat(density.counts, np.arange(0, len(density.counts), merged)))
     # A branch one cell thick would be too faint to print.
     dark = np.where(shade > 0.85, shade, 0)
     shade[1:] = np.maximum(shade[1:], dark[:-1])
@@ -110,20 +114,20 @@ def _density_image(density: Density) -> Array:
     return 1 - np.round(shade * 31) / 31  # few greys make a small file
 
 
-def _regions_image(regions: Regions, panel: Panel, inches: tuple[float, float]) -> Array:
+def _regions_image(regions: Regions, panel: Panel, inches: tuple[float, float]) -> NDArray[np.uint8]:
     """The hatching is part of the image: as vectors, a fractal border would take megabytes."""
-    columns, rows = (np.arange(int(each * _REGION_DPI)) for each in inches)
+    columns, rows = (np.arange(int(each * _IMAGE_DPI)) for each in inches)
     codes = regions.at(panel.x.value((columns + 0.5) / len(columns)), panel.y.value((rows + 0.5) / len(rows)))
     across, up = np.meshgrid(columns, rows, sparse=True)
     strokes = {"/": across - up, "\\": across + up, "|": across, "-": up}
     patterns = {mark: steps % _HATCH_SPACING < 2 for mark, steps in strokes.items()}
     patterns["."] = (across % _HATCH_SPACING < 4) & (up % _HATCH_SPACING < 4)
-    image = np.ones((*codes.shape, 3))
+    image = np.empty((*codes.shape, 3), np.uint8)
     for code, (_, fill) in enumerate(regions.keys):
         inside = codes == code
-        image[inside] = to_rgb(fill.colour)
+        image[inside] = np.multiply(to_rgb(fill.colour), 255)
         for mark in fill.hatch:
-            image[inside & patterns[mark]] = np.multiply(to_rgb(fill.colour), 0.55)
+            image[inside & patterns[mark]] = np.multiply(to_rgb(fill.colour), 140)
     return image
 
 
@@ -134,6 +138,7 @@ def draw_layers(
         "extent": (panel.x.low, panel.x.high, panel.y.low, panel.y.high),
         "origin": "lower",
         "aspect": "auto",
+        "interpolation": "none",  # a vector file then holds the few flat colours, which compress well
     }
     for place, layer in enumerate(panel.layers):
         order = 3 + place / len(panel.layers)  # above the frame, where an equilibrium at 0 sits
@@ -154,6 +159,6 @@ def draw_layers(
             case Labels():
                 _draw_labels(axes, panel, layer, inches, text)
             case Density():
-                axes.imshow(_density_image(layer), cmap="gray", vmin=0, vmax=1, interpolation="none", **cover)
+                axes.imshow(_density_image(layer, inches[1]), cmap="gray", vmin=0, vmax=1, **cover)
             case Regions():
                 axes.imshow(_regions_image(layer, panel, inches), **cover)

@@ -19,7 +19,7 @@ from popmap.output.drawing.ticks import tick_labels, ticks
 
 _TO_ASCII = str.maketrans("─│┌┐└┘├┤┬┴┼·", "-|+++++++++.")
 _PROMPT = 2  # lines left for the command and the next prompt
-_LEAST_WIDTH, _LEAST_ROWS, _MOST_WIDTH, _MOST_HEIGHT = 32, 3, 240, 70
+_LEAST_WIDTH, _LEAST_ROWS, _MOST_WIDTH, _MOST_HEIGHT = 26, 3, 240, 70
 
 
 def _ticks_across(scale: Scale, columns: int) -> list[float]:

@@ -51,7 +51,7 @@ class Canvas:
                 yield from self._line(layer)
             case Points():
                 shape, points = layer.style.shape or DOT, places(layer, self.panel.x, self.panel.y)
-                fine = shape is SPECK and self.unicode
+                fine = shape.glyph == SPECK.glyph and self.unicode
                 yield self._at(points, BRAILLE if fine else _glyph(shape, self.unicode), layer.style.colour)
             case Arrows():
                 yield from self._arrows(layer)
@@ -177,7 +177,7 @@ def sample(entry: Line | Points | Fill, unicode: bool) -> tuple[str, str]:
     if isinstance(entry, Points) or style.shape:
         return _glyph(style.shape or DOT, unicode), style.colour
     points = np.column_stack([entry.x, entry.y])
-    segments = np.isfinite(points[:-1] + points[1:]).all(1)
+    segments = (np.isfinite(points[:-1]) & np.isfinite(points[1:])).all(1)
     ruled = _is_square(points[:-1][segments], points[1:][segments]) and style.width < BOLD
     stroke = "─" if ruled else _stroke(entry, unicode)
     if style.dashes[:1] == (1,) or (style == GUIDE and not ruled):

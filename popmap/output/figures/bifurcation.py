@@ -37,7 +37,7 @@ def _orbits(found: Histogram, x: Scale, y: Scale) -> Layer:
     if found.even and len(found.values) >= _FEWEST_COLUMNS:
         return Density(found.counts)
     rows, columns = np.nonzero(found.counts)
-    shape = styles.SPECK._replace(size=3 if len(found.values) < 40 else 1.5)
+    shape = styles.SPECK._replace(size=4 if len(found.values) < 40 else 1.5)
     return Points(found.values[columns], y.value((rows + 0.5) / len(found.counts)), Style(shape=shape))
 
 

@@ -87,7 +87,7 @@ def orbit_layers(model: Model, points: Array, x: Scale, y: Scale) -> Iterator[La
         count = int(min([len(points) if few or np.median(strides) < 0.05 else _FIRST_STEPS, *gone]))
         path = Line(points[:count, 0], points[:count, 1], Style(styles.SKY, width=0.7))
         yield from (path, arrows_along(replace(path, style=_ORBIT), x, y))
-    shape = styles.DOT if few else styles.SPECK._replace(size=2.6) if inside.sum() < 3000 else styles.SPECK
+    shape = styles.DOT if few else styles.SPECK._replace(size=3.2) if inside.sum() < 3000 else styles.SPECK
     yield Points(points[:, 0], points[:, 1], Style(styles.BLUE, shape=shape), "orbit")
 
 

@@ -1,0 +1,33 @@
+"""Makes the pictures that the README shows: python docs/make_pictures.py"""
+
+import io
+from pathlib import Path
+
+from PIL import Image
+
+import popmap
+
+DOCS = Path(__file__).parent
+PIXELS_PER_INCH, COLOURS = 100, 128  # small enough to keep in the repository
+
+
+def main() -> None:
+    records = {
+        "cobweb": popmap.cobweb("ricker", a=7, b=0.02, x0=10),
+        "bifurcation": popmap.bifurcation("logistic", r="2.5:4:1400", x0=0.123, n=2000),
+        "fit": popmap.fit(
+            ["beverton-holt", "ricker", "geometric"], DOCS.parent / "examples/beetles.csv", bootstrap=0
+        ),
+    }
+    (DOCS / "pictures").mkdir(exist_ok=True)
+    for name, record in records.items():
+        figure, full = popmap.plot(record), io.BytesIO()
+        figure.savefig(full, format="png", dpi=2 * PIXELS_PER_INCH)
+        image = Image.open(full).convert("RGB").reduce(2)
+        image.quantize(COLOURS, Image.Quantize.MAXCOVERAGE).save(
+            DOCS / "pictures" / f"{name}.png", optimize=True
+        )
+
+
+if __name__ == "__main__":
+    main()
