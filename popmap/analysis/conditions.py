@@ -57,7 +57,7 @@ def _notes(result: Derivation) -> Iterator[str]:
     yield from result.notes
     if any(point.solves for point in result.fixed_points):
         yield (
-            "One entry has no closed form, and may stand for any number of equilibria, or none. "
+            "An entry with no closed form may stand for any number of equilibria, or none. "
             "To find and judge them, give values and leave out --symbolic."
         )
     for place, point in enumerate(result.fixed_points, 1):
