@@ -1,6 +1,7 @@
 """sympy's part: the derivative and closed forms, derived once and then checked against each root."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +9,10 @@ import sympy
 from flint import ctx
 
 from popmap.algebra.balls import ball
-from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
+from popmap.algebra.bridge import to_sympy
 from popmap.algebra.closed_forms import closed_forms
 from popmap.algebra.exact import at
+from popmap.algebra.forms import for_reading, neat, size
 from popmap.algebra.pieces import next_switch
 from popmap.analysis.equilibria.records import FixedPoint
 from popmap.analysis.equilibria.search import FINGERPRINT_BITS
@@ -30,9 +32,9 @@ def readable_derivative(rule: Expr, state: str) -> Any:
         else sympy.diff(to_sympy(rule), sympy.Symbol(state, real=True))
     )
     if len(walk(rule)) <= _MOST_TIDIED_NODES:
-        slope = min((sympy.factor_terms(slope), slope), key=sympy.count_ops)
-    from_sympy(slope)  # it must be printable
-    return plain_symbols(slope)
+        with suppress(ArithmeticError):
+            slope = min((neat(slope), sympy.factor_terms(slope)), key=size)
+    return for_reading(slope)
 
 
 def derive(model: Model) -> Iterator[Any]:
