@@ -49,6 +49,11 @@ class Outcome(Generic[T]):
     finished: bool
     failure: str = ""  # the traceback, if the work raised instead of running out of time
 
+    @property
+    def cause(self) -> str:
+        """The failure in one line."""
+        return self.failure.strip().rpartition("\n")[2]
+
 
 def _serve(out: IO[bytes], seconds: float, work: Callable[..., Iterable[Any]], args: tuple[Any, ...]) -> None:
     def send(kind: str, item: Any) -> None:

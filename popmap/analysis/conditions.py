@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from popmap.algebra.bridge import from_sympy
 from popmap.algebra.worker import within
-from popmap.analysis.record import Record, seconds
+from popmap.analysis.notes import gathered
+from popmap.analysis.record import Record, only
 from popmap.analysis.symbolic.derive import derive
 from popmap.analysis.symbolic.records import Derivation, SymbolicPoint
 from popmap.errors import InputError
@@ -15,7 +16,6 @@ from popmap.model.model import Model, read_condition
 from popmap.model.tree import Expr, names
 
 _MOST_SETTINGS = 1000
-_MOST_NOTES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +30,7 @@ class Conditions(Record):
 
     @property
     def fixed_points(self) -> tuple[SymbolicPoint, ...]:
-        if self.grid.varying:
-            raise InputError(f"{self.grid.varying[0]} has several values, so look in results.")
-        return self.results[0].fixed_points
+        return only(self.results).fixed_points
 
 
 def _assumption(model: Model, text: str) -> Expr:
@@ -68,20 +66,19 @@ def _notes(result: Derivation) -> Iterator[str]:
 
 def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bool) -> Conditions:
     """Each equilibrium's formula and conditions. Parameters with no value in the grid stay symbols."""
-    grid.model.require_fixed_rule("fixed points")
     grid.require_at_most(_MOST_SETTINGS, "stability --symbolic")
-    assumed = [_assumption(grid.model, text) for text in ([assume] if isinstance(assume, str) else assume)]
-    outcome = within(seconds(time_limit), _work, grid, assumed, explain)
-    latest, results, notes = dict(outcome.items), [], list[str]()
-    for place, setting in enumerate(grid):
-        results.append(pickle.loads(latest[place]) if place in latest else Derivation(setting.values))
-        label = ", ".join(f"{flag} = {value:.12g}" for flag, value in setting.varying.items())
-        notes += [f"{label}: {note}" if label else note for note in _notes(results[-1])]
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such notes."]
+    assumed = [_assumption(grid.model, text) for text in assume]
+    outcome = within(time_limit, _work, grid, assumed, explain)
+    latest = dict(outcome.items)
+    results = [
+        pickle.loads(latest[place]) if place in latest else Derivation(setting.values)
+        for place, setting in enumerate(grid)
+    ]
+    notes = list(gathered(grid, map(_notes, results)))
     if outcome.failure:
-        reason = outcome.failure.strip().splitlines()[-1]
-        notes.append(f"The algebra failed part of the way ({reason}), so some of the answer was not found.")
+        notes.append(
+            f"The algebra failed part of the way ({outcome.cause}), so some of the answer was not found."
+        )
     elif not outcome.finished:
         notes.append(
             f"The time limit of {time_limit:g} s ran out, so some of the answer was not found. "

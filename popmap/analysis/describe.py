@@ -8,8 +8,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
-import sympy
-
 from popmap.algebra.worker import Outcome, Task
 from popmap.analysis.description.competition import competition
 from popmap.analysis.description.explicit import explicit_solution
@@ -19,15 +17,13 @@ from popmap.analysis.description.records import Dimensionless, Profile, Shape
 from popmap.analysis.description.scaling import dimensionless
 from popmap.analysis.description.shape import shape
 from popmap.analysis.equilibria.labels import readable_derivative
-from popmap.analysis.record import Record, seconds
-from popmap.errors import InputError
+from popmap.analysis.record import Record, only, seconds
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
-from popmap.model.tree import walk
 from popmap.model.values import Values
 
-_MOST_SETTINGS, _MOST_FACTORED_NODES = 50, 40
+_MOST_SETTINGS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,34 +37,26 @@ class Description(Record):
     notes: tuple[str, ...]
 
     @property
-    def _only(self) -> Profile:
-        if len(self.results) > 1:
-            raise InputError(
-                "With a list or range of values there are several results. Read them from .results."
-            )
-        return self.results[0]
-
-    @property
     def shape(self) -> Shape | None:
-        return self._only.shape
+        return only(self.results).shape
 
     @property
     def competition(self) -> str | None:
-        return self._only.competition.kind if self._only.competition else None
+        return only(self.results).competition.kind if only(self.results).competition else None
 
     @property
     def solution(self) -> Any:
         """x in terms of time and the start. For a system, a dictionary with a formula for each variable."""
-        return self._only.explicit and self._only.explicit.formula
+        return only(self.results).explicit and only(self.results).explicit.formula
 
     @property
     def implicit_solution(self) -> Any:
         """t in terms of x and the start."""
-        return self._only.implicit and self._only.implicit.formula
+        return only(self.results).implicit and only(self.results).implicit.formula
 
     @property
     def dimensionless(self) -> Dimensionless | None:
-        return self._only.dimensionless
+        return only(self.results).dimensionless
 
 
 def describe(
@@ -98,7 +86,7 @@ def describe(
         outcomes = {part: task.collect() for part, task in tasks.items()}
     parts = {part: outcome for part, outcome in outcomes.items() if part != "derivative"}
     results = tuple(_profile(index, setting.values, parts) for index, setting in enumerate(grid))
-    derivative = next(reversed(outcomes["derivative"].items), None)
+    derivative = next(iter(outcomes["derivative"].items), None)
     return Description(grid, derivative, results, (*grid.notes, *_notes(grid, outcomes, results)))
 
 
@@ -126,8 +114,6 @@ def _at_each_setting(grid: Grid, work: Callable[..., Iterable[Any]], *args: Any)
 def _derivative(model: Model) -> Iterator[Any]:
     rows = tuple(tuple(readable_derivative(rule, state) for state in model.states) for rule in model.rules)
     yield rows[0][0] if len(rows) == 1 else rows
-    if len(rows) == 1 and len(walk(*model.rules)) <= _MOST_FACTORED_NODES:
-        yield min(rows[0][0], sympy.factor(rows[0][0]), key=sympy.count_ops)
 
 
 def _profile(index: int, parameters: dict[str, float], outcomes: Mapping[str, Outcome[Any]]) -> Profile:
@@ -166,6 +152,6 @@ def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[P
         yield f"This rule changes with time ({model.time}), so it has no one shape or kind of competition."
     for part, outcome in outcomes.items():
         if outcome.failure:
-            yield f"The search for the {part} failed ({outcome.failure.splitlines()[-1]})."
+            yield f"The search for the {part} failed ({outcome.cause})."
         elif not outcome.finished:
             yield f"The search for the {part} ran out of time. A longer --time-limit may help."

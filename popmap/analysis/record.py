@@ -1,12 +1,13 @@
 """What every analysis returns, and the checks on options that they share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import popmap
 from popmap.errors import InputError
 
+T = TypeVar("T")
 # Told how much of some long work is done: (done, total).
 Progress = Callable[[int, int], None]
 
@@ -21,6 +22,13 @@ class Record:
 
     def __str__(self) -> str:
         return popmap.render(self, "table")
+
+
+def only(results: Sequence[T]) -> T:
+    """The result of a record that has just one."""
+    if len(results) > 1:
+        raise InputError("With a list or range of values there are several results. Read them from .results.")
+    return results[0]
 
 
 def whole_number(flag: str, value: object, least: int = 0, most: int = 10**18) -> int:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from popmap.algebra.worker import Deadline, Outcome, Task
 from popmap.analysis.equilibria.records import Continuum, Equilibria, FixedPoint
 from popmap.analysis.equilibria.search import search
-from popmap.analysis.record import Record, seconds
+from popmap.analysis.notes import gathered
+from popmap.analysis.record import Record, only, seconds
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
@@ -38,32 +39,24 @@ class Stability(Record):
     notes: tuple[str, ...]
 
     @property
-    def _only(self) -> Equilibria:
-        if len(self.results) > 1:
-            raise InputError(
-                "With a list or range of values there are several results. Read them from .results."
-            )
-        return self.results[0]
-
-    @property
     def fixed_points(self) -> tuple[FixedPoint, ...]:
-        return self._only.fixed_points
+        return only(self.results).fixed_points
 
     @property
     def continua(self) -> tuple[Continuum, ...]:
-        return self._only.continua
+        return only(self.results).continua
 
     @property
     def outside_domain(self) -> tuple[FixedPoint, ...]:
-        return self._only.outside_domain
+        return only(self.results).outside_domain
 
     @property
     def completeness(self) -> str:
-        return self._only.completeness
+        return only(self.results).completeness
 
     @property
     def region(self) -> str:
-        return self._only.region
+        return only(self.results).region
 
 
 @overload
@@ -106,7 +99,7 @@ def stability(
     results = tuple(_with_long_run(grid, *each, deadline) for each in zip(grid, found.results, strict=True))
     notes = (
         *found.notes,
-        *_labelled_notes(grid, [each.long_run.notes if each.long_run else () for each in results]),
+        *gathered(grid, [each.long_run.notes if each.long_run else () for each in results]),
     )
     return replace(found, results=results, explain=explain, notes=notes)
 
@@ -130,7 +123,7 @@ def find_equilibria(grid: Grid, time_limit: float) -> Stability:
             for each in (known.fixed_points, known.outside_domain)
         )
         results.append(replace(known, fixed_points=inside, outside_domain=outside))
-    notes = [*grid.notes, *_labelled_notes(grid, [each.notes for each in results])]
+    notes = [*grid.notes, *gathered(grid, [each.notes for each in results])]
     if (
         not derived.finished
         and not derived.failure
@@ -146,25 +139,13 @@ def _honest(known: Equilibria, outcome: Outcome[Any]) -> Equilibria:
     """A search that was cut short must say so."""
     if not known.reason or any(known.reason in note or "There are more" in note for note in known.notes):
         return known
-    reason = f"the search failed ({outcome.failure.splitlines()[-1]})" if outcome.failure else known.reason
+    reason = f"the search failed ({outcome.cause})" if outcome.failure else known.reason
     advice = "" if outcome.failure else " A longer --time-limit may help."
     return replace(
         known,
         reason=reason,
         notes=(*known.notes, f"There may be more equilibria than are listed: {reason}.{advice}"),
     )
-
-
-def _labelled_notes(grid: Grid, notes: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Each note once, with the values that it is about unless it holds for all."""
-    places: dict[str, list[int]] = {}
-    for index, each in enumerate(notes):
-        for note in each:
-            places.setdefault(note, []).append(index)
-    for note, indexes in list(places.items())[:12]:
-        label = grid.setting(indexes[0]).label
-        more = f" (and {len(indexes) - 1} more)" if len(indexes) > 1 else ""
-        yield note if len(indexes) == grid.size else f"{label}{more}: {note}"
 
 
 def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: Deadline) -> Equilibria:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -129,6 +129,11 @@ class Model:
     def at_rest(self, formula: Expr) -> Expr:
         """A formula with each past value equal to the present one, as at an equilibrium."""
         return substitute(formula, {state: name(split_index(state)[0]) for state in self.states})
+
+    def balances(self, rules: Sequence[Expr]) -> tuple[Expr, ...]:
+        """For each variable, what is zero at an equilibrium: f(x) - x for a map, and f(x) for a flow."""
+        resting = zip(self.variables, map(self.at_rest, rules), strict=False)
+        return tuple(rule if self.continuous else Expr("-", rule, name(key)) for key, rule in resting)
 
     def require_fixed_rule(self, wanted: str) -> None:
         if not self.autonomous:

@@ -5,10 +5,10 @@ import sympy
 
 from popmap import load_model
 from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
-from popmap.algebra.closed_forms import balances, closed_forms
-from popmap.algebra.elimination import solutions
-from popmap.algebra.factors import vanishes
-from popmap.algebra.forms import for_reading, neat
+from popmap.algebra.symbolic.closed_forms import closed_forms
+from popmap.algebra.symbolic.elimination import solutions
+from popmap.algebra.symbolic.factors import vanishes
+from popmap.algebra.symbolic.forms import for_reading, neat
 from popmap.model.parser import parse_formula
 
 a, b, c = sympy.symbols("a b c", positive=True)
@@ -62,7 +62,7 @@ def test_each_formula_solves_the_equations(name):
     assert points
     for point in points:
         state = {sympy.Symbol(key): value.subs(values) for key, value in point.items()}
-        for balance in balances(model, model.rules):
+        for balance in model.balances(model.rules):
             assert abs(plain_symbols(to_sympy(balance)).subs(values | state).evalf()) < 1e-9
 
 

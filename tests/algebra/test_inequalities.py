@@ -7,10 +7,10 @@ import sympy
 from flint import fmpq_mpoly_ctx
 
 from popmap.algebra import criteria
-from popmap.algebra.inequalities.bounds import reduced
-from popmap.algebra.inequalities.cells import provable_sign, sign_patterns
-from popmap.algebra.inequalities.claims import every, positive, some
-from popmap.algebra.inequalities.region import Region
+from popmap.algebra.symbolic.inequalities.bounds import reduced
+from popmap.algebra.symbolic.inequalities.cells import provable_sign, sign_patterns
+from popmap.algebra.symbolic.inequalities.claims import every, positive, some
+from popmap.algebra.symbolic.inequalities.region import Region
 
 a, b = sympy.symbols("a b", positive=True)
 s = sympy.Symbol("s", real=True)

@@ -17,12 +17,12 @@ from flint import ctx
 
 from popmap.algebra.balls import ball
 from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
-from popmap.algebra.closed_forms import branches
-from popmap.algebra.elimination import put, solutions
 from popmap.algebra.exact import Undecided, at, compare, floor, holds, is_defined, settle, sign, to_float
-from popmap.algebra.factors import Undefined
 from popmap.algebra.line import cells
 from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
+from popmap.algebra.symbolic.closed_forms import branches
+from popmap.algebra.symbolic.elimination import put, solutions
+from popmap.algebra.symbolic.factors import Undefined
 from popmap.algebra.worker import Deadline
 from popmap.analysis.description.case import Case
 from popmap.analysis.description.records import Landmark, Shape

@@ -10,10 +10,10 @@ from flint import ctx
 
 from popmap.algebra.balls import ball
 from popmap.algebra.bridge import to_sympy
-from popmap.algebra.closed_forms import closed_forms
 from popmap.algebra.exact import at
-from popmap.algebra.forms import for_reading, neat, size
 from popmap.algebra.pieces import next_switch
+from popmap.algebra.symbolic.closed_forms import closed_forms
+from popmap.algebra.symbolic.forms import for_reading, neat, size
 from popmap.analysis.equilibria.records import FixedPoint
 from popmap.analysis.equilibria.search import FINGERPRINT_BITS
 from popmap.model.calculus import derivative

@@ -9,7 +9,7 @@ from popmap.algebra.worker import Deadline
 from popmap.model.constants import approximate
 from popmap.model.equations import split_index
 from popmap.model.model import Model
-from popmap.model.tree import Expr, name
+from popmap.model.tree import Expr
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,7 @@ class Problem:
 
     @cached_property
     def equations(self) -> tuple[Expr, ...]:
-        """f(x) - x for a map, and f(x) for a flow, with each past value equal to the present one."""
-        resting = zip(self.model.variables, map(self.model.at_rest, self.rules), strict=False)
-        return tuple(rule if self.model.continuous else Expr("-", rule, name(key)) for key, rule in resting)
+        return self.model.balances(self.rules)
 
     def whole_state(self, point: Point) -> dict[str, Expr]:
         return {state: point[split_index(state)[0]] for state in self.model.states}

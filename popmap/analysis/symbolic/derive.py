@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from popmap.algebra.bridge import from_sympy
-from popmap.algebra.closed_forms import balances, branches
-from popmap.algebra.factors import factors, is_undefined
-from popmap.algebra.forms import for_reading, merged_powers, neat, product, size
 from popmap.algebra.pieces import Piece, next_switch
+from popmap.algebra.symbolic.closed_forms import branches
+from popmap.algebra.symbolic.factors import factors, is_undefined
+from popmap.algebra.symbolic.forms import for_reading, merged_powers, neat, product, size
 from popmap.analysis.symbolic.linear_test import plain_matrix, stages
 from popmap.analysis.symbolic.problem import Problem
 from popmap.analysis.symbolic.records import Branch, Derivation, SymbolicPoint
@@ -54,7 +54,7 @@ def _branch(problem: Problem, piece: Piece) -> Branch:
     slopes = () if next_switch(*rules) else jacobian(rules, problem.model.states)
     return Branch(
         condition,
-        tuple(_factored(problem.formula(each)) for each in balances(problem.model, rules)),
+        tuple(_factored(problem.formula(each)) for each in problem.model.balances(rules)),
         plain_matrix(tuple(tuple(neat(problem.formula(each)) for each in row) for row in slopes)),
     )
 

@@ -9,10 +9,10 @@ import sympy
 
 from popmap.algebra import criteria
 from popmap.algebra.bridge import Unprintable, to_sympy
-from popmap.algebra.factors import Undefined, factors, vanishes
-from popmap.algebra.forms import for_reading, neat, product, put, size
-from popmap.algebra.inequalities.claims import Claim, conjuncts, every, loosely, negated, some, terms
 from popmap.algebra.pieces import next_switch
+from popmap.algebra.symbolic.factors import Undefined, factors, vanishes
+from popmap.algebra.symbolic.forms import for_reading, neat, product, put, size
+from popmap.algebra.symbolic.inequalities.claims import Claim, conjuncts, every, loosely, negated, some, terms
 from popmap.analysis.symbolic.problem import Corner, Point, Problem
 from popmap.analysis.symbolic.records import CONDITIONS, Factor, Matrix, SymbolicPoint
 from popmap.analysis.symbolic.search import Candidate

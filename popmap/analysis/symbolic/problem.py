@@ -7,13 +7,13 @@ import sympy
 from sympy import S
 
 from popmap.algebra.bridge import to_sympy
-from popmap.algebra.closed_forms import branches
-from popmap.algebra.factors import Undefined, factors, vanishes
-from popmap.algebra.forms import merged_powers, neat
-from popmap.algebra.inequalities.bounds import reduced
-from popmap.algebra.inequalities.claims import ALWAYS, NEVER, Claim, every, nonzero, positive, some
-from popmap.algebra.inequalities.region import Region
 from popmap.algebra.pieces import negation
+from popmap.algebra.symbolic.closed_forms import branches
+from popmap.algebra.symbolic.factors import Undefined, factors, vanishes
+from popmap.algebra.symbolic.forms import merged_powers, neat
+from popmap.algebra.symbolic.inequalities.bounds import reduced
+from popmap.algebra.symbolic.inequalities.claims import ALWAYS, NEVER, Claim, every, nonzero, positive, some
+from popmap.algebra.symbolic.inequalities.region import Region
 from popmap.errors import InputError
 from popmap.model.equations import split_index
 from popmap.model.model import Model

@@ -5,12 +5,20 @@ from dataclasses import dataclass, field
 from functools import cmp_to_key
 from typing import Any
 
-from popmap.algebra.closed_forms import balances
-from popmap.algebra.elimination import Solution, solutions
-from popmap.algebra.factors import Undefined, divisors, vanishes
-from popmap.algebra.forms import size
-from popmap.algebra.inequalities.claims import NEVER, Claim, every, loosely, negated, nonzero, positive, some
 from popmap.algebra.pieces import Piece
+from popmap.algebra.symbolic.elimination import Solution, solutions
+from popmap.algebra.symbolic.factors import Undefined, divisors, vanishes
+from popmap.algebra.symbolic.forms import size
+from popmap.algebra.symbolic.inequalities.claims import (
+    NEVER,
+    Claim,
+    every,
+    loosely,
+    negated,
+    nonzero,
+    positive,
+    some,
+)
 from popmap.analysis.symbolic.problem import Problem
 
 
@@ -48,7 +56,7 @@ def search(problem: Problem, pieces: list[Piece], found: list[Candidate]) -> Ite
     """Adds to `found`, pausing after each solution."""
     for piece in pieces:
         rules, condition = piece
-        equations = [problem.formula(each) for each in balances(problem.model, rules)]
+        equations = [problem.formula(each) for each in problem.model.balances(rules)]
         for solution in solutions(equations, problem.unknowns):
             new = _candidate(problem, solution)
             needs = every(*(positive(each) for each in solution.positive if not vanishes(each)))

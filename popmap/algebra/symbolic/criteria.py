@@ -11,10 +11,10 @@ from typing import Any
 import sympy
 from sympy import Add, S
 
-from popmap.algebra.factors import collected, factors
-from popmap.algebra.forms import neat
-from popmap.algebra.inequalities.claims import ALWAYS, NEVER, Claim, every, negated, positive, some
-from popmap.algebra.inequalities.region import Region
+from popmap.algebra.symbolic.factors import collected, factors
+from popmap.algebra.symbolic.forms import neat
+from popmap.algebra.symbolic.inequalities.claims import ALWAYS, NEVER, Claim, every, negated, positive, some
+from popmap.algebra.symbolic.inequalities.region import Region
 
 Matrix = Sequence[Sequence[Any]]
 Polynomial = tuple[Any, ...]

@@ -8,11 +8,11 @@ from typing import Any
 import sympy
 
 from popmap.algebra.bridge import Unprintable, positive_parameters, to_sympy
-from popmap.algebra.elimination import solutions
-from popmap.algebra.forms import for_reading
 from popmap.algebra.pieces import Piece, negation, next_switch, two_ways
+from popmap.algebra.symbolic.elimination import solutions
+from popmap.algebra.symbolic.forms import for_reading
 from popmap.model.model import Model
-from popmap.model.tree import TRUE, Expr, all_of, name, replace
+from popmap.model.tree import TRUE, Expr, all_of, replace
 
 
 def branches(formulas: Sequence[Expr]) -> Iterator[Piece]:
@@ -34,12 +34,6 @@ def branches(formulas: Sequence[Expr]) -> Iterator[Piece]:
             )
 
 
-def balances(model: Model, rules: Sequence[Expr]) -> list[Expr]:
-    """For each variable, what is zero at an equilibrium: f(x) - x for a map, and f(x) for a flow."""
-    resting = zip(model.variables, map(model.at_rest, rules), strict=False)
-    return [rule if model.continuous else rule - name(variable) for variable, rule in resting]
-
-
 def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({})) -> Iterator[dict[str, Any]]:
     """Candidates for the equilibria: a sympy formula for each variable, with the `given` values put in.
 
@@ -49,7 +43,7 @@ def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({}))
     symbols |= {key: sympy.Symbol(key, real=True) for key in model.variables}
     unknowns, seen = [symbols[key] for key in model.variables], set()
     for rules, _ in branches(model.rules_at(given)):
-        for found in solutions([to_sympy(each, symbols) for each in balances(model, rules)], unknowns):
+        for found in solutions([to_sympy(each, symbols) for each in model.balances(rules)], unknowns):
             point = tuple(found.values.get(x) for x in unknowns)
             if len(found.values) == len(unknowns) and point not in seen:
                 seen.add(point)

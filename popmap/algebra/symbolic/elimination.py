@@ -11,9 +11,9 @@ from typing import Any
 import sympy
 from sympy import Add, Mul, S
 
-from popmap.algebra.factors import Undefined, collected, vanishes
-from popmap.algebra.forms import neat, put
-from popmap.algebra.inversion import Stuck, factor_roots, zero_factors
+from popmap.algebra.symbolic.factors import Undefined, collected, vanishes
+from popmap.algebra.symbolic.forms import neat, put
+from popmap.algebra.symbolic.inversion import Stuck, factor_roots, zero_factors
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from typing import Any
 import sympy
 from flint import fmpq
 
-from popmap.algebra.factors import Ring
-from popmap.algebra.forms import size
-from popmap.algebra.inequalities.atoms import in_atoms, is_power, kernel_facts
-from popmap.algebra.inequalities.cells import TooCostly, provable_sign, sign_patterns, witnessed
-from popmap.algebra.inequalities.claims import (
+from popmap.algebra.symbolic.factors import Ring
+from popmap.algebra.symbolic.forms import size
+from popmap.algebra.symbolic.inequalities.atoms import in_atoms, is_power, kernel_facts
+from popmap.algebra.symbolic.inequalities.cells import TooCostly, provable_sign, sign_patterns, witnessed
+from popmap.algebra.symbolic.inequalities.claims import (
     ALWAYS,
     NEVER,
     Claim,

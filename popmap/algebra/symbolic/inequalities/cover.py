@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from popmap.algebra.forms import size
-from popmap.algebra.inequalities.atoms import in_atoms, needs, square_roots, walls
-from popmap.algebra.inequalities.claims import Claim, every, holds, positive, terms
-from popmap.algebra.inequalities.region import Region, in_order
+from popmap.algebra.symbolic.forms import size
+from popmap.algebra.symbolic.inequalities.atoms import in_atoms, needs, square_roots, walls
+from popmap.algebra.symbolic.inequalities.claims import Claim, every, holds, positive, terms
+from popmap.algebra.symbolic.inequalities.region import Region, in_order
 
 Literal = tuple[Any, bool]  # an atom, and whether it is positive
 Literals = tuple[Literal, ...]

@@ -11,9 +11,9 @@ from typing import Any
 import sympy
 from sympy import Add, Mul, S
 
-from popmap.algebra.factors import collected, factors, vanishes
-from popmap.algebra.forms import logarithm, neat
-from popmap.algebra.inequalities.claims import (
+from popmap.algebra.symbolic.factors import collected, factors, vanishes
+from popmap.algebra.symbolic.forms import logarithm, neat
+from popmap.algebra.symbolic.inequalities.claims import (
     ALWAYS,
     NEVER,
     Claim,

@@ -15,12 +15,12 @@ import sympy
 from sympy import Add, S
 
 from popmap.algebra.bridge import from_sympy
-from popmap.algebra.factors import collected, divisors, factors
-from popmap.algebra.forms import for_reading, logarithm, neat, raised, size
-from popmap.algebra.inequalities.atoms import in_atoms, is_power, needs, walls
-from popmap.algebra.inequalities.claims import Claim, positive, terms
-from popmap.algebra.inequalities.cover import Literals, cover
-from popmap.algebra.inequalities.region import Region, in_order
+from popmap.algebra.symbolic.factors import collected, divisors, factors
+from popmap.algebra.symbolic.forms import for_reading, logarithm, neat, raised, size
+from popmap.algebra.symbolic.inequalities.atoms import in_atoms, is_power, needs, walls
+from popmap.algebra.symbolic.inequalities.claims import Claim, positive, terms
+from popmap.algebra.symbolic.inequalities.cover import Literals, cover
+from popmap.algebra.symbolic.inequalities.region import Region, in_order
 from popmap.model.tree import FALSE, TRUE, Expr, all_of, fold
 
 _LONGEST_SOLVED = 150

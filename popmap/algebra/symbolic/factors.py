@@ -12,13 +12,11 @@ import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Mul, S
 
+from popmap.algebra.rational_form import Undefined
+
 Factors = tuple[tuple[Any, int], ...]
 _MOST_EXPANDED = 60
 _UNEVEN = (sympy.LambertW, sympy.Abs, sympy.floor, sympy.Mod, sympy.Min, sympy.Max, sympy.Piecewise)
-
-
-class Undefined(ArithmeticError):
-    """A division by zero, or the logarithm of zero."""
 
 
 def is_undefined(term: Any) -> bool:

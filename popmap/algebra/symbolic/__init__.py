@@ -1,0 +1,1 @@
+"""Algebra with the parameters as symbols, on sympy expressions: closed forms and inequalities."""
