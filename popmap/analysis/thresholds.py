@@ -24,9 +24,10 @@ _MOST_REMARKS = 6
 _REMARKS = {
     "edge": "A stable {orbit} crosses the edge of the domain near {at}.",
     "unbounded": "The {orbit} grows without bound on the way to {at}.",
-    "lost": "The {orbit} could not be followed past {at}, so any thresholds beyond there on it are missing.",
+    "overflow": "The {orbit} passes 1e100 in size near {at}, and is followed no further.",
+    "lost": "The {orbit} could not be followed past {at}, so thresholds beyond there may be missing.",
     "unborn": "The {orbit} born at {at} could not be followed, so any thresholds on it are missing.",
-    "unsolved": "Something changes for the {orbit} near {at}, but its defining equations could not be solved.",
+    "unsolved": "Something changes for the {orbit} near {at}, but it could not be solved for.",
     "continuum": "Some equilibria form a continuum, as at {at}. Only isolated orbits are followed.",
 }
 
@@ -79,7 +80,7 @@ def thresholds(
     ]
     coverage = [Coverage(), *(each for each in reports if isinstance(each, Coverage))][-1]
     loose = [each for each in reports if isinstance(each, Loose) and low <= each.value <= high]
-    notes = [*grid.notes, *list(dict.fromkeys(_remarks(parameter, loose, found, high - low)))[:_MOST_REMARKS]]
+    notes = [*grid.notes, *list(dict.fromkeys(_remarks(parameter, loose, found, low, high)))[:_MOST_REMARKS]]
     if outcome.failure:
         notes.append(f"The search failed ({outcome.failure.splitlines()[-1]}), so thresholds may be missing.")
     elif not coverage.finished:
@@ -153,13 +154,14 @@ def _merged(found: Iterable[Threshold]) -> list[Threshold]:
 
 
 def _remarks(
-    parameter: str, loose: Sequence[Loose], found: Sequence[Threshold], span: float
+    parameter: str, loose: Sequence[Loose], found: Sequence[Threshold], low: float, high: float
 ) -> Iterator[str]:
-    """A curve is often lost just where it meets another, and then there is nothing to add to that threshold."""
+    """A curve often ends just where it meets another, and then that threshold says all there is."""
+    span = high - low
     for each in loose:
         near = 1e-4 * min(span, abs(each.value)) + 1e-7 * span
         if each.what in ("unbounded", "unborn") or not any(abs(each.value - t.value) <= near for t in found):
-            value = 0 if abs(each.value) < 1e-9 * span and each.what == "unbounded" else each.value
+            value = 0 if low < 0 < high and abs(each.value) < 1e-8 * span else each.value
             yield _REMARKS[each.what].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(each.period))
         if each.what == "continuum":
             return

@@ -45,24 +45,24 @@ class Sample:
         return self.eigenvalues.real if self.continuous else np.abs(self.eigenvalues) - 1
 
     @cached_property
-    def _noise(self) -> float:
+    def noise(self) -> float:
         """An eigenvalue that stays on the border, as at a centre, must not flicker with rounding."""
         size = float(np.abs(self.eigenvalues).max()) if self.continuous else 1
-        return size * (1e-11 if len(self.eigenvalues) > 1 else 1e-14)
+        return size * (1e-11 if len(self.eigenvalues) > 1 else 1e-13)
 
     @cached_property
     def outside(self) -> NDArray[np.bool_]:
-        return self.margins > self._noise
+        return self.margins > self.noise
 
     @cached_property
     def signature(self) -> tuple[int, int]:
-        """What changes at every threshold: the number of unstable eigenvalues, or the parity of the negative."""
+        """Every threshold changes one: how many eigenvalues are unstable, and if an odd number are < 0."""
         beyond = self.eigenvalues[self.outside]
         return len(beyond), int((beyond.real < 0).sum() % 2)
 
     @property
     def stable(self) -> bool:
-        return bool((self.margins < -self._noise).all())
+        return bool((self.margins < -self.noise).all())
 
     @property
     def from_singular(self) -> float:
@@ -73,7 +73,7 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Each point keeps to one smooth piece of the rule, and a state that is zero and stays so is not `free`."""
+    """Each point keeps to one smooth piece of the rule. A state that stays at zero is not `free`."""
 
     family: Family
     pieces: tuple[Piece, ...]
@@ -100,11 +100,11 @@ class Curve:
     def period(self) -> int:
         return len(self.pieces)
 
-    def orbit(self, place: Array) -> Array:
+    def orbit(self, place: NDArray[Any]) -> NDArray[Any]:
         return place[:-1].reshape(self.period, -1)
 
     def units(self, place: Array, last: Sample | None = None) -> Array:
-        """A state's unit is its size. It shrinks only as the parameter moves, so that the state can cross zero."""
+        """A state's unit is its size, but is slow to shrink, so that the state can cross zero."""
         sizes = np.abs(place)
         if last is None:
             orbit = self.orbit(sizes)
@@ -160,7 +160,7 @@ class Curve:
                 return None
             step = step * units[self.free]
             size, before = length(step, units[self.free] + 1e-6 * np.abs(place[self.free])), size
-            if before < _CONVERGED or size < _CONVERGED / 100:
+            if before < _CONVERGED or size < _CONVERGED**2 * 100:
                 tangent = np.zeros(len(place))
                 tangent[self.free] = direction / np.abs(direction).max() * units[self.free]
                 return Sample(place, units, tangent, _eigenvalues(slopes[..., :-1]), self.family.continuous)
@@ -192,7 +192,7 @@ class Curve:
         return self.in_domain(place) and self.off_piece(place) is None
 
     def is_sound(self, place: Array) -> bool:
-        """Whether the equations hold in more digits too. In floats, 1 - exp(-y) has false roots among tiny y."""
+        """Whether the equations hold in more digits too: in floats, 1 - exp(-y) is wrong for tiny y."""
         orbit, reaches = (
             self.orbit(place),
             (np.abs(self.slopes(place)) * np.abs(self.orbit(place))[:, None]).sum(axis=2),

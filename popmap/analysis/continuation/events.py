@@ -75,10 +75,28 @@ def _crossing_eigenvalues(a: Sample, b: Sample) -> list[complex]:
     return found
 
 
+def _is_clear(sample: Sample, eigenvalue: complex) -> bool:
+    """Whether the eigenvalue is off the border by more than rounding. Some never leave it."""
+    return bool(abs(sample.margins[np.abs(sample.eigenvalues - eigenvalue).argmin()]) > 30 * sample.noise)
+
+
 def _is_alone(curve: Curve, place: Array, eigenvalue: complex) -> bool:
     values = np.linalg.eigvals(np.nan_to_num(monodromy(curve.slopes(place))))
     margins = values.real / (np.abs(values).max() or 1) if curve.family.continuous else np.abs(values) - 1
     return bool((np.abs(margins) < 1e-7).sum() <= 1 + bool(eigenvalue.imag))
+
+
+def _points_outside(curve: Curve, place: Array, eigenvalue: complex) -> bool:
+    """Whether what branches off lies outside the domain, as would an oscillation about zero."""
+    values, vectors = np.linalg.eig(np.nan_to_num(monodromy(curve.slopes(place))))
+    vector, point = vectors[:, np.abs(values - eigenvalue).argmin()], curve.orbit(place)[0]
+    vector = np.where(np.abs(vector) > 1e-13, vector, 0) * 1e-9 * (np.abs(point).max() or 1)
+    turns = (1, -1, 1j, -1j) if eigenvalue.imag else (1, -1)
+    inside = [
+        curve.family.in_domain((point + (turn * vector).real).tolist(), float(place[-1])) for turn in turns
+    ]
+    oscillates = eigenvalue.imag or (eigenvalue.real < 0 and not curve.family.continuous)
+    return not (all(inside) if oscillates else any(inside))
 
 
 def _has_turned_real(angle: float, near: complex, continuous: bool) -> bool:
@@ -105,6 +123,12 @@ def _event(solution: Solution, bracket: Bracket, eigenvalue: complex | None) -> 
         turns = len({each.value > value for each in bracket.wide}) == 1
         kind, criticality = classified(solution, eigenvalue, _is_alone(curve, place, eigenvalue), turns)
     sides = [each for each in bracket.wide if curve.is_real(each.place)]
+    if (
+        eigenvalue is not None
+        and all(each.outside.any() for each in sides)
+        and _points_outside(curve, place, eigenvalue)
+    ):
+        return None  # nothing in the domain changes
     variables = family.model.variables
     points = np.array(from_smallest(orbit[:, : len(variables)].tolist()))
     error = arb(solution.error) * float(solution.units[-1])
@@ -126,7 +150,8 @@ def _solutions(path: Path) -> Iterator[tuple[Solution | None, Bracket, complex |
     curve = path.curve
     for bracket in path.changes:
         for eigenvalue in _crossing_eigenvalues(*bracket.tight):
-            yield solve_crossing(curve, bracket.tight[0], eigenvalue), bracket, eigenvalue
+            if any(_is_clear(each, eigenvalue) for each in bracket.wide):
+                yield solve_crossing(curve, bracket.tight[0], eigenvalue), bracket, eigenvalue
     for edge in (end.edge for end in path.ends if end.edge):
         if (phase := curve.off_piece(edge.tight[1].place)) is not None:
             piece = curve.pieces[phase]

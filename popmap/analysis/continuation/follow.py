@@ -13,6 +13,7 @@ from popmap.analysis.continuation.curve import Curve, Sample, length, monodromy
 from popmap.engine.lanes import Array
 
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS, _HALVINGS = 0.3, 1e-11, 3000, 15
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Bracket:
 
 @dataclass(frozen=True)
 class End:
-    """Why a curve stops: range, edge (of the domain or of a piece), halving, closed, unbounded or lost."""
+    """Why a curve stops: range, edge, halving, closed, unbounded, overflow, lost."""
 
     reason: str
     last: Sample
@@ -74,9 +75,10 @@ def _strain(last: Sample, guess: Array, new: Sample, step: float, rate: float) -
     """Above 1 if a step was too long to be sure of staying on the curve and of seeing every change."""
     before, after = last.tangent / last.units, new.tangent / last.units
     turn = 1 - before @ after / np.sqrt((before @ before) * (after @ after))
-    strain = max(length(new.place - guess, last.units) / (0.25 * step + 1e-7), np.sqrt(abs(turn) / 0.08))
+    drift = length(new.place - guess, last.units) / (0.25 * step + 1e-7)
     # Past a pole the eigenvalues jump, however short the step.
-    return max(strain, np.abs(_features(new, rate) - _features(last, rate)).max() if step > 1e-9 else 0)
+    change = np.abs(_features(new, rate) - _features(last, rate)).max() if step > 1e-9 else 0.0
+    return float(np.max([drift, np.sqrt(abs(turn) / 0.08), change]))
 
 
 def _splitting(curve: Curve, sample: Sample, units: Array) -> Array:
@@ -123,6 +125,8 @@ def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
         samples.append(new := replace(new, units=units, tangent=new.tangent / length(new.tangent, units)))
         if len(samples) > 8 and curve.passes_through(last, new, start.place):
             return [*samples[:-1], start], End("closed", start)
+        if np.abs(new.place[:-1]).max() > max(_LARGEST, np.abs(last.place[:-1]).max()):
+            return samples, End("overflow", new)
         if abs(new.value - landmark.value) > 1e-2 * landmark.units[-1]:
             landmark, rate = new, max(rate / 2, float(np.abs(new.eigenvalues).max()))
         elif length(new.place[:-1], landmark.units[:-1]) > 1e6 and _outgrows(new, start):

@@ -74,7 +74,7 @@ def on_border(angle: Ball, continuous: bool) -> Any:
 def _newton(
     residuals: Callable[[list[Ball]], list[Ball]], start: list[float], units: list[float]
 ) -> tuple[list[Ball], float] | None:
-    """The root and its error. Where curves cross, the root is multiple and each step gains only a bit or so."""
+    """The root and its error. Where curves cross, the root is multiple, and a step gains about a bit."""
     now, tiny = [arb(each) for each in start], arb(2) ** -400
     error, reach = 1.0, [arb(0)] * len(start)
     for count in range(_MOST_STEPS):
@@ -85,7 +85,7 @@ def _newton(
         columns = [
             [((a - b) / tiny).mid() for a, b in zip(residuals(each), here, strict=True)] for each in shifted
         ]
-        reach = [sum(map(abs, row)).mid() for row in zip(*columns, strict=True)]
+        reach = [sum(map(abs, row), arb(0)).mid() for row in zip(*columns, strict=True)]
         try:
             steps = (
                 arb_mat(columns).transpose().solve(arb_mat(len(here), 1, here), algorithm="approx").entries()

@@ -37,7 +37,7 @@ def _surds(value: Ball, bits: int) -> Iterator[Expr]:
 
 
 def _products(value: Ball, bits: int, formulas: Sequence[Expr]) -> Iterator[Expr]:
-    """Fractional powers of e and of primes: the small ones, and those in the model's numbers or next to them."""
+    """Fractional powers of e and of primes: small ones, and those in or next to the model's numbers."""
     numbers = [node.value for node in walk(*formulas) if node.op == "number"]
     parts = [
         abs(part)

@@ -30,13 +30,14 @@ from popmap.model.grid import Grid
 from popmap.model.tree import number
 
 LONGEST_WINDOW = 12  # longer cycles are reached only by doubling, or by simulation
+_LONGEST_SIEVED = 8  # up to here, every cycle of a one-state map at either end of the range is found
 _EVEN_STATIONS, _LOG_STATIONS, _MOST_ROUNDS, _SWEEP = 16, 12, 5, 1500
 _OFFSET = 0.4142135623  # keeps the stations off round numbers, where thresholds tend to lie
 
 
 @dataclass(frozen=True)
 class Loose:
-    """Something other than a threshold to tell of: edge, unbounded, lost, unborn, unsolved or continuum."""
+    """Something to tell of that is not a threshold, such as a curve that was lost."""
 
     what: str
     period: int
@@ -53,9 +54,8 @@ def _stations(family: Family) -> list[float]:
     for side, near, far in ((1, low, high), (-1, -high, -low)):
         if far > 0 and far > 30 * near:
             near = near if near > 0 else 1e-6 * far
-            found += (
-                side * near * (far / near) ** ((np.arange(_LOG_STATIONS) + _OFFSET) / _LOG_STATIONS)
-            ).tolist()
+            shares = (np.arange(_LOG_STATIONS) + _OFFSET) / _LOG_STATIONS
+            found += (side * near ** (1 - shares) * far**shares).tolist()
     return sorted(found)
 
 
@@ -92,12 +92,13 @@ class _Survey:
 
     def _search(self, period: int) -> Iterator[Report]:
         single = self.family.size == 1
-        for _ in range(1 if single and period > 1 else _MOST_ROUNDS):
+        sieved = single and not self.family.continuous and period <= _LONGEST_SIEVED
+        for _ in range(1 if sieved else _MOST_ROUNDS):
             before = len(self.paths.get(period, ()))
             yield from self._shoot(period, self.stations, 24 if single else 48)
             if len(self.paths.get(period, ())) == before:
                 break
-        for value in (self.family.first, self.family.last) if single and not self.family.continuous else ():
+        for value in (self.family.first, self.family.last) if sieved else ():
             iterated = Iterated(self._problem(value, self.deadline), period)
             with suppress(Undecided):
                 for point in Sieve(iterated).smallest_points(self.deadline, 10_000, 200 + 100 * period):
@@ -108,7 +109,7 @@ class _Survey:
             yield from self._shoot(period, values, 48)
 
     def _simulate(self) -> Iterator[Report]:
-        """A window that opens and closes between two stations still shows in a fine sweep, if it is stable."""
+        """A stable window that opens and closes between two stations still shows in a fine sweep."""
         places = np.linspace(0, len(self.stations) - 1, _SWEEP)
         values = np.interp(places, np.arange(len(self.stations)), self.stations)
         for value, orbit in self.shooting.attractors(values, self.max_period):
@@ -145,7 +146,7 @@ class _Survey:
         )
 
     def _check_equilibria(self) -> Iterator[Report]:
-        """The root finder of `stability` sees what Newton's method cannot: a continuum, or an outlying scale."""
+        """The root finder of `stability` sees what Newton's method may not: a continuum, an odd scale."""
         for value in self.stations[3], self.stations[-3]:
             problem = self._problem(value, Deadline(min(0.3, self.deadline.remaining)))
             found = Solver(
@@ -194,7 +195,9 @@ class _Survey:
         yield from (Loose("unsolved", curve.period, value) for value in unsolved)
         for end in path.ends:
             leaves = end.edge and end.last.stable and not curve.in_domain(end.edge.tight[1].place)
-            if (leaves or end.reason in ("unbounded", "lost")) and self.family.is_well_inside(end.last.value):
+            if (leaves or end.reason in ("unbounded", "overflow", "lost")) and self.family.is_well_inside(
+                end.last.value
+            ):
                 yield Loose(end.reason, curve.period, end.last.value)
         for sample in path.samples[:: max(1, len(path.samples) // 6)]:
             self.shooting.remember(curve.orbit(sample.place))

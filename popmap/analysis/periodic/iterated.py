@@ -29,7 +29,7 @@ def proper_divisors(period: int) -> list[int]:
 
 
 def from_smallest(points: Sequence[Sequence[float]]) -> list[tuple[float, ...]]:
-    """The same cycle, begun at its smallest point. With a delay a point may recur, so later ones break ties."""
+    """The same cycle, begun at its smallest point. With a delay one may recur; later ones break the tie."""
     rows = [tuple(point) for point in points]
     return min(rows[place:] + rows[:place] for place in range(len(rows)))
 
@@ -62,14 +62,14 @@ class Iterated:
 
     @cached_property
     def condition(self) -> Expr:
-        """Every point is in the domain; and with one state, the first is the smallest and the period is least."""
+        """Every point is in the domain; and with one state, each later point is above the first."""
         parts = [substitute(self.problem.domain, step) for step in self.steps[:-1]]
         if len(self.states) == 1:
             parts += [Expr("<", name(key), value) for step in self.steps[1:-1] for key, value in step.items()]
         return all_of(parts)
 
     def shooting(self) -> tuple[list[Expr], list[str], Expr]:
-        """The equations f(x[k]) = x[k+1], their unknowns (the first point's are the states) and the domain."""
+        """The equations f(x[k]) = x[k+1], their unknowns (x[0] keeps the states' names) and the domain."""
         points = [{key: name(f"{key}#{k}" if k else key) for key in self.states} for k in range(self.period)]
         equations = [
             Expr("-", substitute(rule, point), after[key])
@@ -138,7 +138,7 @@ class Iterated:
         )
 
     def exactly(self, cycle: Cycle, point: Point) -> Cycle:
-        """The verdict on the point as an equilibrium of f^p, which settles the border cases. It may be slow."""
+        """The verdict on the point as an equilibrium of f^p, which settles border cases. It may be slow."""
         rules, problem = tuple(self.steps[-1].values()), self.problem
         found = judge(rules, self.orbit(point)[0], False, problem.domain, problem.deadline)
         reason = f"taking f to be {self.period} steps, {found.reason}" if self.period > 1 else found.reason

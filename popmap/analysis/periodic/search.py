@@ -50,7 +50,7 @@ Report = tuple[Job, Cycle | CycleContinuum | Ending]
 
 
 def _enclosed(iterated: Iterated, guess: Array) -> Point | None:
-    """The exact point near a guess, if the Krawczyk test proves that there is one, and its orbit is in the domain."""
+    """The exact point near a guess, if the Krawczyk test finds one and its orbit is in the domain."""
     gaps = dict(zip(iterated.states, iterated.gaps(iterated.period), strict=True))
     zeros = {key: ZERO for key, value in zip(gaps, guess, strict=True) if not value}
     if any(substitute(gaps[key], zeros, tidy) is not ZERO for key in zeros):

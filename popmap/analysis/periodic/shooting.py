@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popmap.analysis.periodic.iterated import from_smallest, proper_divisors
 from popmap.engine import lanes
@@ -20,6 +21,7 @@ from popmap.model.calculus import jacobian
 from popmap.model.constants import approximate
 from popmap.model.tree import Expr, walk
 
+Mask = NDArray[np.bool_]
 _NEWTON_STEPS, _TRANSIENTS, _SETTLING = 36, (1, 3, 40), 600
 _MOST_ENTRIES, _MOST_REMEMBERED = 4_000_000, 2000
 
@@ -48,7 +50,7 @@ def shooting_matrix(slopes: Array, following: Array | float) -> Array:
 
 
 class Shooting:
-    """The formulas may hold one name besides the states: `parameter`. The starts are seeded, so runs repeat."""
+    """The formulas may hold one name besides the states: `parameter`. The starts are seeded."""
 
     def __init__(
         self,
@@ -87,7 +89,7 @@ class Shooting:
             seen.add(key)
 
     def attractors(self, values: Array, longest: int) -> Iterator[tuple[float, Array]]:
-        """Stable cycles that simulation comes upon: one for each period and each run of neighbouring values."""
+        """Stable cycles that simulation comes upon: one for each period and run of neighbouring values."""
         with np.errstate(all="ignore"):
             settled = lanes.advance(self.system, self._scattered(values, near=0.9), values[None], _SETTLING)[
                 0
@@ -114,14 +116,14 @@ class Shooting:
         values = dict(zip(self.system.states, points, strict=True))
         return evaluate(formulas, values | {self.system.parameters[0]: parameters})
 
-    def _inside(self, points: Array, parameters: Array) -> Array:
+    def _inside(self, points: Array, parameters: Array) -> Mask:
         return (self._at([self.domain], points, parameters)[0] == 1) & np.isfinite(points).all(axis=0)
 
     def _scattered(self, parameters: Array, near: float = 0.45) -> Array:
-        """A state's natural size is mostly one of the model's numbers, its reciprocal, or a product of two."""
+        """A state's size tends to be one of the model's numbers, its reciprocal, or a product of two."""
         random, shape = self.random, (self.size, len(parameters))
 
-        def chance(probability: float, together: bool = False) -> Array:
+        def chance(probability: float, together: bool = False) -> Mask:
             return random.random(shape[together:]) < probability
 
         def number() -> Array:
@@ -141,7 +143,7 @@ class Shooting:
         signed = np.where(chance(0.4), -points, points)
         return np.where(self._inside(signed, parameters), signed, np.abs(points))
 
-    def _advanced(self, points: Array, parameters: Array, steps: int) -> tuple[Array, Array]:
+    def _advanced(self, points: Array, parameters: Array, steps: int) -> tuple[Array, Mask]:
         moved = lanes.advance(self.system, points, parameters[None], steps)[0]
         return moved, self._inside(moved, parameters) & (np.abs(moved).max(axis=0) < 1e150)
 
@@ -179,7 +181,7 @@ class Shooting:
                 break
         return np.concatenate([each[0] for each in done], axis=-1), np.concatenate([each[1] for each in done])
 
-    def _steps(self, points: Array, parameters: Array, logarithmic: Array) -> Array:
+    def _steps(self, points: Array, parameters: Array, logarithmic: Mask) -> Array:
         """Newton's step for each lane, in the states or in their logarithms; NaN where there is none."""
         size, period, count = points.shape
         table = self._at(self.formulas, points, parameters).T
@@ -200,7 +202,7 @@ class Shooting:
         slopes = np.where(pinned[..., None], 0, slopes * columns[:, :, None, :] / rows[..., None])
         matrices = shooting_matrix(slopes, np.where(pinned, 1, following).reshape(count, -1))
         residuals = np.where(pinned, 0, residuals).reshape(count, -1)
-        usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(residuals).all(axis=1)
+        usable = np.isfinite(matrices.sum(axis=(1, 2)) + residuals.sum(axis=1))
         usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
         steps = np.full(residuals.shape, np.nan)
         steps[usable] = -np.linalg.solve(matrices[usable], residuals[usable, :, None])[..., 0]

@@ -1,4 +1,4 @@
-"""The cycles of a one-state map, with proof: interval bisection on f^p(x) - x that takes the steps one by one.
+"""The cycles of a one-state map, with proof: interval bisection on f^p(x) - x, taking one step at a time.
 
 Interval arithmetic on the whole of f^p overestimates at every step, and the excess compounds. Step by step,
 the image of an interval on which f is monotonic is exact. And since only a cycle's smallest point is wanted,
@@ -81,7 +81,9 @@ class Sieve(Bisection):
         images = [Image(start, arb(1))]
         for _ in range(steps):
             images = [
-                Image(each.values, None if None in (each.slope, last.slope) else each.slope * last.slope)
+                Image(
+                    each.values, None if each.slope is None or last.slope is None else each.slope * last.slope
+                )
                 for last in images
                 if may_hold(self.domain, {self.variable: last.values})
                 for each in self._step(last.values)

@@ -37,7 +37,7 @@ def data(record: Cycles) -> dict[str, Any]:
 
 
 def rows(record: Cycles) -> Table:
-    """A row for each point. A continuum, or a setting with no cycle, has a row too, so that nothing goes unseen."""
+    """A row for each point. A continuum, or a setting with no cycle, has a row too."""
     model, single = record.grid.model, len(record.grid.model.states) == 1
     own = ["cycle", "period", "n", *model.variables, "multiplier" if single else "eigenvalues", "verdict"]
     table: list[list[Cell]] = []
@@ -101,9 +101,9 @@ def _coverage(record: Cycles) -> Iterator[Paragraph]:
     unproved = sorted({period for result in record.results for period in result.unproved})
     region = max((result.region for result in record.results), key=len)
     if proved := [period for period in record.periods if period not in unproved]:
-        found = any(
-            each.period in proved for result in record.results for each in (*result.cycles, *result.continua)
-        )
+        seen = {each.period for result in record.results for each in result.cycles}
+        seen |= {each.period for result in record.results for each in result.continua}
+        found = not seen.isdisjoint(proved)
         yield Paragraph(
             f"Proved: there is no {'other ' * found}cycle of {named_periods(proved)} for {region}."
         )
@@ -123,7 +123,6 @@ def _continuum(each: CycleContinuum) -> Paragraph:
 
 
 def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Paragraph]:
-    yield from map(_continuum, result.continua)
     stable, count = [each for each in result.cycles if each.verdict == "stable"], len(result.cycles)
     if len(stable) > _MOST_SENTENCES:
         yield Paragraph(f"{len(stable)} of these {count} are stable.", strong=True)
@@ -149,16 +148,20 @@ def _blocks(record: Cycles, most_rows: int | None, most_points: int | None) -> I
         yield _table(record, listed[:most_rows], most_points)
     if most_rows and listed[most_rows:]:
         yield left_out(len(listed) - most_rows, "cycles")
+    digits = telling_digits(*zip(*(lead.values() for lead, _ in pairs), strict=True))
+
+    def labelled(lead: dict[str, float], said: Paragraph) -> Paragraph:
+        return (
+            Paragraph(assignments(lead), ": ", *said.parts, digits=max(digits, said.digits)) if lead else said
+        )
+
+    for lead, result in pairs[:most_rows]:
+        yield from (labelled(lead, _continuum(each)) for each in result.continua)
     yield from _coverage(record)
     for _, cycle in [each for each in listed if not each[1].hyperbolic][:_MOST_SENTENCES]:
         yield Paragraph("The ", _named(cycle), f" is {cycle.verdict}: {cycle.reason}.")
-    digits = telling_digits(*zip(*(lead.values() for lead, _ in pairs), strict=True))
-    for lead, result in pairs[:most_rows]:
-        for each in _conclusion(result, record.periods):
-            if not lead:
-                yield each
-            elif len(pairs) <= _MOST_SENTENCES or result.continua:
-                yield Paragraph(assignments(lead), ": ", *each.parts, digits=max(digits, each.digits))
+    for lead, result in pairs if len(pairs) <= _MOST_SENTENCES else ():
+        yield from (labelled(lead, each) for each in _conclusion(result, record.periods))
 
 
 def document(record: Cycles) -> list[Block]:

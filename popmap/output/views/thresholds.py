@@ -135,7 +135,7 @@ def _blocks(record: Thresholds, most_rows: int | None) -> Iterator[Block]:
     yield from equations(model)
     digits = max(_DIGITS, telling_digits(each.value for each in found))
     if found:
-        columns = {
+        columns: dict[str, list[Cell]] = {
             record.parameter: [each.value for each in found],
             "formula": [
                 None if each.formula is None or each.formula.is_Integer else each.formula for each in found
