@@ -72,6 +72,11 @@ def test_an_orbit_that_flies_off_does_not_squash_the_picture():
     assert "leaves the picture at step 4" in words(figure)
 
 
+def test_a_ripple_in_the_tail_does_not_widen_the_picture():
+    (axes,) = popmap.plot(popmap.cobweb("7*x*exp(-x/50) + 0.001*sin(x)", x0=10, time_limit=1)).axes
+    assert 350 / math.e < axes.get_xlim()[1] < 200
+
+
 def test_time_series():
     record = popmap.iterate("logistic", r=[2.8, 3.3], x0=0.1)
     figure = popmap.plot(record)

@@ -85,10 +85,8 @@ def _histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
     else:
         grid = _coarse_grid(record, 500, 8)
         steps = min(record.n, _PILOT_STEPS, max(10, _MOST_HELD // (grid.size * len(grid.model.variables))))
-        pieces, pilot = (
-            record.pieces(),
-            list(OrbitDiagram(grid, record.parameter, record.skip, steps).pieces()),
-        )
+        pilot = list(OrbitDiagram(grid, record.parameter, record.skip, steps).pieces())
+        pieces = record.pieces()
     windows = [_window(pilot, column) for column in range(count)]
     span = _span(axis)
     even = axis.is_range or len(axis) > _COLUMNS

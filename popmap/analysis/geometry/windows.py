@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from popmap.analysis.equilibria.records import Equilibria
 from popmap.analysis.geometry.curves import Window, rule_of
+from popmap.analysis.sweep import Indices
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.model import Model
 from popmap.model.tree import COMPARISONS, name, names, operands
@@ -68,6 +69,16 @@ def before_escape(values: Array, status: str, landmarks: ArrayLike) -> int:
     return max(2, int(np.argmax(sizes > 6 * usual))) if growing or crashed else len(sizes)
 
 
+def _events(x: Array, y: Array) -> Indices:
+    """Where a sampled curve turns, reaches 0 or ends. An underflow is no zero, and an overflow no end."""
+    rise, size = np.diff(y), np.fmax(np.abs(y[1:]), np.abs(y[:-1]))
+    moving = np.flatnonzero(np.abs(rise) > 1e-9 * size)
+    turns = moving[1:][np.diff(np.sign(rise[moving])) != 0]
+    zeros = (np.sign(y[:-1]) != np.sign(y[1:])) & (y[:-1] != 0) & (size > 1e-12 * np.abs(x[1:]))
+    ends = np.isnan(rise[1:]) & ~np.isnan(rise[:-1]) & (size[:-1] < 1e6 * np.abs(x[2:]))
+    return np.unique(np.concatenate([turns, np.flatnonzero(zeros) + 1, np.flatnonzero(ends) + 1]))
+
+
 def _features(model: Model, parameters: Mapping[str, float], limits: Window) -> tuple[Array, Array]:
     """From a scan outwards from 0: the first turns, jumps and zeros of the rule, and its value at each."""
     function, places, heights = rule_of(model, parameters), list[float](), list[float]()
@@ -75,19 +86,10 @@ def _features(model: Model, parameters: Mapping[str, float], limits: Window) -> 
         x = side * np.logspace(-20, 20, 8001)
         x = x[(limits[0] <= x) & (x <= limits[1])]
         y = function(x)
-        rise, size = np.diff(y), np.fmax(np.abs(y[1:]), np.abs(y[:-1]))
-        moving = np.flatnonzero(np.abs(rise) > 1e-9 * size)
-        turns = moving[1:][np.diff(np.sign(rise[moving])) != 0]
-        crossings = (
-            np.flatnonzero(
-                (np.sign(y[:-1]) != np.sign(y[1:])) & (y[:-1] != 0) & (size > 1e-12 * np.abs(x[1:]))
-            )
-            + 1
-        )
-        edges = (
-            np.flatnonzero(np.isnan(rise[1:]) & (size[:-1] < 1e6 * np.abs(x[2:])) & ~np.isnan(rise[:-1])) + 1
-        )
-        for place in np.unique(np.concatenate([turns, crossings, edges]))[:_MOST_FEATURES]:
+        for place in _events(x, y)[:_MOST_FEATURES]:
+            around = np.abs(finite(y[max(place - 20, 0) : place + 20])).max(initial=0)
+            if around < 0.01 * np.abs(finite(heights)).max(initial=0):
+                continue  # a ripple in the tail would not show
             # Beside a pole the rule is far larger than a little way off, and its value means nothing.
             nearby = np.abs(y[[max(place - 10, 0), min(place + 10, len(y) - 1)]]).max()
             places.append(x[place])
@@ -117,12 +119,12 @@ def state_window(model: Model, found: Equilibria, visited: ArrayLike = (), wante
     low, high = enclosing(shown)
     if limits[0] <= 0 < low < 20 * (high - low) or (np.ptp(shown) == 0 and limits[0] <= 0 < low):
         low = 0.0
-    # The margin shows which way the rule goes on, but there is nothing to see beyond the domain.
-    margin = (high - low) * (
-        0.35 if model.continuous or high <= 1.001 * resting.max(initial=-np.inf) else 0.1
-    )
-    if not model.continuous and (rule_of(model, found.parameters)(np.array([high * 1.01])) < limits[0]).all():
-        margin = 0.0 if high > resting.max(initial=-np.inf) else margin
+    # A margin shows which way the rule goes on, unless that is out of the domain, as with the logistic map.
+    last = resting.max(initial=-np.inf)
+    margin = (high - low) * (0.35 if model.continuous or high <= 1.001 * last else 0.1)
+    beyond = rule_of(model, found.parameters)(np.array(high * 1.01))
+    if not model.continuous and high > last and beyond < limits[0]:
+        margin = 0.0
     return max(low - margin, min(limits[0], low)), min(high + margin, max(limits[1], high))
 
 
@@ -132,9 +134,8 @@ def plane_window(visited: Iterable[Array], resting: Array, limits: Window) -> Wi
     shown = _within_reach(seen if seen.any() else finite(seen, resting), resting)
     low, high = enclosing(shown if shown.any() else [max(limits[0], -1.0), 1.0])
     low = 0.0 if limits[0] <= 0 < low < high / 3 else low
-    return low - 0.04 * (high - low), high + (high - low) * (
-        0.3 if high <= resting.max(initial=-np.inf) else 0.08
-    )
+    above = 0.3 if high <= resting.max(initial=-np.inf) else 0.08
+    return low - 0.04 * (high - low), high + above * (high - low)
 
 
 def joint(windows: Sequence[Window]) -> Window:

@@ -57,7 +57,7 @@ def set_labels(labels: Labels, panel: Panel, columns: int, rows: int) -> Iterato
         aside = np.maximum(
             np.maximum(across - point[0] * columns, point[0] * columns - across - width + 1), 0
         )
-        total = covered + np.hypot(aside, 2 * (up - point[1] * rows))
+        total = covered + np.abs(np.hypot(aside, 2 * (up - point[1] * rows)) - 2)  # best a space away
         column, row = map(int, np.unravel_index(total.argmin(), total.shape))
         if total[column, row] < 1e6:
             cost[max(column - 1, 0) : column + width + 1, row] = 1e6

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -141,13 +141,15 @@ class Picture:
 
     @property
     def legend(self) -> dict[str, Line | Points | Fill]:
-        """Each label once, with the first thing that has it."""
+        """Each label once, with the first thing that has it. A line shows the shape of its points too."""
         entries: dict[str, Line | Points | Fill] = {}
         for layer in (layer for panel in self.panels for layer in panel.layers):
             if isinstance(layer, Regions):
                 entries |= dict(layer.keys)
             elif layer.label and isinstance(layer, Line | Points):
-                entries.setdefault(layer.label, layer)
+                first = entries.setdefault(layer.label, layer)
+                if isinstance(first, Line) and isinstance(layer, Points):
+                    entries[layer.label] = replace(first, marked=True)
         return entries
 
     def texts(self) -> Iterator[str]:

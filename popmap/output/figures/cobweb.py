@@ -39,6 +39,14 @@ def _runs(record: Cobweb, found: Equilibria, remarks: list[str]) -> list[Sample]
     return [sample(Trace(record.grid.model, settings[place], schedule)) for place in chosen]
 
 
+def _ending(run: Sample, panel: Panel) -> str:
+    if len(outside := np.flatnonzero(~panel.x.shows(run.values[:, 0]))):
+        return f"leaves the picture at step {run.times[outside[0]]:.0f}"
+    if not run.rows:
+        return "ends among the steps that were skipped"
+    return f"ends at step {run.times[-1]:.0f}, where the rule is undefined" * (run.status == "undefined")
+
+
 def _panel(record: Cobweb, found: Equilibria, title: str, remarks: list[str]) -> Panel:
     model, runs = record.grid.model, _runs(record, found, remarks)
     usual = state_window(model, found, finite(*(run.values[:1] for run in runs)))
@@ -60,12 +68,9 @@ def _panel(record: Cobweb, found: Equilibria, title: str, remarks: list[str]) ->
             look = replace(look, dashes=style.dashes)
         stairs = Line(corners[:, 0], corners[:, 1], look, label or "the orbit")
         layers += [stairs, _arrows(stairs, panel)]
-        if len(outside := np.flatnonzero(~panel.x.shows(run.values[:, 0]))):
+        if ending := _ending(run, panel):
             whose = " and ".join(filter(None, (title, label)))
-            remarks.append(
-                f"{f'With {whose}, the' if whose else 'The'} orbit leaves the picture at step "
-                f"{run.times[outside[0]]:.0f}."
-            )
+            remarks.append(f"With {whose}, the orbit {ending}." if whose else f"The orbit {ending}.")
     return with_layers(panel, layers, title)
 
 

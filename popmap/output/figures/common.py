@@ -18,7 +18,7 @@ from popmap.output.drawing import styles
 from popmap.output.drawing.layout import places, visible_segments
 from popmap.output.drawing.picture import Arrows, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import GUIDE, Style
-from popmap.output.views.common import left_side
+from popmap.output.views.common import equations
 
 MOST_TILES = 4
 MARKS = {
@@ -28,6 +28,10 @@ MARKS = {
     "neutral": styles.LOZENGE,
     "undecided": styles.QUERY,
 }
+
+
+def rules_text(model: Model) -> str:
+    return "; ".join(f"{each.left} = {each.right}" for each in equations(model))
 
 
 def titled(
@@ -45,9 +49,7 @@ def titled(
     values = ("; " if set(flags) & set(grid.varying) else ", ").join(
         f"{flag} = {grid.axes[flag]}" for flag in flags
     )
-    rules = "; ".join(
-        f"{left_side(model, place)} = {each.right}" for place, each in enumerate(model.equations)
-    )
+    rules = rules_text(model)
     name = model.name if model.source else rules if len(rules) <= 50 else "Model"
     title = f"{name} with {values}" if values else name
     return Picture(title, "" if name == rules else rules, columns, list(dict.fromkeys(remarks)))

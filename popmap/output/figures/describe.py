@@ -97,5 +97,5 @@ def picture(record: Description) -> Picture:
         if len(model.states) == 1:
             panels.append(_shape_panel(model, found, record.results[place].shape or Shape(), title, remarks))
         else:
-            panels.append(replace(eigenvalue_panel(model, found, remarks), title=title))
+            panels.append(eigenvalue_panel(model, found, title, remarks))
     return titled(grid, tiled(panels), remarks, starts=False)

@@ -22,7 +22,7 @@ from popmap.output.drawing import styles
 from popmap.output.drawing.layout import shortened
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
-from popmap.output.figures.common import diagonal, fitted, level
+from popmap.output.figures.common import diagonal, fitted, level, rules_text
 
 Looks = Sequence[tuple[Fit, Style, str]]
 _MOST_STATES, _MOST_POINTS, _MOST_SMOOTH = 3, 50_000, 12
@@ -118,16 +118,16 @@ def _series(census: Census, looks: Looks, column: int, x: Scale) -> Panel:
     return Panel(x, y, [*lines, _counts(census.times, counts)], height=2)
 
 
-def _residuals(record: Comparison, looks: Looks, columns: Sequence[int], x: Scale) -> Panel:
+def _residuals(record: Comparison, looks: Looks, column: int, x: Scale, named: bool) -> Panel:
     census = record.census
-    across = np.tile(census.counts[:, 0] if census.paired else census.times, len(columns))
+    across = census.counts[:, 0] if census.paired else census.times
     layers = [
-        _points(across, fit.residuals[:, columns].T.ravel(), style) for fit, style, _ in reversed(looks)
+        _points(across, fit.residuals[:, column], style, label) for fit, style, label in reversed(looks)
     ]
-    size = np.abs(finite(looks[0][0].residuals[:, columns])).max(initial=0)
-    size = min(np.abs(finite(*(each.y for each in layers))).max(initial=0), 2.5 * size) or 1.0
-    y = fitted("log residual" if record.error == "log" else "residual", [-size, size], 0.08)
-    return Panel(x, y, [level(x, 0), *layers])
+    size = np.abs(finite(looks[0][0].residuals[:, column])).max(initial=0)
+    size = min(np.abs(finite(*(each.y for each in layers))).max(initial=0), 10 * size) or 1.0
+    name = f"{census.columns[column]} " * named + "log " * (record.error == "log") + "residual"
+    return Panel(x, fitted(name, [-size, size], 0.08), [level(x, 0), *layers])
 
 
 def _picture(record: Comparison, most_fits: int, most_states: int) -> Picture:
@@ -154,7 +154,7 @@ def _picture(record: Comparison, most_fits: int, most_states: int) -> Picture:
     )
     if census.paired:
         left = _rules(census, looks)
-        right = [_residuals(record, looks, range(census.counts.shape[1]), left.x)]
+        right = [_residuals(record, looks, 1, left.x, named=False)]
     else:
         columns = counted[:most_states]
         if len(columns) < len(counted):
@@ -168,13 +168,19 @@ def _picture(record: Comparison, most_fits: int, most_states: int) -> Picture:
         left = _rules(census, looks) if simple else _agreement(census, looks, columns[0])
         right = [
             *(_series(census, looks, column, x) for column in columns),
-            _residuals(record, looks, columns, x),
+            *(_residuals(record, looks, column, x, named=len(columns) > 1) for column in columns),
         ]
+    if not all(
+        panel.y.shows(finite(each.y)).all()
+        for panel in right
+        for each in panel.layers
+        if isinstance(each, Points)
+    ):
+        remarks.append("Some residuals of a poor fit lie outside the picture.")
     best = record.best
-    rules = "; ".join(map(str, best.model.equations))
-    name = best.name if best.name != rules else "Model"
+    name = "Model" if "=" in best.name else best.name
     title = f"{name} fitted to {os.path.basename(census.source)}: {readable(assignments(best.parameters), 4)}"
-    return Picture(title.removesuffix(": "), rules, [[left], right], remarks)
+    return Picture(title.removesuffix(": "), rules_text(best.model), [[left], right], remarks)
 
 
 def picture(record: Comparison) -> Picture:

@@ -47,7 +47,9 @@ _MOST_MARKED, _FIRST_STEPS = 120, 40
 
 
 def _line_panels(model: Model, found: Equilibria, runs: Sequence[Sample], remarks: list[str]) -> list[Panel]:
-    window = state_window(model, found, wanted=[run.setting.initial[model.variables[0]] for run in runs])
+    window, starts = state_window(model, found), [run.setting.initial[model.variables[0]] for run in runs]
+    if min(starts) < window[0] or max(starts) > window[1]:
+        window = state_window(model, found, wanted=starts)
     x = fitted(time_name(model), finite(*(run.times for run in runs)), 0)
     y = fitted(model.variables[0], window, 0.03)
     curves = [Line(run.times, run.values[:, 0], Style(styles.PURPLE), "solutions") for run in runs]

@@ -31,7 +31,7 @@ _AXIS = Style(GREY, DOTTED, THIN)
 _MOST_STATES = 3
 
 
-def eigenvalue_panel(model: Model, found: Equilibria, remarks: list[str]) -> Panel:
+def eigenvalue_panel(model: Model, found: Equilibria, title: str, remarks: list[str]) -> Panel:
     """Against the border of stability: the unit circle for a map, and the imaginary axis for a flow."""
     points = [point for point in found.fixed_points if point.eigenvalues]
     if len(points) < len(found.fixed_points):
@@ -66,9 +66,14 @@ def eigenvalue_panel(model: Model, found: Equilibria, remarks: list[str]) -> Pan
             np.array(point.eigenvalues, complex),
         )
         layers.append(
-            Points(own.real, own.imag, style, f"{point.verdict}: {readable(assignments(point.state), 4)}")
+            Points(
+                own.real,
+                own.imag,
+                style,
+                f"{point.verdict}: {readable(assignments(point.state), 4)}" + f" ({title})" * bool(title),
+            )
         )
-    return Panel(x, y, layers, square=True, round=not model.continuous)
+    return Panel(x, y, layers, title, square=True, round=not model.continuous)
 
 
 def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture:
@@ -104,6 +109,6 @@ def picture(record: Stability) -> Picture:
             window = state_window(model, found)
             panel = rule_panel(model, found, window, remarks, heights=shape_heights(model, found, window))
         else:
-            panel = eigenvalue_panel(model, found, remarks)
+            panel = eigenvalue_panel(model, found, title, remarks)
         panels.append(replace(panel, title=title))
     return titled(record.grid, tiled(panels), remarks, starts=False)
