@@ -156,6 +156,7 @@ def test_a_window_that_opens_and_closes_between_stations():
     [
         ("allee", {"a": "0.1:0.5"}, "e/10"),
         ("hassell", {"a": "2:100", "c": 3.3}, "(33/13)^(33/10)"),
+        ("(1 - h)*9*x*exp(-x/50)", {"h": "0:0.5"}, "1 - e^2/9"),
         ("r*sin(pi*x)", {"r": "0.1:0.5"}, "1/pi"),
         ("hassell", {"a": 81, "c": "1:10"}, None),
     ],

@@ -59,6 +59,15 @@ def _products(value: Ball, bits: int, formulas: Sequence[Expr]) -> Iterator[Expr
             yield product if value > 0 else -product
 
 
+def _sums(value: Ball, bits: int, formulas: Sequence[Expr]) -> Iterator[Expr]:
+    """a + b*c, with fractions a and b, where c is a small power of e or the logarithm of a model's number."""
+    numbers = [node for node in walk(*formulas) if node.op == "number" and 0 < node.value != 1][:6]
+    powers = [Expr("exp", number(power)) for power in (1, 2, -1, -2)]
+    for constant in (*powers, *(Expr("log", each) for each in numbers)):
+        if found := _relation([value, arb(1), ball(constant)], bits):
+            yield Fraction(-found[1], found[0]) + Fraction(-found[2], found[0]) * constant
+
+
 def _is_short(formula: Expr) -> bool:
     numbers = (node.value for node in walk(formula) if node.op == "number")
     return all(
@@ -67,7 +76,7 @@ def _is_short(formula: Expr) -> bool:
 
 
 def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | None:
-    """A fraction, a quadratic surd, a product of powers, or a simple multiple of a constant in `formulas`."""
+    """A fraction, a quadratic surd, a product of powers, or a simple sum with one constant in it."""
     if abs(value) <= error:
         return ZERO
     known = int(float((abs(value) / error).log()) / math.log(2))
@@ -75,5 +84,14 @@ def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | No
         return None
     near = arb(value, abs(value).mid() * arb(2) ** -bits)
     inverses = (ONE / each for each in guesses(1 / near, formulas))
-    found = chain(guesses(near, formulas), _surds(value, bits), _products(value, bits, formulas), inverses)
+    rest = 1 - value  # what a harvest leaves
+    complements = (ONE - each for each in _products(rest, bits, formulas)) if abs(rest) > error else ()
+    found = chain(
+        guesses(near, formulas),
+        _surds(value, bits),
+        _products(value, bits, formulas),
+        inverses,
+        _sums(value, bits, formulas),
+        complements,
+    )
     return next((each for each in found if abs(ball(each) - value) <= error and _is_short(each)), None)
