@@ -42,17 +42,20 @@ class Description(Record):
 
     @property
     def competition(self) -> str | None:
-        return only(self.results).competition.kind if only(self.results).competition else None
+        found = only(self.results).competition
+        return found.kind if found else None
 
     @property
     def solution(self) -> Any:
         """x in terms of time and the start. For a system, a dictionary with a formula for each variable."""
-        return only(self.results).explicit and only(self.results).explicit.formula
+        found = only(self.results).explicit
+        return found and found.formula
 
     @property
     def implicit_solution(self) -> Any:
         """t in terms of x and the start."""
-        return only(self.results).implicit and only(self.results).implicit.formula
+        found = only(self.results).implicit
+        return found and found.formula
 
     @property
     def dimensionless(self) -> Dimensionless | None:

@@ -6,7 +6,7 @@ import pytest
 import sympy
 from flint import fmpq_mpoly_ctx
 
-from popmap.algebra import criteria
+from popmap.algebra.symbolic import criteria
 from popmap.algebra.symbolic.inequalities.bounds import reduced
 from popmap.algebra.symbolic.inequalities.cells import provable_sign, sign_patterns
 from popmap.algebra.symbolic.inequalities.claims import every, positive, some

@@ -128,11 +128,13 @@ def _attraction(problem: Problem, found: solve.Continuum, dimension: int) -> tup
 def describe_continuum(problem: Problem, found: solve.Continuum) -> Continuum:
     family, stretch, variables = found.family, found.stretch, problem.model.variables
     dimension = len(family.free) - len(family.equations)
+    low, high = stretch.bounds if stretch else (None, None)
     return Continuum(
         _description(found),
         dimension,
         {key: to_float(found.samples[0][key]) for key in variables},
         {key: plain_symbols(to_sympy(_printable(family.point[key]))) for key in variables},
-        *(stretch.bounds if stretch else (None, None)),
+        low,
+        high,
         *_attraction(problem, found, dimension),
     )

@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy
 
-from popmap.algebra import criteria
 from popmap.algebra.bridge import Unprintable, to_sympy
 from popmap.algebra.pieces import next_switch
+from popmap.algebra.symbolic import criteria
 from popmap.algebra.symbolic.factors import Undefined, factors, vanishes
 from popmap.algebra.symbolic.forms import for_reading, neat, product, put, size
 from popmap.algebra.symbolic.inequalities.claims import Claim, conjuncts, every, loosely, negated, some, terms
