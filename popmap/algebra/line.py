@@ -90,10 +90,18 @@ def cells(
     return found
 
 
+def _may_be_undefined(node: Expr) -> bool:
+    if node.op == "^":
+        return not (is_integer(node.args[1]) and node.args[1].value >= 0)
+    return node.op in ("/", "log", "log10", "sqrt", "tan") and bool(names(node.args[-1]))
+
+
 def _closure(condition: Expr) -> Expr:
-    """The condition with its own borders let in."""
+    """The condition with its own borders let in. A pole is a border too, so a test that may have one goes."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op in COMPARISONS and any(map(_may_be_undefined, nodes_of(node))):
+            return TRUE
         if node.op in ("<", ">"):
             return Expr(node.op + "=", *node.args)
         return Expr(node.op, *args) if node.op in ("and", "or") else node

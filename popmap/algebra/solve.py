@@ -10,7 +10,7 @@ from math import inf
 
 from flint import ctx
 
-from popmap.algebra.balls import balls, nodes_of
+from popmap.algebra.balls import balls
 from popmap.algebra.cases import TOO_MANY, Candidate, Elimination, Family, Limit
 from popmap.algebra.exact import Point, Undecided, at, compare, holds, is_defined, sign, to_float
 from popmap.algebra.factoring import vanishes
@@ -18,7 +18,7 @@ from popmap.algebra.line import Stretch, cells, merged
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.worker import Deadline
 from popmap.model.calculus import derivative
-from popmap.model.tree import TRUE, ZERO, Expr, all_of, is_integer, name, names, number, operands
+from popmap.model.tree import TRUE, ZERO, Expr, name, number
 
 _TRIALS = [number(x) for x in (0.375, 1.125, 0.0625, 3.25, 13, -0.625, 170, 2**-10, -5, 2**14, 2**30, 2**-30)]
 
@@ -164,10 +164,7 @@ class Solver:
     def _along(self, family: Family) -> list[tuple[Stretch, bool]]:
         unknown = family.free[0]
         watched = [*family.point.values(), *(at(each, family.point) for each in self.equations)]
-        # A condition fails at its own poles, so a search for cuts within it would miss them.
-        limits = operands(family.condition, "and")
-        total = [each for each in limits if not any(map(_may_be_undefined, nodes_of(each)))]
-        parts = cells((), unknown, self.deadline, all_of(total), [*watched, *limits])
+        parts = cells((), unknown, self.deadline, family.condition, watched)
 
         def belongs(stretch: Stretch) -> bool:
             return self._is_solution(point_of(family, {unknown: stretch.sample}), family.condition)
@@ -225,12 +222,6 @@ class Solver:
         for _ in self.points():
             pass
         return self.found
-
-
-def _may_be_undefined(node: Expr) -> bool:
-    if node.op == "^":
-        return not (is_integer(node.args[1]) and node.args[1].value >= 0)
-    return node.op in ("/", "log", "log10", "sqrt", "tan") and bool(names(node.args[-1]))
 
 
 def _lies_on(inner: Family, outer: Family) -> bool:

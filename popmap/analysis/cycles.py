@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from popmap.algebra.cases import OUT_OF_TIME
 from popmap.algebra.worker import Deadline, Outcome, within
+from popmap.analysis.equilibria.records import proof_region
 from popmap.analysis.periodic.records import (
     LONGEST_PERIOD,
     USUAL_MAX_PERIOD,
@@ -17,7 +17,7 @@ from popmap.analysis.periodic.records import (
     named_periods,
 )
 from popmap.analysis.periodic.search import Ending, Job, Report, prove, survey
-from popmap.analysis.record import Record, seconds, whole_number
+from popmap.analysis.record import Record, only, seconds, whole_number
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
@@ -39,28 +39,20 @@ class Cycles(Record):
     notes: tuple[str, ...]
 
     @property
-    def _only(self) -> PeriodicOrbits:
-        if len(self.results) > 1:
-            raise InputError(
-                "With a list or range of values there are several results. Read them from .results."
-            )
-        return self.results[0]
-
-    @property
     def cycles(self) -> tuple[Cycle, ...]:
-        return self._only.cycles
+        return only(self.results).cycles
 
     @property
     def continua(self) -> tuple[CycleContinuum, ...]:
-        return self._only.continua
+        return only(self.results).continua
 
     @property
     def completeness(self) -> str:
-        return self._only.completeness
+        return only(self.results).completeness
 
     @property
     def region(self) -> str:
-        return self._only.region
+        return only(self.results).region
 
 
 def cycles(
@@ -140,15 +132,14 @@ def _take(known: dict[Job, _Known], outcome: Outcome[Report]) -> None:
             so_far.ending = item
     for so_far in known.values() if outcome.failure else ():
         if so_far.ending.reason:
-            so_far.ending = Ending(f"the search failed ({outcome.failure.splitlines()[-1]})")
+            so_far.ending = Ending(f"the search failed ({outcome.cause})")
 
 
 def _result(model: Model, setting: Setting, known: Mapping[int, _Known]) -> PeriodicOrbits:
     reach = min(each.ending.reach for each in known.values())
     return PeriodicOrbits(
         setting.values,
-        model.domain_text
-        + (f", up to {reach:.2g} in size".replace("e+", "e") if math.isfinite(reach) else ""),
+        proof_region(model, reach),
         tuple(each.cycles[key] for each in known.values() for key in sorted(each.cycles)),
         tuple(c for each in known.values() for c in sorted(each.continua, key=lambda c: c.sample.points)),
         {period: each.ending.reason for period, each in known.items() if each.ending.reason},

@@ -110,6 +110,11 @@ def test_a_system_that_needs_the_krawczyk_test():
     assert x * math.exp(x) + x * x == pytest.approx(2, rel=1e-15)
 
 
+def test_a_continuum_is_cut_at_a_pole_of_its_condition():
+    found = solved("0*x", where="x >= 0 and 1/(1 - x) >= 0")
+    assert [each.stretch.bounds for each in found.continua] == [(0, 1)]
+
+
 def test_a_line_that_only_touches_the_domain_is_one_point():
     found = solved("x + y", "2*x + 2*y", where="x >= 0 and y >= 0", unknowns="xy")
     assert (values(found), found.continua, found.proved) == ([0, 0], [], True)

@@ -43,7 +43,7 @@ def _inequality(variable: str, stretch: Stretch) -> str:
     return f"{f'{low} {below} ' if low else ''}{variable} {above} {high}" if high else f"any {variable}"
 
 
-def _description(found: solve.Continuum) -> str:
+def in_words(found: solve.Continuum) -> str:
     family = found.family
     parts = [
         f"{key} = {_pretty(value)}" for key, value in sorted(family.point.items()) if key not in family.free
@@ -130,7 +130,7 @@ def describe_continuum(problem: Problem, found: solve.Continuum) -> Continuum:
     dimension = len(family.free) - len(family.equations)
     low, high = stretch.bounds if stretch else (None, None)
     return Continuum(
-        _description(found),
+        in_words(found),
         dimension,
         {key: to_float(found.samples[0][key]) for key in variables},
         {key: plain_symbols(to_sympy(_printable(family.point[key]))) for key in variables},

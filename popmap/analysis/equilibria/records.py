@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from popmap.model.model import Model
 from popmap.model.tree import Expr
 
 if TYPE_CHECKING:
     from popmap.analysis.classify import Fate
+
+
+def proof_region(model: Model, reach: float) -> str:
+    bound = f", up to {reach:.2g} in size".replace("e+", "e")
+    return model.domain_text + (bound if math.isfinite(reach) else "")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from popmap.algebra.solve import Solutions, Solver
 from popmap.algebra.worker import Deadline
 from popmap.analysis.equilibria.basins import basins
 from popmap.analysis.equilibria.problem import Problem
-from popmap.analysis.equilibria.records import Equilibria, FixedPoint, Verdict
+from popmap.analysis.equilibria.records import Equilibria, FixedPoint, Verdict, proof_region
 from popmap.analysis.equilibria.verdicts import judge
 from popmap.model.grid import Grid
 from popmap.model.tree import TRUE, ZERO, Expr
@@ -101,10 +101,9 @@ def _stages(problem: Problem, known: Equilibria) -> Iterator[Equilibria]:
     points += [
         replace(_fixed_point(point, _UNPROVED), fingerprint=()) for point in found.suspects[:_MOST_OUTSIDE]
     ]
-    reach = f"{found.reach:.2g}".replace("e+", "e")
     known = replace(
         known,
-        region=known.region + (f", up to {reach} in size" if math.isfinite(found.reach) else ""),
+        region=proof_region(model, found.reach),
         fixed_points=tuple(sorted(points, key=_position)),
         notes=tuple(_notes(problem, found)),
     )

@@ -145,7 +145,7 @@ def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
 
 def _continuum(iterated: Iterated, found: solve.Continuum) -> CycleContinuum | None:
     """None if the period of all its samples is shorter."""
-    from popmap.analysis.equilibria.continua import _description
+    from popmap.analysis.equilibria.continua import in_words
 
     sample = next((each for each in found.samples if not iterated.returns_early(each)), None)
     if sample is None:
@@ -159,7 +159,7 @@ def _continuum(iterated: Iterated, found: solve.Continuum) -> CycleContinuum | N
         cycle = replace(
             cycle, verdict="neutral", reason="every state near it is on a cycle too", hyperbolic=False
         )
-    return CycleContinuum(iterated.period, _description(found), dimension, cycle)
+    return CycleContinuum(iterated.period, in_words(found), dimension, cycle)
 
 
 def _is_least(iterated: Iterated, point: Point) -> bool:
