@@ -82,7 +82,7 @@ def thresholds(
     loose = [each for each in reports if isinstance(each, Loose) and low <= each.value <= high]
     notes = [*grid.notes, *list(dict.fromkeys(_remarks(parameter, loose, found, low, high)))[:_MOST_REMARKS]]
     if outcome.failure:
-        notes.append(f"The search failed ({outcome.failure.splitlines()[-1]}), so thresholds may be missing.")
+        notes.append(f"The search failed ({outcome.cause}), so thresholds may be missing.")
     elif not coverage.finished:
         notes.append(
             f"The time limit ran out at period {coverage.periods + 1}, so thresholds may be missing. A "
