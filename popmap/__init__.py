@@ -33,6 +33,7 @@ __all__ = [
     "phase",
     "plot",
     "render",
+    "save_model",
     "stability",
     "thresholds",
 ]
@@ -55,6 +56,7 @@ _HOMES = {
     "analysis.cobweb": ("cobweb", "Cobweb"),
     "analysis.phase": ("phase", "PhasePortrait"),
     "output.formats": ("render",),
+    "output.model_file": ("save_model",),
     "output.pictures": ("plot",),
 }
 
@@ -75,6 +77,7 @@ if TYPE_CHECKING:
     from popmap.model.catalogue import load_model
     from popmap.model.model import Model
     from popmap.output.formats import render
+    from popmap.output.model_file import save_model
     from popmap.output.pictures import plot
 else:
 

@@ -92,12 +92,13 @@ def command(words: tuple[str, ...], where: tuple[str, ...], save: Path | None, *
         raise InputError(f"-o and --save both name {save}. Give each its own file.")
 
     def fit(**settings: Any) -> Any:
-        from popmap.output.model_file import check_destination, save_model
+        from popmap.output.model_file import check_destination
 
         if save:
             check_destination(save)
         with progress_bar("Fitting") as progress:
             record = popmap.fit(models, data, where=selection, progress=progress, **settings)
-        return replace(record, notes=(*record.notes, save_model(record.best.model, save))) if save else record
+        saved = [popmap.save_model(record.best.model, save)] if save else []
+        return replace(record, notes=(*record.notes, *saved))
 
     emit(fit, **options)
