@@ -58,6 +58,12 @@ def test_the_public_api_is_listed_and_documented():
         assert f"`{name}" in manual
 
 
+@pytest.mark.parametrize("options", [{"models": 3}, {"set": [1]}, {"domain": 3}, {"n": "2"}, {"r": None}])
+def test_misuse_raises_our_own_error(options):
+    with pytest.raises(popmap.InputError):
+        popmap.iterate("logistic", **options)
+
+
 def test_importing_the_package_imports_nothing_more():
     code = (
         "import sys, popmap; print([m for m in sys.modules if m.startswith(('popmap.', 'numpy', 'click'))])"

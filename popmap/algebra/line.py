@@ -90,17 +90,19 @@ def cells(
     return found
 
 
-def _may_be_undefined(node: Expr) -> bool:
+def _may_break(node: Expr) -> bool:
+    """Whether a node can have a pole, a jump, or an edge to where it is defined."""
     if node.op == "^":
         return not (is_integer(node.args[1]) and node.args[1].value >= 0)
-    return node.op in ("/", "log", "log10", "sqrt", "tan") and bool(names(node.args[-1]))
+    partial = node.op in ("/", "log", "log10", "sqrt", "tan") and bool(names(node.args[-1]))
+    return partial or node.op in ("if", "floor", "mod")
 
 
 def _closure(condition: Expr) -> Expr:
-    """The condition with its own borders let in. A pole is a border too, so a test that may have one goes."""
+    """The condition with its own borders let in. A break is a border too, so a test with one is dropped."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op in COMPARISONS and any(map(_may_be_undefined, nodes_of(node))):
+        if node.op in COMPARISONS and any(map(_may_break, nodes_of(node))):
             return TRUE
         if node.op in ("<", ">"):
             return Expr(node.op + "=", *node.args)

@@ -23,9 +23,11 @@ from popmap.model.tree import (
     all_of,
     fold,
     fold_numbers,
+    is_integer,
     name,
     names,
     number,
+    operands,
     replace,
 )
 
@@ -51,8 +53,24 @@ def _truths(condition: Expr, point: Point) -> set[bool]:
     return fold(condition, visit)
 
 
-def touching(formulas: tuple[Expr, ...], point: Point) -> Iterator[tuple[Expr, ...]]:
-    """The smooth pieces that may be in force arbitrarily near a point: only one, away from any corner."""
+def _weak_sign(formula: Expr, point: Point, domain: Expr) -> int:
+    """1 if a formula is never negative near the point within the domain, -1 if never positive, else 0."""
+    limits = operands(domain, "and")
+
+    def visit(node: Expr, signs: list[int]) -> int:
+        if node.op in ("*", "/", "neg"):
+            return -signs[0] if node.op == "neg" else signs[0] * signs[1]
+        if node.op == "^" and is_integer(node.args[1]):
+            return signs[0] if node.args[1].value % 2 else 1
+        if Expr(">=", node, ZERO) in limits or Expr("<=", ZERO, node) in limits:
+            return 1
+        return sign(at(node, point))
+
+    return fold(canonical(formula), visit)
+
+
+def touching(formulas: tuple[Expr, ...], point: Point, domain: Expr = TRUE) -> Iterator[tuple[Expr, ...]]:
+    """The smooth pieces that may be in force in the domain arbitrarily near a point: one, but at a corner."""
     stack = [formulas]
     while stack:
         formulas = stack.pop()
@@ -67,7 +85,15 @@ def touching(formulas: tuple[Expr, ...], point: Point) -> Iterator[tuple[Expr, .
             ]
         else:
             condition, then, otherwise = two_ways(switch)
-            values = [then if truth else otherwise for truth in _truths(condition, point)]
+            truths = _truths(condition, point)
+            # max(0, x*h) has no corner at x = 0 for a population that cannot be negative.
+            if (
+                len(truths) > 1
+                and switch.op != "if"
+                and (weak := _weak_sign(condition.args[0] - condition.args[1], point, domain))
+            ):
+                truths = {satisfies(condition.op, weak)}
+            values = [then if truth else otherwise for truth in truths]
         stack += [
             tuple(replace(each, {switch: value}, fold_numbers) for each in formulas) for value in values
         ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cmp_to_key
 from math import inf
 
@@ -20,7 +20,8 @@ from popmap.algebra.worker import Deadline
 from popmap.model.calculus import derivative
 from popmap.model.tree import TRUE, ZERO, Expr, name, number
 
-_TRIALS = [number(x) for x in (0.375, 1.125, 0.0625, 3.25, 13, -0.625, 170, 2**-10, -5, 2**14, 2**30, 2**-30)]
+_SIZES = (0.375, 0.75, 0.96875, 1.125, 1.75, 0.0625, 3.25, 6, 13, 45, 170, 2**-10, 2**14, 2**30, 2**-30)
+_TRIALS = [number(x) for x in (*_SIZES, -0.625, -0.96875, -5)]
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,17 @@ class Continuum:
             )
         except (Undefined, Undecided):
             return False
+
+    def closed_by(self, points: Sequence[Point]) -> Continuum:
+        """With those of its open ends that are solutions in their own right, on a neighbouring piece."""
+        if (stretch := self.stretch) is None:
+            return self
+        places = [point[self.family.free[0]] for point in points if self.holds_point(point)]
+        low, high = (any(end and not compare(end, x) for x in places) for end in (stretch.low, stretch.high))
+        ends = replace(
+            stretch, low_included=stretch.low_included or low, high_included=stretch.high_included or high
+        )
+        return replace(self, stretch=ends)
 
 
 @dataclass
@@ -102,7 +114,13 @@ class Solver:
             if len(found.points) + len(found.continua) > self.most:
                 found.reason = TOO_MANY
                 break
-        found.continua = [each for place, each in enumerate(found.continua) if not self._is_repeated(place)]
+        found.continua = [
+            each.closed_by(found.points)
+            for place, each in enumerate(found.continua)
+            if not self._is_repeated(place)
+        ]
+        if len(self.unknowns) == 1:
+            found.continua = _joined(found.continua)
         found.points = [each for each in found.points if not any(c.holds_point(each) for c in found.continua)]
         found.points.sort(key=cmp_to_key(self._order))
 
@@ -222,6 +240,20 @@ class Solver:
         for _ in self.points():
             pass
         return self.found
+
+
+def _joined(continua: Sequence[Continuum]) -> list[Continuum]:
+    """Stretches of the line that meet, on neighbouring pieces of a rule, as one."""
+    joined: list[Continuum] = []
+    for each in sorted(continua, key=lambda each: each.stretch.bounds if each.stretch else (inf, inf)):
+        last = joined[-1] if joined else each
+        a, b = last.stretch, each.stretch
+        meet = a and b and a.high and a.high is b.low and (a.high_included or b.low_included)
+        if a and b and meet:
+            joined[-1] = replace(last, stretch=replace(a, high=b.high, high_included=b.high_included))
+        else:
+            joined.append(each)
+    return joined
 
 
 def _lies_on(inner: Family, outer: Family) -> bool:

@@ -35,11 +35,11 @@ def whole_number(flag: str, value: object, least: int = 0, most: int = 10**18) -
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{flag} must be a whole number from {least} to {most:,}, not {value}.")
+        raise InputError(f"{flag} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
 
 
 def seconds(value: object) -> float:
     if not isinstance(value, Real) or not 0 < float(value) <= 1e6:
-        raise InputError(f"--time-limit must be a number of seconds above 0, up to a million, not {value}.")
+        raise InputError(f"--time-limit must be a number of seconds above 0, up to a million, not {value!r}.")
     return float(value)

@@ -41,7 +41,15 @@ class Catalogue:
         self._entries: dict[str, tuple[str, Node, str]] = {}
         self._add(_built_in()[1], BUILT_IN)
         self._built_in = set(self._entries)
-        named = [files] if isinstance(files, str | os.PathLike) else list(files or ())
+        named = (
+            list(files)
+            if isinstance(files, Iterable) and not isinstance(files, str)
+            else [files]
+            if files
+            else []
+        )
+        if not all(isinstance(each, str | os.PathLike) for each in named):
+            raise InputError("models is the path of a model file, or a list of paths.")
         from_environment = [path for path in os.environ.get("POPMAP_MODELS", "").split(os.pathsep) if path]
         self._read_local(Path("models.yaml"))
         for path in map(Path, [*from_environment, *named]):
@@ -89,7 +97,7 @@ class Catalogue:
         if re.search(r"\.(ya?ml|csv|txt|xlsx?)$", text, re.IGNORECASE):
             raise InputError(f"{quoted(text)} is a file, not a model. For a model file: NAME --models FILE.")
         # a-x is a formula, and rickr is not.
-        wordlike = re.fullmatch(r"[^\W\d][\w -]*", text) and not re.search(r"(?<![^\W\d])x\b", text)
+        wordlike = re.fullmatch(r"[^\W\d][\w -]*", text) and not re.search(r"(?<![^\W\d])x(\b|[²³⁴])", text)
         if wordlike:
             hint = (
                 suggestion(text, self.names) or " popmap models lists them; or type an equation: 'x = a*x'."

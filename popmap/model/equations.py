@@ -82,7 +82,9 @@ def read_left_side(source: str) -> LeftSide:
     else:
         side = LeftSide(left, length=length)
     if not side.variable.isidentifier() or side.variable in (*RESERVED, side.time):
-        raise InputError(f"The left side {quoted(left)} does not name a state. Write {_LEFT_FORMS}")
+        raise InputError(
+            f"The left side {quoted(left)} is not understood. Write {_LEFT_FORMS} (an index is n or t)."
+        )
     return side
 
 

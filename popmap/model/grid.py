@@ -135,6 +135,17 @@ def _aliases(model: Model) -> dict[str, str]:
     return aliases | {flag: flag for flag in value_flags(model)}
 
 
+def _misreading(model: Model) -> str:
+    """A hint for a typed formula that probably does not say what was meant."""
+    if model.source:
+        return ""
+    if joined := [key for key in model.parameter_names if key.endswith(model.variables)]:
+        return f" If {joined[0]} is a product, put a space or * between its factors."
+    if not any(used in model.states for used in names(*model.rules)):
+        return " A bare formula's state is x; name another on the left: P = a*P."
+    return ""
+
+
 def _unknown(model: Model, key: str) -> UnknownValueError:
     flags = value_flags(model)
     listed = ", ".join(f"--{flag}" for flag in flags[:30])
@@ -145,18 +156,12 @@ def _unknown(model: Model, key: str) -> UnknownValueError:
         hint = f" Did you mean --{model.start_name(key)}?"
     elif key in ("e", "pi"):
         hint = f" {key} is a constant unless a model file declares it as a parameter."
-    return UnknownValueError(f"The model has no --{key}. It takes {listed}.{hint}", key)
+    return UnknownValueError(f"The model has no --{key}. It takes {listed}.{_misreading(model) or hint}", key)
 
 
 def _missing(model: Model, flags: list[str]) -> InputError:
-    message = f"No value for {', '.join(flags)}. Give {' '.join(f'--{flag} VALUE' for flag in flags)}."
-    if not model.source:
-        joined = [flag for flag in flags if flag in model.parameter_names and flag.endswith(model.variables)]
-        if joined:
-            message += f" If {joined[0]} is a product, put a space or * between its factors."
-        elif not set(names(*model.rules)) & set(model.states):
-            message += " A bare formula's state is x; name another on the left: P = a*P."
-    return InputError(message)
+    wanted = " ".join(f"--{flag} VALUE" for flag in flags)
+    return InputError(f"No value for {', '.join(flags)}. Give {wanted}.{_misreading(model)}")
 
 
 def _defaults(model: Model, given: Mapping[str, Axis], parameters: Need, start: Need) -> dict[str, Expr]:
@@ -212,9 +217,11 @@ def prepare(
 ) -> Grid:
     """Find the model and read its values. `count` is the length of a range that does not give one."""
     model, notes = find_model(model, models)
+    if set is not None and not (isinstance(set, Mapping) and all(isinstance(key, str) for key in set)):
+        raise InputError("set maps names to values, as in set={'lambda': 2}.")
     if domain is not None:
         try:
-            model = model.with_domain(domain)
+            model = model.with_domain(str(domain))
         except InputError as error:
             raise InputError(f"--domain: {error}\nGive real, or a condition such as '0 <= x <= 1'.") from None
     aliases, axes = _aliases(model), dict[str, Axis]()

@@ -61,7 +61,19 @@ def _text(node: Node, what: str) -> str:
 
 
 def _items(node: Node) -> list[Node]:
-    return node.value if isinstance(node.value, list) else [] if node.value is None else [node]
+    """In [x = min(x, K)], YAML parts the items at the formula's own comma. Join them again."""
+    items: list[Node] = []
+    for item in node.value if isinstance(node.value, list) else [] if node.value is None else [node]:
+        last = items[-1] if items and items[-1].line == item.line else _NOTHING
+        if (
+            isinstance(last.value, str)
+            and isinstance(item.value, str)
+            and last.value.count("(") > last.value.count(")")
+        ):
+            items[-1] = replace(last, value=f"{last.value}, {item.value}")
+        else:
+            items.append(item)
+    return items
 
 
 def _constant(node: Node, what: str) -> Expr:
@@ -143,6 +155,9 @@ def _initial(node: Node, model: Model) -> dict[str, tuple[Expr, ...]]:
     initial = {}
     for key, value in _mapping(node, "initial").items():
         key = normal_name(key)
+        key = key if key in model.variables or key[:-1] not in model.variables else key.removesuffix("0")
+        if key in initial:
+            raise value.error(f"The start of {key} is given twice. Keep one.", at_key=True)
         if key not in model.variables:
             hint = suggestion(key, model.variables) or f" The states are {', '.join(model.variables)}."
             raise value.error(f"{quoted(key)} in initial is not a state.{hint}", at_key=True)

@@ -168,8 +168,10 @@ class Parser:
         """e^-0.02x is as ambiguous as 1/2x."""
         bracketed = self.tokens[self.position - 1].text in CLOSING.values()
         if not bracketed and self._starts_factor() and (minuses + (base is E) + self.touching) >= 2:
-            token, after, sign = self.next, self._atom(), "-" * minuses
-            readings = f"{base}^({sign}{power}*{after}) or {base}^({sign}{power})*{after}"
+            token, after, power = self.next, self._atom(), -power if minuses % 2 else power
+            readings = (
+                f"{Expr('^', base, Expr('*', power, after))} or {Expr('*', Expr('^', base, power), after)}"
+            )
             raise self.error(f"This power is ambiguous. Write {readings}.", token)
 
     def _signs(self) -> int:

@@ -4,6 +4,7 @@ import io
 from importlib import import_module
 from typing import Any, TextIO
 
+from popmap.analysis.record import Record
 from popmap.errors import InputError
 
 FORMATS = ("table", "csv", "tsv", "json", "markdown", "latex")
@@ -50,6 +51,8 @@ def _document(view: Any, record: Any, short: bool) -> Any:
 
 def render(record: Any, format: str = "table", *, digits: int | None = None) -> str:
     """Return a result as text: table, csv, tsv, json, markdown, latex or html."""
+    if not isinstance(record, Record):
+        raise InputError(f"render takes the whole result of an analysis, not a {type(record).__name__}.")
     out = io.StringIO()
     write(record, out, format, digits)
     return out.getvalue()

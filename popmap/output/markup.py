@@ -11,6 +11,8 @@ from popmap.output import tex
 from popmap.output.cells import as_tree, is_number, native, numeric_columns, readable
 from popmap.output.document import TABLE_DIGITS, Block, Cell, Display, Heading, Paragraph, Phrase, Table
 
+_LINE, _PAGE = 68, 40  # the characters and the rows that a LaTeX page holds
+
 
 class Markup(ABC):
     heading: str
@@ -115,18 +117,28 @@ class Latex(Markup):
         return f"${tex.number(text)}$"
 
     def table(self, rows: list[list[str]], numeric: list[bool]) -> str:
-        columns = "".join("r" if right else "l" for right in numeric)
-        head, *body = [" & ".join(row) + r" \\" for row in rows]
-        lines = [
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\hline",
-            head,
-            r"\hline",
-            *body,
-            r"\hline",
-            r"\end{tabular}",
+        """A tabular breaks neither lines nor pages, so wrap wide text, and start a new one every so often."""
+        widths = [
+            max(len(re.sub(r"\\[a-zA-Z]+|[{}$\\]", "", cell)) for cell in column)
+            for column in zip(*rows, strict=True)
         ]
-        return "\n".join([r"\begin{center}", *lines, r"\end{center}"])
+        wraps = [
+            sum(widths) + 3 * len(widths) > _LINE and width > 15 and not right
+            for width, right in zip(widths, numeric, strict=True)
+        ]
+        kept = sum(width * (not wrap) + 3 for width, wrap in zip(widths, wraps, strict=True))
+        wrapped = rf"p{{{max(0.12, (1 - kept / _LINE) / max(1, sum(wraps))):.2f}\linewidth}}"
+        columns = "".join(
+            wrapped if wrap else "r" if right else "l" for wrap, right in zip(wraps, numeric, strict=True)
+        )
+        head, *body = [" & ".join(row) + r" \\" for row in rows]
+        top = [r"\begin{center}", rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline"]
+        bottom, length = [r"\hline", r"\end{tabular}", r"\end{center}"], 4 if any(wraps) else _PAGE
+        return "\n".join(
+            line
+            for first in range(0, len(body) or 1, length)
+            for line in (*top, *body[first : first + length], *bottom)
+        )
 
 
 class Html(Markup):

@@ -179,3 +179,12 @@ def test_bad_input(cli, line, words):
     result = cli(f"cycles {line}")
     assert result.status == 2
     assert words in result.err
+
+
+@pytest.mark.parametrize(
+    ("rule", "period", "description"),
+    [("if(x < 50, 2*x, x/2)", 2, "25 <= x < 50"), ("if(x < 50, 2*x, x/4)", 3, "12.5 <= x < 25")],
+)
+def test_a_continuum_of_cycles_ends_at_a_jump(rule, period, description):
+    found = popmap.cycles(rule, period=period, time_limit=120)
+    assert [each.description for each in found.continua] == [description]

@@ -161,6 +161,10 @@ def test_systems(cli, line, state, leading, kinds):
     ("model", "values", "description", "attracts"),
     [
         ("geometric", {"a": 1}, "x >= 0", False),
+        ("min(5, x)", {}, "0 <= x <= 5", True),
+        ("if(x < 1, x, min(x, 3))", {}, "0 <= x <= 3", True),
+        ("max(0, a*x)", {"a": 1}, "x >= 0", False),
+        ("if(x > 2, x, 2)", {}, "x >= 2", True),
         ("contest", {"a": 1}, "0 <= x <= 10", True),
         ("u = 0.7*u + 0.2*v; v = -p*u + 1.1*v", {"p": 0.15}, "v = 3*u/2, u >= 0", True),
         ("x = 2*x - y; y = y", {}, "y = x, x >= 0", False),
@@ -171,6 +175,19 @@ def test_continua(model, values, description, attracts):
     found = popmap.stability(model, time_limit=120, **values)
     assert (found.fixed_points, found.completeness) == ((), "proved")
     assert [(each.description, each.attracts) for each in found.continua] == [(description, attracts)]
+
+
+def test_clipping_at_zero_makes_no_corner_inside_the_domain():
+    plain = popmap.stability("x = 2*x*(1 - x) - x*y; y = 3*x*y").fixed_points
+    clipped = popmap.stability("x = max(0, 2*x*(1 - x) - x*y); y = max(0, 3*x*y)").fixed_points
+    assert [(p.state, p.eigenvalues, p.verdict) for p in clipped] == [
+        (p.state, p.eigenvalues, p.verdict) for p in plain
+    ]
+
+
+def test_a_circle_of_equilibria_is_sampled_all_along():
+    (circle,) = popmap.stability("x = x + x^2 + y^2 - 1; y = y + (x - y)*(x^2 + y^2 - 1)").continua
+    assert "repels them in others" in circle.reason
 
 
 def test_formulas_are_in_the_parameters_names_and_on_the_right_branch():

@@ -25,6 +25,7 @@ ENDLESS = [*POPMAP, *["iterate", "logistic", "--r", "2", "--x0", "0.5", "-n", "1
         ("iterate ricker --a", "--a needs a value"),
         ("iterate 'a*x/(1 + x^n)' --a 2 --x0 1", "--n"),
         ("iterate 'rx(1-x)' --x0 1", "put a space or *"),
+        ("iterate 'r*N*(1-N)' --r 2 --N0 0.1", "name another on the left"),
         ("iterate logistic --r nan", "--r"),
         ("iterate logistic --r 1/0", "no real value"),
         ("iterate logistic --r 1:2:0.5", "FIRST:LAST:COUNT"),

@@ -86,6 +86,11 @@ def test_one_model_can_build_on_another():
     assert popmap.iterate(load(text, "k"), n=1).runs[0].states["x"].tolist() == [3, 6]
 
 
+def test_a_formulas_comma_in_a_list_and_a_start_named_like_its_flag():
+    model = load("models:\n  m:\n    equations: [x = min(x, 2), y = x]\n    initial: {x0: 5, y: 1}\n")
+    assert popmap.iterate(model, n=1).runs[0].states["x"].tolist() == [5, 2]
+
+
 def test_later_sources_win_and_hiding_is_said(cli, monkeypatch):
     def factor(flags=""):
         result = cli(f"iterate ricker --x0 1 -n 1 {flags}")

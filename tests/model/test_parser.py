@@ -81,6 +81,7 @@ def test_a_delay_becomes_a_first_order_system():
     [
         ("1/2x", r"ambiguous.*1/\(2\*x\).*\(1/2\)"),
         ("x*e^-0.02x", "ambiguous"),
+        ("x e^r(1 - x)", r"e\^\(r\*\(1 - x\)\) or e\^r\*\(1 - x\)"),
         ("x' = x", r"ambiguous.*x\[n\+1\].*dx/dt"),
         ("r*x*(1 - x", "bracket"),
         ("x)", "bracket"),

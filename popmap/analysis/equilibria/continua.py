@@ -57,7 +57,7 @@ def in_words(found: solve.Continuum) -> str:
 
 def _attracts_at(problem: Problem, point: Point, dimension: int) -> bool | None:
     with suppress(Undefined, Undecided):
-        if matrix := exact_jacobian(problem.rules, problem.whole_state(point)):
+        if matrix := exact_jacobian(problem.rules, problem.whole_state(point), problem.domain):
             found = spectrum(matrix, problem.model.continuous)
             return False if found.outside else True if found.border == dimension else None
     return None
@@ -75,7 +75,7 @@ def _routh_column(polynomial: list[Expr]) -> list[Expr]:
 
 def _along_curve(problem: Problem, found: solve.Continuum, stretch: Stretch) -> tuple[bool | None, str]:
     family, model, free = found.family, problem.model, found.family.free[0]
-    piece = next(touching(problem.rules, problem.whole_state(found.samples[0])))
+    piece = next(touching(problem.rules, problem.whole_state(found.samples[0]), problem.domain))
     curve = problem.whole_state(family.point)
     matrix = [[canonical(at(entry, curve)) for entry in row] for row in jacobian(piece, model.states)]
     across = half_plane(characteristic(matrix), model.continuous)[:-1]

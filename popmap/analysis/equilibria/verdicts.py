@@ -25,7 +25,7 @@ def judge(
         reason="the rule has a corner, a jump or no derivative here, so the linear test does not apply"
     )
     try:
-        matrix = exact_jacobian(rules, point)
+        matrix = exact_jacobian(rules, point, domain)
         linear = _linear_test(rules, tuple(point), matrix, continuous) if matrix else linear
         if len(rules) == 1 and not (linear.hyperbolic and _is_plain(rules, point)):
             return judge_by_sides(rules[0], point, continuous, domain, deadline)
@@ -40,10 +40,10 @@ def _is_plain(rules: tuple[Expr, ...], point: Point) -> bool:
     return all(is_smooth(piece[0], variable, value) for piece in islice(touching(rules, point), _MOST_PIECES))
 
 
-def exact_jacobian(rules: tuple[Expr, ...], point: Point) -> Matrix | None:
+def exact_jacobian(rules: tuple[Expr, ...], point: Point, domain: Expr) -> Matrix | None:
     """None unless every piece that touches the point has the same value and derivatives there."""
     try:
-        pieces = list(islice(touching(rules, point), _MOST_PIECES + 1))
+        pieces = list(islice(touching(rules, point, domain), _MOST_PIECES + 1))
         tables = [
             [[at(rule, point), *gradient(rule, tuple(point), point)] for rule in piece] for piece in pieces
         ]

@@ -19,7 +19,7 @@ from popmap.analysis.equilibria.problem import Problem
 from popmap.analysis.equilibria.verdicts import exact_jacobian, judge
 from popmap.analysis.periodic.records import Cycle
 from popmap.model.calculus import jacobian
-from popmap.model.tree import ZERO, Expr, all_of, name, substitute
+from popmap.model.tree import TRUE, ZERO, Expr, all_of, name, substitute
 
 _BITS, _NEAR_BORDER = 160, 1e-12
 
@@ -108,7 +108,7 @@ class Iterated:
                 entries = balls(slopes, dict(zip(point, balls(tuple(point.values()), {}), strict=True)))
                 on_seam = next_switch(*rules) and len(list(islice(touching(rules, point), 2))) > 1
                 if on_seam or not all(each.is_finite() for each in entries):
-                    if (exact := exact_jacobian(rules, point)) is None:
+                    if (exact := exact_jacobian(rules, point, TRUE)) is None:
                         return None
                     entries = balls(tuple(entry for row in exact for entry in row), {})
                 product = arb_mat(size, size, entries) * product

@@ -43,7 +43,7 @@ def point_digits(points: Sequence[FixedPoint]) -> int:
 
 def eigenvalue_cell(values: Sequence[complex] | None, separator: str = ", ") -> Phrase:
     """The leading ones. A conjugate pair is written once, with ±."""
-    shown = [Phrase((z.real, " ± ", z.imag, "i")) if z.imag else z.real for z in values or () if z.imag >= 0]
+    shown = [Phrase((z.real, "±", z.imag, "i")) if z.imag else z.real for z in values or () if z.imag >= 0]
     return separated(shown if len(shown) <= 4 else [*shown[:3], GAP], separator)
 
 
