@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 from popmap.analysis.rounding import SHORT_PERIOD, Audit, Parting, changed_story, start_of
@@ -15,7 +15,7 @@ from popmap.errors import ComputationError
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
-from popmap.model.tree import TRUE, ZERO, Expr
+from popmap.model.tree import TRUE, ZERO, Expr, fold_numbers, substitute
 from popmap.model.values import Span
 
 Series = Sequence[float]
@@ -141,6 +141,9 @@ class Trace:
         assert self.schedule.until is not None
         times, rows = Span(ZERO, self.schedule.until, self.schedule.last + 1), range(self.schedule.last + 1)
         states = follow(self._system, self._state, self._parameters, map(times.rounded, rows))
+        exact = self.setting.parameters | dict(zip(self.model.states, self.setting.state, strict=True))
+        if all(substitute(rule, exact, fold_numbers) is ZERO for rule in self.model.rules):
+            states = repeat(self._state, len(rows))  # rounding would push it off an unstable equilibrium
         for first in rows[::_SLOW_CHUNK]:
             chunk: list[list[float]] = []
             try:
@@ -159,8 +162,12 @@ class Trace:
                 f"The solver stalled near t = {time:.6g}: the rate changes too fast there, or jumps back and "
                 "forth. Try a shorter --until or more rows with -n."
             )
-        self.status = status
-        what = "diverged: it blows up" if status == "diverged" else "is undefined: the rate has no real value"
+        self.status = "diverged" if status == "diverged" else "undefined"
+        what = {
+            "diverged": "diverged: it blows up",
+            "undefined": "is undefined: the rate has no real value",
+            "underflowed": "is lost to underflow: it starts to recover from a trough too deep for floats",
+        }[status]
         self.notes.append(f"The solution {what} near t = {time:.6g}, so the run ends there.")
 
     def _stays_in_domain(self, times: Series, series: Sequence[Series]) -> bool:

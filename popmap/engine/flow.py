@@ -33,7 +33,7 @@ _PROGRESS_CHECK, _MOST_STEPS = 20_000, 3_000_000
 
 
 class Stopped(Exception):
-    """The solution does not go on past `time`: it `diverged`, became `undefined`, or the solver `stalled`."""
+    """The solution ends at `time`: it `diverged`, became `undefined`, `underflowed` or `stalled`."""
 
     def __init__(self, status: str, time: float) -> None:
         self.status, self.time = status, float(time)
@@ -84,6 +84,7 @@ class _Walker:
         self.method: Any = DOP853
         self.stepped: Any = None  # the solver that took the last step
         self.path: Any = None
+        self.sunk: list[int] = []  # the states that have decayed past the smallest floats
 
     def rates(self, state: list[float]) -> list[float]:
         found = self.pieces(state)
@@ -162,6 +163,7 @@ class _Walker:
             raise self.dead_end()
         self.state, self.time = state, self.origin + solver.t * self.unit
         self.largest = max(self.largest, *map(abs, state))
+        self.watch_underflow()
         if not self.pieces.smooth and self.switched(before, began, solver.t):
             return
         if self.failed or self.step_size < 1e-8 * self.time:
@@ -197,6 +199,15 @@ class _Walker:
         noise = [each / self.step_size for each in moves]
         if status := singularity(self.rates, self.state, noise, self.time):
             raise Stopped(status, self.time)
+
+    def watch_underflow(self) -> None:
+        """A state that has underflowed does no harm until it grows again, from a size that has been lost."""
+        self.sunk = [k for k, x in enumerate(self.state) if abs(x) < UNDERFLOW and (x or k in self.sunk)]
+        if self.sunk and all(abs(self.rates(self.state)[k]) < 1e-200 for k in self.sunk):
+            slopes = np.array(self.pieces.rates.slopes(self.state, self.pieces.parameters))
+            tiny = [k for k, x in enumerate(self.state) if k in self.sunk or 0 < abs(x) < 1e-200]
+            if np.linalg.eigvals(slopes[np.ix_(tiny, tiny)]).real.max() * self.span > 1:
+                raise Stopped("underflowed", self.time)
 
     def stiff(self) -> bool:
         """Whether steps are as short as they are because of a mode that has already died away."""

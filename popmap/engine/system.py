@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from popmap.model.constants import as_float
 from popmap.model.model import Model
-from popmap.model.tree import ONE, TRUE, TWO, E, Expr, fold, name, walk
+from popmap.model.tree import ONE, TRUE, TWO, E, Expr, name, walk
 
 FLUSH_EVERY = 256
 # IEEE 754 does not fix the last bit of these, so libraries differ there.
@@ -86,7 +86,10 @@ class System:
 
     @cached_property
     def program(self) -> Program:
-        rules = [fold(rule, _rewrite_powers) for rule in self.rules]
+        rewritten: dict[Expr, Expr] = {}
+        for node in walk(*self.rules):  # all together, since the rules may share most of their nodes
+            rewritten[node] = _rewrite_powers(node, [rewritten[arg] for arg in node.args])
+        rules = [rewritten[rule] for rule in self.rules]
         inputs = {key: Instruction("parameter", (), place) for place, key in enumerate(self.parameters)}
         inputs |= {key: Instruction("state", (), place, False) for place, key in enumerate(self.states)}
         places = {node: place for place, node in enumerate(walk(*rules))}

@@ -11,7 +11,7 @@ from popmap.model.tree import Expr, name, names, substitute
 
 MOST_STATES = 100
 _INDEX = r"([nt])(?:([-+])([0-9]{1,6}))?"
-_INDEXED_LEFT = re.compile(rf"(\w+?)(?:_?[(\[{{]{_INDEX}[)\]}}])")
+_INDEXED_LEFT = re.compile(rf"(\w+?)(?:(?:_?[({{]|\[){_INDEX}[)\]}}])")
 _LEFT_FORMS = "x = ..., x[n+1] = ... or dx/dt = ..."
 
 

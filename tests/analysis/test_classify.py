@@ -302,3 +302,28 @@ def test_long_run_imports_nothing_slow():
         "set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["chaos", "set()"]
+
+
+def test_ever_wider_swings_are_not_extinction():
+    results = popmap.classify("gompertz", r=[2.1, 2.5, 3, 5], K=10, x0=5).results
+    assert {each.regime for each in results} == {"diverges"}
+
+
+@pytest.mark.parametrize(
+    ("rule", "start"),
+    [
+        ("3.2*(x - 1e9)*(1 - (x - 1e9)) + 1e9", "1e9 + 0.1"),
+        ("if(x < 1, 0.5*x + 0.5, 5)", 0),
+        ("x*exp(1e-17*(1 - x))", 0.1),
+        ("x*(1 + x)", 1e-20),
+    ],
+)
+def test_a_fixed_point_that_only_rounding_reaches_is_not_reported(rule, start):
+    (fate,) = popmap.classify(rule, x0=start).results
+    assert fate.regime == "undecided"
+    assert "rounding" in fate.notes[0]
+
+
+def test_an_empty_cohort_makes_a_true_cycle():
+    (fate,) = popmap.classify("J = 3*A/(1 + A); A = J", J0=0, A0=1).results
+    assert (fate.period, fate.attractor["J"].tolist()) == (2, [0, 2])

@@ -117,3 +117,19 @@ def test_a_small_job_imports_no_heavy_library():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stderr
         == "\n"
     )
+
+
+def test_a_flow_stops_where_it_would_recover_from_underflow():
+    lost = popmap.iterate("dx/dt = -400*x*sin(t)", x0=1, until="2*pi", n=2)
+    assert lost.runs[0].status == "undefined"
+    assert "underflow" in lost.notes[0]
+    decayed = popmap.iterate("dx/dt = x - 9*y; dy/dt = 9*x - 14*y", x0=1, y0=1, until=200, n=2).runs[0]
+    assert (decayed.status, decayed.states["x"][-1]) == ("finished", 0)
+
+
+def test_a_flow_stays_on_an_unstable_equilibrium():
+    assert popmap.iterate("dx/dt = 0.3*x - 0.9", x0=3, until=200, n=2).runs[0].states["x"].tolist() == [
+        3,
+        3,
+        3,
+    ]

@@ -63,6 +63,10 @@ def test_one_rule_as_people_type_it(cli, rule):
     assert float(last.split(",")[1]) == pytest.approx(450 / math.e, rel=1e-14)
 
 
+def test_a_state_may_end_in_an_underscore():
+    assert load_model("P_[n+1] = 2*P_[n]").variables == ("P_",)
+
+
 def test_biologists_names_are_plain_symbols():
     model = load_model("N = lambda*N/(1 + β*N) - E*N + S*I*gamma*n*t")
     assert model.parameter_names == ("lambda", "β", "E", "S", "I", "gamma", "n", "t")

@@ -19,6 +19,7 @@ from popmap.model.model import Model
 from popmap.model.tree import SWITCHES, Expr, all_of, name, number, walk
 
 _LOG_OF_TINY = -600
+_STEPS_TO_A_JUMP = 120
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ def decide(block: Block) -> Fates:
             for lane in range(len(fates.regime)):
                 if not _land_exactly(block, fates, lane):
                     _polish(block, fates, lane)
+        # An orbit cannot converge on a cycle that repels: the floats there are too coarse to show its motion.
+        repels = (fates.period > 0) & (fates.lyapunov[0] > 1e-6) & ~fates.marked(Mark.UNSTABLE)
+        _give_up(fates, np.flatnonzero(repels), Mark.ROUNDED)
         variables = len(block.model.variables)
         gone = (fates.low[:variables] == 0) & (fates.high[:variables] == 0)
         fates.mark((gone & (block.state[:variables] != 0)).any(0) & ~gone.all(0), Mark.LOST)
@@ -69,7 +73,11 @@ def _follow_troughs(block: Block, fates: Fates) -> None:
     )
     for place in np.flatnonzero(bounded & ~deep).tolist():
         bounded[place] = not _land_exactly(block, fates, int(lanes[place]))
-    dying = (logs.regime == Regime.DIVERGES) & (logs.state < _LOG_OF_TINY).all(0)
+    # A logarithm that runs away may do so downwards, or in ever wider swings.
+    away = np.clip(logs.state, 10 * _LOG_OF_TINY, -10 * _LOG_OF_TINY)
+    lap = rule.path(away, block.parameters[:, lanes], 2)
+    dying = (logs.regime == Regime.DIVERGES) & ~(lap > _LOG_OF_TINY).any((0, 1))
+    swinging = (logs.regime == Regime.DIVERGES) & undefined & ~dying & (abs(logs.state) > 1e300).any(0)
     unclear = ~bounded & deep & (stuck | undefined & ~dying)
     logs.regime[logs.regime == Regime.EXTINCT] = Regime.FIXED_POINT  # log(x) = 0
     logs.low, logs.high = np.exp(logs.low), np.exp(logs.high)
@@ -77,6 +85,8 @@ def _follow_troughs(block: Block, fates: Fates) -> None:
     logs.mark(~deep, Mark.ROUNDED | Mark.LOGARITHMIC)
     fates.put(lanes[bounded], logs, bounded)
     _give_up(fates, lanes[unclear], Mark.UNDERFLOW)
+    fates.regime[lanes[swinging]] = Regime.DIVERGES
+    fates.marks[lanes[swinging]] = int(Mark.UNDERFLOW | Mark.LOGARITHMIC)
     # Zero can attract although the rule has no value there.
     lanes = lanes[dying & undefined]
     fates.put_cycle(lanes, np.zeros((1, block.rule.size, len(lanes))), np.full((1, 1), np.nan))
@@ -103,7 +113,9 @@ def _free_stuck_lanes(block: Block, fates: Fates) -> None:
     has_flat_pieces = any(node.op in SWITCHES for node in walk(*block.rule.system.rules))
     stuck = nearby.marked(Mark.UNSTABLE)
     nearby.mark(slice(None), Mark.ROUNDED)
-    for place in np.flatnonzero(~stuck | (not has_flat_pieces)).tolist():
+    # So does an empty cohort, which passes from stage to stage.
+    empty = (block.state == 0).any(0)[lanes] & (fates.low == 0).any(0)[lanes] & (fates.period[lanes] > 1)
+    for place in np.flatnonzero(~stuck | ~(empty | has_flat_pieces)).tolist():
         if _land_exactly(block, fates, int(lanes[place])):
             continue
         if stuck[place]:
@@ -142,20 +154,29 @@ def cycle_points(rule: Rule, fates: Fates, lane: int, parameters: Array) -> Arra
 
 
 def _polish(block: Block, fates: Fates, lane: int) -> None:
-    if not fates.period[lane] or fates.marks[lane] & Mark.NEUTRAL:
+    """Refine a lane's cycle, or give it up if it exists, or is reached, only by rounding."""
+    system, neutral = block.rule.system, bool(fates.marks[lane] & Mark.NEUTRAL)
+    if not fates.period[lane] or (neutral and block.rule.size > 1):
         return
-    points = cycle_points(block.rule, fates, lane, block.parameters[:, [lane]])
-    if found := refine.polish(block.rule.system, block.setting(lane), points):
+    setting, parameters = block.setting(lane), block.parameters[:, [lane]]
+    points, jumps = cycle_points(block.rule, fates, lane, parameters), systems.has_jumps(system)
+    found = refine.polish(system, setting, points)
+    if neutral:
+        genuine = bool(found) or refine.is_true_cycle(system, setting, points, exactly=True)
+    else:
+        genuine = bool(found) or not jumps or refine.is_true_cycle(system, setting, points)
+    if jumps and genuine:
+        path = block.rule.path(block.state[:, [lane]], parameters, _STEPS_TO_A_JUMP)[1:, :, 0]
+        genuine = not refine.is_thrown_over_jump(system, setting, path)
+    if not genuine:
+        _give_up(fates, np.array([lane]), Mark.ROUNDED)
+    elif found and not neutral:
         points, matrices = found
         spectrum = exponents(matrices[:, None])
         if abs(spectrum[0, 0]) < ROUNDING:
             fates.mark(lane, Mark.BORDERLINE)
         fates.put_cycle(np.array([lane]), points[..., None], spectrum)
         fates.points[lane] = points
-    elif systems.has_jumps(block.rule.system) and not refine.is_true_cycle(
-        block.rule.system, block.setting(lane), points
-    ):
-        _give_up(fates, np.array([lane]), Mark.ROUNDED)
 
 
 def _end_transients(block: Block, fates: Fates) -> None:

@@ -16,13 +16,11 @@ def notes_on(model: Model, fates: Fates, lane: int) -> Iterator[tuple[str, str]]
     orbit = "fixed point" if period == 1 else f"{period}-cycle"
     if Mark.UNSTABLE in marks:
         where = f"the unstable fixed point {at}" if period == 1 else f"an unstable {orbit}"
-        yield (
-            "unstable",
-            (
-                f"The orbit lands exactly on {where}. It stays only because it is exactly there: the least "
-                "disturbance would carry it away."
-            ),
-        )
+        if (fates.low[:, lane] == 0).any() and fates.high[:, lane].any() and len(model.states) > 1:
+            how = f"ends on {where}. It stays only because a state is exactly 0"
+        else:
+            how = f"lands exactly on {where}. It stays only because it is exactly there"
+        yield "unstable", f"The orbit {how}: the least disturbance could carry it away."
     if Mark.BORDERLINE in marks:
         yield (
             "borderline",

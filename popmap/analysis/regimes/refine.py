@@ -46,15 +46,36 @@ def exact_cycle(system: System, setting: Setting) -> tuple[int, Array] | None:
     return None
 
 
-def is_true_cycle(system: System, setting: Setting, points: Array) -> bool:
-    """Whether exact arithmetic goes round too, and does not fall on the other side of a jump."""
+def is_true_cycle(system: System, setting: Setting, points: Array, exactly: bool = False) -> bool:
+    """Whether exact arithmetic goes round too, and does not fall on the other side of a jump.
+
+    To go round `exactly` is not even to drift by less than a float can show.
+    """
     if len(points) * len(walk(*system.rules)) > _MOST_OPERATIONS:
         return True
     start = [number(Fraction(repr(value))) for value in points[0].tolist()]
-    path = list(islice(Arithmetic().orbit(system, start, setting.parameters), len(points)))
+    arithmetic = Arithmetic()
+    path = list(islice(arithmetic.orbit(system, start, setting.parameters), len(points)))
     if any(value is None for value in path[-1]):
         return False
+    if exactly:
+        first, last = (
+            [_AGREEING.plus(arithmetic.inexact(x)) for x in each]
+            for each in (arithmetic.evaluate(start, {}), path[-1])
+        )
+        return first == last
     return bool((abs(_points(path) - np.roll(points, -1, 0)) <= 1e-4 * abs(points).max(0)).all())
+
+
+def is_thrown_over_jump(system: System, setting: Setting, path: Array) -> bool:
+    """Whether a path in floats parts from the true one all at once, as it does by rounding across a jump."""
+    most = min(len(path), _MOST_OPERATIONS // len(walk(*system.rules)))
+    true = list(islice(Arithmetic().orbit(system, setting.state, setting.parameters), most))
+    if len(true) < 2 or any(value is None for state in true for value in state):
+        return False
+    gaps, size = abs(_points(true) - path[: len(true)]).max(1), abs(path).max()
+    parted = ((gaps[:-1] < 1e-12 * size) & (gaps[1:] > 1e-3 * size)).any()
+    return bool(parted and gaps[-1] > 1e-3 * size)
 
 
 def polish(system: System, setting: Setting, points: Array) -> tuple[Array, Array] | None:
