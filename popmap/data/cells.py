@@ -22,6 +22,7 @@ _DATE = re.compile(
     rf"|(?:\d{{1,2}}\w{{0,2}}[-/. ]*)?{_MONTH}[-/ ]*\d[\w, ]{{1,10}}|\d{{4}}[- ]?(?:q[1-4]|{_MONTH})",
     re.IGNORECASE,
 )
+_SHORT_SEASON = re.compile(r"(\d\d)[-/–](\d\d)", re.ASCII)
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -70,7 +71,11 @@ def number(cell: Cell, decimal: str) -> float | None:
 
 
 def is_date(cell: Cell) -> bool:
-    return isinstance(cell, str) and len(cell) < 50 and _DATE.fullmatch(tidy(cell)) is not None
+    if not isinstance(cell, str) or len(cell) >= 50:
+        return False
+    if season := _SHORT_SEASON.fullmatch(tidy(cell)):
+        return (int(season[2]) - int(season[1])) % 100 == 1
+    return _DATE.fullmatch(tidy(cell)) is not None
 
 
 def is_value(cell: Cell) -> bool:

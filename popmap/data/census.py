@@ -32,6 +32,7 @@ class Census:
     steps: NDArray[np.int64] | None = None  # since the series began; set by `in_steps`
     interval: float | None = None  # the time that a step takes; set by `in_steps`
     paired: bool = False  # the columns are stock and recruits, and the rows are independent
+    header: tuple[str, ...] = ()  # the names of all the file's columns, used or not
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -74,8 +75,8 @@ def read_census(
             "One column cannot serve twice. Give --column, --time and --group different columns."
         )
 
-    times = _times(table, clock)
     series, labels = group_numbers(table, groups)
+    times = _times(table, clock, series)
     order = np.lexsort((times.values, series))
     order = order[~np.isnan(times.values[order])]
     refuse_repeats(table, clock, times.values, series, order, free)
@@ -103,6 +104,7 @@ def read_census(
         labels=tuple(labels[i] for i in present),
         time_name=times.name or None,
         time_unit=times.unit,
+        header=tuple(column.name for column in table.columns),
         notes=(_columns_used(counted, len(states), times, groups, len(present)), *table.notes),
     )
 
@@ -137,13 +139,16 @@ def read_pairs(
         series=np.zeros(len(lines), dtype=np.int64),
         labels=("",),
         paired=True,
+        header=tuple(column.name for column in table.columns),
         notes=(used, *table.notes),
     )
 
 
-def _times(table: Table, clock: list[Column]) -> Times:
+def _times(table: Table, clock: list[Column], series: NDArray[np.int64]) -> Times:
     if clock:
-        return read_times(table, clock[0]) if len(clock) == 1 else calendar_times(table, clock)
+        return (
+            read_times(table, clock[0], series) if len(clock) == 1 else calendar_times(table, clock, series)
+        )
     skipped = np.zeros(len(table.lines))
     # With no times to say otherwise an empty row may be a missed census, unless the file is double-spaced.
     if 0 < len(table.breaks) < len(table.lines) - 1:
@@ -169,10 +174,13 @@ def _note_missing(
     missing, timeless = np.isnan(counts), np.isnan(times)
     if np.all(missing.all(axis=1) | timeless):
         raise InputError(f"{table.source} has no counts in the columns chosen. Name others with --column.")
+    unsure = (
+        " or is an error such as #REF!, which looks the same in this kind of workbook" * table.hides_errors
+    )
     for what, rows in (("count", missing.any(axis=1) & ~timeless), ("time", timeless)):
         if rows.any():
             where = on_lines(np.unique(lines[rows]).tolist())
-            table.notes.append(f"Left out {where}, where a {what} is missing.")
+            table.notes.append(f"Left out {where}, where a {what} is missing{unsure}.")
 
 
 def _columns_used(

@@ -74,7 +74,8 @@ def refuse_repeats(
         f"{table.source} has the time {quoted(when)} twice in {quoted(clock[0].name)}, on lines "
         f"{table.lines[first]} and {table.lines[second]}. If it holds several series, name the column that "
         f"tells them apart with --group {quoted(best.name) if best else 'NAME'}, or keep one with "
-        "--where NAME=VALUE. Otherwise correct the time, or name another column with --time."
+        "--where NAME=VALUE. If the rows are one series in order, --time none takes each as a step. "
+        "Otherwise correct the time, or name another column with --time."
     )
 
 

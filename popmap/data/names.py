@@ -11,9 +11,11 @@ def _set(text: str) -> frozenset[str]:
 YEAR = _set("year years yr yrs jahr annee an ano anno jaar ar rok vuosi год 年")
 MONTH = _set("month months mon mo monat mois mes mese maand")
 DAY = _set("day days tag tage jour dia giorno dag")
-_TIME = (YEAR | MONTH | DAY) | _set(
-    "time times t ti date dates datum fecha datetime timestamp zeit temps tiempo week weeks wk woche semaine "
-    "semana hour hours hr hrs h stunde minute minutes generation generations gen step дата"
+WEEK = _set("week weeks wk woche semaine semana")
+HOUR = _set("hour hours hr hrs stunde")
+_TIME = (YEAR | MONTH | WEEK | DAY | HOUR) | _set(
+    "time times t ti date dates datum fecha datetime timestamp zeit temps tiempo h minute minutes "
+    "generation generations gen step дата doy yday yyyymm yyyymmdd yearmonth"
 )
 _COUNT = _set("count counts n nt number numbers population pop abundance individuals anzahl bestand effectif")
 _GROUP = _set(

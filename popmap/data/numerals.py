@@ -28,6 +28,9 @@ def read_numbers(table: Table, column: Column, advice: str = "") -> NDArray[np.f
             problem = (
                 f"is not a number with a decimal {_NAMES[decimal]}" if is_number(cell) else "is not a number"
             )
+            if table.delimiter is None and str(cell).startswith("="):
+                problem = "is a formula with no saved value"
+                advice = "Open the workbook in a spreadsheet program and save it again."
             advice = advice or "Correct it, or write NA if the count is missing."
             raise table.bad_cell(column, row, f"{problem}. {advice}")
         values[row] = math.nan if value is None or value in coded else value

@@ -50,7 +50,8 @@ def in_steps(census: Census, interval: float | None = None) -> Census:
 
 
 def _span(census: Census, time: float) -> str:
-    return f"{time:.6g} {census.time_unit or 'in ' + quoted(census.time_name or 'rows')}"
+    unit = census.time_unit.removesuffix("s") if time == 1 else census.time_unit
+    return f"{time:.6g} {unit or 'in ' + quoted(census.time_name or 'rows')}"
 
 
 def _usual(waits: Floats) -> float:

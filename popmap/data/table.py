@@ -9,12 +9,14 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice, pairwise
 from typing import Any, cast
 
-from popmap.data.cells import Cell, Row, is_number, is_value, is_word, listing, on_lines, row_text, text_of
+from popmap.data.across import rows_across
+from popmap.data.cells import Cell, Row, is_number, listing, on_lines, row_text, text_of
 from popmap.data.cells import number as value_of
 from popmap.data.delimited import Comment, split_text
 from popmap.data.layout import Layout, filled_width, find_layout, is_blank, is_footer
-from popmap.data.names import folded, names_time
+from popmap.data.names import folded
 from popmap.data.source import Data, Dialect, decode, read_source
+from popmap.data.thousands import rejoined, true_width
 from popmap.errors import InputError, quoted, suggestion
 
 SAMPLE_ROWS = 1000
@@ -28,6 +30,7 @@ class Column:
     cells: list[Cell]
     named: bool = True
     alias: str = ""
+    line: int | None = None  # of all its cells, in a table that runs across the page
 
     def sample(self) -> list[Cell]:
         """Cells from the whole length of the column."""
@@ -44,6 +47,7 @@ class Table:
     delimiter: str | None = None  # None where the cells were never text
     breaks: list[int] = field(default_factory=list)  # rows that follow an empty row or a repeated header
     blocks: Column | None = None  # for blocks printed side by side, the one that each row came from
+    hides_errors: bool = False  # an error cell cannot be told from an empty one
 
     def column(self, wanted: str, flag: str) -> Column:
         """Find a column by its name, in any letter case, or by its position from 1."""
@@ -71,7 +75,7 @@ class Table:
 
     def bad_cell(self, column: Column, row: int, complaint: str) -> InputError:
         return InputError(
-            f"{self.source}, line {self.lines[row]}, column {quoted(column.name)}: "
+            f"{self.source}, line {column.line or self.lines[row]}, column {quoted(column.name)}: "
             f"{quoted(text_of(column.cells[row]))} {complaint}"
         )
 
@@ -94,8 +98,8 @@ def read_table(data: Data, dialect: Dialect, wanted: Sequence[str] = ()) -> Tabl
         from popmap.data import workbook
 
         if workbook.is_workbook(content):
-            rows = workbook.read_sheet(name, content, dialect.sheet, notes)
-            return _from_rows(Table(name, [], [], dialect, notes), iter(rows))
+            rows, hides_errors = workbook.read_sheet(name, content, dialect.sheet, notes)
+            return _from_rows(Table(name, [], [], dialect, notes, hides_errors=hides_errors), iter(rows))
         content = decode(name, content, dialect.encoding, wanted, notes)
     if dialect.sheet is not None:
         raise InputError(f"{name} is a text file, which has no sheets. Leave out --sheet.")
@@ -137,9 +141,14 @@ def _from_rows(table: Table, rows: Iterator[Row]) -> Table:
         head.append(row)
         if filled == SAMPLE_ROWS:
             break
-    if _lies_across(table, head):
+    if filled < SAMPLE_ROWS and _lies_across(table, head):
         return table
     layout = find_layout(head)
+    guessed_spaces = table.delimiter == " " and not table.dialect.delimiter
+    if layout and guessed_spaces and (width := true_width(table.source, head, layout, table.notes)):
+        head[layout.start :] = [(number, rejoined(cells, width)) for number, cells in head[layout.start :]]
+        rows = ((number, rejoined(cells, width)) for number, cells in rows)
+        layout = find_layout(head)
     if layout is None:
         what = "has no rows of numbers" if filled else "is empty"
         raise InputError(f"{table.source} {what}. A census needs one row for each count, such as 1908,1098.")
@@ -152,24 +161,12 @@ def _from_rows(table: Table, rows: Iterator[Row]) -> Table:
 
 
 def _lies_across(table: Table, rows: list[Row]) -> bool:
-    """Read a table whose times run along a row, with each row's name in its first cell."""
-    content = [(number, cells[: filled_width(cells)]) for number, cells in rows if not is_blank(cells)]
-    body = [(number, cells) for number, cells in content if sum(map(is_value, cells[:10])) > 1]
-    if not body or len(body) >= len(body[0][1]) - 1 or len(body[0][1]) < 5:
+    found = rows_across(table.source, rows)
+    if not found:
         return False
-    first = body[0][1]
-    if len(content) == 1 and all(map(is_number, first)):
-        table.columns = [Column("column 1", first, False)]
-    elif all(is_word(cells[0]) for _, cells in body) and names_time(text_of(first[0])):
-        if any(len(cells) != len(first) for _, cells in body):
-            raise InputError(
-                f"The rows of {table.source} ({on_lines([number for number, _ in body])}) differ in length. "
-                "Write NA for each missing count."
-            )
-        table.columns = [Column(text_of(cells[0]), cells[1:]) for _, cells in body]
-    else:
-        return False
-    table.lines = [body[-1][0]] * len(table.columns[0].cells)
+    for place, (line, name, cells) in enumerate(found, 1):
+        table.columns.append(Column(name or f"column {place}", cells, bool(name), line=line))
+    table.lines = [found[-1][0]] * len(found[0][2])
     table.notes.append("The table runs across the page, so each row was read as a column.")
     return True
 
@@ -177,7 +174,9 @@ def _lies_across(table: Table, rows: list[Row]) -> bool:
 def _fill(table: Table, layout: Layout, rows: Iterator[Row]) -> None:
     names, aliases = list(layout.names), list(layout.aliases)
     first = next(rows)
-    if names and filled_width(first[1]) == len(names) + 1 and table.delimiter != ",":
+    # Between spaces, one long row is a split number and no sign of another column.
+    usual = table.delimiter != " " or len(names) in layout.numeric or not is_number(first[1][-1])
+    if names and filled_width(first[1]) == len(names) + 1 and table.delimiter != "," and usual:
         # R writes no name above its row names.
         at = 0 if text_of(first[1][0]) in ("0", "1") and table.delimiter else len(names)
         names.insert(at, "")
@@ -188,6 +187,13 @@ def _fill(table: Table, layout: Layout, rows: Iterator[Row]) -> None:
     lines = array("q")
     footer: list[Row] = []
     surplus, blank, padding = [], False, 0
+    short: list[Row] = []  # between spaces, only blocks side by side explain these
+
+    def too_short(number: int, cells: list[Cell]) -> InputError:
+        return InputError(
+            f"{table.source}, line {number}: {row_text(cells)} fills {len(cells)} of the {width} "
+            "columns. Write NA for each missing value."
+        )
 
     def add(number: int, cells: list[Cell]) -> None:
         nonlocal padding
@@ -197,12 +203,10 @@ def _fill(table: Table, layout: Layout, rows: Iterator[Row]) -> None:
             cells = cells[:width]
         elif len(cells) < width:
             padding += width - len(cells)
-            unsure = table.delimiter == " " and len(cells) > 1 and not (block and len(cells) % block == 0)
-            if (unsure and len(cells) <= layout.numeric[-1]) or padding > _MOST_PADDING:
-                raise InputError(
-                    f"{table.source}, line {number}: {row_text(cells)} fills {len(cells)} of the {width} "
-                    "columns. Write NA for each missing value."
-                )
+            if padding > _MOST_PADDING:
+                raise too_short(number, cells)
+            if table.delimiter == " " and 1 < len(cells) <= layout.numeric[-1]:
+                short.append((number, cells))
             cells = [*cells, *[""] * (width - len(cells))]
         cells_read.extend(cells)
         lines.append(number)
@@ -236,10 +240,14 @@ def _fill(table: Table, layout: Layout, rows: Iterator[Row]) -> None:
         table.columns.append(
             Column(name or alias or f"column {i + 1}", cells_read[i::width], bool(name or alias), alias)
         )
+    filled = [c for i, c in enumerate(table.columns) if (names[i] if names else not is_blank(c.cells))]
+    if not names:
+        block = next((size for size in (2, 3, 4) if _times_run_on(filled, size)), 0)
+    for number, cells in short:
+        if not block or len(cells) % block:
+            raise too_short(number, cells)
     if block:
-        _stack(table, [column for column, name in zip(table.columns, names, strict=True) if name], block)
-    elif not names and _times_run_on(filled := [c for c in table.columns if not is_blank(c.cells)]):
-        _stack(table, filled, 2)
+        _stack(table, filled, block)
 
 
 def _has_surplus(table: Table, number: int, cells: list[Cell], width: int) -> bool:
@@ -263,11 +271,11 @@ def _block_width(names: list[str]) -> int:
     return size if size > 1 and keys == keys[:size] * (len(keys) // size) else 0
 
 
-def _times_run_on(columns: list[Column]) -> bool:
-    """Without a header, blocks show in every other column taking up the times where the last left off."""
-    if len(columns) < 4 or len(columns) % 2 or len(columns[0].cells) > SAMPLE_ROWS:
+def _times_run_on(columns: list[Column], size: int) -> bool:
+    """Without a header, blocks show in their first columns taking up the times where the last left off."""
+    if len(columns) < 2 * size or len(columns) % size or len(columns[0].cells) > SAMPLE_ROWS:
         return False
-    cells = [cell for column in columns[::2] for cell in column.cells if cell != ""]
+    cells = [cell for column in columns[::size] for cell in column.cells if cell != ""]
     times = [value for cell in cells if (value := value_of(cell, ".")) is not None]
     steps = {f"{b - a:.6g}" for a, b in pairwise(times)}
     return len(times) == len(cells) > len(columns) and len(steps) == 1 and steps != {"0"}

@@ -4,14 +4,14 @@ import calendar
 import contextlib
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popmap.data.cells import is_date, is_missing, is_number, text_of, tidy
-from popmap.data.names import YEAR, words
+from popmap.data.cycles import run_on, straightened
 from popmap.data.numerals import read_numbers
 from popmap.data.source import DATE_ORDERS
 from popmap.data.table import Column, Table
@@ -19,9 +19,11 @@ from popmap.errors import quoted
 
 _ADVICE = "Use years, numbers or dates such as 2024-05-31, or --time none to take the rows in order."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_SEASON = re.compile(r"(\d{4})[-/–](\d{2}|\d{4})", re.ASCII)
+_SEASON = re.compile(r"(\d{4}|\d{2})[-/–](\d{2}|\d{4})", re.ASCII)
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?(?: ?([ap])m)?$", re.ASCII | re.IGNORECASE)
-_PACKED_DATE = re.compile(r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d", re.ASCII)
+_PACKED_DATE = re.compile(r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?", re.ASCII)
+_PIVOT = 50  # a series whose last two-digit year is below this ends in the 2000s
+_NO_CENTURY = range(400, 500)  # these have the leap years of 2000 to 2099
 _LABEL = re.compile(r"([^\W\d_]+)[ _.]?(\d{1,9})", re.ASCII)
 
 
@@ -32,54 +34,64 @@ class Times:
     unit: str = ""  # for dates and clock times, whose numbers are not the file's own
 
 
-def read_times(table: Table, column: Column) -> Times:
+def read_times(table: Table, column: Column, series: NDArray[np.int64]) -> Times:
     sample = [cell for cell in column.sample() if not is_missing(cell)]
     packed = bool(sample) and all(_PACKED_DATE.fullmatch(text_of(cell)) for cell in sample)
     if not packed and 2 * sum(map(is_number, sample)) >= len(sample):
         values = read_numbers(table, column, _ADVICE)
-        return Times(column.name, _across_century(table, column, values))
+        return Times(column.name, straightened(column.name, values, series, table.notes))
     texts = {row: tidy(text_of(cell)) for row, cell in enumerate(column.cells) if not is_missing(cell)}
     values = np.full(len(column.cells), np.nan)
     rows = list(texts)
     if (numbers := _seasons(texts) or _labels(texts) or _months(texts)) is not None:
         values[rows] = numbers
         table.notes.append(f"In {quoted(column.name)}, {quoted(texts[rows[0]])} was read as {numbers[0]}.")
+        if label := _LABEL.fullmatch(texts[rows[0]]):
+            values = straightened(label[1], values, series, table.notes)
         return Times(column.name, values)
     if all(_CLOCK.match(text) for text in texts.values()):
         values[rows] = [_seconds(text) / 3600 for text in texts.values()]
-        return Times(column.name, values, "hours")
-    values[rows], unit = _elapsed(_dates(table, column, texts))
+        return Times(column.name, run_on(column.name, values, 24, series, table.notes), "hours")
+    dates = _dates(table, column, texts)
+    if str(dates[0].year) not in texts[rows[0]] or (packed and len(texts[rows[0]]) == 6):
+        table.notes.append(
+            f"The dates in {quoted(column.name)} were read as {min(dates):%Y-%m} to {max(dates):%Y-%m}."
+        )
+    values[rows], unit = _elapsed(dates)
     return Times(column.name, values, unit)
 
 
-def calendar_times(table: Table, parts: list[Column]) -> Times:
+def calendar_times(table: Table, parts: list[Column], series: NDArray[np.int64]) -> Times:
     """Join columns of the year, the month and perhaps the day."""
     cells = [
         "" if any(map(is_missing, row)) else "-".join(text_of(cell) for cell in (*row, "1")[:3])
         for row in zip(*(part.cells for part in parts), strict=True)
     ]
-    return read_times(table, Column("-".join(part.name for part in parts), list(cells)))
+    return read_times(table, Column("-".join(part.name for part in parts), list(cells)), series)
 
 
-def _across_century(table: Table, column: Column, years: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Carry two-digit years on from 99 to 00."""
-    if YEAR.isdisjoint(words(column.name)) or not np.all((years >= 0) & (years < 100)):
-        return years
-    known = np.unique(years)
-    gaps = np.diff(known)
-    if not len(gaps) or gaps.max() < 50 or known[0] + 100 - known[-1] > np.median(gaps):
-        return years
-    table.notes.append(f"The two-digit years in {quoted(column.name)} were read as running on past 99.")
-    return np.where(years <= known[gaps.argmax()], years + 100, years)
+def _full_years(years: list[int]) -> list[int]:
+    """Give two-digit years the centuries that keep them in order, or else closest together."""
+    known = sorted(set(years))
+    unwrapped = np.unwrap(years, period=100)
+    steps = np.diff(unwrapped)
+    if not (np.all(steps >= 0) or np.all(steps <= 0)):
+        first = known[int(np.argmax(np.diff(known, prepend=known[-1] - 100)))]
+        unwrapped = first + (np.array(years) - first) % 100
+    last = int(unwrapped.max())
+    return [int(year) - last + last % 100 + (1900 if last % 100 >= _PIVOT else 2000) for year in unwrapped]
 
 
 def _seasons(texts: dict[int, str]) -> list[int] | None:
-    """The first years of spans such as 1990/91, which all have one length, unlike months of a year."""
-    spans = [_SEASON.fullmatch(text) for text in texts.values()]
-    years = [(int(span[1]), int(span[2])) for span in spans if span]
-    if len(years) == len(spans) and len({(last - first) % 100 for first, last in years}) == 1:
-        return [first for first, _ in years]
-    return None
+    """The first years of spans such as 1990/91 or 90/91, which unlike months all have one length."""
+    spans = [span for text in texts.values() if (span := _SEASON.fullmatch(text))]
+    lengths = {(int(span[2]) - int(span[1])) % 100 for span in spans}
+    if len(spans) < len(texts) or len(lengths) != 1:
+        return None
+    years = [int(span[1]) for span in spans]
+    if all(len(span[1]) == 4 for span in spans):
+        return years
+    return _full_years([year % 100 for year in years]) if lengths == {1} else None
 
 
 def _labels(texts: dict[int, str]) -> list[int] | None:
@@ -107,8 +119,11 @@ def _seconds(text: str) -> int:
 
 
 def _date(text: str, order: str) -> datetime | None:
+    """A two-digit year comes back as one of `_NO_CENTURY`'s, since only the whole column can place it."""
     if len(text) > 50:
         return None
+    if len(text) == 6 and _PACKED_DATE.fullmatch(text):
+        text += "01"
     with contextlib.suppress(ValueError, OverflowError):
         if (text[4:5] == "-" and len(text) >= 10) or _PACKED_DATE.fullmatch(text):
             moment = datetime.fromisoformat(text)
@@ -133,7 +148,7 @@ def _date(text: str, order: str) -> datetime | None:
         year, month = numbers[2], int(middle)
     if len(year) not in (2, 4) or (len(year) == 2 and len(numbers) == 2 and not names):
         return None
-    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)
+    full_year = int(year) + (0 if len(year) == 4 else _NO_CENTURY.start)
     seconds = _seconds(text)
     try:
         return datetime(full_year, month, int(day), seconds // 3600, seconds // 60 % 60, seconds % 60)
@@ -141,11 +156,30 @@ def _date(text: str, order: str) -> datetime | None:
         return None
 
 
+def _with_centuries(dates: list[datetime]) -> list[datetime]:
+    if not any(date.year in _NO_CENTURY for date in dates):
+        return dates
+    years = _full_years([date.year % 100 for date in dates])
+    stated = [
+        date.year - year for date, year in zip(dates, years, strict=True) if date.year not in _NO_CENTURY
+    ]
+    shift = stated[0] if stated else 0
+    # Adding the days keeps 29 February 00 from failing in 1900.
+    return [
+        date.replace(year=year + shift, day=1) + timedelta(date.day - 1) if date.year in _NO_CENTURY else date
+        for date, year in zip(dates, years, strict=True)
+    ]
+
+
 def _dates(table: Table, column: Column, texts: dict[int, str]) -> list[datetime]:
     """Read the dates in whichever order of day and month fits them all, or else spaces them evenly."""
     orders = [table.dialect.dates] if table.dialect.dates else DATE_ORDERS
     tried = {order: [_date(text, order) for text in texts.values()] for order in orders}
-    readings = {order: [date for date in dates if date] for order, dates in tried.items() if all(dates)}
+    readings = {
+        order: _with_centuries([date for date in dates if date])
+        for order, dates in tried.items()
+        if all(dates)
+    }
     rows = list(texts)
     if not readings:
         nearest = min(tried.values(), key=lambda dates: dates.count(None))

@@ -26,9 +26,12 @@ def is_workbook(raw: bytes) -> bool:
     return raw.startswith(_SIGNATURES)
 
 
-def read_sheet(name: str, raw: bytes, sheet: str | None, notes: list[str]) -> list[Row]:
-    """Return the rows of the sheet that was named, or else of the only one that holds numbers."""
-    sheets = _load(name, raw)
+def read_sheet(name: str, raw: bytes, sheet: str | None, notes: list[str]) -> tuple[list[Row], bool]:
+    """The rows of the sheet that was named, or else of the only one that holds numbers.
+
+    Also returns whether an error cell may be among those that seem empty.
+    """
+    sheets, hides_errors = _load(name, raw)
     names = listing([quoted(title) for title in sheets], 20)
     if sheet is not None:
         titles = [title for title in sheets if title.strip().casefold() == sheet.strip().casefold()]
@@ -43,14 +46,14 @@ def read_sheet(name: str, raw: bytes, sheet: str | None, notes: list[str]) -> li
             raise InputError(f"{name} has the sheets {names or 'none'}. Choose one with --sheet NAME.")
         if len(sheets) > 1:
             notes.append(f"Read the sheet {quoted(titles[0])}, the only one with a table of numbers.")
-    return [(number, cells) for number, cells in sheets[titles[0]]]
+    return [(number, cells) for number, cells in sheets[titles[0]]], hides_errors
 
 
 def _holds_numbers(rows: list[Row]) -> bool:
     return sum(is_value(cell) for _, cells in rows[:1000] for cell in cells) >= 3
 
 
-def _load(name: str, raw: bytes) -> dict[str, list[Row]]:
+def _load(name: str, raw: bytes) -> tuple[dict[str, list[Row]], bool]:
     unreadable = InputError(
         f"{name} cannot be read as a workbook: it is damaged, locked with a password, far too large or "
         "another kind of file. Save the sheet as CSV or as a fresh xlsx file."
@@ -71,8 +74,8 @@ def _load(name: str, raw: bytes) -> dict[str, list[Row]]:
         child = subprocess.run(command, input=raw, capture_output=True, timeout=_TIME_LIMIT, check=True)
     except subprocess.SubprocessError:
         raise unreadable from None
-    sheets: dict[str, list[Row]] = json.loads(child.stdout)
-    return sheets
+    sheets, hides_errors = json.loads(child.stdout)
+    return sheets, hides_errors
 
 
 def _cell(value: Any) -> Cell:
@@ -87,17 +90,26 @@ def _cell(value: Any) -> Cell:
 def _convert() -> None:
     from python_calamine import CalamineWorkbook
 
+    from popmap.data.xlsx import valueless_cells
+
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system can set the limit
         import resource
 
         resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_LIMIT, _MEMORY_LIMIT))
-    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    raw = sys.stdin.buffer.read()
+    book, valueless = CalamineWorkbook.from_filelike(io.BytesIO(raw)), valueless_cells(raw)
     sheets = {}
     for title in book.sheet_names:
         sheet = book.get_sheet_by_name(title)
-        rows = enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1)
-        sheets[title] = [(number, [_cell(value) for value in row]) for number, row in rows]
-    json.dump(sheets, sys.stdout)
+        top, left = sheet.start or (0, 0)
+        rows = {line: [_cell(value) for value in row] for line, row in enumerate(sheet.to_python(), top + 1)}
+        for (row, column), text in (valueless or {}).get(title, {}).items():
+            if column >= left:
+                cells = rows.setdefault(row + 1, [])
+                cells += [""] * (column - left + 1 - len(cells))
+                cells[column - left] = text
+        sheets[title] = sorted(rows.items())
+    json.dump([sheets, valueless is None], sys.stdout)
 
 
 if __name__ == "__main__":

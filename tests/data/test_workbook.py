@@ -59,3 +59,18 @@ def test_ods():
 def test_a_damaged_workbook_is_bad_input(raw):
     with pytest.raises(InputError, match="cannot be read as a workbook"):
         read_census(io.BytesIO(raw))
+
+
+@pytest.mark.parametrize(("cell", "words"), [("#REF!", "not a number"), ("=600+15", "no saved value")])
+@pytest.mark.parametrize("line", [4, 6])
+def test_a_cell_with_no_value_is_reported(cell, words, line):
+    rows = [[None, *row] for row in TABLE]
+    rows[line - 1][2] = cell
+    with pytest.raises(InputError, match=f"line {line}, column 'fish'.*{words}") as error:
+        read_census(io.BytesIO(xlsx(Counts=rows)))
+    assert cell in str(error.value)
+
+
+def test_excels_own_na_is_missing():
+    census = read_census(io.BytesIO(xlsx(Counts=[*TABLE, [datetime.date(2003, 5, 1), "#N/A"]])))
+    assert "Left out line 7, where a count is missing." in census.notes
