@@ -11,6 +11,7 @@ import numpy as np
 
 from popmap.analysis.fitting.candidates import candidates
 from popmap.analysis.fitting.counts import check_counts, from_first_count
+from popmap.analysis.fitting.naming import mistaken_columns
 from popmap.analysis.fitting.problem import Subject
 from popmap.analysis.fitting.result import Failure, Fit
 from popmap.analysis.record import Progress, Record, whole_number
@@ -102,7 +103,9 @@ def fit(
     seed = whole_number("--seed", seed)
     notes: list[str] = []
     asked = [] if model is None else list(model) if isinstance(model, list | tuple) else [model]
-    grids = candidates(asked, {**values, **(set or {})}, domain, models, notes)  # type: ignore[arg-type]
+    named = [column] if isinstance(column, str) else list(column or ())
+    counted = stock or (str(named[0]) if len(named) == 1 else None)
+    grids = candidates(asked, {**values, **(set or {})}, domain, models, counted, notes)  # type: ignore[arg-type]
     rivals = [grid.model for grid in grids]
     paired = stock is not None or recruits is not None
     method = _method(rivals, method, paired, notes)
@@ -139,6 +142,7 @@ def fit(
     if method == "step" and any(each.order < order for each in rivals):
         notes.append(f"So that AICc compares like with like, every model predicts from count {order + 1} on.")
     subjects = [_subject(grid, census, error == "log", order) for grid in grids]
+    notes += [note for each in subjects for note in mistaken_columns(each.model, each.held, census)]
     found, failed = _fit_each(subjects, method, bootstrap, seed, progress)
     fits = _ranked(found, notes)
     for each in fits:

@@ -1,6 +1,7 @@
 """Saves a model in a model file, leaving the file's other models and its comments as they are."""
 
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,12 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> str:
     with replacing(path) as draft:
         draft.write_text(new, encoding="utf-8", newline=newline)
     replaced = " in place of the model of that name" if name_key(name) in before else ""
-    return f"Saved as {name} in {path}{replaced}. Use it with: popmap stability {name} --models {path}"
+    words = [name, "--models", str(path)]
+    if name.startswith("-"):  # which would pass for a flag
+        words = [f"--models={path}", "--", name]
+    command = f"popmap stability {shlex.join(words)}"
+    gap = "\n  " if "'" in command else " "  # an indented line is never wrapped inside its quotes
+    return f"Saved as {name} in {path}{replaced}. Use it with:{gap}{command}"
 
 
 def _entry(model: Model) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 import csv
 import io
+import shlex
 import shutil
 from pathlib import Path
 
@@ -70,3 +71,14 @@ def test_bad_input(cli, line, counts, words):
     Path("t.csv").write_text("year,n\n" + "".join(f"{i},{n}\n" for i, n in enumerate(counts.split())))
     result = cli(f"fit {line}")
     assert (result.status, result.out) == (2, "") and words in result.err
+
+
+@pytest.mark.parametrize("file", ["My Salmon 2024.yaml", "Ann's $fit.yaml", "-a.yaml"])
+def test_the_hint_after_saving_can_be_pasted(cli, file):
+    hint = cli(f"fit ricker skeena.csv --bootstrap 0 {shlex.quote(f'--save={file}')}").err.split("with:")[1]
+    assert cli(" ".join(hint.split()[1:])).status == 0
+
+
+def test_an_undetermined_fit_gives_its_verdict_with_a_caveat(cli):
+    out = cli("fit 'a*c*x*exp(-b*x)' skeena.csv --bootstrap 0 --format table").out
+    assert "is stable at the values shown, but that is uncertain" in " ".join(out.split())

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from popmap.analysis.fitting.naming import with_state
 from popmap.errors import InputError
 from popmap.model.catalogue import Catalogue, ModelFiles
 from popmap.model.grid import Grid, UnknownValueError, prepare
@@ -15,6 +16,7 @@ def candidates(
     values: Mapping[str, Values],
     domain: str | None,
     files: ModelFiles,
+    column: str | None,
     notes: list[str],
 ) -> list[Grid]:
     """A grid of one point for each model, with just the values that the user gave and that it has."""
@@ -22,6 +24,7 @@ def candidates(
     if not all(isinstance(each, str | Model) for each in asked):
         raise InputError("A model is a name, equations or a Model. The data come last: fit(model, data).")
     models = [each if isinstance(each, Model) else catalogue.resolve(each) for each in asked]
+    models = [with_state(model, column, values, notes) for model in models]
     models = list(dict.fromkeys(models or _usual(catalogue, notes)))
     notes += [note for note in catalogue.notes if any(m.name in note for m in models) or "hides" not in note]
     first = models[0]

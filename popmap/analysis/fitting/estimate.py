@@ -110,6 +110,11 @@ def _why_none(problem: Problem, rng: np.random.Generator) -> str:
     trials = [values for values in draw(subject, 50, rng) if subject.parameters.allow(values)]
     if not trials:
         return "No values were found that meet the model's assumptions. Check that they can all hold."
+    if not any(map(problem.sound, trials)):
+        return (
+            "Rounding errors swamp the formula at every value tried, as when 1 is added to 1e-17. "
+            "Write it another way, or hold its parameters at less extreme values."
+        )
     wanted, advice = (
         ("positive", "Try --error additive or another model")
         if subject.log
@@ -131,7 +136,8 @@ def _doubts(
     intervals: dict[str, Interval | None],
     residuals: Array,
 ) -> Iterator[str]:
-    if best.sse <= problem.least_sse:
+    noise = problem.subject.rounding.share(best.values[: len(problem.subject.parameters)]) * problem.unit
+    if best.sse <= max(problem.least_sse, len(problem.rows) * noise**2):
         yield "The model fits exactly, so its errors and AICc reflect rounding and not the counts."
         return
     if not best.converged and not uncertainty.undetermined:

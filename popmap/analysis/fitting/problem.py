@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from popmap.analysis.fitting.rounding import TOLERANCE, Rounding
 from popmap.analysis.fitting.unknowns import Unknowns, bounded
 from popmap.data import Census
 from popmap.engine import lanes, scalar
@@ -67,6 +68,23 @@ class Subject:
         parts = map(split_index, self.model.states)
         return [(self.model.variables.index(variable), lag) for variable, lag in parts]
 
+    @cached_property
+    def rounding(self) -> Rounding:
+        """The rules' rounding error at small, middling and large counts."""
+        model, count = self.model, len(self.model.variables)
+        counts = self.census.counts
+        seen = np.isfinite(counts) & (counts != 0)
+        columns = [
+            counts[seen[:, i], i] if seen[:, i].any() else counts[seen] for i in range(counts.shape[1])
+        ]
+        inputs = [*(columns[column] for column, _ in self.places), *(self.elapsed for _ in self.clock)]
+        points = np.array([np.quantile(values, [0, 0.5, 1]) for values in inputs]).T
+        span = (float(self.elapsed.max()) or 1.0) if model.continuous else 1.0
+        size = np.min if self.log else np.mean
+        sizes = [float(size(np.abs(column))) / span for column in columns[-count:]]
+        rules = System((*model.states, *self.clock), self.parameters.names, self.rules[:count])
+        return Rounding.of(rules, points, sizes)
+
 
 class Problem(ABC):
     """Counts to be matched. `rows` and `columns` say where each lies in the census."""
@@ -113,9 +131,14 @@ class Problem(ABC):
             slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
         return predicted, slopes
 
+    def sound(self, values: Array, tolerance: float = TOLERANCE) -> bool:
+        """Whether the predictions are the model's own, and not the work of rounding."""
+        count = len(self.subject.parameters)
+        return not count or self.subject.rounding.share(values[:count]) <= tolerance
+
     def sse(self, values: Array) -> float:
-        """The sum of squared residuals; infinite where the model has no value or may not go."""
-        if not self.unknowns.allow(values):
+        """The sum of squared residuals; infinite where the model has no sound value or may not go."""
+        if not (self.unknowns.allow(values) and self.sound(values)):
             return np.inf
         residuals = self.fitted(values)[0] - self.observed
         total = float(residuals @ residuals)

@@ -27,8 +27,12 @@ def descend(
     evaluations: int = 100,
     observed: Array | None = None,
     pinned: int | None = None,
+    wary: bool = False,
 ) -> Solution:
-    """Go down from `start`. `observed` stands in for the counts, and the unknown `pinned` stays put."""
+    """Go down from `start`. `observed` stands in for the counts, and the unknown `pinned` stays put.
+
+    A descent that ends where rounding spoils the predictions is made again, `wary` of that at each step.
+    """
     unknowns, unit = problem.unknowns, problem.unit
     observed = problem.observed if observed is None else observed
     units = np.where(start == 0, 1.0, np.abs(start))
@@ -46,7 +50,7 @@ def descend(
             predicted, slopes = problem.fitted(values)
             residuals = (predicted - observed) / unit
             size = float(residuals @ residuals)
-            if size < _OUT_OF_BOUNDS and unknowns.allow(values):
+            if size < _OUT_OF_BOUNDS and unknowns.allow(values) and (not wary or problem.sound(values)):
                 slopes = (slopes * (stretch / unit)[:, None])[moving].clip(-_OUT_OF_BOUNDS, _OUT_OF_BOUNDS)
                 if size * unit**2 < best.sse:
                     best = Solution(values, size * unit**2, start)
@@ -60,7 +64,7 @@ def descend(
     stay = np.zeros(len(moving))
     evaluate(stay)
     if best.sse == np.inf or not 0 < len(moving) <= len(observed):
-        return best
+        return best if problem.sound(start) else Solution(start, np.inf, start)
     # Measuring from the start, with diag and factor at 1, makes the first step at most a factor of e.
     status = leastsq(
         lambda move: evaluate(move)[0].copy(),
@@ -74,4 +78,14 @@ def descend(
         factor=1.0,
         diag=np.ones(len(moving)),
     )[-1]
+    if not (wary or problem.sound(best.values)):
+        return descend(
+            problem,
+            start,
+            tolerance=tolerance,
+            evaluations=evaluations,
+            observed=observed,
+            pinned=pinned,
+            wary=True,
+        )
     return Solution(best.values, best.sse, start, converged=status != 5)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popmap.analysis.fitting.problem import Problem
+from popmap.analysis.fitting.rounding import TOLERANCE
 from popmap.analysis.fitting.solver import Solution
 from popmap.data.cells import listing
 from popmap.engine.lanes import Array
@@ -44,7 +45,8 @@ def assess(problem: Problem, solution: Solution) -> tuple[Solution, Uncertainty]
 
     loose = np.linalg.norm(directions[:, ~firm], axis=1) > 0.01
     # On a ridge that falls for ever the descent never ends, or ends where the arithmetic does.
-    adrift = (errors > 30 * np.abs(values)) | (not solution.converged)
+    stopped = not (solution.converged and problem.sound(values, TOLERANCE / 100))
+    adrift = (errors > 30 * np.abs(values)) | stopped
     loose |= (inflation > _RIDGE) & adrift | (inflation > _RIDGE**2) & (
         solution.sse < 1e8 * problem.least_sse
     )
@@ -68,11 +70,20 @@ def _at_limits(problem: Problem, solution: Solution) -> tuple[Solution, dict[int
         values[i] = value
         return values
 
+    def harmless(i: int, leap: float) -> bool:
+        unknown, value = unknowns.each[i], float(solution.values[i])
+        unit = abs(value) or 1.0
+        ahead, behind = (
+            moved(i, unknown.decode(unknown.encode(value, unit) + dz, unit)[0]) for dz in (leap, -leap / 7)
+        )
+        if problem.sound(ahead):
+            return problem.sse(ahead) <= good
+        # Rounding bars the way, as it does to (x^c - 1)/c near c = 0, so see if the fit has levelled off.
+        return problem.sse(behind) <= good * (1 + 1e-5)
+
     for i, unknown in enumerate(unknowns.each):
         value, origin = float(solution.values[i]), float(solution.origin[i])
-        unit = abs(value) or 1.0
-        z = unknown.encode(value, unit)
-        down, up = (problem.sse(moved(i, unknown.decode(z + dz, unit)[0])) <= good for dz in (-_LEAP, _LEAP))
+        down, up = harmless(i, -_LEAP), harmless(i, _LEAP)
         if not (down or up):
             if not all(unknowns.allow(moved(i, value * factor)) for factor in (0.9999, 1.0001)):
                 reasons[i] = "the best fit lies on the edge of the model's assumptions"

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from popmap.analysis.fitting.bootstrap import replicates
-from popmap.analysis.fitting.equilibrium import positive_equilibria
+from popmap.analysis.fitting.equilibrium import foremost, positive_equilibria
 from popmap.analysis.fitting.intervals import MANY_COUNTS
-from popmap.analysis.fitting.problem import Problem
+from popmap.analysis.fitting.problem import Problem, Subject
 from popmap.analysis.fitting.result import Bootstrap, Fit
 from popmap.analysis.fitting.solver import Solution
 from popmap.analysis.fitting.uncertainty import Uncertainty
@@ -35,17 +35,14 @@ def with_verdict(
     if not fit.model.autonomous:
         return _remark(fit, "The rule changes with time, so it has no equilibria to judge.")
     fit = _with_fixed_points(fit)
-    points = fit.fixed_points or ()
-    known = [list(p.state.values()) for p in points if all(0 < x < np.inf for x in p.state.values())]
     free = len(subject.parameters)
-    state = positive_equilibria(subject, solution.values[None, :free], known)[0][0]
-    if not np.isnan(state).any():
-        fit = _with_equilibrium(fit, state, subject.census.counts[:, : len(variables)])
-        known.append(state.tolist())
+    fit, known = _with_equilibrium(fit, subject, solution.values[:free])
 
     if uncertainty.undetermined and solution.sse <= problem.least_sse:
         fit = replace(fit, verdict=fit.verdict and "undecided")
         return _remark(fit, "Other values fit just as well, and they may give another verdict.")
+    if fit.undetermined:
+        fit = _remark(fit, "The verdict is for the values shown. Others fit as well, and may give another.")
     if count is None:
         many = len(problem.rows) >= MANY_COUNTS
         if (many and uncertainty.undetermined) or (not many and problem.cost > _MOST_COST):
@@ -81,17 +78,27 @@ def _with_fixed_points(fit: Fit) -> Fit:
     return replace(fit, fixed_points=found.fixed_points, completeness=found.completeness)
 
 
-def _with_equilibrium(fit: Fit, state: Array, counts: Array) -> Fit:
-    """The verdict is that of the proved fixed point at this state, never that of floating point alone."""
-    points = [p for p in fit.fixed_points or () if np.allclose(list(p.state.values()), state, 1e-6, 0)]
-    if points:
-        fit = replace(fit, equilibrium=points[0].state, verdict=points[0].verdict)
+def _with_equilibrium(fit: Fit, subject: Subject, parameters: Array) -> tuple[Fit, list[list[float]]]:
+    """Choose among the listed fixed points, so that the conclusion agrees with them. Also returns seeds.
+
+    Floating point is asked only if none of them will do, and it never gives a verdict.
+    """
+    points = [p for p in fit.fixed_points or () if all(0 < x < np.inf for x in p.state.values())]
+    known = [list(point.state.values()) for point in points]
+    if (place := foremost(subject, parameters, known)) is not None:
+        state = np.array(known[place])
+        fit = replace(fit, equilibrium=points[place].state, verdict=points[place].verdict)
     else:
-        near = dict(zip(fit.model.variables, state.tolist(), strict=True))
+        state = positive_equilibria(subject, parameters[None], known)[0][0]
+        if np.isnan(state).any():
+            return fit, known
+        known.append(state.tolist())
+        near = dict(zip(fit.model.variables, known[-1], strict=True))
         fit = replace(fit, equilibrium=near, verdict="undecided")
+    counts = subject.census.counts[:, : len(state)]
     if np.any((state > 2 * np.fmax.reduce(counts)) | (state < np.fmin.reduce(counts) / 2)):
-        return _remark(fit, "The equilibrium lies far outside the counts, so it rests on the model's shape.")
-    return fit
+        fit = _remark(fit, "The equilibrium lies far outside the counts, so it rests on the model's shape.")
+    return fit, known
 
 
 def _remark(fit: Fit, remark: str) -> Fit:

@@ -196,24 +196,31 @@ def _conclusion(record: Comparison) -> list[Cell]:
         parts += [f"{best.name} fits best, with {_percent(best.weight)} of the weight"]
         parts += [", but the counts cannot tell it from ", *joined(close, " or "), ". "] if close else [". "]
     subject = "Its" if parts else "The fitted" if len(record.fits) == 1 else f"With {best.name}, the"
+    caveat: list[Cell] = []
+    if best.undetermined:
+        caveat = [" at the values shown, but that is uncertain: the counts cannot determine "]
+        caveat += joined(list(best.undetermined))
     if best.equilibrium:
         parts += [f"{subject} equilibrium, ", assignments(best.equilibrium)]
         if bootstrap and bootstrap.intervals:
             parts += [" (95%: ", [_span(ends) for ends in bootstrap.intervals.values()], ")"]
-        parts += [f", is {best.verdict}. "]
+        parts += [f", is {best.verdict}", *caveat, ". "]
     elif best.model.autonomous:
-        parts += [f"{'It' if parts else best.name} has no positive equilibrium near the counts. "]
+        parts += [
+            f"{'It' if parts else best.name} has no positive equilibrium near the counts",
+            *caveat,
+            ". ",
+        ]
+    elif best.undetermined:
+        parts += ["The counts cannot determine ", *joined(list(best.undetermined)), ". "]
     if bootstrap:
         share = _percent(bootstrap.probability_stable)
         parts += [f"{share.capitalize()} of {bootstrap.replicates:,} bootstrap replicates have a stable one"]
         average = record.probability_stable if len(record.fits) > 1 else None
         parts += [". " if average is None else f" ({_percent(average)} over all the models, by weight). "]
     if best.undetermined:
-        parts += ["The counts cannot determine ", *joined(list(best.undetermined)), ", so rely on neither "]
-        parts += [
-            "the value" + "s" * (len(best.undetermined) > 1),
-            " shown nor predictions beyond the counts. ",
-        ]
+        which = "those values" if len(best.undetermined) > 1 else "that value"
+        parts += [f"Rely on neither {which} nor predictions beyond the counts. "]
     return [*parts[:-1], parts[-1].rstrip()] if parts else []
 
 

@@ -1,0 +1,63 @@
+"""Keeps a search away from values at which floating point no longer computes the model.
+
+In (1 + b*x)^c with b = 1e-17 the sum rounds to a staircase, and its steps may suit the counts better than
+the true curve does. A running error bound (each operation adds half a unit in the last place, and passes
+on its arguments' errors times its slopes) finds such values in any formula.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from popmap.engine import scalar
+from popmap.engine.lanes import Array
+from popmap.engine.system import System
+from popmap.model.calculus import derivative
+from popmap.model.tree import CONDITIONS, ZERO, Expr, fold, name, substitute, tidy
+
+# As a share of the prediction. A limit such as Ricker's curve from Hassell's is reached about as closely.
+TOLERANCE = 1e-7
+_HALF_ULP = 2.0**-53
+_EXACT = ("neg", "abs", "min", "max", "floor")
+
+
+def error_bound(rule: Expr) -> Expr:
+    """To first order, the most that rounding changes the rule, in units of 2^-53."""
+
+    def visit(node: Expr, errors: list[Expr]) -> Expr:
+        if not node.args or node.op in CONDITIONS:
+            return ZERO
+        if node.op == "if":
+            return tidy("if", node.args[0], *errors[1:])
+        keys = [f"argument {place}" for place in range(len(errors))]
+        alone, args = Expr(node.op, *map(name, keys)), dict(zip(keys, node.args, strict=True))
+        total = ZERO if node.op in _EXACT else Expr("abs", node)
+        for key, error in zip(keys, errors, strict=True):
+            if error is not ZERO:
+                total += Expr("abs", substitute(derivative(alone, key), args)) * error
+        return total
+
+    return fold(rule, visit)
+
+
+@dataclass(frozen=True)
+class Rounding:
+    system: System  # the rules, then their error bounds
+    points: list[list[float]]  # the states at which they are tried
+    sizes: list[float]  # for each rule, a size beside which any smaller result counts as 0
+
+    @classmethod
+    def of(cls, rules: System, points: Array, sizes: Sequence[float]) -> "Rounding":
+        both = (*rules.rules, *map(error_bound, rules.rules))
+        return cls(System(rules.states, rules.parameters, both), points.tolist(), list(sizes))
+
+    def share(self, parameters: Array) -> float:
+        """The largest error bound, as a share of its result. One with no value, as at x^c for x = 0, is 0."""
+        values, worst = parameters.tolist(), 0.0
+        for point in self.points:
+            found = scalar.evaluate(self.system, point, values)
+            for result, error, size in zip(found, found[len(self.sizes) :], self.sizes, strict=False):
+                if worst < (share := error / max(abs(result), size)) < np.inf:
+                    worst = share
+        return worst * _HALF_ULP

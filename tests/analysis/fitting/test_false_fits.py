@@ -1,0 +1,78 @@
+"""Fits that would look sound and be wrong: by rounding, or by a name taken for a constant."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import popmap
+from popmap.errors import InputError, PopmapError
+
+STOCK = np.array([20.0, 45, 80, 130, 190, 260, 340, 430])
+PAIRS = {
+    "spawners": STOCK,
+    "R": 4 * STOCK * np.exp(-STOCK / 150) + [3, -5, 4, 6, -7, 2, -3, 1],
+    "temp": STOCK % 7,
+}
+
+
+def pairs(model, **options):
+    return popmap.fit(model, PAIRS, stock="spawners", recruits="R", bootstrap=0, **options)
+
+
+def ricker_series(seed):
+    rng, x = np.random.default_rng(seed), [50.0]
+    for _ in range(24):
+        x.append(round(x[-1] * np.exp(1.8 * (1 - x[-1] / 500) + rng.normal(0, 0.25))))
+    return np.array(x)
+
+
+@pytest.mark.parametrize("seed", [8, 9])
+@pytest.mark.parametrize("model", ["hassell", "a*x/(1 + b*x)^c"])
+def test_a_ridge_ends_at_its_limit_and_not_in_rounding(model, seed):
+    x = ricker_series(seed)
+    fit, limit = (popmap.fit(each, x, bootstrap=20).best for each in (model, "ricker"))
+    a, b, c = (fit.parameters[key] for key in "abc")
+    assert fit.sse == approx(np.sum((x[1:] - a * x[:-1] * np.exp(-c * np.log1p(b * x[:-1]))) ** 2), rel=1e-6)
+    if b > 0:
+        assert fit.sse == approx(limit.sse, rel=1e-5)
+        assert set(fit.undetermined) == {"b", "c"} and "ridge" in fit.undetermined["b"]
+        assert (fit.equilibrium, fit.verdict) == (fit.fixed_points[1].state, fit.fixed_points[1].verdict)
+        assert fit.equilibrium == approx(limit.equilibrium, rel=1e-4)
+        assert fit.bootstrap.probability_exists == 1
+
+
+def test_a_difference_that_cancels_is_not_exploited():
+    # Steeper at small counts than any positive power allows, so theta^2 runs to 0, where the rule has a log.
+    y = 9 - 60 / STOCK + np.array([1, -2, 1, 2, -1, 0, -2, 1]) / 20
+    rule = "a + b*(x^(theta^2) - 1)/theta^2"
+    fit = popmap.fit(rule, {"s": STOCK, "r": y}, stock="s", recruits="r", bootstrap=0).best
+    assert fit.sse == approx(np.polyfit(np.log(STOCK), y, 1, full=True)[1][0], rel=1e-4)
+    assert fit.intervals["theta"] is None or fit.intervals["theta"][0] < 0 < fit.intervals["theta"][1]
+
+
+def test_a_formula_that_floats_cannot_compute_is_refused():
+    with pytest.raises(PopmapError, match="Rounding"):
+        pairs("hassell", c=1e15, b=1e-17)
+
+
+@pytest.mark.parametrize("stock", ["S", "x", "Spawners"])
+def test_the_stock_may_have_another_name_than_the_recruits(stock):
+    result = pairs(f"R = a*{stock}*exp(-b*{stock})")
+    assert result.best.parameters == approx(pairs("ricker").best.parameters)
+    assert any(f"{stock} was taken for the population" in note for note in result.notes)
+
+
+def test_a_rule_with_no_state_is_never_fitted_silently():
+    with pytest.raises(InputError, match=r"write 'E = a\*E\*exp"):
+        pairs("R = a*E*exp(-b*E)")
+    constant = pairs("R = a")
+    assert constant.best.parameters == approx({"a": PAIRS["R"].mean()})
+    assert any(note.startswith("Warning") and "never uses R" in note for note in constant.notes)
+
+
+def test_a_covariate_is_not_a_silent_constant():
+    def warnings(model, **held):
+        return [note for note in pairs(model, **held).notes if note.startswith("Warning")]
+
+    assert "column 'temp'" in warnings("x*exp(Temp - b*x)")[0]
+    assert not warnings("x*exp(temp - b*x)", temp=1) and not warnings("x*exp(r - b*x)")
