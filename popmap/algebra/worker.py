@@ -83,7 +83,7 @@ def serve_standard_streams() -> None:
     os._exit(0)
 
 
-def _can_fork() -> bool:
+def can_fork() -> bool:
     """A fork starts at once with sympy loaded, but is safe only on Linux and without other threads."""
     return sys.platform == "linux" and threading.active_count() == 1
 
@@ -99,7 +99,7 @@ class Task(Generic[T]):
         self._process: subprocess.Popen[bytes] | None = None
         self._pid = 0
         self._stream: IO[bytes]
-        if _can_fork():
+        if can_fork():
             self._fork(seconds, work, args)
         else:
             job = pickle.dumps(sys.path) + pickle.dumps((seconds, work, args))

@@ -11,11 +11,12 @@ from itertools import chain
 import numpy as np
 
 from popmap.analysis.iterate import require_float_starts
+from popmap.analysis.notes import labelled
 from popmap.analysis.record import Progress, Record, whole_number
 from popmap.analysis.regimes import systems
 from popmap.analysis.regimes.periodic import Loop
 from popmap.analysis.regimes.rule import Mask, Rule
-from popmap.analysis.sweep import blocks, check_executor, in_order, label_at, lanes_for, lanes_of, values_at
+from popmap.analysis.sweep import blocks, check_executor, in_order, lanes_for, lanes_of, values_at
 from popmap.engine.lanes import Array
 from popmap.engine.run import advance
 from popmap.engine.system import System
@@ -131,7 +132,7 @@ class OrbitDiagram(Record):
             if self._progress:
                 self._progress(piece.lanes.stop, grid.size)
             yield piece
-        self._findings[:] = [tuple(label_at(grid, *where) + _NOTES[kind] for kind, where in found.items())]
+        self._findings[:] = [tuple(labelled(_NOTES[kind], grid, *where) for kind, where in found.items())]
 
     @property
     def size(self) -> int:

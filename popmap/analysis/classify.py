@@ -13,6 +13,7 @@ import numpy as np
 
 from popmap.algebra.worker import Deadline
 from popmap.analysis.iterate import require_float_starts
+from popmap.analysis.notes import labelled
 from popmap.analysis.record import Progress, Record, whole_number
 from popmap.analysis.regimes.basins import MOST_ATTRACTORS, label_basins
 from popmap.analysis.regimes.decide import Block, cycle_points, decide
@@ -28,7 +29,6 @@ from popmap.analysis.sweep import (
     blocks,
     check_executor,
     in_order,
-    label_at,
     lanes_for,
     lanes_of,
     never,
@@ -170,7 +170,7 @@ class Classification(Record):
                 first, note, before = found.get(kind, (lane, note, 0))
                 found[kind] = first, note, before + count
         for lane, note, count in found.values():
-            yield label_at(grid, lane, count) + note
+            yield labelled(note, grid, lane, count)
         if self.basins is not None and (fates.regime[self.basins.ravel() == 0] <= Regime.CHAOS).any():
             yield f"The starts end in more than {MOST_ATTRACTORS} different places; the rest have no number."
 

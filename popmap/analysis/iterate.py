@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from popmap.analysis.notes import MOST_NOTES, labelled
 from popmap.analysis.record import Record, seconds, whole_number
 from popmap.analysis.trace import FULL_AUDIT, Schedule, Trace
 from popmap.errors import InputError
@@ -19,7 +20,6 @@ from popmap.model.values import Values, read_axis
 if TYPE_CHECKING:
     from popmap.engine.lanes import Array
 
-_MOST_NOTES = 12
 _MOST_AUDITED = 100
 _MOST_HELD = 10**8
 
@@ -52,12 +52,11 @@ class Iteration(Record):
         """The runs one at a time, in constant memory. Read each to its end before taking the next."""
         notes, more = list[str](), 0
         audit = FULL_AUDIT // self.grid.size if self.grid.size <= _MOST_AUDITED else 0
-        for setting in self.grid:
+        for index, setting in enumerate(self.grid):
             trace = Trace(self.grid.model, setting, self.schedule, audit)
             yield trace
-            label = ", ".join(f"{flag} = {value:.12g}" for flag, value in setting.varying.items())
-            if len(notes) < _MOST_NOTES:
-                notes += [_labelled(label, note) for note in trace.notes]
+            if len(notes) < MOST_NOTES:
+                notes += [labelled(note, self.grid, index) for note in trace.notes]
             else:
                 more += bool(trace.notes)
         self._findings[:] = [(*notes, f"{more:,} more runs have such notes.") if more else tuple(notes)]
@@ -78,6 +77,8 @@ class Iteration(Record):
             chunks = [[np.asarray(column) for column in chunk] for chunk in trace]
             empty = [np.empty(0)] * (1 + len(variables))
             times, *series = [np.concatenate(parts) for parts in zip(*chunks, strict=True)] or empty
+            for column in (times, *series):
+                column.flags.writeable = False
             states = dict(zip(variables, series, strict=True))
             runs.append(Run(trace.setting.values, trace.setting.initial, times, states, trace.status))
         return tuple(runs)
@@ -89,11 +90,6 @@ class Iteration(Record):
                 for _ in trace:
                     pass
         return (*self.grid.notes, *self._findings[0])
-
-
-def _labelled(label: str, note: str) -> str:
-    warning = "Warning: " if note.startswith("Warning: ") else ""
-    return f"{warning}{label}: {note.removeprefix(warning)}" if label else note
 
 
 def require_float_starts(grid: Grid) -> None:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
+import os
+import signal
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import partial
 from threading import Event
 from typing import Any, TypeVar
 
 import numpy as np
 
+from popmap.algebra.worker import can_fork
 from popmap.engine.lanes import Array
 from popmap.engine.threads import thread_count
 from popmap.errors import InputError
@@ -24,6 +30,7 @@ _MOST_PENDING = 64
 _FEWEST_LANES, _STEPS_IN_A_BLOCK = 1024, 2**32
 # The engine shares each block among all the cores. A few at once keep them busy while Python sorts lanes.
 _MOST_BLOCKS_AT_ONCE = 4
+_FEWEST_BLOCKS_TO_FORK = 4  # each process compiles for itself
 
 
 class Abandoned(Exception):
@@ -59,13 +66,6 @@ def values_at(grid: Grid, flags: Sequence[str], indices: Indices) -> Array:
             )
         stride *= len(axis)
     return rows
-
-
-def label_at(grid: Grid, index: int, count: int = 1) -> str:
-    """How a note about `count` lanes begins, such as "r = 4.5 (and 2 more): "."""
-    values = zip(grid.varying, values_at(grid, grid.varying, np.array([index]))[:, 0], strict=True)
-    label = ", ".join(f"{flag} = {value:.12g}" for flag, value in values)
-    return label and label + f" (and {count - 1:,} more)" * (count > 1) + ": "
 
 
 def lanes_of(grid: Grid, block: range) -> tuple[Array, Array]:
@@ -110,13 +110,28 @@ def in_order(
             future.cancel()
 
 
-def on_all_cores(
-    work: Callable[[range, Callable[[], bool]], T], parts: Sequence[range]
-) -> Generator[T, None, None]:
+def _start_fork(threads: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    os.environ["POPMAP_THREADS"] = str(threads)
+
+
+def _in_forks(work: Callable[[range], T], parts: Sequence[range], count: int) -> Iterator[T]:
+    """Nearly half of a block's time is Python, which threads cannot share."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # about BLAS's threads, which survive a fork
+        pool = multiprocessing.get_context("fork").Pool(count, _start_fork, (-(-thread_count() // count),))
+    with pool:
+        yield from pool.imap(work, parts)
+
+
+def on_all_cores(work: Callable[..., T], parts: Sequence[range]) -> Generator[T, None, None]:
     """`work(block, abandoned)` on each block. It must ask `abandoned` often, for Ctrl-C to be prompt."""
     threads, abandoned = min(thread_count(), len(parts), _MOST_BLOCKS_AT_ONCE), Event()
     if threads == 1:
         yield from (work(part, never) for part in parts)
+        return
+    if len(parts) >= _FEWEST_BLOCKS_TO_FORK and can_fork() and not multiprocessing.current_process().daemon:
+        yield from _in_forks(partial(work, abandoned=never), parts, threads)
         return
     with ThreadPoolExecutor(threads) as pool:
         try:

@@ -129,7 +129,9 @@ def _chunk(chunk: Chunk, separator: str, digits: int | None) -> Iterator[str]:
 
 
 def write_delimited(table: Table | Stream, out: TextIO, separator: str, digits: int | None) -> None:
-    out.write(_line(table.columns, separator, digits) + "\n")
+    # A state or parameter may be named like a later column, which then gives way.
+    header = [key + "_" * table.columns[:place].count(key) for place, key in enumerate(table.columns)]
+    out.write(_line(header, separator, digits) + "\n")
     if isinstance(table, Stream):
         for chunk in table.chunks:
             out.writelines(_chunk(chunk, separator, digits))

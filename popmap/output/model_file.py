@@ -59,8 +59,8 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> str:
     if name.startswith("-"):  # which would pass for a flag
         words = [f"--models={path}", "--", name]
     command = f"popmap stability {shlex.join(words)}"
-    gap = "\n  " if "'" in command else " "  # an indented line is never wrapped inside its quotes
-    return f"Saved as {name} in {path}{replaced}. Use it with:{gap}{command}"
+    # An indented line is never wrapped, so it can be pasted.
+    return f"Saved as {name} in {path}{replaced}. Use it with:\n  {command}"
 
 
 def _entry(model: Model) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from popmap.model.parser import parse_formula
 @pytest.fixture(params=["fork", "fresh interpreter"], autouse=True)
 def either_way(request, monkeypatch):
     if request.param != "fork":
-        monkeypatch.setattr(worker, "_can_fork", lambda: False)
+        monkeypatch.setattr(worker, "can_fork", lambda: False)
     yield
     if sys.platform != "win32":
         with pytest.raises(ChildProcessError):

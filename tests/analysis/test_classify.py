@@ -327,3 +327,12 @@ def test_a_fixed_point_that_only_rounding_reaches_is_not_reported(rule, start):
 def test_an_empty_cohort_makes_a_true_cycle():
     (fate,) = popmap.classify("J = 3*A/(1 + A); A = J", J0=0, A0=1).results
     assert (fate.period, fate.attractor["J"].tolist()) == (2, [0, 2])
+
+
+def test_forked_blocks_give_what_one_process_gives(monkeypatch):
+    monkeypatch.setattr("popmap.analysis.classify._LANES", 16)
+    found = []
+    for threads in "12":
+        monkeypatch.setenv("POPMAP_THREADS", threads)
+        found.append(popmap.classify("logistic", r="2.5:3.9:80", n=2000).lyapunov.tolist())
+    assert found[0] == found[1]

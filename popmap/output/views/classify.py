@@ -89,9 +89,7 @@ def rows(record: Classification) -> Stream:
                 ],
             )
 
-    # A parameter called period keeps its name, and the column gives way.
-    header = [key + "_" * (key in grid.varying) for key in ("regime", *counts, *numbers)]
-    return Stream([*grid.varying, *header], chunks())
+    return Stream([*grid.varying, "regime", *counts, *numbers], chunks())
 
 
 def _one(fate: Fate) -> list[Block]:

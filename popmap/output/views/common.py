@@ -4,6 +4,7 @@ from typing import Any
 
 from popmap.model.grid import Grid
 from popmap.model.model import Model
+from popmap.model.tree import TRUE
 from popmap.output.document import Block, Display, Heading, Paragraph
 
 
@@ -35,7 +36,8 @@ def introduction(grid: Grid, starts: bool = True) -> list[Block]:
 
 
 def model_data(model: Model) -> dict[str, Any]:
-    return {"model": model.name, "equations": [str(each) for each in model.equations], "domain": model.domain}
+    domain = "real" if model.domain is TRUE else model.domain
+    return {"model": model.name, "equations": [str(each) for each in model.equations], "domain": domain}
 
 
 def left_out(count: int, what: str = "rows") -> Paragraph:
