@@ -25,6 +25,11 @@ def _built_in() -> tuple[str, dict[str, Node]]:
     return text, entries(yamlfile.parse(text, str(path)))
 
 
+@cache
+def _built_in_model(name: str) -> Model:
+    return read_model(name, _built_in()[1][name], BUILT_IN)
+
+
 def _is_ours(text: str) -> bool:
     """Other tools keep a models.yaml too. One that speaks of equations is ours, even with a slip in it."""
     keys = set(re.findall(r"""(?<![\w-])(\w{6,12})["']?\s*:""", text))
@@ -63,7 +68,7 @@ class Catalogue:
         except InputError as error:
             self.notes.append(f"{error} It was left out.")
             return
-        if _is_ours(text):
+        if text == _built_in()[0] or _is_ours(text):
             self._read(text, path)
         else:
             self.notes.append(
@@ -85,8 +90,11 @@ class Catalogue:
         return name_key(name) in self._entries
 
     def get(self, name: str) -> Model:
-        model = read_model(*self._entries[name_key(name)])
-        if model.source != BUILT_IN and name_key(name) in self._built_in:
+        name, entry, source = self._entries[name_key(name)]
+        if source is BUILT_IN:
+            return _built_in_model(name)
+        model = read_model(name, entry, source)
+        if name_key(name) in self._built_in:
             self.notes.append(f"The model {model.name} in {model.source} hides the built-in of that name.")
         return model
 
