@@ -1,4 +1,4 @@
-"""Every example in the docs is run: shell sessions on an 80-column terminal, and Python blocks in order."""
+"""Every example in the docs is run: shell commands on an 80-column terminal, and Python blocks in order."""
 
 import os
 import re
@@ -52,7 +52,7 @@ def agrees(shown, actual):
     return re.fullmatch("".join(parts), lines(actual))
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the examples are bash sessions")
+@pytest.mark.skipif(sys.platform == "win32", reason="the examples are bash commands")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if re.search("```(console|python)", page.read_text("utf-8"))],

@@ -22,7 +22,7 @@ _COLOURS = {
     "undecided": "yellow",
 }
 _PADDING = 2
-_WRAPPED = 16  # a column of text may be squeezed to this
+_WRAPPED = 16  # a column of long text may be squeezed to this, and any other to its longest word
 
 
 def _column_groups(widths: list[int], room: int) -> list[list[int]]:
@@ -55,7 +55,8 @@ def _print_table(console: Console, table: Table, digits: int) -> None:
         lines = [line for text in texts for line in text.splitlines()] or [""]
         word = max((cell_len(word) for line in lines for word in line.split()), default=1)
         most.append(max(1, *map(cell_len, lines)))
-        least.append(min(most[-1], word if is_numeric else min(max(word, _WRAPPED), 2 * _WRAPPED)))
+        brief = is_numeric or most[-1] <= _WRAPPED
+        least.append(word if brief else min(max(word, _WRAPPED), 2 * _WRAPPED))
     room = max(console.width, 20)
     for place, group in enumerate(_column_groups(least, room)):
         shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
