@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -109,13 +110,25 @@ def stability(
 
 def find_equilibria(grid: Grid, time_limit: float) -> Stability:
     """The equilibria with their verdicts and formulas, for any analysis that needs them."""
+    with searching(grid, time_limit) as collect:
+        return collect()
+
+
+@contextmanager
+def searching(grid: Grid, time_limit: float) -> Iterator[Callable[[], Stability]]:
+    """Start the search, and give a function that waits for it. Other work can go on in between."""
     deadline = Deadline(time_limit)
-    with Task(time_limit, search, grid, time_limit) as searching:
-        from popmap.algebra.bridge import from_sympy
-        from popmap.analysis.equilibria.labels import derive, labelled
+    with Task(time_limit, search, grid, time_limit) as finding:
+        from popmap.analysis.equilibria.labels import derive
 
         with Task(deadline.remaining, derive, grid.model) as deriving:
-            found, derived = searching.collect(), deriving.collect(_WAIT_FOR_FORMULAS)
+            yield lambda: _assembled(grid, finding.collect(), deriving.collect(_WAIT_FOR_FORMULAS))
+
+
+def _assembled(grid: Grid, found: Outcome[tuple[int, Equilibria]], derived: Outcome[Any]) -> Stability:
+    from popmap.algebra.bridge import from_sympy
+    from popmap.analysis.equilibria.labels import labelled
+
     derivative, *formulas = derived.items or [None]
     candidates = [(each, [from_sympy(value) for value in each.values()]) for each in formulas]
     latest, results = dict(found.items), []

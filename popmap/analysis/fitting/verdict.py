@@ -12,7 +12,7 @@ from popmap.analysis.fitting.problem import Problem, Subject
 from popmap.analysis.fitting.result import Bootstrap, Fit
 from popmap.analysis.fitting.solver import Solution
 from popmap.analysis.fitting.uncertainty import Uncertainty
-from popmap.analysis.stability import find_equilibria
+from popmap.analysis.stability import Stability, searching
 from popmap.engine.lanes import Array
 from popmap.errors import PopmapError
 from popmap.model.grid import prepare
@@ -34,25 +34,29 @@ def with_verdict(
     subject, variables = problem.subject, fit.model.variables
     if not fit.model.autonomous:
         return _remark(fit, "The rule changes with time, so it has no equilibria to judge.")
-    fit = _with_fixed_points(fit)
+    tied = bool(uncertainty.undetermined) and solution.sse <= problem.least_sse
+    many = len(problem.rows) >= MANY_COUNTS
+    slow = count is None and bool(uncertainty.undetermined if many else problem.cost > _MOST_COST)
+    count = 0 if tied or slow else REPLICATES if count is None else count
+    drawn = np.empty((0, 0))
+    with searching(prepare(fit.model, {}, start="given"), _TIME_LIMIT) as collect:
+        if count:  # while other processes find the equilibria
+            drawn = replicates(problem, solution, uncertainty, count, np.random.default_rng(seed), progress)
+        fit = _with_fixed_points(fit, collect)
     free = len(subject.parameters)
     fit, known = _with_equilibrium(fit, subject, solution.values[:free])
 
-    if uncertainty.undetermined and solution.sse <= problem.least_sse:
+    if tied:
         fit = replace(fit, verdict=fit.verdict and "undecided")
         return _remark(fit, "Other values fit just as well, and they may give another verdict.")
     if fit.undetermined:
         fit = _remark(fit, "The verdict is for the values shown. Others fit as well, and may give another.")
-    if count is None:
-        many = len(problem.rows) >= MANY_COUNTS
-        if (many and uncertainty.undetermined) or (not many and problem.cost > _MOST_COST):
-            return _remark(
-                fit, f"The bootstrap would be slow here; --bootstrap {REPLICATES} runs it all the same."
-            )
-        count = REPLICATES
+    if slow:
+        return _remark(
+            fit, f"The bootstrap would be slow here; --bootstrap {REPLICATES} runs it all the same."
+        )
     if not count:
         return fit
-    drawn = replicates(problem, solution, uncertainty, count, np.random.default_rng(seed), progress)
     drawn = drawn[~np.isnan(drawn).any(axis=1), :free]
     if len(drawn) < 0.9 * count:
         return _remark(
@@ -68,9 +72,9 @@ def with_verdict(
     return replace(fit, bootstrap=Bootstrap(len(drawn), count - len(drawn), *shares, intervals))
 
 
-def _with_fixed_points(fit: Fit) -> Fit:
+def _with_fixed_points(fit: Fit, collect: Callable[[], Stability]) -> Fit:
     try:
-        found = find_equilibria(prepare(fit.model, {}, start="given"), _TIME_LIMIT).results[0]
+        found = collect().results[0]
     except PopmapError as error:
         return _remark(fit, f"The equilibria could not be found. {error}")
     for continuum in found.continua[:1]:
