@@ -7,31 +7,12 @@ from functools import cached_property
 
 from popmap.engine import scalar
 from popmap.engine.system import System
-from popmap.model.calculus import derivative, jacobian
-from popmap.model.tree import CONDITIONS, ZERO, Expr, fold, name, substitute, tidy
+from popmap.model.calculus import derivative, error_bound, jacobian
+from popmap.model.tree import Expr
 
 # A state this small has underflowed, and its sign means nothing.
 UNDERFLOW = 1e-290
 _EDGE, _PEAK = 1e-12, 1e-9
-
-
-def _rounding(rule: Expr, states: Sequence[str]) -> Expr:
-    """A first-order bound on the rule's rounding error, in units of the last place."""
-
-    def visit(node: Expr, errors: list[Expr]) -> Expr:
-        if node.op == "name" and node.value in states:
-            return Expr("abs", node)
-        if node.op in CONDITIONS or all(error is ZERO for error in errors):
-            return ZERO
-        if node.op == "if":
-            return tidy("if", node.args[0], errors[1], errors[2])
-        slots = dict(zip("ab", node.args, strict=False))
-        operation, total = Expr(node.op, *map(name, slots)), Expr("abs", node)
-        for slot, error in zip(slots, errors, strict=True):
-            total += Expr("abs", substitute(derivative(operation, slot), slots)) * error
-        return total
-
-    return fold(rule, visit)
 
 
 def all_finite(values: Sequence[float]) -> bool:
@@ -60,7 +41,7 @@ class Rates:
     def _errors(self) -> System:
         rules, states = self.system.rules, self.system.states
         damping = [derivative(rule, state) for rule, state in zip(rules, states, strict=True)]
-        return self._alike([*(_rounding(rule, states) for rule in rules), *damping])
+        return self._alike([*(error_bound(rule, states) for rule in rules), *damping])
 
     def slopes(self, state: Sequence[float], parameters: Sequence[float]) -> list[list[float]]:
         """The Jacobian, with 0 for an entry that has no value."""

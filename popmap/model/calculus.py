@@ -5,9 +5,9 @@ need no import, cannot hang, and grow only in proportion to the formula. At a co
 derivative of the branch in force.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from popmap.model.tree import CONDITIONS, ONE, ZERO, Expr, fold, number, tidy
+from popmap.model.tree import CONDITIONS, ONE, ZERO, Expr, fold, name, number, substitute, tidy
 
 
 def derivative(root: Expr, variable: str) -> Expr:
@@ -23,6 +23,30 @@ def derivative(root: Expr, variable: str) -> Expr:
 
 def jacobian(rules: Sequence[Expr], variables: Sequence[str]) -> tuple[tuple[Expr, ...], ...]:
     return tuple(tuple(derivative(rule, variable) for variable in variables) for rule in rules)
+
+
+def error_bound(rule: Expr, rounded: Collection[str] = ()) -> Expr:
+    """To first order, the most that rounding changes the rule, in units of the last place.
+
+    Each operation adds its own rounding, and passes on its arguments' errors times its slopes. Given names
+    that are themselves `rounded`, only the errors that vary with them count.
+    """
+
+    def visit(node: Expr, errors: list[Expr]) -> Expr:
+        if node.op == "name" and node.value in rounded:
+            return Expr("abs", node)
+        if not node.args or node.op in CONDITIONS or (rounded and all(each is ZERO for each in errors)):
+            return ZERO
+        if node.op == "if":
+            return tidy("if", node.args[0], *errors[1:])
+        slots = dict(zip("ab", node.args, strict=False))
+        operation = Expr(node.op, *map(name, slots))
+        total = ZERO if node.op in ("neg", "abs", "min", "max", "floor") else Expr("abs", node)
+        for slot, error in zip(slots, errors, strict=True):
+            total += Expr("abs", substitute(derivative(operation, slot), slots)) * error
+        return total
+
+    return fold(rule, visit)
 
 
 def _chain_rule(node: Expr, slopes: list[Expr]) -> Expr:

@@ -13,32 +13,11 @@ import numpy as np
 from popmap.engine import scalar
 from popmap.engine.lanes import Array
 from popmap.engine.system import System
-from popmap.model.calculus import derivative
-from popmap.model.tree import CONDITIONS, ZERO, Expr, fold, name, substitute, tidy
+from popmap.model.calculus import error_bound
 
 # As a share of the prediction. A limit such as Ricker's curve from Hassell's is reached about as closely.
 TOLERANCE = 1e-7
 _HALF_ULP = 2.0**-53
-_EXACT = ("neg", "abs", "min", "max", "floor")
-
-
-def error_bound(rule: Expr) -> Expr:
-    """To first order, the most that rounding changes the rule, in units of 2^-53."""
-
-    def visit(node: Expr, errors: list[Expr]) -> Expr:
-        if not node.args or node.op in CONDITIONS:
-            return ZERO
-        if node.op == "if":
-            return tidy("if", node.args[0], *errors[1:])
-        keys = [f"argument {place}" for place in range(len(errors))]
-        alone, args = Expr(node.op, *map(name, keys)), dict(zip(keys, node.args, strict=True))
-        total = ZERO if node.op in _EXACT else Expr("abs", node)
-        for key, error in zip(keys, errors, strict=True):
-            if error is not ZERO:
-                total += Expr("abs", substitute(derivative(alone, key), args)) * error
-        return total
-
-    return fold(rule, visit)
 
 
 @dataclass(frozen=True)
