@@ -43,36 +43,36 @@ _HOMES = {
     "errors": ("PopmapError", "InputError", "ComputationError"),
     "model.model": ("Model",),
     "model.catalogue": ("load_model",),
-    "analysis.models": ("models", "ModelList"),
-    "analysis.describe": ("describe", "Description"),
-    "analysis.iterate": ("iterate", "Iteration"),
-    "analysis.stability": ("stability", "Stability"),
-    "analysis.conditions": ("Conditions",),
-    "analysis.cycles": ("cycles", "Cycles"),
-    "analysis.classify": ("classify", "Classification"),
-    "analysis.bifurcation": ("bifurcation", "OrbitDiagram"),
-    "analysis.thresholds": ("thresholds", "Thresholds"),
-    "analysis.fit": ("fit", "Comparison"),
-    "analysis.cobweb": ("cobweb", "Cobweb"),
-    "analysis.phase": ("phase", "PhasePortrait"),
+    "commands.models.api": ("models", "ModelList"),
+    "commands.describe.api": ("describe", "Description"),
+    "commands.iterate.api": ("iterate", "Iteration"),
+    "commands.stability.api": ("stability", "Stability"),
+    "commands.stability.symbolic.api": ("Conditions",),
+    "commands.cycles.api": ("cycles", "Cycles"),
+    "commands.classify.api": ("classify", "Classification"),
+    "commands.bifurcation.api": ("bifurcation", "OrbitDiagram"),
+    "commands.thresholds.api": ("thresholds", "Thresholds"),
+    "commands.fit.api": ("fit", "Comparison"),
+    "commands.cobweb.api": ("cobweb", "Cobweb"),
+    "commands.phase.api": ("phase", "PhasePortrait"),
     "output.formats": ("render",),
     "output.model_file": ("save_model",),
     "output.pictures": ("plot",),
 }
 
 if TYPE_CHECKING:
-    from popmap.analysis.bifurcation import OrbitDiagram, bifurcation
-    from popmap.analysis.classify import Classification, classify
-    from popmap.analysis.cobweb import Cobweb, cobweb
-    from popmap.analysis.conditions import Conditions
-    from popmap.analysis.cycles import Cycles, cycles
-    from popmap.analysis.describe import Description, describe
-    from popmap.analysis.fit import Comparison, fit
-    from popmap.analysis.iterate import Iteration, iterate
-    from popmap.analysis.models import ModelList, models
-    from popmap.analysis.phase import PhasePortrait, phase
-    from popmap.analysis.stability import Stability, stability
-    from popmap.analysis.thresholds import Thresholds, thresholds
+    from popmap.commands.bifurcation.api import OrbitDiagram, bifurcation
+    from popmap.commands.classify.api import Classification, classify
+    from popmap.commands.cobweb.api import Cobweb, cobweb
+    from popmap.commands.cycles.api import Cycles, cycles
+    from popmap.commands.describe.api import Description, describe
+    from popmap.commands.fit.api import Comparison, fit
+    from popmap.commands.iterate.api import Iteration, iterate
+    from popmap.commands.models.api import ModelList, models
+    from popmap.commands.phase.api import PhasePortrait, phase
+    from popmap.commands.stability.api import Stability, stability
+    from popmap.commands.stability.symbolic.api import Conditions
+    from popmap.commands.thresholds.api import Thresholds, thresholds
     from popmap.errors import ComputationError, InputError, PopmapError
     from popmap.model.catalogue import load_model
     from popmap.model.model import Model

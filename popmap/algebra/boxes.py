@@ -17,10 +17,10 @@ from popmap.algebra.guessing import guesses
 from popmap.algebra.intervals import Interval, around, may_hold, may_vanish
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.roots import SystemSolution, krawczyk, midway
-from popmap.algebra.worker import Deadline
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.calculus import jacobian
 from popmap.model.tree import Expr, replace
+from popmap.workers.tasks import Deadline
 
 REACH = 1e15
 _STARTS, _NEWTON_STEPS = 600, 60

@@ -22,9 +22,9 @@ from popmap.algebra.isolate import isolate
 from popmap.algebra.pieces import TooManyPieces, next_switch, pieces, pieces_on_line
 from popmap.algebra.rational_form import Ring, Undefined, canonical
 from popmap.algebra.roots import krawczyk, polynomial_roots
-from popmap.algebra.worker import Deadline
 from popmap.model.calculus import jacobian
 from popmap.model.tree import ZERO, Expr, all_of, name, names, operands
+from popmap.workers.tasks import Deadline
 
 OUT_OF_TIME = "the time limit ran out"
 TOO_MANY = "there are very many, and perhaps infinitely many"

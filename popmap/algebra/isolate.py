@@ -22,9 +22,9 @@ from popmap.algebra.guessing import guesses
 from popmap.algebra.intervals import Interval, enclose, may_hold
 from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.roots import HUGE, TINY, BracketedRoot, midway
-from popmap.algebra.worker import Deadline
 from popmap.model.calculus import derivative
 from popmap.model.tree import ZERO, Expr
+from popmap.workers.tasks import Deadline
 
 _TAYLOR_TERMS, MOST_MULTIPLICITY = 10, 24
 _GUESS_AT_BITS, _FINEST_BITS = (12, 40, 128), 220

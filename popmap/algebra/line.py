@@ -11,8 +11,8 @@ from popmap.algebra.balls import nodes_of
 from popmap.algebra.cases import Candidate, Elimination, Limit
 from popmap.algebra.exact import Undecided, ascending, compare, floor, to_float
 from popmap.algebra.pieces import step_argument
-from popmap.algebra.worker import Deadline
 from popmap.model.tree import COMPARISONS, ONE, TRUE, ZERO, Expr, fold, is_integer, names
+from popmap.workers.tasks import Deadline
 
 _MOST_CUTS, _PATIENCE = 200, 3000
 

@@ -13,7 +13,6 @@ from popmap.algebra.isolate import leading_derivative
 from popmap.algebra.line import cells
 from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
 from popmap.algebra.rational_form import Undefined, canonical
-from popmap.algebra.worker import Deadline
 from popmap.model.calculus import derivative
 from popmap.model.tree import (
     COMPARISONS,
@@ -30,6 +29,7 @@ from popmap.model.tree import (
     operands,
     replace,
 )
+from popmap.workers.tasks import Deadline
 
 
 def is_smooth(formula: Expr, variable: str, point: Expr) -> bool:

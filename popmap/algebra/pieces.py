@@ -8,7 +8,6 @@ from flint import ctx
 from popmap.algebra.balls import OPPOSITE
 from popmap.algebra.intervals import Box, Interval, enclose, may_hold, may_vanish
 from popmap.algebra.isolate import Frontier, fineness
-from popmap.algebra.worker import Deadline
 from popmap.model.tree import (
     COMPARISONS,
     FALSE,
@@ -22,6 +21,7 @@ from popmap.model.tree import (
     number,
     replace,
 )
+from popmap.workers.tasks import Deadline
 
 Piece = tuple[tuple[Expr, ...], Expr]
 _FEW, _MOST_STEPS = 16, 200

@@ -16,9 +16,9 @@ from popmap.algebra.exact import Point, Undecided, at, compare, holds, is_define
 from popmap.algebra.factoring import vanishes
 from popmap.algebra.line import Stretch, cells, merged
 from popmap.algebra.rational_form import Undefined
-from popmap.algebra.worker import Deadline
 from popmap.model.calculus import derivative
 from popmap.model.tree import TRUE, ZERO, Expr, name, number
+from popmap.workers.tasks import Deadline
 
 _SIZES = (0.375, 0.75, 0.96875, 1.125, 1.75, 0.0625, 3.25, 6, 13, 45, 170, 2**-10, 2**14, 2**30, 2**-30)
 _TRIALS = [number(x) for x in (*_SIZES, -0.625, -0.96875, -5)]

@@ -86,7 +86,7 @@ def _draw(record: Any, file: Path | None, in_characters: bool) -> None:
     if file:
         popmap.plot(record, file)
     if in_characters:
-        from popmap.output.drawing.characters import write_characters
+        from popmap.output.drawing.terminal import write_characters
 
         picture = picture_of(record, short=True)
         # The notes follow, and should not push the title off the screen.

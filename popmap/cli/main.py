@@ -26,7 +26,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name in COMMANDS:
-            return import_module(f"popmap.cli.{name}").command
+            return import_module(f"popmap.commands.{name}.cli").command
         if ctx.resilient_parsing:
             return None
         hint = suggestion(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popmap.data.cells import is_date, is_missing, is_number, text_of, tidy
-from popmap.data.cycles import run_on, straightened
 from popmap.data.numerals import read_numbers
 from popmap.data.source import DATE_ORDERS
 from popmap.data.table import Column, Table
+from popmap.data.wraparound import run_on, straightened
 from popmap.errors import quoted
 
 _ADVICE = "Use years, numbers or dates such as 2024-05-31, or --time none to take the rows in order."

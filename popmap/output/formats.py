@@ -4,8 +4,8 @@ import io
 from importlib import import_module
 from typing import Any, TextIO
 
-from popmap.analysis.record import Record
 from popmap.errors import InputError
+from popmap.output.record import Record
 
 FORMATS = ("table", "csv", "tsv", "json", "markdown", "latex")
 ENDINGS = {".txt": "table", ".csv": "csv", ".tsv": "tsv", ".json": "json", ".md": "markdown", ".tex": "latex"}
@@ -22,7 +22,7 @@ def require_room(size: int, what: str) -> None:
 
 
 def write(record: Any, out: TextIO, format: str, digits: int | None = None) -> None:
-    view = import_module(f"popmap.output.views.{record.view}")
+    view = import_module(f"popmap.commands.{record.view}.view")
     if format in ("csv", "tsv"):
         from popmap.output.delimited import write_delimited
 

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from popmap.analysis.record import Record
 from popmap.errors import InputError, quoted
 from popmap.output.files import check_writable, replacing
+from popmap.output.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,7 @@ def picture_of(record: Record, short: bool = False) -> Picture:
         raise InputError(
             f"plot draws a result, such as that of popmap.iterate(...), not a {type(record).__name__}."
         )
-    module = f"popmap.output.figures.{record.view}"
+    module = f"popmap.commands.{record.view}.figure"
     if not find_spec(module):
         raise InputError(
             "This result has no picture, since it holds no numbers to draw. To see where the behaviour "
@@ -60,7 +60,7 @@ def plot(record: Record, path: str | os.PathLike[str] | None = None) -> Figure:
     if target:
         check_picture_path(target)
     picture = picture_of(record)
-    from popmap.output.drawing.paper import draw, save
+    from popmap.output.drawing.matplotlib import draw, save
 
     figure = draw(picture)
     if target:

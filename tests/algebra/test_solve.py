@@ -9,13 +9,14 @@ import pytest
 from flint import arb, ctx
 
 from popmap.algebra.balls import ball
-from popmap.algebra.exact import Undefined, sign, to_float
+from popmap.algebra.exact import sign, to_float
 from popmap.algebra.intervals import Interval, enclose
+from popmap.algebra.rational_form import Undefined
 from popmap.algebra.solve import solve
 from popmap.algebra.spectrum import spectrum
-from popmap.algebra.worker import Deadline
 from popmap.model.parser import parse_condition, parse_formula
 from popmap.model.tree import number
+from popmap.workers.tasks import Deadline
 
 
 def solved(*equations, where="x >= 0", unknowns="x"):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import popmap
-from popmap.output.drawing import paper
+from popmap.output.drawing import matplotlib as paper
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ import pytest
 
 from popmap.engine import cost, run, scalar
 from popmap.engine.system import System
-from popmap.engine.threads import share, thread_count
 from popmap.errors import InputError
 from popmap.model.model import Model
+from popmap.workers.threads import share, thread_count
 
 needs_llvm = pytest.mark.skipif(not cost.can_compile(), reason="needs llvmlite")
 

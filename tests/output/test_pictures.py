@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import popmap
-from popmap.analysis.geometry import diagram, landmarks
+from popmap.commands.bifurcation import diagram
+from popmap.dynamics.equilibria import find as landmarks
 from popmap.output.drawing.picture import Regions
 from popmap.output.pictures import picture_of
 

@@ -11,7 +11,8 @@ from typing import Any
 import sympy
 from sympy import Add, Mul, S
 
-from popmap.algebra.symbolic.factors import Undefined, collected, vanishes
+from popmap.algebra.rational_form import Undefined
+from popmap.algebra.symbolic.factors import collected, vanishes
 from popmap.algebra.symbolic.forms import neat, put
 from popmap.algebra.symbolic.inversion import Stuck, factor_roots, zero_factors
 

@@ -7,7 +7,8 @@ import sympy
 from sympy import Add, Mul, S
 
 from popmap.algebra.bridge import from_sympy, plain_symbols
-from popmap.algebra.symbolic.factors import Factors, Undefined, collected, factors, is_undefined
+from popmap.algebra.rational_form import Undefined
+from popmap.algebra.symbolic.factors import Factors, collected, factors, is_undefined
 
 
 def size(term: Any) -> int:

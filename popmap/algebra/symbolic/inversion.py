@@ -6,7 +6,8 @@ from typing import Any
 import sympy
 from sympy import Add, Mul, S
 
-from popmap.algebra.symbolic.factors import Undefined, collected, factors, is_undefined, vanishes
+from popmap.algebra.rational_form import Undefined
+from popmap.algebra.symbolic.factors import collected, factors, is_undefined, vanishes
 from popmap.algebra.symbolic.forms import logarithm, neat, product, put, raised
 
 # A value, and the expressions that must be positive for it to be a solution.

@@ -12,7 +12,7 @@ from popmap.engine.cost import Cost, cost_of
 from popmap.engine.lanes import Array
 from popmap.engine.native.compiler import HOST, Processor, compiled
 from popmap.engine.system import FLUSH_EVERY, System
-from popmap.engine.threads import share, thread_count
+from popmap.workers.threads import share, thread_count
 
 _FEWEST_VECTOR_LANES = 3
 # Up to so many operations a step, so many registers of lanes.

@@ -1,0 +1,215 @@
+"""The orbit diagram: where the orbit goes in the long run, for each value of one parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import chain
+
+import numpy as np
+
+from popmap.commands.iterate.api import require_float_starts
+from popmap.dynamics.attractors import systems
+from popmap.dynamics.attractors.period_map import Loop
+from popmap.dynamics.attractors.rule import Mask, Rule
+from popmap.engine.lanes import Array
+from popmap.engine.run import advance
+from popmap.engine.system import System
+from popmap.errors import InputError
+from popmap.model.catalogue import ModelFiles
+from popmap.model.grid import Grid, prepare
+from popmap.model.model import Model
+from popmap.model.notes import labelled
+from popmap.model.values import Values
+from popmap.output.record import Progress, Record, whole_number
+from popmap.workers.pools import blocks, check_executor, in_order, lanes_for, lanes_of, values_at
+
+_NUMBERS_IN_A_PIECE = 2**21
+_MOST_LANES = 8192
+_MOST_HELD = 10**8
+_NOTES = {
+    "stopped": "The orbit diverges or becomes undefined, so it has no points.",
+    "rounded": "In floating point the orbit sticks on an unstable point, so a nearby orbit is shown.",
+    "underflow": (
+        "A trough is so deep that floating point rounds it to 0 (underflow). That is not extinction in the "
+        "model, so its logarithm was followed instead."
+    ),
+    "unstable": "The orbit lands exactly on an unstable point, and stays there.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Some steps of some orbits. `points` is (steps, variables, lanes), and NaN for an orbit that stopped."""
+
+    lanes: range  # places in the grid
+    first: int  # how many of the kept steps came before
+    points: Array
+    findings: dict[str, Mask]  # the lanes to which each kind of note applies
+
+
+def _stuck(rule: Rule, points: Array, parameters: Array) -> Mask:
+    """The lanes that end exactly on a fixed point that repels."""
+    stuck = (points[-1] == points[-2]).all(0) if len(points) > 1 else np.ones(points.shape[2], bool)
+    if stuck.any():
+        loop = Loop.of(rule, points[-1][:, stuck], parameters[:, stuck], 1)
+        stuck[stuck] = loop.closes(0) & (loop.radius > 1 + 1e-9)
+    return stuck
+
+
+def _follow(rule: Rule, state: Array, parameters: Array, skip: int, n: int) -> tuple[Array, dict[str, Mask]]:
+    def run(system: System, start: Array, values: Array, total: int | None = None) -> Array:
+        start = advance(system, start, values, skip, total=total)[0] if skip else start
+        return advance(system, start, values, n, range(rule.size), total=total)[1]
+
+    points = run(rule.system, state, parameters, rule.total)
+    findings = {"unstable": _stuck(Rule(rule.system), points, parameters)}
+    for kind in ("rounded", "underflow"):
+        lanes = np.flatnonzero(findings["unstable"])
+        if not len(lanes):
+            break
+        start, values = state[:, lanes], parameters[:, lanes]
+        if kind == "rounded":
+            other = Rule(systems.nudged(rule.system))
+            again = run(other.system, start, values, len(lanes) * (skip + n))
+            freed = ~_stuck(other, again, values)
+        else:
+            logs = run(systems.logarithmic(rule.system), np.log(start), values, len(lanes) * (skip + n))
+            again, freed = np.exp(logs), np.asarray(np.isfinite(logs).all((0, 1)))
+        freed &= np.isfinite(again).all((0, 1))
+        findings[kind] = np.isin(np.arange(state.shape[1]), lanes[freed])
+        points[..., lanes[freed]], findings["unstable"][lanes[freed]] = again[..., freed], False
+    findings["stopped"] = np.asarray(~np.isfinite(points).all((0, 1)))
+    if findings["stopped"].any():
+        points[..., findings["stopped"]] = np.nan
+    return points, findings
+
+
+def _pieces(grid: Grid, skip: int, n: int, part: range) -> Iterator[Piece]:
+    rule, (state, parameters) = Rule(System.of(grid.model), grid.size * (skip + n)), lanes_of(grid, part)
+    most = max(1, _NUMBERS_IN_A_PIECE // state.size)
+    for first in range(0, n, most):
+        with np.errstate(all="ignore"):
+            points, findings = _follow(rule, state, parameters, 0 if first else skip, min(most, n - first))
+        yield Piece(part, first, points[:, : len(grid.model.variables)], findings)
+        state = points[-1]
+
+
+def _all_pieces(grid: Grid, skip: int, n: int, part: range) -> list[Piece]:
+    return list(_pieces(grid, skip, n, part))
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitDiagram(Record):
+    """Steps `skip + 1` to `skip + n` for each value. They are computed when `states` or `pieces` is used."""
+
+    view = "bifurcation"
+    grid: Grid
+    parameter: str
+    skip: int
+    n: int
+    _executor: Executor | None = field(default=None, repr=False)
+    _progress: Progress | None = field(default=None, repr=False)
+    _findings: list[tuple[str, ...]] = field(default_factory=list, repr=False)
+
+    def pieces(self) -> Iterator[Piece]:
+        """The points a block at a time, in the grid's order and in constant memory."""
+        grid, job = self.grid, (self.grid, self.skip, self.n)
+        held = _NUMBERS_IN_A_PIECE // (self.n * len(grid.model.states))
+        parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(self.skip + self.n)))
+        found: dict[str, tuple[int, int]] = {}
+        if self._executor:
+            groups: Iterator[Iterable[Piece]] = in_order(partial(_all_pieces, *job), parts, self._executor)
+        else:
+            groups = map(partial(_pieces, *job), parts)
+        for piece in chain.from_iterable(groups):
+            for kind, lanes in piece.findings.items():
+                if lanes.any() and not (piece.first and kind in found):
+                    first, count = found.get(kind, (piece.lanes[int(lanes.argmax())], 0))
+                    found[kind] = first, count + int(lanes.sum())
+            if self._progress:
+                self._progress(piece.lanes.stop, grid.size)
+            yield piece
+        self._findings[:] = [tuple(labelled(_NOTES[kind], grid, *where) for kind, where in found.items())]
+
+    @property
+    def size(self) -> int:
+        """How many numbers the points hold, if no orbit stops."""
+        return self.grid.size * self.n * len(self.grid.model.variables)
+
+    @cached_property
+    def values(self) -> Array:
+        """The parameter's value for each orbit."""
+        return values_at(self.grid, [self.parameter], np.arange(self.grid.size))[0]
+
+    @cached_property
+    def states(self) -> dict[str, Array]:
+        """For each variable, a row of `n` points for each of `values`; NaN for an orbit that stopped."""
+        if self.size > _MOST_HELD:
+            raise InputError(f"{self.size:,} numbers are too many to hold. Write them as CSV, which streams.")
+        variables = self.grid.model.variables
+        points = np.empty((self.n, len(variables), self.grid.size))
+        for piece in self.pieces():
+            if piece.points.shape == points.shape:
+                points = piece.points
+            else:
+                steps = slice(piece.first, piece.first + len(piece.points))
+                points[steps, :, piece.lanes.start : piece.lanes.stop] = piece.points
+        return dict(zip(variables, points.transpose(1, 2, 0), strict=True))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self._findings:
+            for _ in self.pieces():
+                pass
+        return (*self.grid.notes, *self._findings[0])
+
+
+def _swept(grid: Grid) -> str:
+    names = grid.model.parameter_names
+    swept = [flag for flag in grid.varying if flag in names]
+    if not names:
+        raise InputError(
+            "An orbit diagram varies a parameter, and this model has none. Write one, as in r*x*(1 - x)."
+        )
+    if not swept:
+        raise InputError(
+            f"An orbit diagram needs a range for one parameter, such as --{names[0]} FIRST:LAST."
+        )
+    if len(swept) > 1:
+        raise InputError(
+            f"An orbit diagram varies one parameter, but --{swept[0]} and --{swept[1]} both have several "
+            "values. "
+            "For a map of regimes over two, use popmap classify."
+        )
+    return swept[0]
+
+
+def bifurcation(
+    model: str | Model,
+    /,
+    *,
+    n: int = 200,
+    skip: int = 2000,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    domain: str | None = None,
+    models: ModelFiles = (),
+    set: Mapping[str, Values] | None = None,
+    **values: Values,
+) -> OrbitDiagram:
+    """For each value in one parameter's range (1,000 unless it says), skip `skip` steps and keep `n`.
+
+    Several starts show attractors that coexist. An `executor` must stay open until the points are read.
+    """
+    grid = prepare(model, values, set, domain=domain, models=models, count=1000)
+    grid.model.require_map("bifurcation")
+    grid.model.require_fixed_rule("orbit diagram")
+    grid.require_at_most(10**15, "bifurcation")
+    require_float_starts(grid)
+    check_executor(executor)
+    return OrbitDiagram(
+        grid, _swept(grid), whole_number("--skip", skip), whole_number("-n", n, 1), executor, progress
+    )

@@ -1,0 +1,81 @@
+"""An orbit diagram's points: the parameter, then the states."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from popmap.commands.bifurcation.api import OrbitDiagram
+from popmap.output.cells import telling_digits
+from popmap.output.document import Block, Cell, Chunk, Paragraph, Stream, Table
+from popmap.output.formats import require_room
+from popmap.output.tables.model import introduction, model_data
+from popmap.workers.pools import values_at
+
+_ROWS_AT_ONCE = 16384
+_SAMPLES = 21
+
+
+def _leading(record: OrbitDiagram) -> list[str]:
+    return [record.parameter, *(flag for flag in record.grid.varying if flag != record.parameter)]
+
+
+def rows(record: OrbitDiagram) -> Stream:
+    flags = _leading(record)
+
+    def chunks() -> Iterator[Chunk]:
+        for piece in record.pieces():
+            values, steps = values_at(record.grid, flags, np.array(piece.lanes)), len(piece.points)
+            kept = np.flatnonzero(~piece.findings["stopped"])
+            # A long column shares its leading cells, which are then written out only once.
+            if steps >= 64:
+                yield from (Chunk(values[:, lane].tolist(), [*piece.points[..., lane].T]) for lane in kept)
+                continue
+            for first in range(0, len(kept), _ROWS_AT_ONCE // steps):
+                lanes = kept[first : first + _ROWS_AT_ONCE // steps]
+                series = piece.points[..., lanes].transpose(1, 2, 0).reshape(-1, len(lanes) * steps)
+                yield Chunk((), [*np.repeat(values[:, lanes], steps, 1), *series])
+
+    return Stream([*flags, *record.grid.model.variables], chunks())
+
+
+def data(record: OrbitDiagram) -> dict[str, Any]:
+    require_room(record.size, "JSON")
+    results = []
+    for lane, setting in enumerate(record.grid):
+        states = {key: series[lane][np.isfinite(series[lane])] for key, series in record.states.items()}
+        results.append({"parameters": setting.values, "initial": setting.initial, "states": states})
+    options = {"parameter": record.parameter, "skip": record.skip, "n": record.n}
+    return {**model_data(record.grid.model), **options, "results": results}
+
+
+def document(record: OrbitDiagram) -> list[Block]:
+    require_room(record.size, "a table")
+    stream = rows(record)
+    table = [[*chunk.lead, *row] for chunk in stream.chunks for row in zip(*chunk.columns, strict=True)]
+    return [*introduction(record.grid), Table(stream.columns, table)]
+
+
+def summary(record: OrbitDiagram) -> list[Block]:
+    """For some of the values: how many different points there are, and between which bounds."""
+    require_room(record.size, "a table")
+    grid, flags = record.grid, _leading(record)
+    lanes = np.unique(np.linspace(0, grid.size - 1, _SAMPLES).round().astype(int))
+    values, table = values_at(grid, flags, lanes), list[list[Cell]]()
+    for lane, lead in zip(lanes, values.T.tolist(), strict=True):
+        points = np.array([series[lane] for series in record.states.values()])
+        if np.isnan(points).any():
+            table.append([*lead, 0, *[None] * (2 * len(points))])
+        else:
+            size = np.array([np.nanmax(abs(series)) or 1 for series in record.states.values()])
+            distinct = len(np.unique((points.T / size).round(6) + 0.0, axis=0))
+            table.append([*lead, distinct, *(end for each in points for end in (each.min(), each.max()))])
+    columns = [*flags, "points", *(f"{key} {end}" for key in record.states for end in ("min", "max"))]
+    return [
+        *introduction(grid),
+        Table(columns, table, telling_digits(*values.tolist())),
+        Paragraph(
+            f"This sums up {len(lanes)} of {grid.size:,} orbits. For every point, add --format csv or -o "
+            "FILE.csv."
+        ),
+    ]

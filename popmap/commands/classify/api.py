@@ -1,0 +1,240 @@
+"""What does it do in the long run?"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, overload
+
+import numpy as np
+
+from popmap.commands.classify.basins import MOST_ATTRACTORS, label_basins
+from popmap.commands.iterate.api import require_float_starts
+from popmap.dynamics.attractors.decide import Block, cycle_points, decide
+from popmap.dynamics.attractors.fates import REGIMES, Fates, Regime
+from popmap.dynamics.attractors.follow import Plan
+from popmap.dynamics.attractors.notes import notes_on
+from popmap.dynamics.attractors.orbits import MOST_STATES_IN_FRAME
+from popmap.dynamics.attractors.rule import Rule
+from popmap.engine.lanes import Array
+from popmap.engine.system import System
+from popmap.model.catalogue import ModelFiles
+from popmap.model.constants import as_float
+from popmap.model.grid import Grid, Setting, prepare
+from popmap.model.model import Model
+from popmap.model.notes import labelled
+from popmap.model.values import Values
+from popmap.output.record import Progress, Record, whole_number
+from popmap.workers.pools import (
+    Abandoned,
+    Indices,
+    axis_values,
+    blocks,
+    check_executor,
+    in_order,
+    lanes_for,
+    lanes_of,
+    never,
+    on_all_cores,
+)
+from popmap.workers.tasks import Deadline
+
+_FEW = 20  # so few orbits can each be followed for longer
+_MOST_THOROUGH = 1000
+_MOST_STATES_RETRIED = 16
+_MOST_NUMBERS = 25_000_000
+_LANES = 65536
+
+
+@dataclass(frozen=True, eq=False)
+class Fate:
+    """What one start comes to. `attractor` runs from the smallest point of a fixed point or cycle."""
+
+    parameters: dict[str, float]
+    initial: dict[str, float]
+    regime: str
+    period: int | None
+    attractor: dict[str, Array] | None
+    lyapunov: Array | None
+    range: dict[str, tuple[float, float]] | None  # each variable's least and greatest value in the long run
+    unstable: bool  # whether it only sits exactly on a fixed point or cycle that repels
+    basin: int | None  # where the start varies, which attractor this is
+    notes: tuple[str, ...]
+
+
+def _fate(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:
+    period, attractor, spectrum = int(fates.period[lane]), None, fates.lyapunov[:, lane].copy()
+    if period:
+        parameters = np.array([*setting.values.values()]).reshape(-1, 1)
+        points = cycle_points(Rule(System.of(model)), fates, lane, parameters)
+        points = np.roll(points, -np.lexsort(points.T[::-1])[0], 0) + 0.0
+        attractor = dict(zip(model.variables, points.T, strict=False))
+    ends = zip(fates.low[:, lane].tolist(), fates.high[:, lane].tolist(), strict=True)
+    notes = dict(notes_on(model, fates, lane))
+    return Fate(
+        setting.values,
+        setting.initial,
+        REGIMES[fates.regime[lane]],
+        period or None,
+        attractor,
+        None if np.isnan(spectrum).all() else spectrum,
+        None if np.isnan(fates.low[0, lane]) else dict(zip(model.variables, ends, strict=False)),
+        "unstable" in notes,
+        basin or None,
+        tuple(notes.values()),
+    )
+
+
+class _Results(Sequence[Fate]):
+    """Makes each `Fate` when it is asked for, since a million of them would not fit in memory."""
+
+    def __init__(self, record: Classification) -> None:
+        self._record = record
+
+    def __len__(self) -> int:
+        return self._record.grid.size
+
+    @overload
+    def __getitem__(self, index: int) -> Fate: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Fate]: ...
+    def __getitem__(self, index: int | slice) -> Fate | list[Fate]:
+        if isinstance(index, slice):
+            return [self[each] for each in range(len(self))[index]]
+        record, lane = self._record, range(len(self))[index]
+        basin = 0 if record.basins is None else int(record.basins.flat[lane])
+        return _fate(record.grid.model, record.grid.setting(lane), record.fates, lane, basin)
+
+    def __repr__(self) -> str:
+        return repr(self[:]) if len(self) <= _FEW else f"<{len(self):,} results>"
+
+
+@dataclass(frozen=True, eq=False)
+class Classification(Record):
+    """One `Fate` for each combination of values. The arrays have an axis for each value that varies."""
+
+    view = "classify"
+    grid: Grid
+    skip: int
+    n: int
+    fates: Fates
+
+    @property
+    def results(self) -> Sequence[Fate]:
+        return _Results(self)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(self.grid.axes[flag]) for flag in self.grid.varying)
+
+    @property
+    def axes(self) -> dict[str, Array]:
+        return {flag: axis_values(self.grid.axes[flag]) for flag in self.grid.varying}
+
+    @property
+    def regimes(self) -> np.ndarray[Any, np.dtype[np.object_]]:
+        return np.array(REGIMES, object)[self.fates.regime].reshape(self.shape)
+
+    @property
+    def periods(self) -> np.ndarray[Any, np.dtype[np.int32]]:
+        """0 where there is none."""
+        return self.fates.period.reshape(self.shape)
+
+    @property
+    def lyapunov(self) -> Array:
+        """The last axis is the spectrum, largest first. NaN where there is none."""
+        return self.fates.lyapunov.T.reshape(*self.shape, -1)
+
+    @cached_property
+    def basins(self) -> Indices | None:
+        """Where a start varies, each attractor's number from 1; 0 where there is none."""
+        if set(self.grid.varying) <= set(self.grid.model.parameter_names):
+            return None
+        return label_basins(self.grid, self.fates).reshape(self.shape)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.grid.notes, *self._findings())
+
+    def _findings(self) -> Iterator[str]:
+        """Each kind of note once, for the first lane that has it, with a count of the others."""
+        fates, grid = self.fates, self.grid
+        alike = fates.marks.astype(np.int32) * len(REGIMES) + fates.regime
+        _, firsts, counts = np.unique(alike, return_index=True, return_counts=True)
+        found: dict[str, tuple[int, str, int]] = {}
+        for lane, count in sorted(zip(firsts.tolist(), counts.tolist(), strict=True)):
+            for kind, note in notes_on(grid.model, fates, lane):
+                first, note, before = found.get(kind, (lane, note, 0))
+                found[kind] = first, note, before + count
+        for lane, note, count in found.values():
+            yield labelled(note, grid, lane, count)
+        if self.basins is not None and (fates.regime[self.basins.ravel() == 0] <= Regime.CHAOS).any():
+            yield f"The starts end in more than {MOST_ATTRACTORS} different places; the rest have no number."
+
+
+def _classify_block(grid: Grid, plan: Plan, part: range, abandoned: Callable[[], bool] = never) -> Fates:
+    rule = Rule(System.of(grid.model), grid.size * (plan.skip + plan.n) // 4 + 1, abandoned)
+    return decide(Block(grid.model, rule, plan, *lanes_of(grid, part), lambda lane: grid.setting(part[lane])))
+
+
+def classify(
+    model: str | Model,
+    /,
+    *,
+    n: int | None = None,
+    skip: int = 1000,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    domain: str | None = None,
+    models: ModelFiles = (),
+    set: Mapping[str, Values] | None = None,
+    **values: Values,
+) -> Classification:
+    """The long-run regime of a map from each start, with its attractor and its Lyapunov spectrum.
+
+    After `skip` steps, exponents are measured over `n`. Left out, `n` is 100,000 for up to 20 orbits and
+    4,000 for more, and an undecided orbit is followed for 20 times longer. A sweep uses every core, or
+    the `executor`.
+    """
+    grid = prepare(model, values, set, domain=domain, models=models, count=101)
+    grid.model.require_map("classify")
+    grid.model.require_fixed_rule("long-run regime")
+    size = len(grid.model.states)
+    grid.require_at_most(_MOST_NUMBERS // size, "classify")
+    require_float_starts(grid)
+    check_executor(executor)
+    usual = 100_000 if grid.size <= _FEW and size <= MOST_STATES_IN_FRAME else 4000
+    steps = usual if n is None else whole_number("-n", n, 1)
+    retries = 0 if n is not None or size > _MOST_STATES_RETRIED else 2
+    plan = Plan(whole_number("--skip", skip), steps, retries, grid.size <= _MOST_THOROUGH)
+    parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(plan.skip + plan.n))))
+    work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
+    if progress and len(parts) > 1:
+        progress(0, grid.size)
+    with closing(in_order(work, parts, executor) if executor else on_all_cores(work, parts)) as done:
+        for part, found in zip(parts, done, strict=True):
+            fates.put(np.arange(part.start, part.stop), found)
+            fates.points |= {part[lane]: points for lane, points in found.points.items()}
+            if progress:
+                progress(part.stop, grid.size)
+    return Classification(grid, plan.skip, plan.n, fates)
+
+
+def long_run(model: Model, setting: Setting, seconds: float) -> Fate | None:
+    """A quick look at one start, without the compiler. None if it does not apply, or time runs out."""
+    if model.continuous or not model.autonomous or not setting.state:
+        return None
+    deadline = Deadline(seconds)
+    rule = Rule(System.of(model), None, lambda: deadline.passed)
+    state = np.array([*map(as_float, setting.state)]).reshape(-1, 1)
+    parameters = np.array([*setting.values.values()]).reshape(-1, 1)
+    plan = Plan(1000, 4000 if rule.size <= 2 else 2000, retries=1, thorough=True)
+    try:
+        return _fate(
+            model, setting, decide(Block(model, rule, plan, state, parameters, lambda _: setting)), 0
+        )
+    except Abandoned:
+        return None

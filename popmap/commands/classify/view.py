@@ -1,0 +1,178 @@
+"""Long-run regimes: a sentence for one start, a table for several, and a count for a sweep."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from popmap.commands.classify.api import Classification, Fate
+from popmap.dynamics.attractors.fates import REGIMES, Regime
+from popmap.output.cells import readable_number, telling_digits
+from popmap.output.document import Block, Cell, Chunk, Paragraph, Phrase, Stream, Table, assignments, joined
+from popmap.output.formats import require_room
+from popmap.output.tables.model import introduction, left_out, model_data
+from popmap.workers.pools import blocks, values_at
+
+_WHOLE_TABLE = 40
+_MOST_POINTS = 32
+_MOST_PERIODS = 8
+_ROWS_AT_ONCE = 16384
+_NUMBERS_A_RESULT = 50
+
+
+def _between(fate: Fate) -> Phrase:
+    assert fate.range is not None
+    if len(fate.range) == 1:
+        low, high = next(iter(fate.range.values()))
+        return Phrase((" between ", low, " and ", high))
+    parts = [
+        Phrase((key, " = ", low) if low == high else (key, " between ", low, " and ", high))
+        for key, (low, high) in list(fate.range.items())[:4]
+    ]
+    return Phrase((", with ", *joined(parts, ", ")))
+
+
+def fate_phrase(fate: Fate) -> Phrase:
+    """What follows "the population", such as "settles into a 2-cycle between 54.93 and 164.79"."""
+    parts: tuple[Cell, ...]
+    if fate.regime == "extinct":
+        parts = ("dies out", ", by landing exactly on the unstable point 0" * fate.unstable)
+    elif fate.regime == "fixed point" and fate.attractor:
+        point = assignments({key: float(series[0]) for key, series in fate.attractor.items()})
+        parts = ("lands exactly on the unstable point " if fate.unstable else "settles at ", point)
+    elif fate.regime == "cycle":
+        article = "an" if str(fate.period).startswith("8") or fate.period in (11, 18) else "a"
+        verb = "lands exactly on an unstable" if fate.unstable else f"settles into {article}"
+        parts = (f"{verb} {fate.period}-cycle", _between(fate))
+    elif fate.regime == "quasiperiodic":
+        parts = ("oscillates without ever quite repeating (quasiperiodic)", _between(fate))
+    elif fate.regime == "chaos":
+        parts = ("fluctuates chaotically", _between(fate))
+    else:
+        parts = ("diverges" if fate.regime == "diverges" else "has a fate that is undecided",)
+    return Phrase(parts)
+
+
+def fate_data(fate: Fate) -> dict[str, Any]:
+    keys = ("parameters", "initial", "regime", "period", "attractor", "lyapunov", "range", "unstable")
+    return {key: getattr(fate, key) for key in keys} | {"notes": fate.notes}
+
+
+def data(record: Classification) -> dict[str, Any]:
+    require_room(record.grid.size * _NUMBERS_A_RESULT, "JSON")
+    basins = record.basins is not None
+    results = [fate_data(fate) | ({"basin": fate.basin} if basins else {}) for fate in record.results]
+    return {**model_data(record.grid.model), "skip": record.skip, "n": record.n, "results": results}
+
+
+def _or_blank(column: Any, missing: Any) -> Any:
+    return np.where(missing, None, column) if missing.any() else column
+
+
+def rows(record: Classification) -> Stream:
+    grid, fates, size = record.grid, record.fates, len(record.grid.model.states)
+    counts = {"period": fates.period} | ({} if record.basins is None else {"basin": record.basins.ravel()})
+    numbers = {"lyapunov" + (f"_{row + 1}" if row else ""): fates.lyapunov[row] for row in range(size)}
+    for row, key in enumerate(grid.model.variables):
+        numbers |= {f"{key}_min": fates.low[row], f"{key}_max": fates.high[row]}
+
+    def chunks() -> Iterator[Chunk]:
+        for part in blocks(grid.size, _ROWS_AT_ONCE):
+            lanes = np.arange(part.start, part.stop)
+            yield Chunk(
+                (),
+                [
+                    *values_at(grid, grid.varying, lanes),
+                    np.array(REGIMES, object)[fates.regime[lanes]],
+                    *(_or_blank(each[lanes], each[lanes] == 0) for each in counts.values()),
+                    *(_or_blank(each[lanes] + 0.0, np.isnan(each[lanes])) for each in numbers.values()),
+                ],
+            )
+
+    return Stream([*grid.varying, "regime", *counts, *numbers], chunks())
+
+
+def _one(fate: Fate) -> list[Block]:
+    found: list[Block] = [Paragraph("In the long run the population ", fate_phrase(fate), ".", strong=True)]
+    if fate.attractor and fate.period and 1 < fate.period <= _MOST_POINTS:
+        points = zip(range(1, fate.period + 1), *fate.attractor.values(), strict=True)
+        found.append(
+            Table(["point", *fate.attractor], points, telling_digits(next(iter(fate.attractor.values()))))
+        )
+    if fate.lyapunov is not None:
+        found.append(Paragraph(f"Lyapunov exponent{'s' * (len(fate.lyapunov) > 1)}: ", fate.lyapunov, "."))
+    return found
+
+
+def _extent(fate: Fate) -> list[Cell]:
+    ends = fate.range.values() if fate.range else [(None, None)] * len(fate.initial)
+    return [Phrase((low,) if low == high else (low, " to ", high)) for low, high in ends]
+
+
+def _each(record: Classification) -> Table:
+    grid, basins = record.grid, record.basins is not None
+    values = values_at(grid, grid.varying, np.arange(grid.size))
+    digits = telling_digits(*values.tolist())
+    table = [
+        [
+            *(readable_number(value, digits) for value in varying),
+            fate.regime + " (unstable)" * fate.unstable,
+            fate.period,
+            *[fate.basin] * basins,
+            None if fate.lyapunov is None else fate.lyapunov[0],
+            *_extent(fate),
+        ]
+        for varying, fate in zip(values.T.tolist(), record.results, strict=True)
+    ]
+    return Table(
+        [*grid.varying, "regime", "period", *["basin"] * basins, "lyapunov", *grid.model.variables], table
+    )
+
+
+def _attractors(record: Classification) -> Table:
+    """For starts alone: each attractor, and how many of them reach it."""
+    assert record.basins is not None
+    labels = record.basins.ravel()
+    keys = np.where(labels, labels, labels.max() + 1 + record.fates.regime)
+    _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+    fates = [record.results[lane] for lane in firsts.tolist()]
+    table = [
+        [fate.basin, fate.regime + " (unstable)" * fate.unstable, fate.period, *_extent(fate), count]
+        for fate, count in zip(fates, counts.tolist(), strict=True)
+    ]
+    return Table(["basin", "regime", "period", *record.grid.model.variables, "starts"], table[:_WHOLE_TABLE])
+
+
+def _tally(record: Classification) -> Table:
+    """Each regime, with the shortest periods apart: how often it occurs, and within which values."""
+    grid, fates = record.grid, record.fates
+    periods = np.unique(fates.period[fates.regime == Regime.CYCLE])[:_MOST_PERIODS].tolist()
+    kinds = []
+    for regime, label in enumerate(REGIMES):
+        chosen = fates.regime == regime
+        if regime == Regime.CYCLE and periods:
+            kinds += [(f"{period}-cycle", fates.period == period) for period in periods]
+            label, chosen = "longer cycle", fates.period > periods[-1]
+        kinds.append((label, chosen))
+    table = []
+    for label, chosen in kinds:
+        if count := int(chosen.sum()):
+            ends = [(row.min(), row.max()) for row in values_at(grid, grid.varying, np.flatnonzero(chosen))]
+            table.append([label, count, *(Phrase((a,) if a == b else (a, " to ", b)) for a, b in ends)])
+    return Table(["regime", "count", *(f"{flag} within" for flag in grid.varying)], table)
+
+
+def document(record: Classification) -> list[Block]:
+    require_room(record.grid.size * _NUMBERS_A_RESULT, "a table")
+    return [
+        *introduction(record.grid),
+        *([_each(record)] if record.grid.varying else _one(record.results[0])),
+    ]
+
+
+def summary(record: Classification) -> list[Block]:
+    grid = record.grid
+    if grid.size <= _WHOLE_TABLE:
+        return document(record)
+    starts_only = set(grid.varying).isdisjoint(grid.model.parameter_names)
+    return [*introduction(grid), _attractors(record) if starts_only else _tally(record), left_out(grid.size)]

@@ -1,0 +1,158 @@
+"""Which periodic orbits exist, stable or not?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from popmap.algebra.cases import OUT_OF_TIME
+from popmap.commands.cycles.search import Ending, Job, Report, prove, survey
+from popmap.dynamics.cycles.records import (
+    LONGEST_PERIOD,
+    USUAL_MAX_PERIOD,
+    Cycle,
+    CycleContinuum,
+    PeriodicOrbits,
+    named_periods,
+)
+from popmap.dynamics.equilibria.records import proof_region
+from popmap.errors import InputError
+from popmap.model.catalogue import ModelFiles
+from popmap.model.grid import Grid, Setting, prepare
+from popmap.model.model import Model
+from popmap.model.values import Values
+from popmap.output.record import Record, only, seconds, whole_number
+from popmap.workers.tasks import Deadline, Outcome, within
+
+_MOST_SETTINGS, _UNHEARD = 2000, Ending(OUT_OF_TIME)
+_SHARE_FOR_SYSTEMS = 0.3  # of the time limit: a proof for several states comes soon or not at all
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles(Record):
+    """One result for each combination of values. With only one, its fields can be read from here too."""
+
+    view = "cycles"
+    grid: Grid
+    periods: tuple[int, ...]
+    results: tuple[PeriodicOrbits, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def cycles(self) -> tuple[Cycle, ...]:
+        return only(self.results).cycles
+
+    @property
+    def continua(self) -> tuple[CycleContinuum, ...]:
+        return only(self.results).continua
+
+    @property
+    def completeness(self) -> str:
+        return only(self.results).completeness
+
+    @property
+    def region(self) -> str:
+        return only(self.results).region
+
+
+def cycles(
+    model: str | Model,
+    /,
+    *,
+    period: int | None = None,
+    max_period: int | None = None,
+    time_limit: float = 10,
+    domain: str | None = None,
+    models: ModelFiles = (),
+    set: Mapping[str, Values] | None = None,
+    **values: Values,
+) -> Cycles:
+    """Find every orbit in the domain whose least period is `period`, or at most `max_period`, and judge each.
+
+    With neither, the periods are 1 to 4. The search stops after `time_limit` seconds, and keeps what it has.
+    """
+    periods, time_limit = _periods(period, max_period), seconds(time_limit)
+    grid = prepare(model, values, set, domain=domain, models=models, start="given")
+    grid.model.require_map("cycles")
+    grid.model.require_fixed_rule("cycles")
+    grid.require_at_most(_MOST_SETTINGS, "cycles")
+    deadline, jobs = Deadline(time_limit), [(index, each) for index in range(grid.size) for each in periods]
+    known = {job: _Known() for job in jobs}
+    single = len(grid.model.states) == 1
+    _take(known, within(time_limit, survey, grid, jobs, (0.95 if single else 0.8) * time_limit))
+    # The shortest periods first, since one proof that does not end costs all the later ones.
+    if jobs := sorted((job for job in jobs if known[job].is_open), key=lambda job: job[::-1]):
+        share = min(deadline.remaining, time_limit * (1 if single else _SHARE_FOR_SYSTEMS))
+        if share > 0.06 * time_limit:
+            _take(known, within(share, prove, grid, jobs, share))
+    results = tuple(
+        _result(grid.model, setting, {each: known[index, each] for each in periods})
+        for index, setting in enumerate(grid)
+    )
+    return Cycles(grid, periods, results, (*grid.notes, *_notes(grid, results)))
+
+
+def _periods(period: int | None, max_period: int | None) -> tuple[int, ...]:
+    if period is not None and max_period is not None:
+        raise InputError("Give --period for one period or --max-period for all up to it, but not both.")
+    if period is not None:
+        return (whole_number("--period", period, 1, LONGEST_PERIOD),)
+    most = whole_number(
+        "--max-period", USUAL_MAX_PERIOD if max_period is None else max_period, 1, LONGEST_PERIOD
+    )
+    return tuple(range(1, most + 1))
+
+
+@dataclass
+class _Known:
+    """What has been reported of one period at one setting."""
+
+    cycles: dict[tuple[tuple[float, ...], ...], Cycle] = field(default_factory=dict)
+    continua: list[CycleContinuum] = field(default_factory=list)
+    ending: Ending = _UNHEARD
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self.ending.reason) or any(each.verdict == "undecided" for each in self.cycles.values())
+
+
+def _take(known: dict[Job, _Known], outcome: Outcome[Report]) -> None:
+    """Add a search's reports. Its list replaces the earlier one if it is proved complete."""
+    fresh: dict[Job, set[tuple[tuple[float, ...], ...]]] = {job: set() for job in known}
+    for job, item in outcome.items:
+        so_far = known[job]
+        if isinstance(item, Cycle):
+            so_far.cycles[item.points] = item
+            fresh[job].add(item.points)
+        elif isinstance(item, CycleContinuum):
+            so_far.continua.append(item)
+        elif not item.reason:
+            so_far.ending, so_far.cycles = item, {key: so_far.cycles[key] for key in fresh[job]}
+        elif so_far.ending is _UNHEARD:
+            so_far.ending = item
+    for so_far in known.values() if outcome.failure else ():
+        if so_far.ending.reason:
+            so_far.ending = Ending(f"the search failed ({outcome.cause})")
+
+
+def _result(model: Model, setting: Setting, known: Mapping[int, _Known]) -> PeriodicOrbits:
+    reach = min(each.ending.reach for each in known.values())
+    return PeriodicOrbits(
+        setting.values,
+        proof_region(model, reach),
+        tuple(each.cycles[key] for each in known.values() for key in sorted(each.cycles)),
+        tuple(c for each in known.values() for c in sorted(each.continua, key=lambda c: c.sample.points)),
+        {period: each.ending.reason for period, each in known.items() if each.ending.reason},
+    )
+
+
+def _notes(grid: Grid, results: Sequence[PeriodicOrbits]) -> Iterator[str]:
+    for reason in dict.fromkeys(reason for result in results for reason in result.unproved.values()):
+        affected = [result for result in results if reason in result.unproved.values()]
+        periods = sorted({p for result in affected for p, why in result.unproved.items() if why == reason})
+        where = f" at {len(affected)} of the {grid.size} settings" if len(affected) < grid.size else ""
+        advice = " A longer --time-limit may help." * (reason == OUT_OF_TIME)
+        yield (
+            f"For {named_periods(periods)}, the list of cycles is not proved complete{where}: "
+            f"{reason}.{advice}"
+        )

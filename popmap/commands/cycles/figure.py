@@ -1,0 +1,142 @@
+"""Cycles where the p-th iterate meets the diagonal, or as loops in the plane."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from popmap.commands.cycles.api import Cycles
+from popmap.dynamics.cycles.records import Cycle, PeriodicOrbits, named_periods, orbit_name
+from popmap.dynamics.equilibria.find import equilibria_at
+from popmap.dynamics.equilibria.records import Equilibria
+from popmap.engine.lanes import Array
+from popmap.model.model import Model
+from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
+from popmap.output.drawing.styles import DASHED, KINDS, THIN, Style, kind_style
+from popmap.output.panels.common import MOST_TILES, at_step, fitted, tiled, tiles, titled
+from popmap.output.panels.rule import rule_panel
+from popmap.output.panels.windows import finite, state_window
+
+_LONGEST_ITERATE = 8  # beyond this, a chaotic map's iterate is solid ink
+_MOST_JOINED = 12
+
+
+def _marks(cycles: Sequence[Cycle], points: Sequence[Array], periods: Sequence[int]) -> Iterator[Points]:
+    """A shape for each period, filled where the cycle is stable."""
+    crowded = sum(map(len, points)) > 40
+    kinds = sorted({(cycle.verdict == "stable", -cycle.period, cycle.verdict) for cycle in cycles})
+    for stable, negated, verdict in kinds:
+        own = [
+            each
+            for each, c in zip(points, cycles, strict=True)
+            if (c.period, c.verdict) == (-negated, verdict)
+        ]
+        place = min(periods.index(-negated), KINDS - 1)
+        name = orbit_name(-negated)
+        if place == KINDS - 1 < len(periods) - 1:
+            name = "longer cycle"
+        style = kind_style(place, stable, 4.5 if crowded and not stable else 7)
+        across, up = np.concatenate(own).T
+        yield Points(across, up, style, f"{verdict} {name}")
+
+
+def _iterate_panel(
+    model: Model, found: PeriodicOrbits, period: int, periods: Sequence[int], remarks: list[str]
+) -> Panel:
+    variable, known = model.variables[0], Equilibria(found.parameters, found.region, "")
+    window = state_window(model, known, wanted=finite(*(cycle.states[variable] for cycle in found.cycles)))
+    times = period if period <= _LONGEST_ITERATE else 1
+    cycles = [cycle for cycle in found.cycles if period % cycle.period == 0]
+    if times < period:
+        remarks.append(
+            f"The iterate for period {period} is too fine to draw, so cycles are marked on the rule."
+        )
+    points = [np.column_stack([x := cycle.states[variable], np.roll(x, -times)]) for cycle in cycles]
+    panel = rule_panel(model, known, window, remarks, times)
+    lines = [
+        replace(each, label=label, style=replace(each.style, width=min(each.style.width, 4 / times)))
+        for each, label in zip(
+            panel.layers, ("the diagonal", "the iterate" if times > 1 else ""), strict=True
+        )
+        if isinstance(each, Line)
+    ]
+    return replace(panel, layers=[*lines, *_marks(cycles, points, periods)])
+
+
+def _plane_panel(model: Model, found: PeriodicOrbits, periods: Sequence[int], remarks: list[str]) -> Panel:
+    first, *others = model.variables
+    if others:
+        names, points = (
+            (first, others[0]),
+            [np.column_stack([c.states[first], c.states[others[0]]]) for c in found.cycles],
+        )
+    else:
+        names = at_step(model, first, -1), at_step(model, first)
+        points = [np.column_stack([np.roll(c.states[first], 1), c.states[first]]) for c in found.cycles]
+    if len(model.states) > 2:
+        remarks.append(f"This is a projection of {len(model.states)} states.")
+    layers: list[Layer] = []
+    few = sum(map(len, points)) <= 3 * _MOST_JOINED
+    for cycle, own in zip(found.cycles, points, strict=True):
+        if 1 < cycle.period <= _MOST_JOINED and (few or cycle.verdict == "stable"):
+            colour = kind_style(min(periods.index(cycle.period), KINDS - 1), True).colour
+            loop = np.vstack([own, own[:1]]) if cycle.period > 2 else own
+            layers.append(
+                Line(loop[:, 0], loop[:, 1], Style(colour, () if cycle.verdict == "stable" else DASHED, THIN))
+            )
+    x, y = (
+        fitted(name, finite(*(each[:, place] for each in points)), 0.08) for place, name in enumerate(names)
+    )
+    return Panel(x, y, [*layers, *_marks(found.cycles, points, periods)], square=True)
+
+
+def _with_equilibria(record: Cycles, place: int) -> PeriodicOrbits:
+    """Every iterate meets the diagonal at the equilibria too, and a crossing with no mark would puzzle."""
+    found = record.results[place]
+    if 1 in record.periods or len(record.grid.model.states) > 1:
+        return found
+    points = equilibria_at(record.grid, [record.grid.setting(place)])[0].fixed_points
+    resting = [
+        Cycle(1, {key: np.array([x]) for key, x in each.state.items()}, each.verdict) for each in points
+    ]
+    return replace(found, cycles=(*resting, *found.cycles))
+
+
+def _picture(record: Cycles, most: int) -> Picture:
+    model, remarks, panels = record.grid.model, list[str](), list[Panel]()
+    settings = tiles([each.parameters for each in record.results], remarks)
+    chosen = [(_with_equilibria(record, place), title) for place, title in settings]
+    periods = sorted({cycle.period for found, _ in chosen for cycle in found.cycles})
+    for found, title in chosen:
+        asked = [cycle for cycle in found.cycles if cycle.period in record.periods]
+        if len(model.states) > 1:
+            own = [_plane_panel(model, found, periods, remarks)]
+        else:
+            # A stable cycle comes first, since it is the one that a population shows.
+            ranked = sorted(
+                asked,
+                key=lambda cycle: (cycle.verdict != "stable" or cycle.period == 1, -cycle.period),
+            )
+            every = list(
+                dict.fromkeys(
+                    [c.period for c in ranked] + [c.period for c in found.continua] or record.periods[-1:]
+                )
+            )
+            drawn = sorted(every[: most if len(chosen) == 1 else 1])
+            if left := sorted(each for each in every if all(period % each for period in drawn)):
+                remarks.append(f"Cycles of {named_periods(left)} are not drawn; choose one with --period.")
+            own = [_iterate_panel(model, found, period, periods, remarks) for period in drawn]
+        panels += [replace(panel, title=title) for panel in own]
+        if not (asked or found.continua):
+            remarks.append(f"No such cycle was found{f' with {title}' if title else ''}.")
+        remarks += [f"There is a continuum of cycles of period {each.period}." for each in found.continua]
+        remarks += ["There may be more cycles than are shown."] * bool(found.unproved)
+    return titled(record.grid, tiled(panels), remarks)
+
+
+def picture(record: Cycles) -> Picture:
+    return _picture(record, MOST_TILES)
+
+
+def summary(record: Cycles) -> Picture:
+    return _picture(record, 1)

@@ -1,0 +1,172 @@
+"""Periodic orbits and their verdicts, ending in the conclusion."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from popmap.commands.cycles.api import Cycles
+from popmap.dynamics.cycles.records import Cycle, CycleContinuum, PeriodicOrbits, named_periods, orbit_name
+from popmap.output.cells import telling_digits
+from popmap.output.document import GAP, Block, Cell, Paragraph, Phrase, Table, assignments, joined
+from popmap.output.tables.equilibria import eigenvalue_cell
+from popmap.output.tables.model import introduction, left_out, model_data
+
+_MOST_ROWS, _MOST_POINTS, _MOST_SENTENCES = 40, 8, 6
+
+
+def _cycle_data(cycle: Cycle) -> dict[str, Any]:
+    keys = ("period", "states", "multiplier", "eigenvalues", "verdict", "hyperbolic", "reason")
+    return {key: getattr(cycle, key) for key in keys}
+
+
+def _result_data(result: PeriodicOrbits) -> dict[str, Any]:
+    return {
+        "parameters": result.parameters,
+        "completeness": result.completeness,
+        "reason": next(iter(result.unproved.values()), None),
+        "unproved_periods": list(result.unproved),
+        "region": result.region,
+        "cycles": [_cycle_data(cycle) for cycle in result.cycles],
+        "continua": [vars(each) | {"sample": _cycle_data(each.sample)} for each in result.continua],
+    }
+
+
+def data(record: Cycles) -> dict[str, Any]:
+    head = model_data(record.grid.model) | {"periods": record.periods}
+    results = [_result_data(result) for result in record.results]
+    return head | ({"results": results} if record.grid.varying else results[0])
+
+
+def rows(record: Cycles) -> Table:
+    """A row for each point. A continuum, or a setting with no cycle, has a row too."""
+    model, single = record.grid.model, len(record.grid.model.states) == 1
+    own = ["cycle", "period", "n", *model.variables, "multiplier" if single else "eigenvalues", "verdict"]
+    table: list[list[Cell]] = []
+    for setting, result in zip(record.grid, record.results, strict=True):
+        lead, blank = list(setting.varying.values()), [None] * len(own)
+        for number, cycle in enumerate(result.cycles, 1):
+            completeness = "searched" if cycle.period in result.unproved else "proved"
+            facts = [cycle.multiplier if single else cycle.eigenvalues, cycle.verdict, completeness, None]
+            table += [
+                [*lead, number, cycle.period, n, *point, *facts] for n, point in enumerate(cycle.points)
+            ]
+        for each in result.continua:
+            table.append([*lead, None, each.period, *blank[2:], result.completeness, each.description])
+        if lead and not result.cycles and not result.continua:
+            table.append([*lead, *blank, result.completeness, None])
+    return Table([*record.grid.varying, *own, "completeness", "continuum"], table)
+
+
+def _digits(cycles: Sequence[Cycle]) -> int:
+    """Enough to tell the cycles apart, and to keep a multiplier near the border from looking as if on it."""
+    sizes = [abs(each.eigenvalues[0]) for each in cycles if each.hyperbolic and each.eigenvalues]
+    pairs = ([first, *others] for first, *others in ([point[0] for point in each.points] for each in cycles))
+    return telling_digits(*pairs, *([size, 1.0] for size in sizes))
+
+
+def _series(values: Sequence[float], most: int | None) -> list[Cell]:
+    return [*values[: most - 1], GAP] if most and len(values) > most else list(values)
+
+
+def _table(
+    record: Cycles, listed: Sequence[tuple[dict[str, float], Cycle]], most_points: int | None
+) -> Table:
+    model, single = record.grid.model, len(record.grid.model.states) == 1
+    columns = [
+        *record.grid.varying,
+        "period",
+        *model.variables,
+        "multiplier" if single else "eigenvalues",
+        "verdict",
+    ]
+    table = [
+        [
+            *lead.values(),
+            cycle.period,
+            *(_series(series.tolist(), most_points) for series in cycle.states.values()),
+            cycle.multiplier if single else eigenvalue_cell(cycle.eigenvalues),
+            cycle.verdict,
+        ]
+        for lead, cycle in listed
+    ]
+    leads = telling_digits(*zip(*(lead.values() for lead, _ in listed), strict=True))
+    return Table(columns, table, max(leads, _digits([cycle for _, cycle in listed])))
+
+
+def _named(cycle: Cycle) -> Phrase:
+    first = assignments(dict(zip(cycle.states, cycle.points[0], strict=True)))
+    return Phrase([orbit_name(cycle.period), " through " if cycle.period > 1 else " ", first])
+
+
+def _coverage(record: Cycles) -> Iterator[Paragraph]:
+    unproved = sorted({period for result in record.results for period in result.unproved})
+    region = max((result.region for result in record.results), key=len)
+    if proved := [period for period in record.periods if period not in unproved]:
+        seen = {each.period for result in record.results for each in result.cycles}
+        seen |= {each.period for result in record.results for each in result.continua}
+        found = not seen.isdisjoint(proved)
+        yield Paragraph(
+            f"Proved: there is no {'other ' * found}cycle of {named_periods(proved)} for {region}."
+        )
+    if unproved:
+        yield Paragraph(
+            f"Searched {named_periods(unproved)} for {record.grid.model.domain_text}. There may be others."
+        )
+
+
+def _continuum(each: CycleContinuum) -> Paragraph:
+    states = "Every state" if each.description == "any state" else f"Every state with {each.description}"
+    if each.period == 1:
+        return Paragraph(f"{states} is an equilibrium.", strong=True)
+    proviso = " or a shorter one, if its orbit stays in the domain" * (len(each.sample.eigenvalues or ()) > 1)
+    words = f"{states} lies on a {orbit_name(each.period)}{proviso}. One is the "
+    return Paragraph(words, _named(each.sample), ".", strong=True)
+
+
+def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Paragraph]:
+    stable, count = [each for each in result.cycles if each.verdict == "stable"], len(result.cycles)
+    if len(stable) > _MOST_SENTENCES:
+        yield Paragraph(f"{len(stable)} of these {count} are stable.", strong=True)
+    elif stable:
+        names = joined([Phrase(["the ", _named(each)]) for each in stable], ", or ")
+        yield Paragraph(
+            "A population that starts near ", *names, " settles into it.", strong=True, digits=_digits(stable)
+        )
+    elif count and not result.continua:
+        known = " known to be" * any(each.verdict == "undecided" for each in result.cycles)
+        words = f"None of these {count} is{known} stable." if count > 1 else f"It is not{known} stable."
+        yield Paragraph(words, strong=True)
+    elif not result.continua:
+        words = "No cycle of {} was found." if result.unproved else "There is no cycle of {}."
+        yield Paragraph(words.format(named_periods(periods)), strong=True)
+
+
+def _blocks(record: Cycles, most_rows: int | None, most_points: int | None) -> Iterator[Block]:
+    pairs = [(setting.varying, result) for setting, result in zip(record.grid, record.results, strict=True)]
+    listed = [(lead, cycle) for lead, result in pairs for cycle in result.cycles]
+    yield from introduction(record.grid, starts=False)
+    if listed:
+        yield _table(record, listed[:most_rows], most_points)
+    if most_rows and listed[most_rows:]:
+        yield left_out(len(listed) - most_rows, "cycles")
+    digits = telling_digits(*zip(*(lead.values() for lead, _ in pairs), strict=True))
+
+    def labelled(lead: dict[str, float], said: Paragraph) -> Paragraph:
+        return (
+            Paragraph(assignments(lead), ": ", *said.parts, digits=max(digits, said.digits)) if lead else said
+        )
+
+    for lead, result in pairs[:most_rows]:
+        yield from (labelled(lead, _continuum(each)) for each in result.continua)
+    yield from _coverage(record)
+    for _, cycle in [each for each in listed if not each[1].hyperbolic][:_MOST_SENTENCES]:
+        yield Paragraph("The ", _named(cycle), f" is {cycle.verdict}: {cycle.reason}.")
+    for lead, result in pairs if len(pairs) <= _MOST_SENTENCES else ():
+        yield from (labelled(lead, each) for each in _conclusion(result, record.periods))
+
+
+def document(record: Cycles) -> list[Block]:
+    return list(_blocks(record, None, None))
+
+
+def summary(record: Cycles) -> list[Block]:
+    return list(_blocks(record, _MOST_ROWS, _MOST_POINTS))

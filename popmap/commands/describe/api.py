@@ -1,0 +1,160 @@
+"""What does the rule look like?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+from popmap.commands.describe.competition import competition
+from popmap.commands.describe.explicit import explicit_solution
+from popmap.commands.describe.implicit import implicit_solution
+from popmap.commands.describe.limits import limits
+from popmap.commands.describe.records import Dimensionless, Profile, Shape
+from popmap.commands.describe.scaling import dimensionless
+from popmap.commands.describe.shape import shape
+from popmap.dynamics.equilibria.labels import readable_derivative
+from popmap.model.catalogue import ModelFiles
+from popmap.model.grid import Grid, prepare
+from popmap.model.model import Model
+from popmap.model.values import Values
+from popmap.output.record import Record, only, seconds
+from popmap.workers.tasks import Outcome, Task
+
+_MOST_SETTINGS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Description(Record):
+    """One result for each combination of values. With only one, its findings can be read from here too."""
+
+    view = "describe"
+    grid: Grid
+    derivative: Any  # f' for one state; otherwise the Jacobian, as rows
+    results: tuple[Profile, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def shape(self) -> Shape | None:
+        return only(self.results).shape
+
+    @property
+    def competition(self) -> str | None:
+        found = only(self.results).competition
+        return found.kind if found else None
+
+    @property
+    def solution(self) -> Any:
+        """x in terms of time and the start. For a system, a dictionary with a formula for each variable."""
+        found = only(self.results).explicit
+        return found and found.formula
+
+    @property
+    def implicit_solution(self) -> Any:
+        """t in terms of x and the start."""
+        found = only(self.results).implicit
+        return found and found.formula
+
+    @property
+    def dimensionless(self) -> Dimensionless | None:
+        return only(self.results).dimensionless
+
+
+def describe(
+    model: str | Model,
+    /,
+    *,
+    time_limit: float = 10,
+    domain: str | None = None,
+    models: ModelFiles = (),
+    set: Mapping[str, Values] | None = None,
+    **values: Values,
+) -> Description:
+    """Derive a rule's shape, kind of competition, solution and dimensionless form.
+
+    The parts run side by side for at most `time_limit` seconds, and one that runs out is left as None.
+    Parameters need no values; one that has none is taken to be positive.
+    """
+    time_limit = seconds(time_limit)
+    grid = prepare(model, values, set, domain=domain, models=models, parameters="optional", start="given")
+    grid.require_at_most(_MOST_SETTINGS, "describe")
+    with ExitStack() as stack:
+        tasks = {
+            part: stack.enter_context(Task(time_limit, _at_each_setting, grid, *work))
+            for part, work in _parts(grid.model, time_limit / grid.size).items()
+        }
+        tasks["derivative"] = stack.enter_context(Task(time_limit, _derivative, grid.model))
+        outcomes = {part: task.collect() for part, task in tasks.items()}
+    parts = {part: outcome for part, outcome in outcomes.items() if part != "derivative"}
+    results = tuple(_profile(index, setting.values, parts) for index, setting in enumerate(grid))
+    derivative = next(iter(outcomes["derivative"].items), None)
+    return Description(grid, derivative, results, (*grid.notes, *_notes(grid, outcomes, results)))
+
+
+def _parts(model: Model, time_limit: float) -> dict[str, tuple[Any, ...]]:
+    """The work that applies to this model, with any further arguments."""
+    parts: dict[str, tuple[Any, ...]] = {"explicit solution": (explicit_solution,)}
+    if len(model.states) == 1 and model.autonomous:
+        parts |= (
+            {"implicit solution": (implicit_solution,)}
+            if model.continuous
+            else {"competition": (competition,)}
+        )
+        parts |= {"shape": (shape, time_limit), "limit": (limits,)}
+    return parts | {"dimensionless form": (dimensionless,)}
+
+
+def _at_each_setting(grid: Grid, work: Callable[..., Iterable[Any]], *args: Any) -> Iterator[tuple[int, Any]]:
+    """Each setting's findings, ever better, and then None to say that it is done."""
+    for index, setting in enumerate(grid):
+        for finding in work(grid.model, setting.parameters, *args):
+            yield index, finding
+        yield index, None
+
+
+def _derivative(model: Model) -> Iterator[Any]:
+    rows = tuple(tuple(readable_derivative(rule, state) for state in model.states) for rule in model.rules)
+    yield rows[0][0] if len(rows) == 1 else rows
+
+
+def _profile(index: int, parameters: dict[str, float], outcomes: Mapping[str, Outcome[Any]]) -> Profile:
+    findings = {
+        part: [each for at, each in outcome.items if at == index] for part, outcome in outcomes.items()
+    }
+    best = {part: next(filter(None, reversed(found)), None) for part, found in findings.items()}
+    near, far = best.get("shape") or Shape(), best.get("limit") or Shape()
+    whole = replace(near, limit=far.limit, limit_formula=far.limit_formula, asymptote=far.asymptote)
+    return Profile(
+        parameters,
+        whole if "shape" in best else None,
+        best.get("competition"),
+        best["explicit solution"],
+        best.get("implicit solution"),
+        best["dimensionless form"],
+        tuple(part for part, found in findings.items() if not found),
+    )
+
+
+def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[Profile]) -> Iterator[str]:
+    model = grid.model
+    if missing := [key for key in model.parameter_names if key not in grid.axes]:
+        wanted = "the shape in numbers" if "shape" in outcomes else "the case that applies"
+        flags = " ".join(f"--{key} VALUE" for key in missing)
+        yield (
+            f"With no value for {', '.join(missing)}, formulas assume a positive one. For {wanted}, give "
+            f"{flags}."
+        )
+    elif any(each.shape and each.shape.reach != math.inf for each in results) and outcomes["shape"].finished:
+        yield (
+            "The intercepts, maxima and minima could not all be found. A narrower --domain or a longer "
+            "--time-limit may help."
+        )
+    if not model.autonomous:
+        yield f"This rule changes with time ({model.time}), so it has no one shape or kind of competition."
+    for part, outcome in outcomes.items():
+        if outcome.failure:
+            yield f"The search for the {part} failed ({outcome.cause})."
+        elif not outcome.finished:
+            yield f"The search for the {part} ran out of time. A longer --time-limit may help."

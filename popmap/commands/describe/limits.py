@@ -1,0 +1,160 @@
+"""A one-state rule for large x, by Gruntz's algorithm for limits."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import sympy
+from sympy.series.gruntz import gruntz
+
+from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
+from popmap.algebra.exact import satisfies
+from popmap.commands.describe.case import Case, NotFound
+from popmap.commands.describe.records import Shape
+from popmap.model.model import Model
+from popmap.model.tree import COMPARISONS, Expr, fold, name, names, walk
+
+_HALF = sympy.S.Half
+# What stands in for a part that oscillates for ever: a sine's value, or what a floor takes off.
+_SWINGS = {"sin": (-1, -_HALF, 0, _HALF, 1), "floor": (0, _HALF, sympy.Rational(999, 1000))}
+_SWINGS |= {"cos": _SWINGS["sin"], "mod": _SWINGS["floor"]}
+_MOST_SWINGS = 2
+
+
+class Tail:
+    """The smooth formulas that the rule follows for large x: one, or several if a part of it oscillates."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.x = case, sympy.Symbol(case.model.states[0], positive=True)
+
+    def limit(self, term: Any) -> Any:
+        try:
+            found = gruntz(term, self.x, sympy.oo) if term.has(self.x) else term
+        except (NotImplementedError, ValueError, TypeError, sympy.PoleError):
+            raise NotFound from None
+        if found not in (sympy.oo, -sympy.oo) and (
+            found.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.I)
+        ):
+            raise NotFound
+        return found
+
+    def sign(self, term: Any) -> int:
+        """The sign that the term has for all large x."""
+        if term.is_positive:
+            return 1
+        if term == 0 or (term.is_Add and term.is_rational_function(self.x) and sympy.cancel(term) == 0):
+            return 0
+        limit = self.limit(term) or self.limit(1 / term)
+        found = int(sympy.sign(limit)) if limit.is_infinite else self.case.sign(limit)
+        if found is None:
+            raise NotFound
+        return found
+
+    def formulas(self, root: Expr) -> Iterator[Any]:
+        swinging = [n for n in walk(root) if n.op in _SWINGS and self.x.name in names(n)]
+        if len(swinging) > _MOST_SWINGS:
+            raise NotFound
+        seen = set()
+        for choice in product(*(_SWINGS[node.op] for node in swinging)):
+            formula = self._resolved(root, dict(zip(swinging, choice, strict=True)))
+            if formula not in seen:
+                seen.add(formula)
+                yield formula
+
+    def _resolved(self, root: Expr, swings: Mapping[Expr, Any]) -> Any:
+        def visit(node: Expr, args: list[Any]) -> Any:
+            """None for a part that ends up with no value, which matters only if its branch is taken."""
+            if node.op == "if" and args[0] is not None:
+                return args[1] if args[0] else args[2]
+            with suppress(NotFound):
+                return None if any(arg is None for arg in args) else self._apply(node, args, swings.get(node))
+            return None
+
+        if (formula := fold(root, visit)) is None:
+            raise NotFound
+        return formula
+
+    def _apply(self, node: Expr, args: list[Any], swing: Any) -> Any:
+        op = node.op
+        if not args:
+            return to_sympy(node, self.case.symbols | {self.x.name: self.x})
+        a, b = args[0], args[-1]
+        if op in COMPARISONS:
+            return sympy.true if satisfies(op, self.sign(a - b)) else sympy.false
+        if op == "abs":
+            return a * self.sign(a)
+        if op in ("min", "max"):
+            return a if (self.sign(a - b) <= 0) == (op == "min") else b
+        if op in ("floor", "mod") and swing is not None:
+            whole = self._floor(a if op == "floor" else a / b, swing)
+            return whole if op == "floor" else sympy.expand(a - b * whole)
+        if op in ("sin", "cos", "tan") and self.limit(a).is_infinite:
+            if swing is None:
+                raise NotFound
+            return sympy.S(swing)
+        needs_positive = op in ("log", "log10", "sqrt") or (op == "^" and not b.is_integer)
+        if (needs_positive and self.sign(a) < 0) or (op == "/" and b == 0):
+            raise NotFound
+        return to_sympy(Expr(op, *map(name, "ab"[: len(args)])), {"a": a, "b": b})
+
+    def _floor(self, term: Any, swing: Any) -> Any:
+        limit = self.limit(term)
+        if limit.is_infinite:
+            return term - swing
+        whole = sympy.floor(limit)
+        return whole - 1 if self.sign(term - whole) < 0 else whole
+
+
+def agreed(answers: Iterator[Any]) -> Any:
+    """The answer that every formula of a tail gives."""
+    first, *others = set(answers)
+    if others:
+        raise NotFound
+    return first
+
+
+def _line(tail: Tail, formula: Any) -> Any:
+    slope = tail.limit(formula / tail.x)
+    if slope == 0 or slope.is_infinite or (height := tail.limit(formula - slope * tail.x)).is_infinite:
+        raise NotFound
+    return slope * tail.x + height
+
+
+def _far_shape(case: Case) -> Shape:
+    tail, (rule,) = Tail(case), case.model.rules
+    if any(each is not sympy.true for each in tail.formulas(case.model.domain)):
+        raise NotFound
+    limit, line = agreed(map(tail.limit, tail.formulas(rule))), None
+    with suppress(NotFound):
+        line = agreed(_line(tail, each) for each in tail.formulas(rule)) if limit.is_infinite else None
+    value = limit.xreplace(case.values)
+    return Shape(
+        limit=float(value.evalf(30)) if value.is_number and value.is_extended_real else None,
+        limit_formula=None if limit.is_infinite else plain_symbols(limit),
+        asymptote=line,
+    )
+
+
+def limits(model: Model, values: Mapping[str, Expr]) -> Iterator[Shape]:
+    """The limit and the asymptote at the values; then in the parameters' names, if those agree with them."""
+    with suppress(NotFound, Unprintable):
+        general, special = Case(model, values), _far_shape(Case(model, values, values))
+        yield _plain(special)
+        if values and (special.limit_formula or special.asymptote):
+            named = _far_shape(general)
+            same_line = named.asymptote == special.asymptote or (
+                named.asymptote
+                and special.asymptote
+                and sympy.expand(named.asymptote.xreplace(general.values) - special.asymptote) == 0
+            )
+            if named.limit == special.limit and same_line:
+                yield _plain(named)
+
+
+def _plain(shape: Shape) -> Shape:
+    for each in (shape.limit_formula, shape.asymptote):
+        if each is not None:
+            from_sympy(each)
+    return replace(shape, asymptote=shape.asymptote and plain_symbols(shape.asymptote))

@@ -1,0 +1,233 @@
+"""The graph of a one-state rule: intercepts, maxima and minima, plateaus, jumps and poles.
+
+The line is cut, with proof, at every zero of f and of f', and wherever f switches or is undefined. Between
+two cuts f is smooth and rises, falls or is flat, so each cut is judged exactly from its two neighbours.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from itertools import groupby
+from typing import Any
+
+import sympy
+from flint import ctx
+
+from popmap.algebra.balls import ball
+from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
+from popmap.algebra.exact import Undecided, at, compare, floor, holds, is_defined, settle, sign, to_float
+from popmap.algebra.line import cells
+from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
+from popmap.algebra.rational_form import Undefined
+from popmap.algebra.symbolic.closed_forms import branches
+from popmap.algebra.symbolic.elimination import solutions
+from popmap.algebra.symbolic.forms import put
+from popmap.commands.describe.case import Case
+from popmap.commands.describe.records import Landmark, Shape
+from popmap.model import tree
+from popmap.model.calculus import derivative
+from popmap.model.model import Model
+from popmap.model.tree import COMPARISONS, ZERO, Expr, all_of, is_integer, name, names, number, walk
+from popmap.workers.tasks import Deadline
+
+_MOST_WINDOW_CUTS = 30
+_WINDOWS = [Fraction(10) ** power for power in range(-12, 16)]
+
+
+def _factorable(slope: Expr, rule: Expr) -> Expr:
+    """With u^c/u for u^(c - 1), a power is a common factor of the slope, and the rest is often rational."""
+    powers = [node for node in walk(rule) if node.op == "^"]
+    powers = [each for each in powers if not is_integer(each.args[1]) or abs(each.args[1].value) > 16]
+    return tree.replace(slope, {each.args[0] ** (each.args[1] - 1): each / each.args[0] for each in powers})
+
+
+class _Graph:
+    """`cells` alternate: a stretch, a cut, a stretch. Outside the domain, values and slopes are None."""
+
+    def __init__(self, rule: Expr, x: str, domain: Expr, deadline: Deadline) -> None:
+        self.rule, self.x, self.domain, self.slope = rule, x, domain, derivative(rule, x)
+        self.cells = cells([rule, _factorable(self.slope, rule)], x, deadline, domain)
+        self.values = [self._value(each.sample) for each in self.cells]
+        self.slopes = [
+            sign(at(self.slope, {x: cell.sample})) if value and not cell.is_point else None
+            for cell, value in zip(self.cells, self.values, strict=True)
+        ]
+
+    def _value(self, place: Expr) -> Expr | None:
+        point = {self.x: place}
+        value = at(self.rule, point)
+        return settle(value) if holds(at(self.domain, point)) and is_defined(value) else None
+
+    def _piece(self, place: Expr) -> Expr:
+        """The smooth formula in force there."""
+        formula, point = self.rule, {self.x: place}
+        while switch := next_switch(formula):
+            if switch.op in ("floor", "mod"):
+                taken = step_value(switch, floor(at(step_argument(switch), point)))
+            else:
+                condition, then, otherwise = two_ways(switch)
+                taken = then if holds(at(condition, point)) else otherwise
+            formula = tree.replace(formula, {switch: taken})
+        return formula
+
+    def _beside(self, cut: int, side: int, halvings: int) -> Expr:
+        place = self.cells[cut].sample
+        return at(self.rule, {self.x: place + (self.cells[cut + side].sample - place) / 2**halvings})
+
+    def _approach(self, cut: int, side: int) -> Expr | None:
+        """The limit of f at a cut from one side; None if its formula there has no value at the cut."""
+        limit = at(self._piece(self.cells[cut + side].sample), {self.x: self.cells[cut].sample})
+        return limit if is_defined(limit) else None
+
+    def outlook(self, cut: int, side: int) -> int | None:
+        """Whether f is higher (1), level (0) or lower (-1) just to one side of a cut; None at an edge."""
+        value, slope = self.values[cut], self.slopes[cut + side]
+        if value is None or slope is None:
+            return None
+        limit = self._approach(cut, side)
+        return compare(limit or self._beside(cut, side, 200), value) or slope * side
+
+    def jump(self, cut: int) -> tuple[float, float, float] | None:
+        left, right = (self.values[cut + side] and self._approach(cut, side) for side in (-1, 1))
+        if left and right and next_switch(self.rule) and compare(left, right):
+            return to_float(self.cells[cut].sample), to_float(left), to_float(right)
+        return None
+
+    def is_pole(self, cut: int) -> bool:
+        sides = [side for side in (-1, 1) if self.values[cut + side] and not self._approach(cut, side)]
+        sizes = ([abs(to_float(self._beside(cut, side, each))) for each in (200, 400)] for side in sides)
+        return any(near > 1.5 * far or near == math.inf for far, near in sizes)
+
+    def levels(self) -> Iterator[tuple[int, int]]:
+        """The first and last cell of each cut that stands alone, and of each plateau with its corners."""
+        runs, run = [], 0
+        for place, cell in enumerate(self.cells):
+            cut, side = (place, -1) if cell.is_point else (place - 1, 1)
+            run += not place or self.outlook(cut, side) != 0
+            runs.append(run)
+        for _, group in groupby(range(len(runs)), runs.__getitem__):
+            first, *rest = group
+            if self.values[first] and not self.slopes[first]:
+                yield first, (rest or [first])[-1]
+
+    def landmarks(self, first: int, last: int) -> Iterator[tuple[str, Expr, Expr]]:
+        """A plateau counts as a whole, and is listed by its corners. An end of the domain is no extremum."""
+        corners = [(cut, side) for cut, side in ((first, -1), (last, 1)) if self.cells[cut].is_point]
+        outlooks = {corner: self.outlook(*corner) for corner in corners}
+        seen = {each for each in outlooks.values() if each is not None or first == last}
+        for end, beyond in ((first, first - 1), (last, last + 1)):
+            # A plateau that ends in a jump has no corner there, but still goes on up or down.
+            if not self.cells[end].is_point and 0 <= beyond < len(self.cells) and self.values[beyond]:
+                seen.add(compare(self.values[beyond] or ZERO, self.values[end] or ZERO))
+        turn = "maximum" if seen == {-1} else "minimum" if seen == {1} else None
+        for cut in dict(corners):
+            place, value = self.cells[cut].sample, self.values[cut] or ZERO
+            if not sign(value):
+                yield "intercept", place, ZERO
+            if turn and any(each and corner[0] == cut for corner, each in outlooks.items()):
+                yield turn, place, value
+
+    def shape(self, reach: float) -> tuple[Shape, list[Expr]]:
+        """With the exact place of each landmark."""
+        levels, cuts = list(self.levels()), range(1, len(self.cells), 2)
+        # How a plateau goes on beyond the window is not known.
+        inside = [
+            (a, b)
+            for a, b in levels
+            if reach == math.inf or max(self.cells[b].bounds[1], -self.cells[a].bounds[0]) < reach
+        ]
+        marks = [
+            mark
+            for level in levels
+            for mark in self.landmarks(*level)
+            if level in inside or mark[0] == "intercept"
+        ]
+        flats = [(first, last) for first, last in levels if first < last or not self.cells[first].is_point]
+        origin = self._value(ZERO)
+        return Shape(
+            reach,
+            tuple(Landmark(kind, to_float(place), to_float(value)) for kind, place, value in marks),
+            tuple(
+                (self.cells[a].bounds[0], self.cells[b].bounds[1], to_float(self.values[a] or ZERO))
+                for a, b in flats
+            ),
+            tuple(filter(None, map(self.jump, cuts))),
+            tuple(to_float(self.cells[cut].sample) for cut in cuts if self.is_pole(cut)),
+            to_float(origin) if origin else None,
+        ), [place for _, place, _ in marks]
+
+
+def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str, Any, Any]]:
+    """Formulas for x and f(x) where some piece is zero, is level or ends."""
+    symbols = Case(model, values).symbols
+    x = symbols[model.states[0]]
+    for (piece,), condition in branches(model.rules):
+        rule = to_sympy(piece, symbols)
+        edges = [to_sympy(n.args[0] - n.args[1], symbols) for n in walk(condition) if n.op in COMPARISONS]
+        for kind, formula in (
+            ("intercept", rule),
+            ("stationary", rule.diff(x)),
+            *(("corner", e) for e in edges),
+        ):
+            for found in solutions([formula], [x]) if formula.has(x) and not next_switch(piece) else ():
+                with suppress(KeyError, Undefined, Unprintable):
+                    place = found.values[x]
+                    value = sympy.S.Zero if kind == "intercept" else put(rule, {x: place})
+                    from_sympy(place), from_sympy(value)
+                    yield kind, place, value
+
+
+def _labelled(
+    shape: Shape, places: Sequence[Expr], model: Model, values: Mapping[str, Expr]
+) -> Iterator[Shape]:
+    """Give each landmark the first formulas that agree with it."""
+    marks = list(shape.landmarks)
+    for _, *formulas in _candidates(model, values) if marks else ():
+        with ctx.workprec(300):
+            x, value = (ball(at(from_sympy(each), values)) for each in formulas)
+            for index, (mark, place) in enumerate(zip(marks, map(ball, places), strict=True)):
+                same = abs(x - place) <= (abs(place) if mark.x else 1) * 1e-60
+                if same and not mark.formula and math.isclose(float(value), mark.value or 0.0, abs_tol=1e-60):
+                    marks[index] = replace(
+                        mark, formula=(plain_symbols(formulas[0]), plain_symbols(formulas[1]))
+                    )
+        yield replace(shape, landmarks=tuple(marks))
+
+
+def _without_values(model: Model, values: Mapping[str, Expr]) -> Iterator[Shape]:
+    """A smooth rule's formulas, less those that are plainly outside the domain."""
+    case, marks = Case(model, values), list[Landmark]()
+    for kind, place, value in () if next_switch(*model.rules) else _candidates(model, values):
+        with suppress(TypeError):  # a comparison of complex numbers
+            inside = to_sympy(model.domain, case.symbols | {model.states[0]: place}).xreplace(case.values)
+            mark = Landmark(kind, None, None, (plain_symbols(place), plain_symbols(value)))
+            defined = not case.rules[0].xreplace({case.states[0]: place}).has(sympy.nan, sympy.zoo)
+            if inside is not sympy.false and inside is not False and defined and mark not in marks:
+                marks.append(mark)
+                yield Shape(landmarks=tuple(marks))
+
+
+def shape(model: Model, values: Mapping[str, Expr], seconds: float) -> Iterator[Shape]:
+    """Yields ever fuller accounts. A rule that turns without end is described over a window around 0."""
+    x, (rule,), domain = model.states[0], model.rules_at(values), at(model.domain, values)
+    if not set(names(rule, domain)) <= {x}:
+        yield from _without_values(model, values)
+        return
+    try:
+        found, places = _Graph(rule, x, domain, Deadline(seconds / 2)).shape(math.inf)
+    except Undecided:
+        deadline = Deadline(seconds / 3)
+        for reach in _WINDOWS:
+            window = all_of([domain, Expr("<", number(-reach), name(x)), Expr("<", name(x), number(reach))])
+            try:
+                graph = _Graph(rule, x, window, deadline)
+                yield graph.shape(float(reach))[0]
+            except Undecided:
+                return
+            if len(graph.cells) > _MOST_WINDOW_CUTS:
+                return
+    else:
+        yield found
+        yield from _labelled(found, places, model, values)

@@ -1,0 +1,191 @@
+"""The fitted rules over the pairs of counts, the series with each simulation, and the residuals."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from popmap.commands.fit.api import Comparison
+from popmap.commands.iterate.api import iterate
+from popmap.data import Census
+from popmap.engine.lanes import Array
+from popmap.errors import ComputationError
+from popmap.estimation.result import Fit
+from popmap.output.cells import readable
+from popmap.output.document import assignments
+from popmap.output.drawing import styles
+from popmap.output.drawing.layout import shortened
+from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points, Scale
+from popmap.output.drawing.styles import Style
+from popmap.output.panels.common import diagonal, fitted, level, rules_text
+from popmap.output.panels.curves import graph, rule_of
+from popmap.output.panels.windows import finite
+from popmap.workers.pools import Indices
+
+Looks = Sequence[tuple[Fit, Style, str]]
+_MOST_STATES, _MOST_POINTS, _MOST_SMOOTH = 3, 50_000, 12
+_COUNT = styles.Shape("o", "full", "●", "o", 5)
+
+
+def _points(x: Array, y: Array, style: Style, label: str = "") -> Points:
+    stride = len(x) // _MOST_POINTS + 1
+    return Points(
+        x[::stride], y[::stride], style if len(x) <= 500 else replace(style, shape=styles.SPECK), label
+    )
+
+
+def _counts(x: Array, y: Array) -> Points:
+    return _points(x, y, Style(shape=_COUNT), "counts")
+
+
+def _from_zero(label: str, values: Array, margin: float) -> Scale:
+    """Counts are seen best against 0, unless they vary too little."""
+    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
+    scale = fitted(label, finite(values, [0] * bool(0 < low < 0.75 * high)), margin)
+    return replace(scale, low=max(scale.low, -0.025 * scale.high)) if low >= 0 else scale
+
+
+def _pairs(census: Census) -> tuple[Array, Array]:
+    """Each count, and the one that came a step later."""
+    if census.paired:
+        return census.counts[:, 0], census.counts[:, 1]
+    assert census.steps is not None
+    follows = (np.diff(census.series) == 0) & (np.diff(census.steps) == 1)
+    return census.counts[:-1, 0][follows], census.counts[1:, 0][follows]
+
+
+def _rules(census: Census, looks: Looks) -> Panel:
+    before, after = _pairs(census)
+    if census.paired:
+        x, y = (
+            _from_zero(str(census.columns[0]), finite(before), 0.1),
+            _from_zero(str(census.columns[1]), finite(after), 0.1),
+        )
+    else:
+        x = _from_zero(f"{census.columns[0]}[n]", finite(census.counts), 0.12)
+        y = replace(x, label=f"{census.columns[0]}[n+1]")
+    layers: list[Layer] = [diagonal(x, "no change")]
+    window = (max(x.low, 0) if (finite(before) >= 0).all() else x.low, x.high)
+    for fit, style, label in looks:
+        layers.append(Line(*graph(rule_of(fit.model, fit.parameters), window, y.high - y.low), style, label))
+    return Panel(x, y, [*layers, _counts(before, after)])
+
+
+def _agreement(census: Census, looks: Looks, column: int) -> Panel:
+    """Where the next count depends on more than the last, there is no one curve to draw."""
+    counts = census.counts[:, column]
+    y = _from_zero(
+        f"{census.columns[column]} counted", finite(counts, looks[0][0].predicted[:, column]), 0.06
+    )
+    x = replace(y, label=f"{census.columns[column]} predicted")
+    layers = [_points(fit.predicted[:, column], counts, style) for fit, style, _ in reversed(looks)]
+    return Panel(x, y, [diagonal(x, "perfect fit"), *layers])
+
+
+def _simulation(census: Census, fit: Fit, column: int) -> tuple[Array, Array]:
+    """One broken line for all the series. A flow is followed between the counts too."""
+    starts = np.flatnonzero(np.diff(census.series, prepend=-1))
+    if fit.model.continuous and fit.model.autonomous and len(starts) == len(fit.starts) <= _MOST_SMOOTH:
+        with suppress(ComputationError):
+            curves = list(_smooth(census, fit, column, starts))
+            return np.concatenate([x for x, _ in curves]), np.concatenate([y for _, y in curves])
+    known = np.flatnonzero(np.isfinite(fit.simulated[:, column]))[:_MOST_POINTS]
+    breaks = np.flatnonzero(np.diff(census.series[known])) + 1
+    return np.insert(census.times[known], breaks, np.nan), np.insert(
+        fit.simulated[known, column], breaks, np.nan
+    )
+
+
+def _smooth(census: Census, fit: Fit, column: int, firsts: Indices) -> Iterator[tuple[Array, Array]]:
+    for start, times in zip(fit.starts, np.split(census.times, firsts[1:]), strict=True):
+        if times[-1] > times[0]:
+            run = iterate(fit.model, n=300, until=float(times[-1] - times[0]), set=start.values).runs[0]
+            yield (
+                np.append(times[0] + run.t, np.nan),
+                np.append(run.states[fit.model.variables[column]], np.nan),
+            )
+
+
+def _series(census: Census, looks: Looks, column: int, x: Scale) -> Panel:
+    counts = census.counts[:, column]
+    lines = [Line(*_simulation(census, fit, column), style, label) for fit, style, label in looks]
+    seen = finite(counts)
+    reach = np.ptp(seen) / 2
+    heights = finite(seen, finite(*(line.y for line in lines)).clip(seen.min() - reach, seen.max() + reach))
+    y = _from_zero(str(census.columns[column]), heights.clip(min(seen.min(), 0)), 0.06)
+    return Panel(x, y, [*lines, _counts(census.times, counts)], height=2)
+
+
+def _residuals(record: Comparison, looks: Looks, column: int, x: Scale, named: bool) -> Panel:
+    census = record.census
+    across = census.counts[:, 0] if census.paired else census.times
+    layers = [
+        _points(across, fit.residuals[:, column], style, label) for fit, style, label in reversed(looks)
+    ]
+    size = np.abs(finite(looks[0][0].residuals[:, column])).max(initial=0)
+    size = min(np.abs(finite(*(each.y for each in layers))).max(initial=0), 10 * size) or 1.0
+    name = f"{census.columns[column]} " * named + "log " * (record.error == "log") + "residual"
+    return Panel(x, fitted(name, [-size, size], 0.08), [level(x, 0), *layers])
+
+
+def _picture(record: Comparison, most_fits: int, most_states: int) -> Picture:
+    census, remarks, looks = record.census, list[str](), list[tuple[Fit, Style, str]]()
+    for fit, style in zip(record.fits[:most_fits], styles.SERIES, strict=False):
+        behind = f" (AICc +{fit.delta_aicc:.1f})" if fit.delta_aicc and fit is not record.best else ""
+        looks.append(
+            (
+                fit,
+                replace(style, width=1.2) if looks else Style(style.colour, width=2.2),
+                shortened(fit.name, 40) + behind,
+            )
+        )
+    if len(looks) < len(record.fits):
+        remarks.append(f"The best {len(looks)} of the {len(record.fits)} fits are drawn.")
+    counted = [
+        place
+        for place, name in enumerate(census.columns)
+        if name and np.isfinite(census.counts[:, place]).any()
+    ]
+    simple = all(
+        len(fit.model.states) == 1 and fit.model.autonomous and not fit.model.continuous
+        for fit, _, _ in looks
+    )
+    if census.paired:
+        left = _rules(census, looks)
+        right = [_residuals(record, looks, 1, left.x, named=False)]
+    else:
+        columns = counted[:most_states]
+        if len(columns) < len(counted):
+            remarks.append(
+                f"{len(columns)} of the {len(counted)} states {'are' if columns[1:] else 'is'} drawn."
+            )
+        unit = f" ({census.time_unit})" if census.time_unit else ""
+        x = fitted(
+            (census.time_name or "n") + unit, census.times, 0.03, whole=bool((census.times % 1 == 0).all())
+        )
+        left = _rules(census, looks) if simple else _agreement(census, looks, columns[0])
+        right = [
+            *(_series(census, looks, column, x) for column in columns),
+            *(_residuals(record, looks, column, x, named=len(columns) > 1) for column in columns),
+        ]
+    if not all(
+        panel.y.shows(finite(each.y)).all()
+        for panel in right
+        for each in panel.layers
+        if isinstance(each, Points)
+    ):
+        remarks.append("Some residuals of a poor fit lie outside the picture.")
+    best = record.best
+    name = "Model" if "=" in best.name else best.name
+    title = f"{name} fitted to {os.path.basename(census.source)}: {readable(assignments(best.parameters), 4)}"
+    return Picture(title.removesuffix(": "), rules_text(best.model), [[left], right], remarks)
+
+
+def picture(record: Comparison) -> Picture:
+    return _picture(record, len(styles.SERIES), _MOST_STATES)
+
+
+def summary(record: Comparison) -> Picture:
+    return _picture(record, 3, 1)

@@ -1,0 +1,259 @@
+"""Fits: a ranking, each model's estimates, and the verdict on the population."""
+
+from fractions import Fraction
+from typing import Any
+
+from popmap.commands.fit.api import Comparison
+from popmap.estimation.result import Fit, Start
+from popmap.model.tree import Expr, number, substitute
+from popmap.output.document import (
+    Block,
+    Cell,
+    Display,
+    Heading,
+    Paragraph,
+    Phrase,
+    Table,
+    assignments,
+    joined,
+)
+from popmap.output.tables.equilibria import fixed_point_data, fixed_point_table
+from popmap.output.tables.model import left_side, model_data
+
+_DETAILED = 3  # up to this many models, a screen shows each in full
+_MOST_ROWS = 12
+_CLOSE = 2  # a difference in AICc that the counts cannot settle
+_COLUMNS = (
+    *("model", "parameter", "estimate", "standard_error", "low", "high", "status"),
+    *("observations", "sse", "aicc", "delta_aicc", "weight", "identifiable"),
+    *("equilibrium", "equilibrium_low", "equilibrium_high", "verdict", "probability_stable", "reason"),
+)
+
+
+def _start_data(start: Start) -> dict[str, Any]:
+    return {"state": start.state, "sse": start.sse, "values": start.values, "series": start.series or None}
+
+
+def _fit_data(fit: Fit) -> dict[str, Any]:
+    sides = zip(fit.model.equations, fit.right_sides, strict=True)
+    bootstrap, points = fit.bootstrap, fit.fixed_points
+    return {
+        **model_data(fit.model),
+        "fitted_equations": [f"{equation.left} = {right}" for equation, right in sides],
+        "parameters": fit.parameters,
+        "held": fit.held,
+        "standard_errors": fit.standard_errors,
+        "intervals": fit.intervals,
+        "sse": fit.sse,
+        "aicc": fit.aicc,
+        "delta_aicc": fit.delta_aicc,
+        "weight": fit.weight,
+        "identifiable": fit.identifiable,
+        "undetermined": fit.undetermined,
+        "initial": fit.initial and _start_data(fit.initial),
+        "starts": [_start_data(start) for start in fit.starts],
+        "completeness": fit.completeness,
+        "fixed_points": None if points is None else [fixed_point_data(point) for point in points],
+        "equilibrium": fit.equilibrium,
+        "verdict": fit.verdict,
+        "equilibrium_interval": bootstrap and bootstrap.intervals,
+        "probability_exists": bootstrap and bootstrap.probability_exists,
+        "probability_stable": fit.probability_stable,
+        "replicates": bootstrap.replicates if bootstrap else 0,
+        "remarks": fit.remarks,
+    }
+
+
+def data(record: Comparison) -> dict[str, Any]:
+    census = record.census
+    roles = ("stock", "recruits") if census.paired else record.best.model.variables
+    return {
+        "source": census.source,
+        "columns": dict(zip(roles, census.columns, strict=True)),
+        "time": census.time_name,
+        "interval": census.interval,
+        "method": record.method,
+        "error": record.error,
+        "seed": record.seed,
+        "observations": record.observations,
+        "fits": [_fit_data(fit) for fit in record.fits],
+        "failed": [{"model": each.name, "reason": each.reason} for each in record.failed],
+        "probability_stable": record.probability_stable,
+    }
+
+
+def _status(fit: Fit, key: str) -> str:
+    return "held" if key in fit.held else "undetermined" if key in fit.undetermined else "fitted"
+
+
+def rows(record: Comparison) -> Table:
+    """A row for each parameter of each model. A system's equilibrium is a list of its states."""
+    table: list[list[Cell]] = []
+    for fit in record.fits:
+        ends = fit.bootstrap.intervals.values() if fit.bootstrap and fit.bootstrap.intervals else ()
+        whole = [
+            *(fit.observations, fit.sse, fit.aicc, fit.delta_aicc, fit.weight, fit.identifiable),
+            *(list((fit.equilibrium or {}).values()), [low for low, _ in ends], [high for _, high in ends]),
+            *(fit.verdict, fit.probability_stable),
+        ]
+        for key, value in fit.parameters.items():
+            estimate = [key, value, fit.standard_errors[key], *(fit.intervals[key] or (None, None))]
+            table.append([fit.name, *estimate, _status(fit, key), *whole, fit.undetermined.get(key)])
+        if not fit.parameters:
+            table.append([fit.name, *[None] * 6, *whole, None])
+    table += [[each.name, *[None] * 5, "failed", *[None] * 11, each.reason] for each in record.failed]
+    return Table(_COLUMNS, table)
+
+
+def _percent(share: float) -> str:
+    """Never rounded to none or all unless it is."""
+    text = f"{share:.0%}"
+    return "under 1%" if text == "0%" and share else "over 99%" if text == "100%" and share < 1 else text
+
+
+def _span(ends: tuple[float, float]) -> Phrase:
+    return Phrase((ends[0], " to ", ends[1]))
+
+
+def _state(state: dict[str, float]) -> Cell:
+    return next(iter(state.values())) if len(state) == 1 else assignments(state)
+
+
+def _ranking(record: Comparison) -> list[Block]:
+    def fixed(value: float | None, places: int) -> float | None:
+        return None if value is None else round(value, places)
+
+    columns = ("model", "SSE", "AICc", "ΔAICc", "weight", "equilibrium", "P(stable)")
+    table = [
+        [
+            fit.name + " *" * (not fit.identifiable),
+            *(fit.sse, fixed(fit.aicc, 2), fixed(fit.delta_aicc, 2), fixed(fit.weight, 3)),
+            _state(fit.equilibrium) if fit.equilibrium else "none" if fit.model.autonomous else None,
+            fixed(fit.probability_stable, 3),
+        ]
+        for fit in record.fits
+    ]
+    blocks: list[Block] = [Table(columns, table, digits=5)]
+    if not all(fit.identifiable for fit in record.fits):
+        blocks.append(Paragraph("* The counts cannot determine all of its parameters."))
+    return blocks
+
+
+def _equations(fit: Fit) -> list[Display]:
+    short: dict[str, Expr] = {key: number(Fraction(f"{value:.6g}")) for key, value in fit.parameters.items()}
+    sides = enumerate(fit.model.equations)
+    return [Display(left_side(fit.model, place), substitute(each.right, short)) for place, each in sides]
+
+
+def _details(fit: Fit) -> list[Block]:
+    estimates = [
+        [
+            key,
+            value,
+            fit.standard_errors[key],
+            _span(ends) if (ends := fit.intervals[key]) else _status(fit, key),
+        ]
+        for key, value in fit.parameters.items()
+    ]
+    blocks: list[Block] = [Heading(fit.name), *_equations(fit)]
+    if estimates:
+        blocks.append(Table(("parameter", "estimate", "standard error", "95% interval"), estimates))
+    scores: list[Cell] = [
+        "SSE ",
+        fit.sse,
+        *([] if fit.aicc is None else [", AICc ", round(fit.aicc, 2)]),
+        ".",
+    ]
+    if len(fit.starts) == 1:
+        start = fit.starts[0]
+        scores += [
+            " The whole series is fitted best from ",
+            assignments(start.values),
+            " (SSE ",
+            start.sse,
+            ").",
+        ]
+    blocks.append(Paragraph(*scores))
+    if 1 < len(fit.starts) <= _MOST_ROWS:
+        table = [[start.series, *start.values.values(), start.sse] for start in fit.starts]
+        blocks.append(Table(("series", *(f"best {flag}" for flag in fit.starts[0].values), "SSE"), table))
+    if fit.fixed_points:
+        blocks.append(fixed_point_table(fit.model, fit.fixed_points[:_MOST_ROWS]))
+        if (more := len(fit.fixed_points) - _MOST_ROWS) > 0:
+            blocks.append(Paragraph(f"--format json lists {more} more equilibria."))
+    if fit.completeness == "searched":
+        blocks.append(Paragraph("The equilibria come from a search, not a proof, so there may be others."))
+    return blocks
+
+
+def _conclusion(record: Comparison) -> list[Cell]:
+    best, bootstrap = record.best, record.best.bootstrap
+    parts: list[Cell] = []
+    if len(record.fits) > 1 and best.weight is not None:
+        close = [
+            fit.name for fit in record.fits[1:] if fit.delta_aicc is not None and fit.delta_aicc < _CLOSE
+        ]
+        parts += [f"{best.name} fits best, with {_percent(best.weight)} of the weight"]
+        parts += [", but the counts cannot tell it from ", *joined(close, " or "), ". "] if close else [". "]
+    subject = "Its" if parts else "The fitted" if len(record.fits) == 1 else f"With {best.name}, the"
+    caveat: list[Cell] = []
+    if best.undetermined:
+        caveat = [" at the values shown, but that is uncertain: the counts cannot determine "]
+        caveat += joined(list(best.undetermined))
+    if best.equilibrium:
+        parts += [f"{subject} equilibrium, ", assignments(best.equilibrium)]
+        if bootstrap and bootstrap.intervals:
+            parts += [" (95%: ", [_span(ends) for ends in bootstrap.intervals.values()], ")"]
+        parts += [f", is {best.verdict}", *caveat, ". "]
+    elif best.model.autonomous:
+        parts += [
+            f"{'It' if parts else best.name} has no positive equilibrium near the counts",
+            *caveat,
+            ". ",
+        ]
+    elif best.undetermined:
+        parts += ["The counts cannot determine ", *joined(list(best.undetermined)), ". "]
+    if bootstrap:
+        share = _percent(bootstrap.probability_stable)
+        parts += [f"{share.capitalize()} of {bootstrap.replicates:,} bootstrap replicates have a stable one"]
+        average = record.probability_stable if len(record.fits) > 1 else None
+        parts += [". " if average is None else f" ({_percent(average)} over all the models, by weight). "]
+    if best.undetermined:
+        which = "those values" if len(best.undetermined) > 1 else "that value"
+        parts += [f"Rely on neither {which} nor predictions beyond the counts. "]
+    return [*parts[:-1], parts[-1].rstrip()] if parts else []
+
+
+def _blocks(record: Comparison, detailed: tuple[Fit, ...]) -> list[Block]:
+    census = record.census
+    what = ", ".join(name for name in census.columns[census.paired :] if name)
+    how = (
+        "stock and recruit pairs"
+        if census.paired
+        else "one-step predictions"
+        if record.method == "step"
+        else "counts on a trajectory"
+    )
+    scale = ", on the log scale" * (record.error == "log")
+    blocks: list[Block] = [
+        Heading(f"{what} in {census.source}"),
+        Paragraph(f"Fitted to {record.observations:,} {how}{scale}."),
+    ]
+    if len(record.fits) > 1:
+        blocks += _ranking(record)
+    blocks += [Paragraph(f"{each.name} could not be fitted. {each.reason}") for each in record.failed]
+    for fit in detailed:
+        blocks += _details(fit)
+        if fit is not record.best:  # the best fit's remarks are among the notes
+            blocks += [Paragraph(" ".join(fit.remarks))] if fit.remarks else []
+    if conclusion := _conclusion(record):
+        blocks.append(Paragraph(*conclusion, strong=True, digits=4))
+    return blocks
+
+
+def document(record: Comparison) -> list[Block]:
+    return _blocks(record, record.fits)
+
+
+def summary(record: Comparison) -> list[Block]:
+    return _blocks(record, record.fits if len(record.fits) <= _DETAILED else record.fits[:1])

@@ -1,0 +1,59 @@
+"""The list of models."""
+
+from typing import Any
+
+from popmap.commands.models.api import ModelList
+from popmap.model.constants import as_float
+from popmap.model.model import Model
+from popmap.output.document import Block, Paragraph, Phrase, Table
+from popmap.output.tables.model import model_data
+
+
+def _defaults(model: Model) -> list[str]:
+    values = [(each.name, each.default) for each in model.parameters if each.default]
+    for variable, rows in model.initial.items():
+        values += [(model.start_name(variable, row), value) for row, value in enumerate(rows)]
+    return [f"{flag}={value}" for flag, value in values]
+
+
+def data(record: ModelList) -> dict[str, Any]:
+    return {
+        "models": [
+            {
+                "name": model.name,
+                "description": model.description,
+                **model_data(model),
+                "parameters": {
+                    each.name: each.default and as_float(each.default) for each in model.parameters
+                },
+                "meanings": {each.name: each.description for each in model.parameters},
+                "initial": {variable: as_float(rows[0]) for variable, rows in model.initial.items() if rows},
+                "assume": model.assumptions,
+                "reference": model.reference or None,
+                "source": model.source,
+            }
+            for model in record.models
+        ]
+    }
+
+
+def rows(record: ModelList) -> Table:
+    return Table(
+        ("name", "equations", "defaults", "description", "source"),
+        [(m.name, m.equations, _defaults(m), m.description, m.source) for m in record.models],
+    )
+
+
+def document(record: ModelList) -> list[Block]:
+    return [rows(record)]
+
+
+def summary(record: ModelList) -> list[Block]:
+    def entry(model: Model) -> Phrase:
+        lines = [*map(str, model.equations), ", ".join(_defaults(model)), model.description]
+        return Phrase(["\n".join(filter(None, lines))])
+
+    table = Table(
+        ("name", "equations, defaults and description"), [(m.name, entry(m)) for m in record.models]
+    )
+    return [table, Paragraph("popmap iterate NAME --help says what each parameter means.")]

@@ -1,0 +1,87 @@
+"""For which parameter values does each equilibrium exist, and hold?"""
+
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from popmap.algebra.bridge import from_sympy
+from popmap.commands.stability.symbolic.derive import derive
+from popmap.commands.stability.symbolic.records import Derivation, SymbolicPoint
+from popmap.errors import InputError
+from popmap.model.grid import Grid
+from popmap.model.model import Model, read_condition
+from popmap.model.notes import gathered
+from popmap.model.tree import Expr, names
+from popmap.output.record import Record, only
+from popmap.workers.tasks import within
+
+_MOST_SETTINGS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions(Record):
+    """One derivation in `results` for each combination of the given values."""
+
+    view = "stability.symbolic"
+    grid: Grid
+    results: tuple[Derivation, ...]
+    explain: bool
+    notes: tuple[str, ...]
+
+    @property
+    def fixed_points(self) -> tuple[SymbolicPoint, ...]:
+        return only(self.results).fixed_points
+
+
+def _assumption(model: Model, text: str) -> Expr:
+    try:
+        condition = read_condition(text, (*model.parameter_names, *model.variables))
+    except InputError as error:
+        raise InputError(f"--assume: {error}\nGive a condition on the parameters, such as 'a > 1'.") from None
+    for variable in model.variables:
+        if variable in names(condition):
+            raise InputError(f"--assume is for parameters, and {variable} is a state. Use --domain for it.")
+    return condition
+
+
+def _work(grid: Grid, assume: Sequence[Expr], explain: bool) -> Iterator[tuple[int, bytes]]:
+    # Pickled here, so that the caller rebuilds the formulas of the last version alone.
+    for place, setting in enumerate(grid):
+        for result in derive(grid.model, setting, assume, explain):
+            yield place, pickle.dumps(result)
+
+
+def _notes(result: Derivation) -> Iterator[str]:
+    yield from result.notes
+    if any(point.solves for point in result.fixed_points):
+        yield (
+            "An entry with no closed form may stand for any number of equilibria, or none. "
+            "To find and judge them, give values and leave out --symbolic."
+        )
+    for place, point in enumerate(result.fixed_points, 1):
+        if point.remark:
+            state = ", ".join(f"{key} = {from_sympy(value)}" for key, value in point.partial.items())
+            yield f"{f'At {state}' if len(state) <= 60 else f'Equilibrium {place}'}: {point.remark}"
+
+
+def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bool) -> Conditions:
+    """Each equilibrium's formula and conditions. Parameters with no value in the grid stay symbols."""
+    grid.require_at_most(_MOST_SETTINGS, "stability --symbolic")
+    assumed = [_assumption(grid.model, text) for text in assume]
+    outcome = within(time_limit, _work, grid, assumed, explain)
+    latest = dict(outcome.items)
+    results = [
+        pickle.loads(latest[place]) if place in latest else Derivation(setting.values)
+        for place, setting in enumerate(grid)
+    ]
+    notes = list(gathered(grid, map(_notes, results)))
+    if outcome.failure:
+        notes.append(
+            f"The algebra failed part of the way ({outcome.cause}), so some of the answer was not found."
+        )
+    elif not outcome.finished:
+        notes.append(
+            f"The time limit of {time_limit:g} s ran out, so some of the answer was not found. "
+            "Give more of the parameters values, or raise --time-limit."
+        )
+    return Conditions(grid, tuple(results), explain, (*grid.notes, *notes))

@@ -1,0 +1,110 @@
+"""The whole derivation for one set of given values, in an order that leaves the most if time runs out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from popmap.algebra.bridge import from_sympy
+from popmap.algebra.pieces import Piece, next_switch
+from popmap.algebra.symbolic.closed_forms import branches
+from popmap.algebra.symbolic.factors import factors, is_undefined
+from popmap.algebra.symbolic.forms import for_reading, merged_powers, neat, product, size
+from popmap.commands.stability.symbolic.linear_test import plain_matrix, stages
+from popmap.commands.stability.symbolic.problem import Problem
+from popmap.commands.stability.symbolic.records import Branch, Derivation, SymbolicPoint
+from popmap.commands.stability.symbolic.search import Candidate, in_order, is_part_of_another, search
+from popmap.model.calculus import jacobian
+from popmap.model.grid import Setting
+from popmap.model.model import Model
+from popmap.model.tree import Expr
+
+
+def _point(candidate: Candidate) -> SymbolicPoint:
+    return SymbolicPoint(
+        {x.name: for_reading(value) for x, value in candidate.point.items()},
+        tuple(x.name for x in candidate.free),
+        tuple(for_reading(neat(each)) for each in candidate.unsolved),
+    )
+
+
+def _with_points(result: Derivation, points: Sequence[SymbolicPoint]) -> Derivation:
+    continua = tuple(each for each in points if each.unknowns and not each.solves)
+    return replace(
+        result, fixed_points=tuple(each for each in points if each not in continua), continua=continua
+    )
+
+
+def _factored(term: Any) -> Any:
+    """A balance with its plain factors taken out: x*(a*exp(-b*x) - 1)."""
+    weight, parts = factors(term, False)
+    outside = product(1, tuple(part for part in parts if part[0].is_Symbol and part[1] > 0))
+    forms = [
+        product(weight, parts, grouped=True),
+        outside * neat(merged_powers((term / outside).expand(deep=False))),
+    ]
+    return for_reading(min(forms, key=size))
+
+
+def _has_value(problem: Problem, piece: Piece) -> bool:
+    return not any(is_undefined(problem.formula(rule)) for rule in piece[0])
+
+
+def _branch(problem: Problem, piece: Piece) -> Branch:
+    rules, condition = piece
+    slopes = () if next_switch(*rules) else jacobian(rules, problem.model.states)
+    return Branch(
+        condition,
+        tuple(_factored(problem.formula(each)) for each in problem.model.balances(rules)),
+        plain_matrix(tuple(tuple(neat(problem.formula(each)) for each in row) for row in slopes)),
+    )
+
+
+def _undefined(problem: Problem, found: list[Candidate]) -> Iterator[str]:
+    """A note for each point in the domain that would be an equilibrium if the rule had a value there."""
+    for candidate in found:
+        undefined = not any(map(problem.region.allows, candidate.solved.values()))
+        if undefined and not candidate.free and problem.region.allows(candidate.inside):
+            place = ", ".join(f"{x} = {from_sympy(value)}" for x, value in candidate.point.items())
+            yield f"The rule is undefined at {place}, so that is not counted as an equilibrium."
+
+
+def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool) -> Iterator[Derivation]:
+    """Ever fuller versions of the result. The last is `finished`."""
+    problem = Problem(model, setting.parameters, assume)
+    yield (result := Derivation(setting.values, problem.assumptions))
+    region, pieces = problem.region, list(branches(model.rules_at(setting.parameters)))
+    pieces = [piece for piece in pieces if _has_value(problem, piece)]
+    if not pieces:
+        yield replace(result, finished=True, notes=("The rule is undefined at these values.",))
+        return
+    found: list[Candidate] = []
+    for _ in search(problem, pieces, found):
+        yield _with_points(result, [_point(each) for each in found if region.allows(each.exists)])
+
+    real = [
+        each for each in found if region.allows(each.real) and not is_part_of_another(each, found, problem)
+    ]
+    inside = [each for each in real if region.allows(each.exists)]
+    outside = tuple(_point(each) for each in real if each not in inside and not each.free)
+    inside = [each for each in inside if not problem.rules_out(each.unsolved, each.exists)]
+    result = replace(
+        result,
+        outside_domain=outside,
+        complete=not any(each.unsolved for each in inside),
+        notes=tuple(_undefined(problem, found)),
+    )
+    yield _with_points(result, list(map(_point, inside)))
+    inside = in_order(inside, problem)
+    points = list(map(_point, inside))
+    if explain:
+        result = replace(result, branches=tuple(_branch(problem, piece) for piece in pieces))
+    # One stage at a time for all the points, so that a hard one does not starve the others.
+    work = {place: stages(problem, each, points[place], explain) for place, each in enumerate(inside)}
+    while work:
+        for place in sorted(work, key=lambda place: sum(map(size, inside[place].point.values()))):
+            if point := next(work[place], None):
+                points[place] = point
+                yield _with_points(result, points)
+            else:
+                del work[place]
+    yield replace(_with_points(result, points), finished=True)

@@ -1,0 +1,104 @@
+"""Solves each piece of a rule, and gathers the solutions that are equilibria for some parameter values."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cmp_to_key
+from typing import Any
+
+from popmap.algebra.pieces import Piece
+from popmap.algebra.rational_form import Undefined
+from popmap.algebra.symbolic.elimination import Solution, solutions
+from popmap.algebra.symbolic.factors import divisors, vanishes
+from popmap.algebra.symbolic.forms import size
+from popmap.algebra.symbolic.inequalities.claims import (
+    NEVER,
+    Claim,
+    every,
+    loosely,
+    negated,
+    nonzero,
+    positive,
+    some,
+)
+from popmap.commands.stability.symbolic.problem import Problem
+
+
+@dataclass
+class Candidate:
+    """`solved` holds, for each piece that the point solves, when it does so and the piece is defined."""
+
+    point: dict[Any, Any]
+    free: list[Any]
+    unsolved: tuple[Any, ...]
+    inside: Claim  # that it lies in the domain
+    solved: dict[Piece, Claim] = field(default_factory=dict)
+    real: Claim = NEVER  # that it solves the piece which applies there
+
+    @property
+    def exists(self) -> Claim:
+        return every(self.real, loosely(self.inside))
+
+    def holds(self, other: "Candidate") -> bool:
+        """Whether the other's point is one of this one's."""
+        place = {x: other.point[x] for x in self.free}
+        try:
+            return all(vanishes(value.xreplace(place) - other.point[x]) for x, value in self.point.items())
+        except Undefined:
+            return False
+
+
+def _candidate(problem: Problem, found: Solution) -> Candidate:
+    point = {x: found.values.get(x, x) for x in problem.unknowns}
+    free = [x for x in problem.unknowns if x not in found.values]
+    return Candidate(point, free, found.unsolved, problem.claim(problem.model.domain, point))
+
+
+def search(problem: Problem, pieces: list[Piece], found: list[Candidate]) -> Iterator[None]:
+    """Adds to `found`, pausing after each solution."""
+    for piece in pieces:
+        rules, condition = piece
+        equations = [problem.formula(each) for each in problem.model.balances(rules)]
+        for solution in solutions(equations, problem.unknowns):
+            new = _candidate(problem, solution)
+            needs = every(*(positive(each) for each in solution.positive if not vanishes(each)))
+            needs = every(needs, *(nonzero(each) for value in new.point.values() for each in divisors(value)))
+            applies = problem.claim(condition, new.point)
+            if not problem.region.allows(needs):
+                continue
+            same = (
+                old
+                for old in found
+                if (old.free, old.unsolved) == (new.free, new.unsolved) and old.holds(new)
+            )
+            if (candidate := next(same, new)) is new:
+                found.append(new)
+            solved = every(needs, problem.defined(rules, new.point))
+            candidate.solved[piece] = some(candidate.solved.get(piece, NEVER), solved)
+            candidate.real = some(candidate.real, every(solved, loosely(applies)))
+            yield
+
+
+def is_part_of_another(candidate: Candidate, found: list[Candidate], problem: Problem) -> bool:
+    """Whether it lies on a continuum of equilibria whenever it exists."""
+    for other in found:
+        if len(other.free) > len(candidate.free) and not other.unsolved and other.holds(candidate):
+            on_it = some(*(problem.claim(condition, candidate.point) for _, condition in other.solved))
+            if not problem.region.where(candidate.exists).allows(negated(on_it)):
+                return True
+    return False
+
+
+def in_order(found: list[Candidate], problem: Problem) -> list[Candidate]:
+    """In ascending order of state where that does not depend on the parameters, and else simplest first."""
+
+    def compare(first: Candidate, second: Candidate) -> int:
+        if first.free or second.free:
+            return len(first.free) - len(second.free)
+        gaps = (first.point[x] - second.point[x] for x in problem.unknowns)
+        gap = next((each for each in gaps if not vanishes(each)), None)
+        if gap is None or size(gap) > 80:
+            return 0
+        return problem.region.where(first.exists, second.exists).sign(gap)
+
+    simplest = sorted(found, key=lambda each: sum(map(size, each.point.values())))
+    return sorted(simplest, key=cmp_to_key(compare)) if len(found) <= 6 else simplest

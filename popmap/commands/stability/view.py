@@ -1,0 +1,189 @@
+"""Equilibria and their verdicts, ending in the conclusion."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from popmap.commands.stability.api import Stability
+from popmap.dynamics.equilibria.records import Equilibria
+from popmap.model.grid import Setting
+from popmap.output.cells import telling_digits
+from popmap.output.document import (
+    Block,
+    Cell,
+    Display,
+    Paragraph,
+    Phrase,
+    Table,
+    assignments,
+    joined,
+    separated,
+)
+from popmap.output.tables.equilibria import (
+    VERDICT_COLUMNS,
+    basin_sentence,
+    continuum_sentence,
+    fixed_point_data,
+    fixed_point_table,
+    place,
+    point_digits,
+    sentence,
+    slope_cells,
+    slope_columns,
+)
+from popmap.output.tables.model import introduction, left_out, model_data
+
+_MOST_SENTENCES, _MOST_ROWS = 6, 60
+
+
+def _result_data(result: Equilibria) -> dict[str, Any]:
+    long_run = None
+    if result.long_run:
+        from popmap.commands.classify.view import fate_data
+
+        long_run = fate_data(result.long_run)
+    return {
+        "parameters": result.parameters,
+        "completeness": result.completeness,
+        "reason": result.reason or None,
+        "region": result.region,
+        "fixed_points": [fixed_point_data(point) for point in result.fixed_points],
+        "continua": [vars(each) for each in result.continua],
+        "outside_domain": [fixed_point_data(point) for point in result.outside_domain],
+        "basins": [vars(each) for each in result.basins] or None,
+        "long_run": long_run,
+    }
+
+
+def data(record: Stability) -> dict[str, Any]:
+    derivative, single = record.derivative, len(record.grid.model.states) == 1
+    head = model_data(record.grid.model) | {
+        "derivative": derivative[0][0] if derivative and single else derivative
+    }
+    results = [_result_data(result) for result in record.results]
+    return head | ({"results": results} if record.grid.varying else results[0])
+
+
+def rows(record: Stability) -> Table:
+    """A continuum, or a setting with no equilibrium found, has a row too, so that nothing goes unseen."""
+    model, table = record.grid.model, []
+    formulas = [f"formula_{key}" for key in model.variables] if len(model.variables) > 1 else ["formula"]
+    columns = [*model.variables, *slope_columns(len(model.states)), *VERDICT_COLUMNS, *formulas]
+    blank = [None] * len(columns)
+    for setting, result in zip(record.grid, record.results, strict=True):
+        lead = list(setting.varying.values())
+        for point in result.fixed_points:
+            facts = [
+                *slope_cells(point, len(model.states)),
+                *(getattr(point, key) for key in VERDICT_COLUMNS),
+            ]
+            closed = [(point.formula or {}).get(key) for key in model.variables]
+            table.append([*lead, *point.state.values(), *facts, *closed, result.completeness, None])
+        table += [[*lead, *blank, result.completeness, each.description] for each in result.continua]
+        if lead and not result.fixed_points and not result.continua:
+            table.append([*lead, *blank, result.completeness, None])
+    return Table([*record.grid.varying, *columns, "completeness", "continuum"], table)
+
+
+def coverage(result: Equilibria) -> Paragraph:
+    found, outside = result.fixed_points or result.continua, result.outside_domain
+    if result.reason:
+        claim = (
+            f"Searched for {result.region}. There may be {'others' if found else 'some'}: {result.reason}."
+        )
+    else:
+        claim = f"Proved: there is no {'other ' if found else ''}equilibrium for {result.region}."
+    places = separated([place(point) for point in outside[:3]], "; ")
+    aside = [" Set aside, as outside the domain: ", places, "; and more." if outside[3:] else "."]
+    return Paragraph(claim, *(aside if outside else ()))
+
+
+def _instead(result: Equilibria, setting: Setting) -> list[Cell]:
+    if result.long_run is None:
+        return []
+    from popmap.commands.classify.view import fate_phrase
+
+    return [" From ", assignments(setting.initial), " the population ", fate_phrase(result.long_run), "."]
+
+
+def conclusion(result: Equilibria, setting: Setting) -> Iterator[Paragraph]:
+    digits, points = point_digits(result.fixed_points), result.fixed_points
+    stable = [point for point in points if point.verdict == "stable"]
+    if result.basins:
+        yield basin_sentence(result.basins, digits)
+    elif len(stable) > _MOST_SENTENCES:
+        yield Paragraph(
+            f"{len(stable)} of these are stable. Where the population settles depends on its start.",
+            strong=True,
+        )
+    elif stable:
+        fates = [
+            Phrase(["near ", place(point), " settles there" if any(point.state.values()) else " dies out"])
+            for point in stable
+        ]
+        yield Paragraph(
+            "A population that starts ", *joined(fates, ", and one "), ".", strong=True, digits=digits
+        )
+    elif points and not result.continua:
+        unsure = result.reason or any(point.verdict == "undecided" for point in points)
+        words = "No equilibrium is known to be stable." if unsure else "No equilibrium is stable."
+        yield Paragraph(words, *_instead(result, setting), strong=True)
+    elif not result.continua:
+        words = "No equilibrium was found." if result.reason else "There is no equilibrium."
+        yield Paragraph(words, *_instead(result, setting), strong=True)
+
+
+def _one(record: Stability, most_rows: int | None) -> Iterator[Block]:
+    result, single = record.results[0], len(record.grid.model.states) == 1
+    points = result.fixed_points
+    if single and record.derivative:
+        yield Display("slope", record.derivative[0][0])
+    if points:
+        yield fixed_point_table(record.grid.model, points[:most_rows])
+    if most_rows and points[most_rows:]:
+        yield left_out(len(points) - most_rows)
+    if len(points) <= _MOST_SENTENCES:
+        yield from (sentence(point, point_digits(points), formulas=not single) for point in points)
+    yield from map(continuum_sentence, result.continua[:most_rows])
+    yield coverage(result)
+    yield from conclusion(result, record.grid.setting())
+
+
+def _several(record: Stability, most_rows: int | None) -> Iterator[Block]:
+    pairs = list(zip(record.grid, record.results, strict=True))
+    listed = [(point, setting.varying) for setting, result in pairs for point in result.fixed_points]
+    if listed:
+        yield fixed_point_table(record.grid.model, *map(list, zip(*listed[:most_rows], strict=True)))
+    if most_rows and listed[most_rows:]:
+        yield left_out(len(listed) - most_rows)
+    unproved = sum(bool(result.reason) for result in record.results)
+    region = record.grid.model.domain_text
+    regions = {result.region for result in record.results}
+    yield Paragraph(
+        f"Searched for {region}; at {unproved} of the {len(pairs)} settings there may be others."
+        if unproved
+        else f"Proved: there is no other equilibrium for {max(regions, key=len)}."
+    )
+    digits = telling_digits(*zip(*(setting.varying.values() for setting, _ in pairs), strict=True))
+    for setting, result in pairs[:most_rows]:
+        said = [*map(continuum_sentence, result.continua), *conclusion(result, setting)]
+        if len(pairs) <= _MOST_SENTENCES or not result.fixed_points or result.continua:
+            yield from (
+                Paragraph(assignments(setting.varying), ": ", *each.parts, digits=digits) for each in said
+            )
+
+
+def _blocks(record: Stability, most_rows: int | None) -> list[Block]:
+    if record.explain:
+        from popmap.commands.stability.worked_solution import worked_solution
+
+        return worked_solution(record)
+    body = _several if record.grid.varying else _one
+    return [*introduction(record.grid, starts=False), *body(record, most_rows)]
+
+
+def document(record: Stability) -> list[Block]:
+    return _blocks(record, None)
+
+
+def summary(record: Stability) -> list[Block]:
+    return _blocks(record, _MOST_ROWS)

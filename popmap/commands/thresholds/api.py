@@ -1,0 +1,167 @@
+"""At exactly which values of a parameter does the behaviour change, and how?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from popmap.dynamics.continuation.records import Branch, Coverage, Threshold
+from popmap.dynamics.continuation.survey import Loose, survey
+from popmap.dynamics.cycles.records import LONGEST_PERIOD, USUAL_MAX_PERIOD, orbit_name
+from popmap.errors import InputError
+from popmap.model.catalogue import ModelFiles
+from popmap.model.constants import as_float
+from popmap.model.grid import Grid, prepare
+from popmap.model.model import Model
+from popmap.model.tree import Expr
+from popmap.model.values import Values
+from popmap.output.record import Record, seconds, whole_number
+from popmap.workers.tasks import Task
+
+_MOST_REMARKS = 6
+_REMARKS = {
+    "edge": "A stable {orbit} crosses the edge of the domain near {at}.",
+    "unbounded": "The {orbit} grows without bound on the way to {at}.",
+    "overflow": "The {orbit} passes 1e100 in size near {at}, and is followed no further.",
+    "lost": "The {orbit} could not be followed past {at}, so thresholds beyond there may be missing.",
+    "unborn": "The {orbit} born at {at} could not be followed, so any thresholds on it are missing.",
+    "unsolved": "Something changes for the {orbit} near {at}, but it could not be solved for.",
+    "continuum": "Some equilibria form a continuum, as at {at}. Only isolated orbits are followed.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds(Record):
+    """The thresholds in ascending order, and the branches of equilibria and cycles that were followed."""
+
+    view = "thresholds"
+    grid: Grid
+    parameter: str
+    low: float
+    high: float
+    max_period: int
+    thresholds: tuple[Threshold, ...]
+    branches: tuple[Branch, ...]
+    coverage: Coverage
+    notes: tuple[str, ...]
+
+
+def thresholds(
+    model: str | Model,
+    /,
+    *,
+    max_period: int = USUAL_MAX_PERIOD,
+    time_limit: float = 10,
+    domain: str | None = None,
+    models: ModelFiles = (),
+    set: Mapping[str, Values] | None = None,
+    **values: Values,
+) -> Thresholds:
+    """Solve for the values at which an equilibrium, or a cycle of period up to `max_period`, changes.
+
+    One parameter takes a range, such as `r="2.5:4"`. The search stops after `time_limit` seconds, and keeps
+    what it has.
+    """
+    max_period, time_limit = whole_number("--max-period", max_period, 1, LONGEST_PERIOD), seconds(time_limit)
+    grid = prepare(model, values, set, domain=domain, models=models, start="given")
+    grid.model.require_fixed_rule("thresholds")
+    parameter, low, high = _range(grid)
+    max_period = 1 if grid.model.continuous else max_period
+    with Task(time_limit, survey, grid, parameter, low, high, max_period, time_limit) as task:
+        import sympy  # noqa: F401  (it loads while the search runs)
+
+        outcome = task.collect()
+    reports = outcome.items
+    latest = dict(each for each in reports if isinstance(each, tuple))
+    found = [
+        replace(each, formula=each.formula and _readable(each.formula)) for each in _merged(latest.values())
+    ]
+    coverage = [Coverage(), *(each for each in reports if isinstance(each, Coverage))][-1]
+    loose = [each for each in reports if isinstance(each, Loose) and low <= each.value <= high]
+    notes = [*grid.notes, *list(dict.fromkeys(_remarks(parameter, loose, found, low, high)))[:_MOST_REMARKS]]
+    if outcome.failure:
+        notes.append(f"The search failed ({outcome.cause}), so thresholds may be missing.")
+    elif not coverage.finished:
+        notes.append(
+            f"The time limit ran out at period {coverage.periods + 1}, so thresholds may be missing. A "
+            "longer "
+            "--time-limit, a narrower range or a smaller --max-period may help."
+        )
+    branches = sorted((each for each in reports if isinstance(each, Branch)), key=lambda each: each.period)
+    return Thresholds(
+        grid, parameter, low, high, max_period, tuple(found), tuple(branches), coverage, tuple(notes)
+    )
+
+
+def _readable(formula: Expr) -> Any:
+    """In sympy, which left to itself would break (33/13)^(33/10) into its primes."""
+    import sympy
+
+    from popmap.algebra.bridge import to_sympy
+
+    if formula.op == "^" and formula.args[1].op == "number" and formula.args[1].value.denominator > 2:
+        return sympy.Pow(*map(to_sympy, formula.args), evaluate=False)
+    return to_sympy(formula)
+
+
+def _range(grid: Grid) -> tuple[str, float, float]:
+    names = grid.model.parameter_names
+    if not names:
+        raise InputError(
+            "thresholds varies a parameter, and this model has none. Put a name in place of a number."
+        )
+    if starts := [flag for flag in grid.varying if flag not in names]:
+        raise InputError(
+            f"--{starts[0]} is a start, and thresholds do not depend on it. Give a parameter a range."
+        )
+    if len(grid.varying) > 1:
+        flags = " and ".join(f"--{flag}" for flag in grid.varying)
+        raise InputError(
+            f"thresholds varies one parameter, but {flags} have several values. Give all but one a single "
+            "value."
+        )
+    parameter = (grid.varying or names)[0]
+    if not grid.axes[parameter].is_range:
+        raise InputError(f"thresholds needs a range for one parameter, such as --{parameter} FIRST:LAST.")
+    ends = [as_float(end) for end in grid.axes[parameter].ends]
+    low, high = min(ends), max(ends)
+    if not max(-low, high) * 1e-12 < high - low < math.inf:
+        raise InputError(
+            f"--{parameter}: the ends of the range must be within the range of floats, and differ in "
+            "their first 12 digits."
+        )
+    return parameter, low, high
+
+
+def _merged(found: Iterable[Threshold]) -> list[Threshold]:
+    """In ascending order, and with the orbits that change in the same way at the same value as one entry."""
+    merged: dict[tuple[object, ...], Threshold] = {}
+    for each in sorted(
+        found, key=lambda each: (each.value, each.period, [s[0] for s in each.states.values()])
+    ):
+        key = each.value, each.type, each.period, each.criticality
+        if first := merged.get(key):
+            lead, other = (
+                (each, first)
+                if "stable" in (each.below, each.above) and "stable" not in (first.below, first.above)
+                else (first, each)
+            )
+            each = replace(lead, orbits=lead.orbits + other.orbits)
+        merged[key] = each
+    return list(merged.values())
+
+
+def _remarks(
+    parameter: str, loose: Sequence[Loose], found: Sequence[Threshold], low: float, high: float
+) -> Iterator[str]:
+    """A curve often ends just where it meets another, and then that threshold says all there is."""
+    span = high - low
+    for each in loose:
+        near = 1e-4 * min(span, abs(each.value)) + 1e-7 * span
+        if each.what in ("unbounded", "unborn") or not any(abs(each.value - t.value) <= near for t in found):
+            value = 0 if low < 0 < high and abs(each.value) < 1e-8 * span else each.value
+            yield _REMARKS[each.what].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(each.period))
+        if each.what == "continuum":
+            return

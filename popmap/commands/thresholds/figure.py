@@ -1,0 +1,103 @@
+"""Branches of equilibria and cycles, solid where stable, with the thresholds labelled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from popmap.commands.thresholds.api import Thresholds
+from popmap.dynamics.continuation.records import Branch, Threshold
+from popmap.engine.lanes import Array
+from popmap.output.cells import readable_number, telling_digits
+from popmap.output.drawing import styles
+from popmap.output.drawing.picture import Labels, Layer, Line, Panel, Picture, Points, Scale
+from popmap.output.drawing.styles import Style
+from popmap.output.panels.common import fitted, titled
+from popmap.output.panels.windows import finite
+
+_MOST_STATES, _MOST_LABELS = 3, 10
+
+
+def branch_curve(branches: Sequence[Branch], variable: str, stable: bool) -> tuple[Array, Array]:
+    """The stable or the unstable parts of every point of the branches, as one broken line."""
+    x, y = [np.empty(0)], [np.empty(0)]
+    for branch in branches:
+        kept = np.asarray(branch.stable, bool) == stable
+        for column in branch.states[variable].T if kept.any() else ():
+            x.append(np.append(branch.values, np.nan))
+            y.append(np.append(np.where(kept, column, np.nan), np.nan))
+    return np.concatenate(x), np.concatenate(y)
+
+
+def _lines(branches: Sequence[Branch], variable: str, short: bool) -> Iterator[Line]:
+    """Cycles are thinner than equilibria, and lie beneath them. A terminal cannot show that."""
+    for name, colour, width in (("cycle", styles.VERMILION, 1.1), ("equilibrium", styles.BLUE, 2.0)):
+        own = [each for each in branches if (each.period > 1) == (name == "cycle")]
+        for stable in (False, True):
+            if len((curve := branch_curve(own, variable, stable))[0]):
+                style = Style(colour, () if stable else styles.DASHED, width if stable else 0.75 * width)
+                verdict = "stable" if stable else "unstable"
+                yield Line(
+                    *curve,
+                    replace(style, colour=styles.BLUE) if short else style,
+                    verdict if short else f"{verdict} {name}",
+                )
+
+
+def _height(record: Thresholds, variable: str) -> Scale:
+    """A branch that runs off to infinity is cut where it dwarfs the rest."""
+    stations, usual = np.linspace(record.low, record.high, 41), [0.0]
+    for branch in record.branches:
+        order, sizes = np.argsort(branch.values), np.abs(branch.states[variable]).max(1)
+        along = finite(np.interp(stations, branch.values[order], sizes[order], np.nan, np.nan))
+        usual += [float(np.median(along))] if len(along) else []
+    marked = finite(*(orbit[variable] for each in record.thresholds for orbit in each.orbits))
+    heights, most = finite(*(branch.states[variable] for branch in record.branches)), 5 * max(usual) or np.inf
+    return fitted(variable, finite(heights.clip(-most, most), marked), 0.08)
+
+
+def _label(threshold: Threshold, digits: int) -> str:
+    orbit = f"{threshold.period}-cycle " if threshold.period > 1 else ""
+    return f"{orbit}{threshold.type} at {readable_number(threshold.value, digits)}"
+
+
+def _picture(record: Thresholds, short: bool) -> Picture:
+    variables, found, remarks = record.grid.model.variables, record.thresholds, list[str]()
+    x, panels = fitted(record.parameter, [record.low, record.high], 0.01), list[Panel]()
+    named = sorted(found, key=lambda each: each.period)[:_MOST_LABELS]
+    digits = telling_digits([each.value for each in named])
+    for variable in variables[: 1 if short else _MOST_STATES]:
+        layers: list[Layer] = list(_lines(record.branches, variable, short))
+        points = [(each.value, y) for each in found for orbit in each.orbits for y in orbit[variable]]
+        if points:
+            across, up = np.array(points).T
+            layers.append(
+                Points(
+                    across,
+                    up,
+                    Style(shape=styles.DIAMOND._replace(size=4.5 if len(points) < 30 else 2.5)),
+                    "threshold",
+                )
+            )
+        if named and not panels:
+            # Each label goes to a different point of its cycle, or a cascade's labels would pile up.
+            heights = [np.sort(each.states[variable])[-(place % 2)] for place, each in enumerate(named)]
+            layers.append(
+                Labels([each.value for each in named], heights, [_label(each, digits) for each in named])
+            )
+        panels.append(Panel(x, _height(record, variable), layers, height=1 if panels else 1.6))
+    if len(named) < len(found):
+        remarks.append(f"{len(named)} of the {len(found)} thresholds are labelled.")
+    if not found:
+        remarks.append("No threshold was found." if record.branches else "No equilibrium or cycle was found.")
+    if not record.coverage.finished:
+        remarks.append("The time limit cut the search short.")
+    return titled(record.grid, [panels], remarks, starts=False, swept=[record.parameter])
+
+
+def picture(record: Thresholds) -> Picture:
+    return _picture(record, short=False)
+
+
+def summary(record: Thresholds) -> Picture:
+    return _picture(record, short=True)

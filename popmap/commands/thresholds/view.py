@@ -1,0 +1,169 @@
+"""Thresholds in a table, what happens at those that a population would meet, and what was searched."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from popmap.commands.thresholds.api import Thresholds
+from popmap.dynamics.continuation.records import Threshold
+from popmap.dynamics.cycles.records import named_periods, orbit_name
+from popmap.model.constants import as_float
+from popmap.output.cells import readable_number, telling_digits
+from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments, joined
+from popmap.output.tables.model import equations, left_out, model_data
+
+_DIGITS, _MOST_ROWS, _MOST_SENTENCES = 11, 40, 8
+_KEYS = ("value", "formula", "type", "period", "criticality", "below", "above", "ratio", "rotation")
+
+
+def _searched(record: Thresholds) -> str:
+    model, coverage = record.grid.model, record.coverage
+    if not coverage.periods:
+        return "The search was cut short before it had finished with the equilibria."
+    what = (
+        "Equilibria"
+        if coverage.periods == 1
+        else f"Orbits of {named_periods(range(1, coverage.periods + 1))}"
+    )
+    longer = ""
+    if record.max_period > coverage.periods:
+        longer = (
+            f" Longer cycles, up to period {record.max_period}, were found only by doubling and by "
+            "simulation."
+        )
+    elif model.continuous and len(model.states) > 1:
+        longer = " Limit cycles were not followed."
+    return (
+        f"{what} were sought for {model.domain_text} at {coverage.stations} values of {record.parameter}, "
+        "and each "
+        f"was followed across the range.{longer} This is no proof: an orbit that exists only between two "
+        "of those "
+        "values can be missed."
+    )
+
+
+def data(record: Thresholds) -> dict[str, Any]:
+    given = {key: value for key, value in record.grid.setting().values.items() if key != record.parameter}
+    return model_data(record.grid.model) | {
+        "parameter": record.parameter,
+        "range": [record.low, record.high],
+        "parameters": given,
+        "max_period": record.max_period,
+        "thresholds": [
+            {key: getattr(each, key) for key in (*_KEYS, "states")} | {"other_orbits": each.orbits[1:]}
+            for each in record.thresholds
+        ],
+        "completeness": "searched",
+        "searched": vars(record.coverage)
+        | {"branches": len(record.branches), "description": _searched(record)},
+    }
+
+
+def _first_point(threshold: Threshold) -> dict[str, float]:
+    return {key: float(series[0]) for key, series in threshold.states.items()}
+
+
+def rows(record: Thresholds) -> Table:
+    table = [
+        [*(getattr(each, key) for key in _KEYS), *_first_point(each).values()] for each in record.thresholds
+    ]
+    return Table([*_KEYS, *record.grid.model.variables], table)
+
+
+def _change(each: Threshold) -> str:
+    """What becomes of the orbit as the parameter rises."""
+    if not each.below or not each.above:
+        return "appears" if each.above else "vanishes" if each.below else ""
+    return f"{'stays' if each.below == each.above else 'turns'} {each.above}"
+
+
+def _offspring(each: Threshold) -> tuple[str, list[Cell]]:
+    """What branches off, and any words that follow it."""
+    if each.rotation:
+        thing, unit = ("limit cycle", "") if each.type == "hopf" else ("invariant loop", " steps")
+        return thing, [
+            " Oscillations there have a period of about ",
+            float(f"{each.rotation:.4g}"),
+            f"{unit}.",
+        ]
+    if each.type == "pitchfork":
+        return "pair of " + ("equilibria" if each.period == 1 else f"{each.period}-cycles"), []
+    return orbit_name(2 * each.period), []
+
+
+def _story(each: Threshold) -> list[Cell]:
+    name, loses = orbit_name(each.period), each.below == "stable"
+    orbit = Phrase(["the ", name, " through " if each.period > 1 else " ", assignments(_first_point(each))])
+    if each.type == "fold":
+        pair = [f"a stable and an unstable {name} ", "meet and vanish" if loses else "appear together"]
+        ending = f": a window of period {each.period} {'closes' if loses else 'opens'}."
+        if each.period == 1:
+            ending = ". Beyond that, a population that was there collapses or jumps." if loses else "."
+        return [*pair, ", at ", assignments(_first_point(each)), ending]
+    if each.type == "border":
+        return [orbit, f" meets a corner or a jump of the rule, and {_change(each)}."]
+    parts: list[Cell] = [orbit, " loses its stability" if loses else " becomes stable"]
+    if each.type == "transcritical":
+        return [*parts, "."]
+    thing, after = _offspring(each)
+    if each.criticality == "supercritical":
+        parts.append(f", and a stable {thing} " + ("grows out of it" if loses else "shrinks into it"))
+    elif each.criticality:
+        parts.append(
+            f" as an unstable {thing} "
+            + ("closes in on it, so the population jumps away" if loses else "leaves it")
+        )
+    return [*parts, ".", *after]
+
+
+def _cascades(record: Thresholds) -> Iterator[Paragraph]:
+    if flips := sorted((each for each in record.thresholds if each.ratio), key=lambda each: each.period):
+        ratios = [Phrase([each.ratio, f" (period {each.period})"]) for each in flips[:12]]
+        yield Paragraph(
+            "Each gap between period doublings, divided by the next: ",
+            *joined(ratios),
+            ". In a cascade to chaos these ratios approach Feigenbaum's constant, 4.6692.",
+        )
+
+
+def _blocks(record: Thresholds, most_rows: int | None) -> Iterator[Block]:
+    grid, model, found = record.grid, record.grid.model, record.thresholds
+    ends = sorted(grid.axes[record.parameter].ends, key=as_float)
+    span = f"{record.parameter} from {ends[0]} to {ends[1]}"
+    others = [key for key in model.parameter_names if key != record.parameter]
+    values = [f"{key} = {grid.axes[key]}" + " (default)" * (key in grid.defaulted) for key in others]
+    yield Heading(f"{model.name if model.source else 'Model'} with {', '.join([span, *values])}")
+    yield from equations(model)
+    digits = max(_DIGITS, telling_digits(each.value for each in found))
+    if found:
+        columns: dict[str, list[Cell]] = {
+            record.parameter: [each.value for each in found],
+            "formula": [
+                None if each.formula is None or each.formula.is_Integer else each.formula for each in found
+            ],
+            "type": [each.type for each in found],
+            "period": [None if model.continuous else each.period for each in found],
+            "criticality": [each.criticality for each in found],
+            "the orbit": [_change(each) for each in found],
+        }
+        shown = {key: cells for key, cells in columns.items() if any(cell is not None for cell in cells)}
+        yield Table(list(shown), list(zip(*shown.values(), strict=True))[:most_rows], digits)
+    if most_rows and found[most_rows:]:
+        yield left_out(len(found) - most_rows)
+    yield Paragraph(_searched(record))
+    yield from _cascades(record)
+    met = [each for each in found if "stable" in (each.below, each.above)]
+    told = sorted(sorted(met, key=lambda each: each.period)[:_MOST_SENTENCES], key=lambda each: each.value)
+    for each in told:
+        value = readable_number(each.value, max(7, telling_digits(other.value for other in told)))
+        yield Paragraph(f"At {record.parameter} = {value}, ", *_story(each), strong=True)
+    if not met:
+        words = "No stable orbit was found to change" if found else "No threshold was found"
+        yield Paragraph(f"{words} for {span}.", strong=True)
+
+
+def document(record: Thresholds) -> list[Block]:
+    return list(_blocks(record, None))
+
+
+def summary(record: Thresholds) -> list[Block]:
+    return list(_blocks(record, _MOST_ROWS))

@@ -1,0 +1,236 @@
+"""The curve that one equilibrium or cycle traces as the parameter moves, in floats.
+
+A place on it is one vector: the p points in turn, then the parameter. Lengths are measured in `units`, one
+for each entry, which follow the entries' own sizes, so that nothing depends on the model's scale.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx
+from numpy.typing import NDArray
+
+from popmap.algebra.balls import balls
+from popmap.dynamics.continuation.family import Family, Piece
+from popmap.dynamics.cycles.shooting import shooting_matrix
+from popmap.engine.lanes import Array
+
+Eigenvalues = NDArray[Any]
+_NEWTON_STEPS, _CONVERGED, _PINNED_UNIT = 7, 1e-8, 1e-250
+
+
+def length(change: Array, units: Array) -> float:
+    return float(np.abs(change / units).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    place: Array
+    units: Array
+    tangent: Array
+    eigenvalues: Eigenvalues  # a cycle's are its multipliers
+    continuous: bool
+
+    @property
+    def value(self) -> float:
+        return float(self.place[-1])
+
+    @cached_property
+    def margins(self) -> Array:
+        """How far each eigenvalue is beyond the border of stability."""
+        return self.eigenvalues.real if self.continuous else np.abs(self.eigenvalues) - 1
+
+    @cached_property
+    def noise(self) -> float:
+        """An eigenvalue that stays on the border, as at a centre, must not flicker with rounding."""
+        size = float(np.abs(self.eigenvalues).max()) if self.continuous else 1
+        return size * (1e-11 if len(self.eigenvalues) > 1 else 1e-13)
+
+    @cached_property
+    def outside(self) -> NDArray[np.bool_]:
+        return self.margins > self.noise
+
+    @cached_property
+    def signature(self) -> tuple[int, int]:
+        """Every threshold changes one: how many eigenvalues are unstable, and if an odd number are < 0."""
+        beyond = self.eigenvalues[self.outside]
+        return len(beyond), int((beyond.real < 0).sum() % 2)
+
+    @property
+    def stable(self) -> bool:
+        return bool((self.margins < -self.noise).all())
+
+    @property
+    def from_singular(self) -> float:
+        """How near an eigenvalue is to +1 (in a flow, to 0), where curves end, turn or cross."""
+        sizes = np.abs(self.eigenvalues - (not self.continuous))
+        return float(sizes.min() / (sizes.max() or 1) if self.continuous else sizes.min())
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Each point keeps to one smooth piece of the rule. A state that stays at zero is not `free`."""
+
+    family: Family
+    pieces: tuple[Piece, ...]
+    free: NDArray[np.bool_]
+
+    @classmethod
+    def through(cls, family: Family, orbit: Array, value: float) -> Curve | None:
+        pieces = [family.whole.smooth_at(point, value) for point in orbit.tolist()]
+        smooth = tuple(piece for piece in pieces if piece)
+        if len(smooth) < len(pieces):
+            return None
+        place = np.append(orbit, value)
+        pinned = np.append(np.abs(orbit) <= 1e-14 * np.abs(orbit).max(axis=0), False)
+        # Two arbitrary shifts of everything else must leave those states exactly at zero.
+        for shift in (1e-3, -1e-5):
+            trial = np.where(pinned, 0, place * (1 + shift * np.cos(np.arange(len(place)))))
+            trial[-1] += shift * family.unit(value)
+            while (moved := pinned[:-1] & (cls(family, smooth, pinned)._linearised(trial)[0] != 0)).any():
+                pinned[:-1] &= ~moved
+                trial[:-1][moved] = 1e-3 * (np.abs(orbit).max() or 1)
+        return cls(family, smooth, ~pinned)
+
+    @property
+    def period(self) -> int:
+        return len(self.pieces)
+
+    def orbit(self, place: NDArray[Any]) -> NDArray[Any]:
+        return place[:-1].reshape(self.period, -1)
+
+    def units(self, place: Array, last: Sample | None = None) -> Array:
+        """A state's unit is its size, but is slow to shrink, so that the state can cross zero."""
+        sizes = np.abs(place)
+        if last is None:
+            orbit = self.orbit(sizes)
+            fallback = np.where(orbit.any(axis=0), orbit.max(axis=0), orbit.max() or 1)
+            floors = np.append(np.where(orbit > 0, 0, 1e-3 * fallback), 0)
+        else:
+            fading = np.exp(-3 * abs(place[-1] - last.value) / self.family.magnitude(last.value))
+            floors = np.maximum(last.units * fading * 0.97, 1e-200)
+        units = np.where(self.free, np.maximum(sizes, floors), _PINNED_UNIT)
+        units[-1] = self.family.unit(place[-1])
+        return units
+
+    def _linearised(self, place: Array) -> tuple[Array, Array]:
+        """The residuals, and each point's derivatives by the states and the parameter."""
+        orbit, value, size = self.orbit(place), float(place[-1]), self.family.size
+        table = np.array(
+            [piece.at(point, value) for piece, point in zip(self.pieces, orbit.tolist(), strict=True)]
+        )
+        targets = 0 if self.family.continuous else np.concatenate([place[size:-1], place[:size]])
+        return table[:, :size].ravel() - targets, table[:, size:].reshape(self.period, size, size + 1)
+
+    def slopes(self, place: Array) -> Array:
+        return self._linearised(place)[1][..., :-1]
+
+    def _bordered(self, slopes: Array, normal: Array, units: Array) -> Array:
+        """The Jacobian of the free equations, in units, above a row that keeps to a plane."""
+        matrix = np.empty((len(units), len(units)))
+        matrix[:-1, :-1] = shooting_matrix(slopes[..., :-1], float(not self.family.continuous))
+        matrix[:-1, -1] = slopes[..., -1].ravel()
+        matrix[-1] = normal / units / units
+        return matrix[self._rows][:, self.free] * units[self.free]
+
+    @cached_property
+    def _rows(self) -> NDArray[np.bool_]:
+        """The equation for a state is the one whose value is that state, at the next point."""
+        return np.append(np.roll(self.free[:-1], -self.family.size), True)
+
+    def corrected(self, guess: Array, normal: Array, units: Array) -> Sample | None:
+        """Newton's method onto the curve, within the plane through `guess` at right angles to `normal`."""
+        place, normal = np.where(self.free, guess, 0), np.where(self.free, normal, 0)
+        size, rows = np.inf, self._rows
+        for _ in range(_NEWTON_STEPS + 1):
+            residuals, slopes = self._linearised(place)
+            matrix = self._bordered(slopes, normal, units)
+            scales = np.abs(matrix).max(axis=1, keepdims=True)
+            right = np.zeros((len(matrix), 2))
+            right[:-1, 0], right[-1, 1] = residuals[rows[:-1]], scales[-1, 0]
+            try:
+                step, direction = np.linalg.solve(matrix / scales, right / scales).T
+            except np.linalg.LinAlgError:
+                return None
+            if not np.isfinite(step + direction).all() or np.isnan(slopes[..., :-1]).any():
+                return None
+            step = step * units[self.free]
+            size, before = length(step, units[self.free] + 1e-6 * np.abs(place[self.free])), size
+            if before < _CONVERGED or size < _CONVERGED**2 * 100:
+                tangent = np.zeros(len(place))
+                tangent[self.free] = direction / np.abs(direction).max() * units[self.free]
+                return Sample(place, units, tangent, _eigenvalues(slopes[..., :-1]), self.family.continuous)
+            if size > 2 * before:
+                return None
+            place[self.free] -= step
+        return None
+
+    def between(self, a: Sample, b: Sample) -> Sample | None:
+        """The sample half-way along, unless Newton's method strays."""
+        chord, middle = b.place - a.place, (a.place + b.place) / 2
+        found = self.corrected(middle, chord, a.units) if chord.any() else None
+        return found if found and length(found.place - middle, a.units) <= length(chord, a.units) else None
+
+    def off_piece(self, place: Array) -> int | None:
+        """The first point that has left its piece of the rule."""
+        value, whole = float(place[-1]), self.family.whole
+        for phase, point in enumerate(self.orbit(place).tolist() if self.pieces[0] is not whole else ()):
+            actual = whole.smooth_at(point, value)
+            if actual is None or actual.rules != self.pieces[phase].rules:
+                return phase
+        return None
+
+    def in_domain(self, place: Array) -> bool:
+        return all(self.family.in_domain(point, float(place[-1])) for point in self.orbit(place).tolist())
+
+    def is_real(self, place: Array) -> bool:
+        """Whether a place on the curve is an orbit of the model itself."""
+        return self.in_domain(place) and self.off_piece(place) is None
+
+    def is_sound(self, place: Array) -> bool:
+        """Whether the equations hold in more digits too: in floats, 1 - exp(-y) is wrong for tiny y."""
+        orbit, reaches = (
+            self.orbit(place),
+            (np.abs(self.slopes(place)) * np.abs(self.orbit(place))[:, None]).sum(axis=2),
+        )
+        targets = 0 * orbit if self.family.continuous else np.roll(orbit, -1, axis=0)
+        with ctx.workprec(1200):
+            images = [
+                [
+                    float(each)
+                    for each in balls(piece.rules, piece.box(list(map(arb, point)), arb(float(place[-1]))))
+                ]
+                for piece, point in zip(self.pieces, orbit.tolist(), strict=True)
+            ]
+        return bool(
+            (
+                np.abs(images - targets)
+                <= 1e-5 * (reaches + np.abs(targets)) + 1e-13 * np.abs(orbit).max(axis=0)
+            ).all()
+        )
+
+    def passes_through(self, a: Sample, b: Sample, place: Array) -> bool:
+        """Whether the stretch from `a` to `b` holds that orbit, begun at any of its points."""
+        orbit, middle, chord = self.orbit(place), (a.place + b.place) / 2, (b.place - a.place) / a.units
+        turns = orbit[(np.arange(self.period)[:, None] + np.arange(self.period)) % self.period]
+        misses = np.abs((turns.reshape(self.period, -1) - middle[:-1]) / a.units[:-1]).max(axis=1)
+        place = np.append(turns[misses.argmin()], place[-1])
+        if not chord.any() or not length(place - middle, a.units) <= 0.75 * np.abs(chord).max() + 1e-7:
+            return False
+        share = (place - a.place) / a.units @ chord / (chord @ chord)
+        found = self.corrected(a.place + share * (b.place - a.place), b.place - a.place, a.units)
+        return found is not None and length(found.place - place, a.units) < 1e-6
+
+
+def monodromy(slopes: Array) -> Array:
+    return reduce(lambda product, step: step @ product, slopes)
+
+
+def _eigenvalues(slopes: Array) -> Eigenvalues:
+    if slopes.shape[1] == 1:
+        return np.clip(np.nan_to_num(slopes.prod(axis=0)[0]), -1e150, 1e150)
+    return np.linalg.eigvals(np.clip(np.nan_to_num(monodromy(slopes)), -1e150, 1e150))

@@ -1,0 +1,182 @@
+"""Turns the brackets on a followed curve into thresholds: solved for, checked and named."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import arb, ctx
+
+from popmap.dynamics.continuation.curve import Curve, Sample, length, monodromy
+from popmap.dynamics.continuation.family import nudged
+from popmap.dynamics.continuation.follow import Bracket, Path
+from popmap.dynamics.continuation.locate import BITS, Solution, solve_border, solve_crossing
+from popmap.dynamics.continuation.normal_form import classified
+from popmap.dynamics.continuation.recognise import closed_form
+from popmap.dynamics.continuation.records import Threshold
+from popmap.dynamics.cycles.iterated import from_smallest
+from popmap.dynamics.cycles.shooting import least_period
+from popmap.engine.lanes import Array
+from popmap.engine.scalar import evaluate
+
+_SINGULAR = ("fold", "transcritical", "pitchfork")
+
+
+@dataclass(eq=False)
+class Event:
+    """A threshold, with what it takes to go on from it. Its formula is still a tree."""
+
+    threshold: Threshold
+    curve: Curve
+    place: Array
+    units: Array
+    parent: Event | None = None  # for a flip, the flip before it in a cascade
+
+    def is_same(self, other: Event) -> bool:
+        """Whether two curves have met the same threshold, as both do where they cross."""
+        a, b = self.threshold, other.threshold
+        if a.period != b.period or not math.isclose(a.value, b.value, rel_tol=1e-14):
+            return False
+        mine, theirs = (np.sort(each.curve.orbit(each.place), axis=0) for each in (self, other))
+        alike = a.type == b.type or (a.type in _SINGULAR and b.type in _SINGULAR)
+        return alike and np.allclose(mine, theirs, rtol=1e-12, atol=0)
+
+    def absorb(self, other: Event) -> None:
+        """Add what is seen from another curve. Where curves cross, the one that goes right through speaks."""
+        a, b = self.threshold, other.threshold
+        if a.type in ("fold", "border"):
+            self.threshold = replace(a, below=_best(a.below, b.below), above=_best(a.above, b.above))
+        elif b.below and b.above and not (a.below and a.above):
+            self.threshold = b
+
+
+def _best(*verdicts: str | None) -> str | None:
+    return next((each for each in ("stable", "neutral", "unstable") if each in verdicts), None)
+
+
+def _verdict(sample: Sample) -> str:
+    return "stable" if sample.stable else "unstable" if sample.outside.any() else "neutral"
+
+
+def _crossing_eigenvalues(a: Sample, b: Sample) -> list[complex]:
+    """Those that are unstable on one side only: one of each conjugate pair, and one of any that coincide."""
+    found: list[complex] = []
+    for here, there in ((a, b), (b, a)):
+        for value in map(complex, here.eigenvalues[here.outside]):
+            distances = np.abs(there.eigenvalues - value)
+            size = np.abs(here.eigenvalues).max() if here.continuous else 1
+            near_border = here.continuous or abs(value) < 1.5
+            value = complex(value.real, abs(value.imag) if abs(value.imag) > 1e-7 * size else 0)
+            is_new = all(abs(value - each) > 1e-6 * size for each in found)
+            if near_border and is_new and not there.outside[distances.argmin()]:
+                found.append(value)
+    return found
+
+
+def _is_clear(sample: Sample, eigenvalue: complex) -> bool:
+    """Whether the eigenvalue is off the border by more than rounding. Some never leave it."""
+    return bool(abs(sample.margins[np.abs(sample.eigenvalues - eigenvalue).argmin()]) > 30 * sample.noise)
+
+
+def _is_alone(curve: Curve, place: Array, eigenvalue: complex) -> bool:
+    values = np.linalg.eigvals(np.nan_to_num(monodromy(curve.slopes(place))))
+    margins = values.real / (np.abs(values).max() or 1) if curve.family.continuous else np.abs(values) - 1
+    return bool((np.abs(margins) < 1e-7).sum() <= 1 + bool(eigenvalue.imag))
+
+
+def _points_outside(curve: Curve, place: Array, eigenvalue: complex) -> bool:
+    """Whether what branches off lies outside the domain, as would an oscillation about zero."""
+    values, vectors = np.linalg.eig(np.nan_to_num(monodromy(curve.slopes(place))))
+    vector, point = vectors[:, np.abs(values - eigenvalue).argmin()], curve.orbit(place)[0]
+    vector = np.where(np.abs(vector) > 1e-13, vector, 0) * 1e-9 * (np.abs(point).max() or 1)
+    turns = (1, -1, 1j, -1j) if eigenvalue.imag else (1, -1)
+    inside = [
+        curve.family.in_domain((point + (turn * vector).real).tolist(), float(place[-1])) for turn in turns
+    ]
+    oscillates = eigenvalue.imag or (eigenvalue.real < 0 and not curve.family.continuous)
+    return not (all(inside) if oscillates else any(inside))
+
+
+def _has_turned_real(angle: float, near: complex, continuous: bool) -> bool:
+    """A complex pair that reaches the border just as it meets the real axis starts no oscillation."""
+    return abs(angle if continuous else math.sin(angle)) < 1e-6 * abs(near.imag)
+
+
+def _event(solution: Solution, bracket: Bracket, eigenvalue: complex | None) -> Event | None:
+    """None if the solution is no threshold of this orbit of the model, in the range."""
+    curve, family, place = solution.curve, solution.curve.family, solution.place
+    value, orbit = float(place[-1]), curve.orbit(place)
+    if not family.low <= value <= family.high or least_period(orbit, 1e-14) < curve.period:
+        return None
+    if not (curve.in_domain(place) if eigenvalue is None else curve.is_real(place)):
+        return None
+    if (
+        solution.angle is not None
+        and eigenvalue
+        and _has_turned_real(float(solution.angle), eigenvalue, family.continuous)
+    ):
+        return None
+    kind, criticality = "border", None
+    if eigenvalue is not None:
+        turns = len({each.value > value for each in bracket.wide}) == 1
+        kind, criticality = classified(solution, eigenvalue, _is_alone(curve, place, eigenvalue), turns)
+    sides = [each for each in bracket.wide if curve.is_real(each.place)]
+    if (
+        eigenvalue is not None
+        and all(each.outside.any() for each in sides)
+        and _points_outside(curve, place, eigenvalue)
+    ):
+        return None  # nothing in the domain changes
+    variables = family.model.variables
+    points = np.array(from_smallest(orbit[:, : len(variables)].tolist()))
+    error = arb(solution.error) * float(solution.units[-1])
+    threshold = Threshold(
+        value,
+        kind,
+        curve.period,
+        (dict(zip(variables, points.T.copy(), strict=True)),),
+        criticality,
+        closed_form(solution.value, error, family.whole.rules),
+        below=_best(*(_verdict(each) for each in sides if each.value < value)),
+        above=_best(*(_verdict(each) for each in sides if each.value > value)),
+        rotation=None if solution.angle is None else 2 * math.pi * curve.period / float(solution.angle),
+    )
+    return Event(threshold, curve, place, solution.units)
+
+
+def _solutions(path: Path) -> Iterator[tuple[Solution | None, Bracket, complex | None]]:
+    curve = path.curve
+    for bracket in path.changes:
+        for eigenvalue in _crossing_eigenvalues(*bracket.tight):
+            if any(_is_clear(each, eigenvalue) for each in bracket.wide):
+                yield solve_crossing(curve, bracket.tight[0], eigenvalue), bracket, eigenvalue
+    for edge in (end.edge for end in path.ends if end.edge):
+        if (phase := curve.off_piece(edge.tight[1].place)) is not None:
+            piece = curve.pieces[phase]
+            inside, beyond = (
+                np.sign(
+                    evaluate(
+                        piece.system(piece.seams),
+                        nudged(curve.orbit(each.place)[phase].tolist()),
+                        (each.value,),
+                    )
+                )
+                for each in edge.tight
+            )
+            for crossed in np.flatnonzero(inside != beyond)[:1]:
+                yield solve_border(curve, edge.tight[0], phase, piece.seams[crossed]), edge, None
+
+
+def events(path: Path) -> tuple[list[Event], list[float]]:
+    """The thresholds on a path, and the values near which something changes that could not be solved for."""
+    found, unsolved = [], []
+    with ctx.workprec(BITS):
+        for solution, bracket, eigenvalue in _solutions(path):
+            a, b = bracket.tight
+            if solution is None or length(solution.place - a.place, a.units) > 0.1:
+                unsolved += [a.value] * (length(b.place - a.place, a.units) < 1e-3)
+            elif event := _event(solution, bracket, eigenvalue):
+                found.append(event)
+    return found, unsolved

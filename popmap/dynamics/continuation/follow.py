@@ -1,0 +1,219 @@
+"""Pseudo-arclength continuation: follows a curve to both its ends, and brackets each change on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from popmap.dynamics.continuation.curve import Curve, Sample, length, monodromy
+from popmap.engine.lanes import Array
+
+_LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS, _HALVINGS = 0.3, 1e-11, 3000, 15
+_LARGEST = 1e100
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Two close samples on either side of a change, and two wider ones with no other change between them."""
+
+    tight: tuple[Sample, Sample]
+    wide: tuple[Sample, Sample]
+
+
+@dataclass(frozen=True)
+class End:
+    """Why a curve stops: range, edge, halving, closed, unbounded, overflow, lost."""
+
+    reason: str
+    last: Sample
+    edge: Bracket | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    curve: Curve
+    samples: list[Sample]
+    ends: list[End]
+    changes: list[Bracket]
+
+    @cached_property
+    def _boxes(self) -> tuple[Array, Array]:
+        """For each stretch, the middle and reach of a key that does not depend on where a cycle begins."""
+        keys = np.array([self._key(each.place) for each in self.samples])
+        units = np.array([self._key(each.units) for each in self.samples[:-1]])
+        lengths = [length(b.place - a.place, a.units) for a, b in pairwise(self.samples)]
+        return (keys[1:] + keys[:-1]) / 2, units * (np.array(lengths)[:, None] + 1e-6)
+
+    def _key(self, place: Array) -> Array:
+        orbit = self.curve.orbit(place)
+        return np.append(np.abs(orbit).sum(axis=0), place[-1])
+
+    def holds(self, place: Array) -> bool:
+        if len(self.samples) < 2:
+            return False
+        middles, reaches = self._boxes
+        misses = (np.abs(middles - self._key(place)) / reaches).max(axis=1)
+        nearest = (index for index in np.argsort(misses)[:6] if misses[index] <= 1)
+        return any(self.curve.passes_through(self.samples[k], self.samples[k + 1], place) for k in nearest)
+
+
+def _features(sample: Sample, rate: float) -> Array:
+    """Numbers that vary smoothly with the eigenvalues, and that may change by about 1 in a step."""
+    values = sample.eigenvalues
+    if sample.continuous:
+        return 4 * np.sort(values.real) / rate
+    sizes = np.abs(values)
+    sides = [np.prod((values - side) / (1 + sizes)).real for side in (1, -1)]
+    return np.concatenate([2 * np.log1p(np.sort(np.minimum(sizes, 1e4))), 3 * np.array(sides)])
+
+
+def _strain(last: Sample, guess: Array, new: Sample, step: float, rate: float) -> float:
+    """Above 1 if a step was too long to be sure of staying on the curve and of seeing every change."""
+    before, after = last.tangent / last.units, new.tangent / last.units
+    turn = 1 - before @ after / np.sqrt((before @ before) * (after @ after))
+    drift = length(new.place - guess, last.units) / (0.25 * step + 1e-7)
+    # Past a pole the eigenvalues jump, however short the step.
+    change = np.abs(_features(new, rate) - _features(last, rate)).max() if step > 1e-9 else 0.0
+    return float(np.max([drift, np.sqrt(abs(turn) / 0.08), change]))
+
+
+def _splitting(curve: Curve, sample: Sample, units: Array) -> Array:
+    """How the two halves of a cycle differ. It passes through zero at the flip that gave birth to it."""
+    orbit = curve.orbit(sample.place)
+    return (orbit - np.roll(orbit, curve.period // 2, axis=0)).ravel() / units[:-1]
+
+
+def _has_halved(curve: Curve, last: Sample, new: Sample) -> bool:
+    if curve.period % 2:
+        return False
+    before, after = (_splitting(curve, each, last.units) for each in (last, new))
+    return bool(before @ after <= 1e-2 * (before @ before))
+
+
+def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
+    family, samples, step = curve.family, [start], _LONGEST_STEP / 8
+    landmark, rate = start, float(np.abs(start.eigenvalues).max())
+    while step > _SHORTEST_STEP and len(samples) < _MOST_STEPS:
+        last = samples[-1]
+        heading = float(last.tangent[-1])
+        room = family.last - last.value if heading > 0 else last.value - family.first
+        if room <= 0.5 * family.margins[heading > 0]:
+            return samples, End("range", last)
+        step = min(step, room / abs(heading)) if heading else step
+        guess = last.place + step * last.tangent
+        new = curve.corrected(guess, last.tangent, last.units)
+        if new is None or _has_halved(curve, last, new):
+            near_birth = curve.period % 2 == 0 and last.from_singular < 1e-4
+            if near_birth and np.abs(_splitting(curve, last, last.units)).max() < 8 * step:
+                return samples, End("halving", last)
+            if new is not None and step < 1e-7:
+                return samples, End("halving", last)
+            step /= 2.3
+            continue
+        now = max(float(np.abs(new.eigenvalues).max()), float(np.abs(last.eigenvalues).max()), rate / 8) or 1
+        if not (strain := _strain(last, guess, new, step, now)) <= 1:
+            step /= min(8, 1.5 * strain) if strain > 1 else 8
+            continue
+        if not curve.is_real(new.place):
+            edge = next(_brackets(curve, last, new, lambda each: curve.is_real(each.place)))
+            return [*samples, edge.tight[0]], End("edge", edge.tight[0], edge)
+        units = curve.units(new.place, last)
+        samples.append(new := replace(new, units=units, tangent=new.tangent / length(new.tangent, units)))
+        if len(samples) > 8 and curve.passes_through(last, new, start.place):
+            return [*samples[:-1], start], End("closed", start)
+        if np.abs(new.place[:-1]).max() > max(_LARGEST, np.abs(last.place[:-1]).max()):
+            return samples, End("overflow", new)
+        if abs(new.value - landmark.value) > 1e-2 * landmark.units[-1]:
+            landmark, rate = new, max(rate / 2, float(np.abs(new.eigenvalues).max()))
+        elif length(new.place[:-1], landmark.units[:-1]) > 1e6 and _outgrows(new, start):
+            return samples, End("unbounded", new)
+        step = min(_LONGEST_STEP, step * min(2.5, 0.7 / max(strain, 0.1)))
+    last = samples[-1]
+    at_zero = (np.abs(last.place[:-1]) < 1e-3 * last.units[:-1])[curve.free[:-1]].any()
+    return samples, End("edge" if at_zero else "lost", last)
+
+
+def _outgrows(new: Sample, start: Sample) -> bool:
+    """The parameter has all but stopped, and is not merely setting off from a tiny state."""
+    return bool(abs(new.tangent[-1]) < 1e-6 * new.units[-1] and new.value != start.value)
+
+
+def _brackets(curve: Curve, a: Sample, b: Sample, label: Callable[[Sample], Hashable]) -> Iterator[Bracket]:
+    """By bisection, each place between two samples where the label changes."""
+    stack = [(a, b, (a, b), 0)] if label(a) != label(b) else []
+    while stack:
+        a, b, wide, depth = stack.pop()
+        if depth == _HALVINGS or (middle := curve.between(a, b)) is None:
+            yield Bracket((a, b), wide)
+            continue
+        halves = [pair for pair in ((middle, b), (a, middle)) if label(pair[0]) != label(pair[1])]
+        stack += [(*pair, pair if len(halves) > 1 else wide, depth + 1) for pair in halves]
+
+
+def _dips(a: Sample, b: Sample, c: Sample) -> bool:
+    """Whether an eigenvalue nears the border and turns back so sharply that it may have crossed it twice."""
+    margins = np.sort([a.margins, b.margins, c.margins], axis=1)
+    before, here, after = margins * np.sign(margins[1])
+    noise = 1e-9 * (np.abs(b.eigenvalues).max() if b.continuous else 1)
+    sharp = (here > noise) & (here < before) & (here <= after) & (np.maximum(before, after) > 1.3 * here)
+    return bool(sharp.any()) and length(c.place - a.place, b.units) > 1e-6
+
+
+def _fill_dips(curve: Curve, samples: list[Sample]) -> None:
+    place, budget = 1, 400
+    while place < len(samples) - 1 and budget:
+        a, b, c = samples[place - 1 : place + 2]
+        if _dips(a, b, c) and (left := curve.between(a, b)) and (right := curve.between(b, c)):
+            samples[place : place + 1] = [left, b, right]
+            budget -= 1
+        else:
+            place += 1
+
+
+def follow(curve: Curve, start: Sample) -> Path:
+    samples, end = _one_way(curve, start)
+    ends = [end]
+    if end.reason != "closed":
+        others, end = _one_way(curve, replace(start, tangent=-start.tangent))
+        samples, ends = [*reversed(others[1:]), *samples], [end, *ends]
+    _fill_dips(curve, samples)
+    changes, filled = [], samples[:1]
+    for a, b in pairwise(samples):
+        found = list(_brackets(curve, a, b, lambda each: each.signature))
+        changes += found
+        filled += [*(each for bracket in found for each in bracket.tight), b]
+    # An eigenvalue may cross exactly at an edge, as where two equilibria meet at zero.
+    changes += [end.edge for end in ends if end.edge and len({each.signature for each in end.edge.tight}) > 1]
+    return Path(curve, filled, ends, changes)
+
+
+def doubled(curve: Curve, flip: Array, units: Array) -> Iterator[tuple[Curve, Sample]]:
+    """Samples of the cycle of twice the period that branches from a flip, ever nearer to it."""
+    slopes, orbit = curve.slopes(flip), curve.orbit(flip)
+    values, vectors = np.linalg.eig(monodromy(slopes))
+    offsets = [vectors[:, np.abs(values + 1).argmin()].real]
+    for step in (*slopes, *slopes[:-1]):
+        offsets.append(step @ offsets[-1])
+    twice, offset = np.vstack([orbit, orbit]), np.array(offsets)
+    sizes = np.where(curve.orbit(curve.free), curve.orbit(units), 0)
+    sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+    offset /= np.abs(offset / np.vstack([sizes, sizes])).max()
+    for distance in 10.0 ** -np.arange(1.5, 8):
+        guess = twice + distance * offset
+        if (child := Curve.through(curve.family, guess, float(flip[-1]))) is not None:
+            place = np.append(guess, flip[-1])
+            units = np.maximum(child.units(place), np.append(np.vstack([sizes, sizes]), 0) * child.free)
+            found = child.corrected(place, np.append(offset, 0), units)
+            if found and found.from_singular < 1e-9:
+                return  # the cycles form a continuum at the flip's own value
+            if (
+                found
+                and found.from_singular < 0.3
+                and child.is_real(found.place)
+                and curve.family.holds(found.value)
+            ):
+                yield child, found

@@ -1,0 +1,153 @@
+"""Solves a threshold's defining equations by Newton's method in 1,024-bit arithmetic.
+
+The unknowns are a point of the orbit and the parameter, and the equations are f^p(x) = x and det(M - z I) =
+0, where M is the Jacobian of f^p and z is 1, -1, or exp(i w) with w one more unknown. For a flow they are
+f(x) = 0 and z = 0 or i w. At a border collision, the last equation puts one point on the seam between two
+pieces.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from flint import acb, acb_mat, arb, arb_mat
+
+from popmap.algebra.balls import Ball, ball, balls
+from popmap.dynamics.continuation.curve import Curve, Sample
+from popmap.engine.lanes import Array
+from popmap.model.tree import Expr
+
+BITS = 1024
+Matrix = Any  # flint's arb_mat or acb_mat
+_MOST_STEPS, _SETTLED, _SETTLED_SLOWLY = 400, 1e-100, 1e-30
+
+
+@dataclass(frozen=True)
+class Lap:
+    """Once round an orbit from a point: the points with the last image, and that image's derivatives."""
+
+    points: list[list[Ball]]
+    matrix: Matrix  # by the first point
+    drift: Matrix  # by the parameter
+
+    @classmethod
+    def of(cls, curve: Curve, point: Sequence[Ball], value: Ball) -> Lap:
+        size = len(point)
+        points, matrix, drift = [list(point)], arb_mat(size, size, 1), arb_mat(size, 1)
+        for piece in curve.pieces:
+            found = [each.mid() for each in balls(piece.formulas, piece.box(points[-1], value))]
+            if not all(each.is_finite() for each in found):
+                # Such as x^0.5 at zero, where the derivative of x*x^0.5 is a limit.
+                above = [each if each != 0 else arb(2) ** -100_000 for each in points[-1]]
+                found[size:] = [each.mid() for each in balls(piece.formulas, piece.box(above, value))[size:]]
+            rows = [found[size + row * (size + 1) :][: size + 1] for row in range(size)]
+            step = arb_mat([row[:-1] for row in rows])
+            matrix, drift = (step * matrix).mid(), (step * drift + arb_mat([row[-1:] for row in rows])).mid()
+            points.append(found[:size])
+        return cls(points, matrix, drift)
+
+
+@dataclass(frozen=True)
+class Solution:
+    curve: Curve
+    units: Array
+    point: list[Ball]
+    value: Ball
+    angle: Ball | None  # the w of a complex pair
+    error: float  # in units
+
+    @property
+    def place(self) -> Array:
+        """In floats, with whatever cannot be told from zero as zero."""
+        points = Lap.of(self.curve, self.point, self.value).points[:-1]
+        place = np.array([*(float(each) for point in points for each in point), float(self.value)])
+        return np.where(np.abs(place) < 1e4 * self.error * self.units, 0, place)
+
+
+def on_border(angle: Ball, continuous: bool) -> Any:
+    return acb(0, angle) if continuous else acb(0, angle).exp()
+
+
+def _newton(
+    residuals: Callable[[list[Ball]], list[Ball]], start: list[float], units: list[float]
+) -> tuple[list[Ball], float] | None:
+    """The root and its error. Where curves cross, the root is multiple, and a step gains about a bit."""
+    now, tiny = [arb(each) for each in start], arb(2) ** -400
+    error, reach = 1.0, [arb(0)] * len(start)
+    for count in range(_MOST_STEPS):
+        here = residuals(now)
+        if all(abs(each) <= size * 1e-120 for each, size in zip(here, reach, strict=True)):
+            return now, _SETTLED
+        shifted = ([*now[:k], now[k] + tiny * unit, *now[k + 1 :]] for k, unit in enumerate(units))
+        columns = [
+            [((a - b) / tiny).mid() for a, b in zip(residuals(each), here, strict=True)] for each in shifted
+        ]
+        reach = [sum(map(abs, row), arb(0)).mid() for row in zip(*columns, strict=True)]
+        try:
+            steps = (
+                arb_mat(columns).transpose().solve(arb_mat(len(here), 1, here), algorithm="approx").entries()
+            )
+        except ZeroDivisionError:
+            return None
+        error, before = max(abs(float(each)) for each in steps), error
+        if not all(each.is_finite() for each in steps) or error > 1 or (count > 30 and error > 1e-3):
+            return None
+        now = [(each - step * unit).mid() for each, step, unit in zip(now, steps, units, strict=True)]
+        if error < _SETTLED or (error < _SETTLED_SLOWLY and error > before / 10):
+            return now, max(10 * error, _SETTLED)
+    return (now, 100 * error) if error < 1e-20 else None
+
+
+def _solve(
+    curve: Curve, near: Sample, test: Callable[[Lap, Ball, Any], list[Ball]], angle: float | None = None
+) -> Solution | None:
+    size = curve.family.size
+    free = [k for k in range(size) if curve.free[k]]
+
+    def split(unknowns: list[Ball]) -> tuple[list[Ball], Ball, Ball | None]:
+        values = dict(zip(free, unknowns, strict=False))
+        return (
+            [values.get(k, arb(0)) for k in range(size)],
+            unknowns[len(free)],
+            unknowns[-1] if angle else None,
+        )
+
+    def residuals(unknowns: list[Ball]) -> list[Ball]:
+        point, value, turn = split(unknowns)
+        lap = Lap.of(curve, point, value)
+        gaps = [lap.points[-1][k] - (0 if curve.family.continuous else point[k]) for k in free]
+        return [each.mid() for each in (*gaps, *test(lap, value, turn))]
+
+    start, units = (
+        [*each[[*free, -1]].tolist(), *([angle] if angle else [])] for each in (near.place, near.units)
+    )
+    found = _newton(residuals, start, units)
+    return found and Solution(curve, near.units, *split(found[0]), found[1])
+
+
+def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> Solution | None:
+    """Where an eigenvalue that is near the border of stability at `near` is exactly on it."""
+    continuous, size = curve.family.continuous, curve.family.size
+
+    def test(lap: Lap, _: Ball, angle: Ball | None) -> list[Ball]:
+        if angle is None:
+            return [
+                (lap.matrix - arb_mat(size, size, 1) * (0 if continuous else round(eigenvalue.real))).det()
+            ]
+        determinant = (
+            acb_mat(lap.matrix) - acb_mat(size, size, 1) * on_border(angle, continuous).mid()
+        ).det()
+        return [determinant.real, determinant.imag]
+
+    angle = abs(eigenvalue.imag if continuous else float(np.angle(eigenvalue)))
+    return _solve(curve, near, test, angle if eigenvalue.imag else None)
+
+
+def solve_border(curve: Curve, near: Sample, phase: int, seam: Expr) -> Solution | None:
+    """Where one point of the orbit lies on a seam."""
+    return _solve(
+        curve, near, lambda lap, value, _: [ball(seam, curve.pieces[phase].box(lap.points[phase], value))]
+    )

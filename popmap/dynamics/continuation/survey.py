@@ -1,0 +1,249 @@
+"""Which curves to follow, and in what order. It runs in a worker, and reports each gain as it comes.
+
+Orbits of each period in turn are sought at stations across the range. Each one that is on no known curve is
+followed, and from each flip so is the cycle of twice the period.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from popmap.algebra.exact import Undecided, to_float
+from popmap.algebra.solve import Solver
+from popmap.dynamics.continuation.curve import Curve, Sample, length
+from popmap.dynamics.continuation.events import Event, events
+from popmap.dynamics.continuation.family import Family
+from popmap.dynamics.continuation.follow import Path, doubled, follow
+from popmap.dynamics.continuation.records import Branch, Coverage, Threshold
+from popmap.dynamics.cycles.iterated import Iterated
+from popmap.dynamics.cycles.shooting import Shooting
+from popmap.dynamics.cycles.sieve import Sieve
+from popmap.dynamics.equilibria.problem import Problem
+from popmap.engine.lanes import Array
+from popmap.model.grid import Grid
+from popmap.model.tree import number
+from popmap.workers.tasks import Deadline
+
+LONGEST_WINDOW = 12  # longer cycles are reached only by doubling, or by simulation
+_LONGEST_SIEVED = 8  # up to here, every cycle of a one-state map at either end of the range is found
+_EVEN_STATIONS, _LOG_STATIONS, _MOST_ROUNDS, _SWEEP = 16, 12, 5, 1500
+_OFFSET = 0.4142135623  # keeps the stations off round numbers, where thresholds tend to lie
+
+
+@dataclass(frozen=True)
+class Loose:
+    """Something to tell of that is not a threshold, such as a curve that was lost."""
+
+    what: str
+    period: int
+    value: float
+
+
+Report = tuple[int, Threshold] | Branch | Coverage | Loose
+
+
+def _stations(family: Family) -> list[float]:
+    low, high = family.low, family.high
+    found = [family.first, family.last, low + 3 * family.margins[0], high - 3 * family.margins[1]]
+    found += (low + (high - low) * (np.arange(_EVEN_STATIONS) + _OFFSET) / _EVEN_STATIONS).tolist()
+    for side, near, far in ((1, low, high), (-1, -high, -low)):
+        if far > 0 and far > 30 * near:
+            near = near if near > 0 else 1e-6 * far
+            shares = (np.arange(_LOG_STATIONS) + _OFFSET) / _LOG_STATIONS
+            found += (side * near ** (1 - shares) * far**shares).tolist()
+    return sorted(found)
+
+
+def _branch(path: Path) -> Branch:
+    curve, variables = path.curve, path.curve.family.model.variables
+    orbits = np.array([curve.orbit(each.place) for each in path.samples])
+    return Branch(
+        curve.period,
+        np.array([each.value for each in path.samples]),
+        {key: orbits[..., place].copy() for place, key in enumerate(variables)},
+        np.array([each.stable for each in path.samples]),
+    )
+
+
+class _Survey:
+    def __init__(self, family: Family, max_period: int, deadline: Deadline) -> None:
+        self.family, self.max_period, self.deadline = family, max_period, deadline
+        model = family.model
+        self.shooting = Shooting(
+            family.whole.rules, model.states, family.domain, model.continuous, family.parameter
+        )
+        self.paths: dict[int, dict[Path, list[Event]]] = {}
+        self.events: list[Event] = []
+        self.stations = _stations(family)
+
+    def run(self) -> Iterator[Report]:
+        for period in range(1, min(self.max_period, LONGEST_WINDOW) + 1):
+            yield from self._search(period)
+            yield Coverage(len(self.stations), period)
+            if period == min(self.max_period, 4) > 1:
+                yield from self._simulate()
+        yield Coverage(len(self.stations), period, finished=True)
+        yield from self._check_equilibria()
+
+    def _search(self, period: int) -> Iterator[Report]:
+        single = self.family.size == 1
+        sieved = single and not self.family.continuous and period <= _LONGEST_SIEVED
+        for _ in range(1 if sieved else _MOST_ROUNDS):
+            before = len(self.paths.get(period, ()))
+            yield from self._shoot(period, self.stations, 24 if single else 48)
+            if len(self.paths.get(period, ())) == before:
+                break
+        for value in (self.family.first, self.family.last) if sieved else ():
+            iterated = Iterated(self._problem(value, self.deadline), period)
+            with suppress(Undecided):
+                for point in Sieve(iterated).smallest_points(self.deadline, 10_000, 200 + 100 * period):
+                    yield from self._start(np.array(iterated.unjudged(point).points), value)
+        visited: set[float] = set()
+        while values := sorted(set(self._beside_junctions(period)) - visited):
+            visited.update(values)
+            yield from self._shoot(period, values, 48)
+
+    def _simulate(self) -> Iterator[Report]:
+        """A stable window that opens and closes between two stations still shows in a fine sweep."""
+        places = np.linspace(0, len(self.stations) - 1, _SWEEP)
+        values = np.interp(places, np.arange(len(self.stations)), self.stations)
+        for value, orbit in self.shooting.attractors(values, self.max_period):
+            yield from self._start(orbit, value)
+
+    def _beside_junctions(self, period: int) -> Iterator[float]:
+        """Where curves cross or meet a seam, a new one may begin that ends before the next station."""
+        kinds = ("transcritical", "pitchfork", "border")
+        junctions = [each for each in self.events if each.threshold.type in kinds]
+        values = sorted(
+            {
+                each.threshold.value
+                for each in junctions
+                if period in (each.curve.period, 2 * each.curve.period)
+            }
+        )
+        for value in values:
+            yield from (value + side * 0.003 * _OFFSET * self.family.unit(value) for side in (-1, 1))
+        yield from (a + _OFFSET * (b - a) for a, b in pairwise(values))
+
+    def _shoot(self, period: int, values: Sequence[float], count: int) -> Iterator[Report]:
+        values = [value for value in values if self.family.holds(value)]
+        found = list(self.shooting.orbits(period, values, count)) if values else []
+        # The faces first, where a transcritical point is a simple root; then from the middle outwards.
+        middle = (self.family.low + self.family.high) / 2
+        for value, orbit in sorted(
+            found, key=lambda each: (np.count_nonzero(each[1]), abs(each[0] - middle))
+        ):
+            yield from self._start(orbit, value)
+
+    def _problem(self, value: float, deadline: Deadline) -> Problem:
+        return Problem(
+            self.family.model, {**self.family.given, self.family.parameter: number(value)}, deadline
+        )
+
+    def _check_equilibria(self) -> Iterator[Report]:
+        """The root finder of `stability` sees what Newton's method may not: a continuum, an odd scale."""
+        for value in self.stations[3], self.stations[-3]:
+            problem = self._problem(value, Deadline(min(0.3, self.deadline.remaining)))
+            found = Solver(
+                problem.equations, problem.model.variables, problem.domain, problem.deadline, 50, 300
+            ).solve()
+            yield from [Loose("continuum", 1, value)] * bool(found.continua)
+            for point in found.points:
+                yield from self._start(
+                    np.array([list(map(to_float, problem.whole_state(point).values()))]), value
+                )
+
+    def _known(self, period: int, place: Array) -> Path | None:
+        return next((path for path in self.paths.get(period, ()) if path.holds(place)), None)
+
+    def _start(self, orbit: Array, value: float) -> Iterator[Report]:
+        if (curve := Curve.through(self.family, orbit, value)) is None:
+            return
+        if self._known(curve.period, place := np.where(curve.free, np.append(orbit, value), 0)):
+            return
+        upward = np.append(0 * orbit, self.family.unit(value))
+        start = curve.corrected(place, upward, curve.units(place))
+        if start is None or length(start.place - place, np.where(curve.free, start.units, np.inf)) > 1e-4:
+            return
+        # Next to a flip, rounding can pass an orbit off as one of twice its period.
+        if (
+            start.from_singular > (1e-9 if curve.period > 1 else 1e-12)
+            and curve.is_real(start.place)
+            and curve.is_sound(start.place)
+        ):
+            yield from self._follow(curve, start, None)
+
+    def _follow(self, curve: Curve, start: Sample, parent: Event | None) -> Iterator[Report]:
+        path = follow(curve, start)
+        yield _branch(path)
+        found, unsolved = events(path)
+        fresh = []
+        for place, event in enumerate(found):
+            if twin := next(filter(event.is_same, self.events), None):
+                twin.absorb(event)
+                found[place] = twin
+            else:
+                self.events.append(event)
+                fresh.append(event)
+            yield self._report(found[place])
+        self.paths.setdefault(curve.period, {})[path] = found
+        yield from (Loose("unsolved", curve.period, value) for value in unsolved)
+        for end in path.ends:
+            leaves = end.edge and end.last.stable and not curve.in_domain(end.edge.tight[1].place)
+            if (leaves or end.reason in ("unbounded", "overflow", "lost")) and self.family.is_well_inside(
+                end.last.value
+            ):
+                yield Loose(end.reason, curve.period, end.last.value)
+        for sample in path.samples[:: max(1, len(path.samples) // 6)]:
+            self.shooting.remember(curve.orbit(sample.place))
+        yield from self._link(parent, found)
+        for event in fresh:
+            if event.threshold.type == "flip" and 2 * curve.period <= self.max_period:
+                yield from self._double(event)
+
+    def _report(self, event: Event) -> Report:
+        return self.events.index(event), event.threshold
+
+    def _double(self, flip: Event) -> Iterator[Report]:
+        for curve, start in doubled(flip.curve, flip.place, flip.units):
+            if path := self._known(curve.period, start.place):
+                yield from self._link(flip, self.paths[curve.period][path])
+            else:
+                yield from self._follow(curve, start, flip)
+            return
+        if (
+            flip.threshold.criticality
+            and flip.place[:-1].all()
+            and self.family.is_well_inside(flip.threshold.value)
+        ):
+            yield Loose("unborn", 2 * flip.curve.period, flip.threshold.value)
+
+    def _link(self, parent: Event | None, found: Sequence[Event]) -> Iterator[Report]:
+        """The nearest flip of the doubled cycle is the next in the cascade. Three in a row give a ratio."""
+        flips = [each for each in found if each.threshold.type == "flip"]
+        if parent is None or not flips:
+            return
+        child = min(flips, key=lambda each: abs(each.threshold.value - parent.threshold.value))
+        gap = child.threshold.value - parent.threshold.value
+        if child.parent is None or abs(gap) < abs(child.threshold.value - child.parent.threshold.value):
+            child.parent = parent
+            ratio = (
+                (parent.threshold.value - parent.parent.threshold.value) / gap if parent.parent and gap else 0
+            )
+            child.threshold = replace(child.threshold, ratio=ratio if ratio > 0 else None)
+            yield self._report(child)
+
+
+def survey(
+    grid: Grid, parameter: str, low: float, high: float, max_period: int, seconds: float
+) -> Iterator[Report]:
+    given = {key: value for key, value in grid.setting().parameters.items() if key != parameter}
+    with np.errstate(all="ignore"):
+        yield from _Survey(
+            Family(grid.model, given, parameter, low, high), max_period, Deadline(seconds)
+        ).run()

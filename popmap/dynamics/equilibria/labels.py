@@ -1,0 +1,68 @@
+"""sympy's part: the derivative and closed forms, derived once and then checked against each root."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from flint import ctx
+
+from popmap.algebra.balls import ball
+from popmap.algebra.bridge import to_sympy
+from popmap.algebra.exact import at
+from popmap.algebra.pieces import next_switch
+from popmap.algebra.symbolic.closed_forms import closed_forms
+from popmap.algebra.symbolic.forms import for_reading, neat, size
+from popmap.dynamics.equilibria.records import FixedPoint
+from popmap.dynamics.equilibria.search import FINGERPRINT_BITS
+from popmap.model.calculus import derivative
+from popmap.model.model import Model
+from popmap.model.tree import Expr, walk
+
+Formulas = dict[str, Any]
+_MOST_TIDIED_NODES = 40
+
+
+def readable_derivative(rule: Expr, state: str) -> Any:
+    """sympy writes a corner with Heaviside's function, so a piecewise rule is differentiated by branch."""
+    slope = (
+        to_sympy(derivative(rule, state))
+        if next_switch(rule)
+        else sympy.diff(to_sympy(rule), sympy.Symbol(state, real=True))
+    )
+    if len(walk(rule)) <= _MOST_TIDIED_NODES:
+        with suppress(ArithmeticError):
+            slope = min((neat(slope), sympy.factor_terms(slope)), key=size)
+    return for_reading(slope)
+
+
+def derive(model: Model) -> Iterator[Any]:
+    """The Jacobian as rows of sympy expressions, and then each candidate's formulas. Run it in a worker."""
+    yield tuple(tuple(readable_derivative(rule, state) for state in model.states) for rule in model.rules)
+    yield from closed_forms(model)
+
+
+def labelled(
+    points: Sequence[FixedPoint],
+    candidates: Sequence[tuple[Formulas, list[Expr]]],
+    parameters: Mapping[str, Expr],
+) -> tuple[FixedPoint, ...]:
+    """Give each point the first candidate whose value agrees with it to 200 digits."""
+    if not points:
+        return ()
+    with ctx.workprec(FINGERPRINT_BITS):
+        values = [
+            (formulas, [ball(at(tree, parameters)) for tree in trees]) for formulas, trees in candidates
+        ]
+
+        def matches(point: FixedPoint, candidate: list[Any]) -> bool:
+            pairs = zip(map(ball, point.fingerprint), candidate, strict=False)
+            return bool(point.fingerprint) and all(abs(a - b) <= (abs(a) or 1) * 1e-200 for a, b in pairs)
+
+        return tuple(
+            replace(
+                point, formula=next((formulas for formulas, value in values if matches(point, value)), None)
+            )
+            for point in points
+        )

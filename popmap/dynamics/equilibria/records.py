@@ -1,0 +1,82 @@
+"""What is known about a model's equilibria at one setting of its parameters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from popmap.model.model import Model
+from popmap.model.tree import Expr
+
+if TYPE_CHECKING:
+    from popmap.commands.classify.api import Fate
+
+
+def proof_region(model: Model, reach: float) -> str:
+    bound = f", up to {reach:.2g} in size".replace("e+", "e")
+    return model.domain_text + (bound if math.isfinite(reach) else "")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether an equilibrium holds, and why. What does not exist or was not found is None."""
+
+    verdict: str = "undecided"
+    reason: str = "the time limit ran out before it was tested"
+    detail: str = ""  # finishes "it is stable ...": ", but the approach is slow"
+    behaviour: str | None = None
+    hyperbolic: bool | None = None
+    slope: float | None = None
+    eigenvalues: tuple[complex, ...] | None = None
+    jacobian: tuple[tuple[float, ...], ...] | None = None
+    kind: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedPoint(Verdict):
+    state: dict[str, float]
+    formula: dict[str, Any] | None = None  # sympy expressions
+    # The state to some hundreds of digits, for checking a formula against it.
+    fingerprint: tuple[Expr, ...] = field(default=(), repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """A curve, interval or region of equilibria."""
+
+    description: str
+    dimension: int
+    sample: dict[str, float]
+    formula: dict[str, Any]  # each state in terms of the free ones, as sympy expressions
+    low: float | None  # the ends, where there is one free state
+    high: float | None
+    attracts: bool | None  # None if only part of it does, or if that is not known
+    reason: str
+
+
+@dataclass(frozen=True)
+class Basin:
+    """In a one-state flow, every start strictly between `low` and `high` moves to `limit`."""
+
+    low: float
+    high: float
+    limit: float
+    fate: str  # equilibrium, unbounded, leaves (the domain) or stops (at a pole or a jump)
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    parameters: dict[str, float]
+    region: str
+    reason: str = "the time limit ran out"  # why the list is not proved complete; empty if it is
+    fixed_points: tuple[FixedPoint, ...] = ()
+    continua: tuple[Continuum, ...] = ()
+    outside_domain: tuple[FixedPoint, ...] = ()
+    basins: tuple[Basin, ...] = ()
+    long_run: Fate | None = None  # what happens instead, when no equilibrium is stable
+    notes: tuple[str, ...] = ()
+
+    @property
+    def completeness(self) -> str:
+        return "searched" if self.reason else "proved"

@@ -1,0 +1,135 @@
+"""Finds and judges the equilibria at each setting. It runs in a worker, and reports each gain as it comes."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from flint import ctx
+
+from popmap.algebra.balls import ball, rational
+from popmap.algebra.cases import TOO_MANY
+from popmap.algebra.exact import Point, Undecided, at, holds, is_defined, to_float
+from popmap.algebra.pieces import negation
+from popmap.algebra.solve import Solutions, Solver
+from popmap.dynamics.equilibria.basins import basins
+from popmap.dynamics.equilibria.problem import Problem
+from popmap.dynamics.equilibria.records import Equilibria, FixedPoint, Verdict, proof_region
+from popmap.dynamics.equilibria.verdicts import judge
+from popmap.model.grid import Grid
+from popmap.model.tree import TRUE, ZERO, Expr
+from popmap.workers.tasks import Deadline
+
+FINGERPRINT_BITS = 1024
+_MOST, _MOST_OUTSIDE = 300, 20
+_UNPROVED = Verdict(reason="the equation holds here to 60 digits, but it could be two equilibria or none")
+
+
+def _fixed_point(point: Point, verdict: Verdict) -> FixedPoint:
+    with ctx.workprec(FINGERPRINT_BITS + 64):
+        balls = [ball(value) for value in point.values()]
+    sound = all(
+        each.is_finite() and (each == 0 or 1e-320 < abs(each.mid()) < 1e308 or each.contains(0))
+        for each in balls
+    )
+    fingerprint = tuple(ZERO if each.contains(0) else rational(each) for each in balls) if sound else ()
+    state = {key: to_float(value) for key, value in point.items()}
+    return FixedPoint(**vars(verdict), state=state, fingerprint=fingerprint)
+
+
+def _judged(problem: Problem, point: Point, domain: Expr) -> FixedPoint:
+    state = problem.whole_state(point)
+    return _fixed_point(
+        point, judge(problem.rules, state, problem.model.continuous, domain, problem.deadline)
+    )
+
+
+def _notes(problem: Problem, found: Solutions) -> Iterator[str]:
+    origin = dict.fromkeys(problem.model.variables, ZERO)
+    undefined = [each for each in found.undefined if each != origin][:3]
+    for point in (origin, *undefined):
+        with suppress(Undecided):
+            if holds(at(problem.domain, point)) and not all(
+                is_defined(at(each, point)) for each in problem.equations
+            ):
+                where = ", ".join(f"{key} = {to_float(value):.6g}" for key, value in point.items())
+                yield (
+                    f"The rule is undefined at {where}, so that is not counted as an equilibrium, though "
+                    "orbits may approach or leave it."
+                )
+    if found.reason == TOO_MANY:
+        yield f"Only {len(found.points)} equilibria are listed. There are more, and perhaps infinitely many."
+    elif found.reason:
+        yield f"There may be more equilibria than are listed: {found.reason}."
+    if any(
+        math.isinf(to_float(x)) or (x is not ZERO and x.op == "number" and not to_float(x))
+        for p in found.points
+        for x in p.values()
+    ):
+        yield "An equilibrium lies beyond the range of floats, and is shown as inf or 0."
+
+
+def _outside(problem: Problem) -> list[FixedPoint]:
+    """A brief look, with no claim to be complete."""
+    problem = replace(problem, deadline=Deadline(min(1.0, problem.deadline.remaining)))
+    solver = Solver(
+        problem.equations,
+        problem.model.variables,
+        negation(problem.domain),
+        problem.deadline,
+        _MOST_OUTSIDE,
+        300,
+    )
+    return [_judged(problem, point, TRUE) for point in solver.solve().points]
+
+
+def _stages(problem: Problem, known: Equilibria) -> Iterator[Equilibria]:
+    model = problem.model
+    solver = Solver(
+        problem.equations, model.variables, problem.domain, Deadline(0.75 * problem.deadline.remaining), _MOST
+    )
+    judged: dict[tuple[Expr, ...], FixedPoint] = {}
+    for point in solver.points():
+        judged[tuple(point.values())] = _fixed_point(point, Verdict())
+        if len(judged) < 20 or len(judged) % 20 == 0:  # the list is sent whole, so not for every point
+            yield replace(known, fixed_points=tuple(sorted(judged.values(), key=_position)))
+        judged[tuple(point.values())] = _judged(problem, point, problem.domain)
+        if len(judged) < 20:
+            yield replace(known, fixed_points=tuple(sorted(judged.values(), key=_position)))
+    found = solver.found
+    points = [judged[tuple(point.values())] for point in found.points]
+    points += [
+        replace(_fixed_point(point, _UNPROVED), fingerprint=()) for point in found.suspects[:_MOST_OUTSIDE]
+    ]
+    known = replace(
+        known,
+        region=proof_region(model, found.reach),
+        fixed_points=tuple(sorted(points, key=_position)),
+        notes=tuple(_notes(problem, found)),
+    )
+    if found.continua:
+        from popmap.dynamics.equilibria.continua import describe_continuum
+
+        yield known
+        continua = (describe_continuum(problem, each) for each in found.continua)
+        known = replace(known, continua=tuple(sorted(continua, key=lambda each: list(each.sample.values()))))
+    yield (known := replace(known, reason=found.reason))
+    if model.continuous and len(model.states) == 1 and found.proved:
+        yield (known := replace(known, basins=basins(problem)))
+    if problem.domain is not TRUE:
+        yield replace(known, outside_domain=tuple(_outside(problem)))
+
+
+def _position(point: FixedPoint) -> list[float]:
+    return list(point.state.values())
+
+
+def search(grid: Grid, seconds: float) -> Iterator[tuple[int, Equilibria]]:
+    """Ever better answers, each with the number of its setting."""
+    whole = Deadline(seconds)
+    for index, setting in enumerate(grid):
+        # One hard setting may take more than its share, but must leave time for the others.
+        share = Deadline(whole.remaining * max(0.1, 2 / (1 + grid.size - index)))
+        problem = Problem(grid.model, setting.parameters, share)
+        for known in _stages(problem, Equilibria(setting.values, grid.model.domain_text)):
+            yield index, known

@@ -1,0 +1,115 @@
+"""The linear test, for maps and flows of any number of states."""
+
+from dataclasses import replace
+from itertools import islice
+
+from popmap.algebra.exact import Point, Undecided, at, compare, to_float
+from popmap.algebra.nearby import gradient, is_smooth, touching
+from popmap.algebra.pieces import next_switch
+from popmap.algebra.rational_form import Undefined, canonical
+from popmap.algebra.spectrum import Matrix, Spectrum, lead, spectrum
+from popmap.dynamics.equilibria.border import judge_by_sides
+from popmap.dynamics.equilibria.records import Verdict
+from popmap.model.calculus import jacobian
+from popmap.model.tree import Expr, names
+from popmap.workers.tasks import Deadline
+
+_MOST_PIECES = 64
+
+
+def judge(
+    rules: tuple[Expr, ...], point: Point, continuous: bool, domain: Expr, deadline: Deadline
+) -> Verdict:
+    """The verdict on an exact fixed point, which gives each state of `rules` its value, in order."""
+    linear = Verdict(
+        reason="the rule has a corner, a jump or no derivative here, so the linear test does not apply"
+    )
+    try:
+        matrix = exact_jacobian(rules, point, domain)
+        linear = _linear_test(rules, tuple(point), matrix, continuous) if matrix else linear
+        if len(rules) == 1 and not (linear.hyperbolic and _is_plain(rules, point)):
+            return judge_by_sides(rules[0], point, continuous, domain, deadline)
+    except Undecided:
+        reason = "the linear test does not decide, and no exact test could tell how nearby starts move"
+        return replace(linear, verdict="undecided", reason=reason, detail="")
+    return linear
+
+
+def _is_plain(rules: tuple[Expr, ...], point: Point) -> bool:
+    ((variable, value),) = point.items()
+    return all(is_smooth(piece[0], variable, value) for piece in islice(touching(rules, point), _MOST_PIECES))
+
+
+def exact_jacobian(rules: tuple[Expr, ...], point: Point, domain: Expr) -> Matrix | None:
+    """None unless every piece that touches the point has the same value and derivatives there."""
+    try:
+        pieces = list(islice(touching(rules, point, domain), _MOST_PIECES + 1))
+        tables = [
+            [[at(rule, point), *gradient(rule, tuple(point), point)] for rule in piece] for piece in pieces
+        ]
+        flat = [[entry for row in table for entry in row] for table in tables]
+        if len(pieces) > _MOST_PIECES or any(any(map(compare, flat[0], other)) for other in flat[1:]):
+            return None
+    except Undefined:
+        return None
+    return [row[1:] for row in tables[0]]
+
+
+def _kind(found: Spectrum) -> str:
+    if found.border or (found.inside and found.outside):
+        return "borderline" if found.border else "saddle"
+    return ("spiral " if any(value.imag for value in found.values) else "") + (
+        "sink" if found.inside else "source"
+    )
+
+
+def _linear_test(
+    rules: tuple[Expr, ...], states: tuple[str, ...], matrix: Matrix, continuous: bool
+) -> Verdict:
+    found, single = spectrum(matrix, continuous), len(rules) == 1
+    leading = [z for z in found.values if lead(z, continuous) == lead(found.values[0], continuous)]
+    oscillates = any(z.imag or (z.real < 0 and not continuous) for z in leading)
+    if single:
+        within, beyond = (
+            ("negative", "positive")
+            if continuous
+            else ("between -1 and 1", "below -1" if oscillates else "above 1")
+        )
+        reasons = f"the slope is {within}", f"the slope is {beyond}"
+    else:
+        within, beyond = (
+            ("a negative real part", "a positive real part")
+            if continuous
+            else ("modulus below 1", "modulus above 1")
+        )
+        reasons = f"every eigenvalue has {within}", f"an eigenvalue has {beyond}"
+    verdict, reason = ("unstable", reasons[1]) if found.outside else ("stable", reasons[0])
+    if found.border and not found.outside:
+        verdict, reason = _on_the_border(rules, states, found, continuous)
+    return Verdict(
+        verdict,
+        reason,
+        behaviour="oscillating" if oscillates else "monotonic",
+        hyperbolic=not found.border,
+        slope=to_float(matrix[0][0]) if single else None,
+        eigenvalues=found.values,
+        jacobian=tuple(tuple(map(to_float, row)) for row in matrix),
+        kind=None if single else _kind(found),
+    )
+
+
+def _on_the_border(
+    rules: tuple[Expr, ...], states: tuple[str, ...], found: Spectrum, continuous: bool
+) -> tuple[str, str]:
+    where = "real part exactly 0" if continuous else "modulus exactly 1"
+    distinct = len(set(found.values[: found.border])) == found.border
+    if (
+        distinct
+        and not next_switch(*rules)
+        and not any(names(canonical(each)) for row in jacobian(rules, states) for each in row)
+    ):
+        return "neutral", f"the rule is linear and its leading eigenvalues are distinct, with {where}"
+    return (
+        "undecided",
+        f"the leading eigenvalue has {where}, so the linear test is silent and the nonlinear terms decide",
+    )

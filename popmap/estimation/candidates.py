@@ -1,0 +1,74 @@
+"""Which models are fitted, and which of their values are held."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from popmap.errors import InputError
+from popmap.estimation.naming import with_state
+from popmap.model.catalogue import Catalogue, ModelFiles
+from popmap.model.grid import Grid, UnknownValueError, prepare
+from popmap.model.model import Model
+from popmap.model.values import Values
+
+
+def candidates(
+    asked: Sequence[str | Model],
+    values: Mapping[str, Values],
+    domain: str | None,
+    files: ModelFiles,
+    column: str | None,
+    notes: list[str],
+) -> list[Grid]:
+    """A grid of one point for each model, with just the values that the user gave and that it has."""
+    catalogue = Catalogue(files)
+    if not all(isinstance(each, str | Model) for each in asked):
+        raise InputError("A model is a name, equations or a Model. The data come last: fit(model, data).")
+    models = [each if isinstance(each, Model) else catalogue.resolve(each) for each in asked]
+    models = [with_state(model, column, values, notes) for model in models]
+    models = list(dict.fromkeys(models or _usual(catalogue, notes)))
+    notes += [note for note in catalogue.notes if any(m.name in note for m in models) or "hides" not in note]
+    first = models[0]
+    for model in models:
+        if len(model.variables) != len(first.variables) or (
+            len(model.variables) > 1 and model.variables != first.variables
+        ):
+            raise InputError(
+                f"Only models of the same counts can be compared, but {first.name} has the states "
+                f"{', '.join(first.variables)} and {model.name} has {', '.join(model.variables)}. "
+                "Fit them one at a time."
+            )
+
+    grids, refusals = [], dict[str, list[UnknownValueError]]()
+    for model in models:
+        own = dict(values)
+        while True:
+            try:
+                grid = prepare(model, {}, own, domain=domain, parameters="given", start="given")
+                break
+            except UnknownValueError as error:
+                refusals.setdefault(error.name, []).append(error)
+                del own[error.name]
+        grid.require_single("fit")
+        grids.append(replace(grid, notes=()))
+        notes += grid.notes
+    for key, errors in refusals.items():
+        if len(errors) == len(models):
+            several = UnknownValueError(f"None of the models has a value called --{key}.", key)
+            raise errors[0] if len(models) == 1 else several
+        notes.append(f"--{key} holds only in the {len(models) - len(errors)} of the models that have it.")
+    return grids
+
+
+def _usual(catalogue: Catalogue, notes: list[str]) -> list[Model]:
+    models = []
+    for name in catalogue.names:
+        try:
+            model = catalogue.get(name)
+        except InputError as error:
+            notes.append(f"The model {name} could not be read, so it was not compared: {error}")
+            continue
+        if model.compare and len(model.variables) == 1:
+            models.append(model)
+    if not models:
+        raise InputError("No one-species model is marked compare: true. Name the models to fit.")
+    return models

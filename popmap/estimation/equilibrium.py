@@ -1,0 +1,133 @@
+"""The positive equilibrium for many sets of parameters at once, as the bootstrap needs it.
+
+This is Newton's method from several seeds, not a proof: the fitted model's own equilibria come from
+`stability`.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popmap.engine import lanes
+from popmap.engine.lanes import Array
+from popmap.engine.system import System
+from popmap.estimation.problem import Subject
+from popmap.model.calculus import jacobian
+
+# Further than this factor from every count, an equilibrium is an artefact of a parameter near its bound.
+REACH = 1e4
+_SEEDS = (-3.0, -2, -1, -0.6, -0.3, -0.1, 0, 0.1, 0.3, 0.6, 1, 2, 3)  # in decades from the usual count
+_AT_ONCE = 2**22
+
+
+def _extent(subject: Subject) -> Array:
+    """The logs of each variable's usual, least and greatest positive count, as three rows."""
+    counts = subject.census.counts[:, : len(subject.model.variables)]
+    everything = counts[counts > 0] if np.any(counts > 0) else np.ones(1)
+    positive = [column[column > 0] if np.any(column > 0) else everything for column in counts.T]
+    return np.log([[f(column) for column in positive] for f in (np.median, np.min, np.max)])
+
+
+def _remoteness(extent: Array, logs: Array, restoring: NDArray[np.bool_]) -> Array:
+    """Ranks equilibria, with infinity for those out of reach.
+
+    One that pushes back (as a carrying capacity does, and a threshold does not) comes first, and then
+    the nearest to the counts.
+    """
+    usual, least, most = extent
+    near = np.all((logs > least - np.log(REACH)) & (logs < most + np.log(REACH)), axis=1)
+    return np.where(near, np.abs(logs - usual).sum(axis=1) + 1e6 * ~restoring, np.inf)
+
+
+def foremost(subject: Subject, parameters: Array, known: Sequence[Sequence[float]]) -> int | None:
+    """Which of these positive equilibria the conclusion follows, if any is within reach of the counts."""
+    if not known:
+        return None
+    logs = np.log(known)
+    slopes = _linearised(subject, _system(subject), np.tile(parameters, (len(logs), 1)), np.exp(logs))[1]
+    distance = _remoteness(_extent(subject), logs, _judged(subject, slopes)[0])
+    return int(distance.argmin()) if distance.min() < np.inf else None
+
+
+def positive_equilibria(
+    subject: Subject, parameters: Array, known: Sequence[Sequence[float]] = ()
+) -> tuple[Array, NDArray[np.bool_]]:
+    """For each row of `parameters`: the variables at the equilibrium (NaN with none), and if it is stable.
+
+    `known` equilibria of similar parameters serve as seeds.
+    """
+    usual, least, most = extent = _extent(subject)
+    seeds = np.array([*(usual + decade * np.log(10) for decade in _SEEDS), least, most, *map(np.log, known)])
+    pieces = 1 + len(parameters) * len(seeds) * len(subject.model.states) ** 2 // _AT_ONCE
+    states, verdicts = [], []
+    for part in np.array_split(parameters, min(pieces, len(parameters))):
+        logs, restoring, stable = _newton(
+            subject, np.repeat(part, len(seeds), axis=0), np.tile(seeds, (len(part), 1))
+        )
+        distance = _remoteness(extent, logs, restoring)
+        found = distance < np.inf
+        best = distance.reshape(len(part), -1).argmin(axis=1) + len(seeds) * np.arange(len(part))
+        states.append(np.where(found[best, None], np.exp(logs[best]), np.nan))
+        verdicts.append(found[best] & stable[best])
+    return np.concatenate(states), np.concatenate(verdicts)
+
+
+def _system(subject: Subject) -> System:
+    states, rules = subject.model.states, subject.rules
+    return System(states, subject.parameters.names, rules + sum(jacobian(rules, states), ()))
+
+
+def _linearised(subject: Subject, system: System, parameters: Array, x: Array) -> tuple[Array, Array]:
+    """The rules and their Jacobian, for each row of parameters and of variables at rest."""
+    size = len(system.states)
+    results = lanes.advance(system, x.T[[column for column, _ in subject.places]], parameters.T, 1)[0].T
+    return results[:, :size], results[:, size:].reshape(-1, size, size)
+
+
+def _judged(subject: Subject, slopes: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """For each Jacobian: whether its equilibrium pushes back, and whether it is stable."""
+    flow = subject.model.continuous
+    slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+    eigenvalues = slopes[:, 0] if slopes.shape[1] == 1 else np.linalg.eigvals(slopes)
+    growth = eigenvalues.real if flow else np.abs(eigenvalues) - 1
+    restoring = np.prod((0 if flow else 1) - eigenvalues, axis=1).real > 0
+    # A centre, as in Lotka and Volterra's model, must not be called stable by a rounding error.
+    margin = 1e-9 * (np.abs(eigenvalues).max(axis=1) if flow else 1)
+    return restoring, growth.max(axis=1) < -margin
+
+
+def _newton(
+    subject: Subject, parameters: Array, logs: Array
+) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
+    """Solve growth per head = 0 in the logs of the variables, which keeps clear of extinction."""
+    model = subject.model
+    size, count = len(model.states), len(model.variables)
+    system = _system(subject)
+    columns = [column for column, _ in subject.places]
+    spread = np.eye(count)[columns]  # at rest, each past value equals its variable
+    rest = 0.0 if model.continuous else 1.0
+    logs, step = logs.copy(), np.full(logs.shape, np.inf)
+    slopes = np.zeros((len(logs), size, size))
+    active = np.arange(len(logs))
+    for _ in range(60):
+        x = np.exp(logs[active])
+        results, slopes[active] = _linearised(subject, system, parameters[active], x)
+        per_head = results[:, :count] / x
+        matrix = slopes[active, :count] @ spread * x[:, None, :] / x[:, :, None] - per_head[
+            :, :, None
+        ] * np.eye(count)
+        solvable = np.isfinite(matrix.sum(axis=(1, 2)))
+        solvable[solvable] = np.abs(np.linalg.det(matrix[solvable])) > 0
+        step[active[~solvable]] = np.inf
+        active, matrix, per_head = active[solvable], matrix[solvable], per_head[solvable]
+        step[active] = np.linalg.solve(matrix, (rest - per_head)[:, :, None])[:, :, 0]
+        length = np.abs(step[active]).max(axis=1)
+        logs[active] += step[active] / np.maximum(1, length / 0.7)[:, None]
+        active = active[length > 1e-11]
+        if not len(active):
+            break
+    # Far along a ridge the rule is good to seven digits only, and the steps never get below its noise.
+    found = np.abs(step).max(axis=1) < 1e-4
+    slopes[~found] = 0
+    return np.where(found[:, None], logs, np.nan), *_judged(subject, slopes)

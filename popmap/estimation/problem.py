@@ -1,0 +1,257 @@
+"""A least-squares problem, and its simplest kind: each count predicted from the ones before it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popmap.data import Census
+from popmap.engine import lanes, scalar
+from popmap.engine.lanes import Array
+from popmap.engine.system import System
+from popmap.estimation.rounding import TOLERANCE, Rounding
+from popmap.estimation.unknowns import Unknowns, bounded
+from popmap.model.calculus import derivative
+from popmap.model.equations import split_index
+from popmap.model.model import Model
+from popmap.model.tree import Expr, name, substitute
+
+Indices = NDArray[np.intp]
+_MOST_UNROLLED = 1000  # instructions
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A model set against a census, with the values that the user holds fixed."""
+
+    model: Model
+    census: Census
+    held: Mapping[str, Expr]  # parameters
+    held_start: Mapping[str, float]  # by state of the first-order system
+    log: bool
+    order: int  # how many earlier rows a prediction waits for: the most that any rival model needs
+
+    @cached_property
+    def parameters(self) -> Unknowns:
+        free = [key for key in self.model.parameter_names if key not in self.held]
+        return bounded(free, self.model.assumptions, self.held)
+
+    @cached_property
+    def rules(self) -> tuple[Expr, ...]:
+        return self.model.rules_at(self.held)
+
+    @cached_property
+    def clock(self) -> tuple[str, ...]:
+        """The name of time, if the rules use it."""
+        return () if self.model.autonomous or self.model.time is None else (self.model.time,)
+
+    @cached_property
+    def firsts(self) -> Indices:
+        """For each row, the first row of its series."""
+        return np.searchsorted(self.census.series, self.census.series)
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """For each row, the model's own time: steps, or for a flow the time since the first count."""
+        if self.model.continuous or self.census.steps is None:
+            return self.census.times - self.census.times[self.firsts]
+        return self.census.steps.astype(float)
+
+    @cached_property
+    def places(self) -> list[tuple[int, int]]:
+        """For each state of the first-order system: its variable's column, and its lag (0, -1, ...)."""
+        parts = map(split_index, self.model.states)
+        return [(self.model.variables.index(variable), lag) for variable, lag in parts]
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        """The rules' rounding error at small, middling and large counts."""
+        model, count = self.model, len(self.model.variables)
+        counts = self.census.counts
+        seen = np.isfinite(counts) & (counts != 0)
+        columns = [
+            counts[seen[:, i], i] if seen[:, i].any() else counts[seen] for i in range(counts.shape[1])
+        ]
+        inputs = [*(columns[column] for column, _ in self.places), *(self.elapsed for _ in self.clock)]
+        points = np.array([np.quantile(values, [0, 0.5, 1]) for values in inputs]).T
+        span = (float(self.elapsed.max()) or 1.0) if model.continuous else 1.0
+        size = np.min if self.log else np.mean
+        sizes = [float(size(np.abs(column))) / span for column in columns[-count:]]
+        rules = System((*model.states, *self.clock), self.parameters.names, self.rules[:count])
+        return Rounding.of(rules, points, sizes)
+
+
+class Problem(ABC):
+    """Counts to be matched. `rows` and `columns` say where each lies in the census."""
+
+    subject: Subject
+    rows: Indices
+    columns: Indices
+    precision = 1e-11  # below this share of the counts, residuals are the arithmetic's and not the model's
+
+    @property
+    @abstractmethod
+    def unknowns(self) -> Unknowns: ...
+
+    @abstractmethod
+    def predict(self, values: Array) -> tuple[Array, Array]:
+        """The predicted counts, and their derivatives with a row for each unknown."""
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """The work in a prediction, in units of the least that one takes. It sets the search's effort."""
+
+    @cached_property
+    def observed(self) -> Array:
+        """The counts on the fitted scale."""
+        counts = self.subject.census.counts[self.rows, self.columns]
+        return np.log(counts) if self.subject.log else counts
+
+    @cached_property
+    def unit(self) -> float:
+        """A usual size on the fitted scale."""
+        return 1.0 if self.subject.log else float(np.sqrt(np.mean(self.observed**2))) or 1.0
+
+    @cached_property
+    def least_sse(self) -> float:
+        return len(self.rows) * (self.precision * self.unit) ** 2
+
+    def fitted(self, values: Array) -> tuple[Array, Array]:
+        """`predict` on the fitted scale. A derivative with no value, as of x^c at x = 0, counts as 0."""
+        predicted, slopes = self.predict(values)
+        if self.subject.log:
+            predicted, slopes = np.log(predicted), slopes / predicted
+        if not np.isfinite(slopes.sum()):
+            slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+        return predicted, slopes
+
+    def sound(self, values: Array, tolerance: float = TOLERANCE) -> bool:
+        """Whether the predictions are the model's own, and not the work of rounding."""
+        count = len(self.subject.parameters)
+        return not count or self.subject.rounding.share(values[:count]) <= tolerance
+
+    def sse(self, values: Array) -> float:
+        """The sum of squared residuals; infinite where the model has no sound value or may not go."""
+        if not (self.unknowns.allow(values) and self.sound(values)):
+            return np.inf
+        residuals = self.fitted(values)[0] - self.observed
+        total = float(residuals @ residuals)
+        return total if total < np.inf else np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class OneStep(Problem):
+    subject: Subject
+    system: System  # the next value of each variable, then its derivative by each parameter
+    inputs: Array  # a row for each of the system's states, and a column for each pair
+    targets: Indices  # for each pair, the census row that it predicts
+
+    @classmethod
+    def of(cls, subject: Subject) -> OneStep:
+        census, count = subject.census, len(subject.model.variables)
+        complete = np.isnan(census.counts).sum(axis=1) == 0
+        if census.paired:
+            targets = np.flatnonzero(complete)
+            return cls._build(subject, subject.rules, (), census.counts[targets, :1].T, targets)
+        targets = np.arange(subject.order, len(complete))
+        usable = census.series[targets] == census.series[targets - subject.order]
+        usable &= subject.elapsed[targets] - subject.elapsed[targets - subject.order] == subject.order
+        for back in range(1, subject.order + 1):
+            usable &= complete[targets - back]
+        targets = targets[usable & ~np.isnan(census.counts[targets]).all(axis=1)]
+        inputs = [census.counts[targets - 1 + lag, column] for column, lag in subject.places]
+        inputs += [subject.elapsed[targets - 1] for _ in subject.clock]
+        return cls._build(subject, subject.rules[:count], subject.clock, np.array(inputs), targets)
+
+    @classmethod
+    def by_midpoints(cls, subject: Subject, stride: int) -> OneStep:
+        """For a flow: the midpoint rule between counts `stride` rows apart, which gives a first guess."""
+        census = subject.census
+        kept = np.flatnonzero(~np.isnan(census.counts).any(axis=1))[::stride]
+        same = census.series[kept[:-1]] == census.series[kept[1:]]
+        before, after = kept[:-1][same], kept[1:][same]
+        origins = [f"{state} before" for state in subject.model.states]
+        rules = tuple(
+            name(x) + name("the wait") * rate for x, rate in zip(origins, subject.rules, strict=True)
+        )
+        times = subject.elapsed
+        inputs = [
+            *(census.counts[before] + census.counts[after]).T / 2,
+            *((times[before] + times[after]) / 2 for _ in subject.clock),
+            *census.counts[before].T,
+            times[after] - times[before],
+        ]
+        extra = (*subject.clock, *origins, "the wait")
+        return cls._build(replace(subject, log=False), rules, extra, np.array(inputs), after)
+
+    @classmethod
+    def _build(
+        cls,
+        subject: Subject,
+        rules: tuple[Expr, ...],
+        extra: tuple[str, ...],
+        inputs: Array,
+        targets: Indices,
+    ) -> OneStep:
+        free = subject.parameters.names
+        slopes = tuple(derivative(rule, key) for key in free for rule in rules)
+        return cls(subject, System((*subject.model.states, *extra), free, rules + slopes), inputs, targets)
+
+    @cached_property
+    def _counted(self) -> tuple[Indices, Indices]:
+        counts = self.subject.census.counts[self.targets, int(self.subject.census.paired) :]
+        pairs, variables = np.nonzero(~np.isnan(counts))
+        return pairs, variables
+
+    @cached_property
+    def rows(self) -> Indices:  # type: ignore[override]
+        return self.targets[self._counted[0]]
+
+    @cached_property
+    def columns(self) -> Indices:  # type: ignore[override]
+        return self._counted[1] + int(self.subject.census.paired)
+
+    @cached_property
+    def _flat(self) -> Indices:
+        return self._counted[1] * len(self.targets) + self._counted[0]
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.subject.parameters
+
+    @property
+    def cost(self) -> float:
+        return 1 + len(self.rows) / 1000
+
+    @cached_property
+    def _unrolled(self) -> System | None:
+        """A few pairs as one long system, since NumPy's cost for each call would be most of the work."""
+        system, pairs = self.system, range(len(self.targets))
+        if len(pairs) * len(system.program.instructions) > _MOST_UNROLLED:
+            return None
+        copies = [{key: name(f"{key} in pair {pair}") for key in system.states} for pair in pairs]
+        states = tuple(copy[key].value for key in system.states for copy in copies)
+        rules = tuple(substitute(rule, copy) for rule in system.rules for copy in copies)
+        return System(states, system.parameters, rules)
+
+    def predict(self, values: Array) -> tuple[Array, Array]:
+        if self._unrolled:
+            results = np.array(scalar.evaluate(self._unrolled, self.inputs.ravel().tolist(), values.tolist()))
+        else:
+            results = lanes.advance(self.system, self.inputs, values, 1)[0]
+        results = results.reshape(len(values) + 1, -1)[:, self._flat]
+        return results[0], results[1:]
+
+    def thinned(self, most: int) -> OneStep:
+        """Some of the pairs, with the extremes among them, as it is there that a model breaks down."""
+        if len(self.targets) <= most:
+            return self
+        some = np.random.default_rng(0).choice(len(self.targets), most, replace=False)
+        kept = np.unique([*some, *self.inputs.argmin(axis=1), *self.inputs.argmax(axis=1)])
+        return replace(self, inputs=self.inputs[:, kept], targets=self.targets[kept])

@@ -1,0 +1,227 @@
+"""The whole series as one orbit from a fitted start.
+
+The derivatives of the orbit obey the sensitivity equations, which run as more states of the same system.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from popmap.engine import scalar
+from popmap.engine.lanes import Array
+from popmap.engine.system import System
+from popmap.estimation.problem import Indices, Problem, Subject
+from popmap.estimation.unknowns import Unknowns, bounded
+from popmap.model.calculus import derivative, jacobian
+from popmap.model.tree import ONE, ZERO, Expr, name
+
+_TOLERANCE = 1e-10
+_MOST_RATES = 20_000  # for one solution, and ten more for each count
+
+
+class _Abandoned(Exception):
+    """A trial solution blew up, or is too stiff to be worth its time."""
+
+
+@lru_cache(maxsize=16)
+def _with_sensitivities(
+    states: tuple[str, ...],
+    rules: tuple[Expr, ...],
+    free: tuple[str, ...],
+    clock: tuple[tuple[str, Expr], ...],
+) -> System:
+    """The states; their derivatives by each parameter, then by each start; and time if it is used."""
+    slopes = jacobian(rules, states)
+    every, advanced = list(states), list(rules)
+    for cause in (*free, *states):
+        column = [f"{state} by {cause}" for state in states]
+        every += column
+        for rule, row in zip(rules, slopes, strict=True):
+            direct = derivative(rule, cause) if cause in free else ZERO
+            advanced.append(sum((slope * name(key) for slope, key in zip(row, column, strict=True)), direct))
+    return System((*every, *(key for key, _ in clock)), free, (*advanced, *(rule for _, rule in clock)))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory(Problem):
+    """The unknowns are the free parameters, then for each series the starts that are not held."""
+
+    subject: Subject
+    kept: Indices  # the census rows to match
+
+    @classmethod
+    def of(cls, subject: Subject) -> Trajectory:
+        return cls(subject, np.arange(len(subject.census.counts)))
+
+    @property
+    def precision(self) -> float:  # type: ignore[override]
+        return 1e-8 if self.subject.model.continuous else 1e-11
+
+    @cached_property
+    def _cells(self) -> tuple[Indices, Indices]:
+        """The counts that the orbit speaks of: under a delay, a variable without one begins later."""
+        subject = self.subject
+        begins = np.full(len(subject.model.variables), subject.model.order - 1)
+        for column, lag in subject.places:
+            begins[column] = min(begins[column], subject.model.order - 1 + lag)
+        counted = ~np.isnan(subject.census.counts[self.kept]) & (subject.elapsed[self.kept, None] >= begins)
+        places, columns = np.nonzero(counted)
+        return self.kept[places], columns
+
+    @property
+    def rows(self) -> Indices:  # type: ignore[override]
+        return self._cells[0]
+
+    @property
+    def columns(self) -> Indices:  # type: ignore[override]
+        return self._cells[1]
+
+    @cached_property
+    def series(self) -> list[int]:
+        return np.unique(self.subject.census.series[self.kept]).tolist()
+
+    @cached_property
+    def free_states(self) -> list[int]:
+        return [
+            i for i, state in enumerate(self.subject.model.states) if state not in self.subject.held_start
+        ]
+
+    @cached_property
+    def unknowns(self) -> Unknowns:
+        subject, model = self.subject, self.subject.model
+        limits = bounded(model.variables, [model.domain], subject.held).each
+        starts = []
+        for series in self.series:
+            for column, lag in (subject.places[i] for i in self.free_states):
+                flag = model.start_name(model.variables[column], model.order - 1 + lag)
+                label = f"{flag} of {subject.census.labels[series]}" if len(self.series) > 1 else flag
+                starts.append(replace(limits[column], name=label))
+        return Unknowns((*subject.parameters.each, *starts), subject.parameters.conditions)
+
+    @cached_property
+    def cost(self) -> float:
+        model, elapsed = self.subject.model, self.subject.elapsed[self.kept]
+        if model.continuous:
+            return 40 * len(self.series) + len(self.rows) / 100
+        return len(self.series) * (1 + float(elapsed.max()) * len(model.states) / 50)
+
+    @cached_property
+    def _system(self) -> System:
+        subject = self.subject
+        clock = tuple((key, ONE if subject.model.continuous else name(key) + 1) for key in subject.clock)
+        return _with_sensitivities(subject.model.states, subject.rules, subject.parameters.names, clock)
+
+    @cached_property
+    def _parts(self) -> list[tuple[slice, Array, Indices, Indices]]:
+        """For each series: its counts, the times to solve for, and each count's time and state."""
+        subject, model = self.subject, self.subject.model
+        series, parts = subject.census.series[self.rows], []
+        for each in self.series:
+            part = slice(*np.searchsorted(series, [each, each + 1]))
+            since = subject.elapsed[self.rows[part]] - (model.order - 1)
+            times, moments = np.unique(np.append(np.maximum(since, 0), 0), return_inverse=True)
+            states = self.columns[part].copy()
+            for early in np.flatnonzero(since < 0):
+                states[early] = subject.places.index((states[early], int(since[early])))
+            parts.append((part, times, moments[:-1], states))
+        return parts
+
+    def starts(self, values: Array) -> Array:
+        """A row for each series: the first-order system's state at its start."""
+        held = [self.subject.held_start.get(state, np.nan) for state in self.subject.model.states]
+        starts = np.tile(held, (len(self.series), 1))
+        starts[:, self.free_states] = values[len(self.subject.parameters) :].reshape(len(self.series), -1)
+        return starts
+
+    def predict(self, values: Array) -> tuple[Array, Array]:
+        count, free = len(self.subject.parameters), self.free_states
+        predicted, slopes = np.empty(len(self.rows)), np.zeros((len(values), len(self.rows)))
+        for place, start in enumerate(self.starts(values)):
+            part, times, moments, states = self._parts[place]
+            found = self.solve(values[:count], start, times)[:, states, moments]
+            predicted[part], slopes[:count, part] = found[0], found[1 : 1 + count]
+            first = count + place * len(free)
+            slopes[first : first + len(free), part] = found[1 + count :][free]
+        return predicted, slopes
+
+    def solve(self, parameters: Array, start: Array, times: Array) -> Array:
+        """The orbit, then its derivatives, at times from 0 up: an array of (1 + causes, states, times)."""
+        size, model = len(start), self.subject.model
+        state = [*start.tolist(), *[0.0] * (size * len(parameters)), *np.eye(size).ravel().tolist()]
+        wanted = len(state)
+        state += [model.order - 1.0 for _ in self.subject.clock]
+        if model.continuous:
+            orbit = self._integrate(state, parameters, times)[:wanted]
+        else:
+            trace = scalar.advance(self._system, state, parameters.tolist(), int(times[-1]), range(wanted))[1]
+            orbit = np.column_stack([state[:wanted], np.array(trace)])[:, times.astype(int)]
+        return orbit.reshape(-1, size, len(times))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The largest count of each variable; of any variable, for one that was not counted."""
+        largest = np.nan_to_num(np.abs(self.subject.census.counts)).max(axis=0)
+        return np.where(largest > 0, largest, largest.max() or 1.0)
+
+    def _integrate(self, state: list[float], parameters: Array, times: Array) -> Array:
+        # The engine's own solver is held to 3e-14 and steps from Python, which is too slow for a search.
+        from scipy.integrate import odeint
+
+        system, values, sizes = self._system, parameters.tolist(), self.sizes
+        budget, ceiling = _MOST_RATES + 10 * len(times), 1e8 * float(sizes.max())
+
+        def rates(y: Any, _: float) -> list[float]:
+            nonlocal budget
+            budget -= 1
+            point = y.tolist()
+            if budget < 0 or not sum(map(abs, point[: len(sizes)])) < ceiling:
+                raise _Abandoned
+            return scalar.evaluate(system, point, values)
+
+        # Only the states steer the step size; their derivatives are smooth wherever they are.
+        small = np.where(np.array(state[: len(sizes)]) != 0, np.abs(state[: len(sizes)]), sizes)
+        floor = np.full(len(state), 1e200)
+        floor[: len(sizes)] = _TOLERANCE * np.clip(small, 1e-12 * sizes, sizes) * 1e-3
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error")
+                return odeint(rates, state, times, rtol=_TOLERANCE, atol=floor, mxstep=_MOST_RATES).T
+        except (_Abandoned, Warning):
+            return np.full((len(state), len(times)), np.nan)
+
+    @cached_property
+    def first_counts(self) -> Array:
+        """The starts that the counts themselves suggest; NaN for a variable that was not counted."""
+        subject, guesses = self.subject, []
+        for series in self.series:
+            counts = subject.census.counts[
+                slice(*np.searchsorted(subject.census.series, [series, series + 1]))
+            ]
+            for column, lag in (subject.places[i] for i in self.free_states):
+                later = counts[min(subject.model.order - 1 + lag, len(counts) - 1) :, column]
+                known = later[~np.isnan(later)]
+                nonzero = np.abs(known[known != 0])
+                # A start of 0 may be an equilibrium or a bound, which a search could not leave.
+                guesses.append((known[0] or nonzero.min() / 10) if len(nonzero) else np.nan)
+        return np.array(guesses)
+
+    def up_to(self, rows: int) -> Trajectory:
+        """Only the first rows of each series."""
+        return replace(self, kept=self.kept[self.kept - self.subject.firsts[self.kept] < rows])
+
+    @cached_property
+    def length(self) -> int:
+        """The number of rows in the longest series."""
+        return int((self.kept - self.subject.firsts[self.kept]).max()) + 1
+
+    def thinned(self, most: int) -> Trajectory:
+        """For a flow, some rows from the whole span. A map takes every step anyway, so it is cut short."""
+        if not self.subject.model.continuous:
+            return self.up_to(most)
+        stride = -(-self.length // most)
+        return replace(self, kept=self.kept[(self.kept - self.subject.firsts[self.kept]) % stride == 0])

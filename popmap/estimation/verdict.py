@@ -1,0 +1,109 @@
+"""The fitted model's equilibria, and how sure the counts make the verdict."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from popmap.commands.stability.api import Stability, searching
+from popmap.engine.lanes import Array
+from popmap.errors import PopmapError
+from popmap.estimation.bootstrap import replicates
+from popmap.estimation.equilibrium import foremost, positive_equilibria
+from popmap.estimation.intervals import MANY_COUNTS
+from popmap.estimation.problem import Problem, Subject
+from popmap.estimation.result import Bootstrap, Fit
+from popmap.estimation.solver import Solution
+from popmap.estimation.uncertainty import Uncertainty
+from popmap.model.grid import prepare
+
+REPLICATES = 200
+_TIME_LIMIT = 10  # seconds for one model's equilibria, as in `stability`
+_MOST_COST = 150  # beyond this, fitting again 200 times is left for the user to ask for
+
+
+def with_verdict(
+    fit: Fit,
+    problem: Problem,
+    solution: Solution,
+    uncertainty: Uncertainty,
+    count: int | None,
+    seed: int,
+    progress: Callable[[float], None],
+) -> Fit:
+    subject, variables = problem.subject, fit.model.variables
+    if not fit.model.autonomous:
+        return _remark(fit, "The rule changes with time, so it has no equilibria to judge.")
+    tied = bool(uncertainty.undetermined) and solution.sse <= problem.least_sse
+    many = len(problem.rows) >= MANY_COUNTS
+    slow = count is None and bool(uncertainty.undetermined if many else problem.cost > _MOST_COST)
+    count = 0 if tied or slow else REPLICATES if count is None else count
+    drawn = np.empty((0, 0))
+    with searching(prepare(fit.model, {}, start="given"), _TIME_LIMIT) as collect:
+        if count:  # while other processes find the equilibria
+            drawn = replicates(problem, solution, uncertainty, count, np.random.default_rng(seed), progress)
+        fit = _with_fixed_points(fit, collect)
+    free = len(subject.parameters)
+    fit, known = _with_equilibrium(fit, subject, solution.values[:free])
+
+    if tied:
+        fit = replace(fit, verdict=fit.verdict and "undecided")
+        return _remark(fit, "Other values fit just as well, and they may give another verdict.")
+    if fit.undetermined:
+        fit = _remark(fit, "The verdict is for the values shown. Others fit as well, and may give another.")
+    if slow:
+        return _remark(
+            fit, f"The bootstrap would be slow here; --bootstrap {REPLICATES} runs it all the same."
+        )
+    if not count:
+        return fit
+    drawn = drawn[~np.isnan(drawn).any(axis=1), :free]
+    if len(drawn) < 0.9 * count:
+        return _remark(
+            fit, f"{count - len(drawn)} of {count} bootstrap replicates failed, so none is reported."
+        )
+    states, stable = positive_equilibria(subject, drawn, known)
+    states = states[~np.isnan(states).any(axis=1)]
+    intervals = None
+    if len(states) >= max(len(drawn) / 2, 2):
+        ends = np.quantile(states, [0.025, 0.975], axis=0, method="weibull").T.tolist()
+        intervals = {variable: (low, high) for variable, (low, high) in zip(variables, ends, strict=True)}
+    shares = len(states) / len(drawn), float(stable.mean())
+    return replace(fit, bootstrap=Bootstrap(len(drawn), count - len(drawn), *shares, intervals))
+
+
+def _with_fixed_points(fit: Fit, collect: Callable[[], Stability]) -> Fit:
+    try:
+        found = collect().results[0]
+    except PopmapError as error:
+        return _remark(fit, f"The equilibria could not be found. {error}")
+    for continuum in found.continua[:1]:
+        fit = _remark(fit, f"The fitted model has a continuum of equilibria: {continuum.description}.")
+    return replace(fit, fixed_points=found.fixed_points, completeness=found.completeness)
+
+
+def _with_equilibrium(fit: Fit, subject: Subject, parameters: Array) -> tuple[Fit, list[list[float]]]:
+    """Choose among the listed fixed points, so that the conclusion agrees with them. Also returns seeds.
+
+    Floating point is asked only if none of them will do, and it never gives a verdict.
+    """
+    points = [p for p in fit.fixed_points or () if all(0 < x < np.inf for x in p.state.values())]
+    known = [list(point.state.values()) for point in points]
+    if (place := foremost(subject, parameters, known)) is not None:
+        state = np.array(known[place])
+        fit = replace(fit, equilibrium=points[place].state, verdict=points[place].verdict)
+    else:
+        state = positive_equilibria(subject, parameters[None], known)[0][0]
+        if np.isnan(state).any():
+            return fit, known
+        known.append(state.tolist())
+        near = dict(zip(fit.model.variables, known[-1], strict=True))
+        fit = replace(fit, equilibrium=near, verdict="undecided")
+    counts = subject.census.counts[:, : len(state)]
+    if np.any((state > 2 * np.fmax.reduce(counts)) | (state < np.fmin.reduce(counts) / 2)):
+        fit = _remark(fit, "The equilibrium lies far outside the counts, so it rests on the model's shape.")
+    return fit, known
+
+
+def _remark(fit: Fit, remark: str) -> Fit:
+    return replace(fit, remarks=(*fit.remarks, remark))

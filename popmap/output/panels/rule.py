@@ -1,0 +1,112 @@
+"""The graph of a one-state rule with its equilibria, on which several figures build."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from popmap.dynamics.equilibria.records import Equilibria
+from popmap.engine.lanes import Array
+from popmap.model.model import Model
+from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Scale
+from popmap.output.drawing.styles import BLUE, BOLD, GREEN, GUIDE, VERMILION, Style
+from popmap.output.panels.common import arrowheads, at_step, diagonal, equilibrium_marks, fitted, level
+from popmap.output.panels.curves import Window, graph, rule_of
+from popmap.output.panels.windows import finite, resting_values
+
+CURVE = Style(BLUE, width=2.0)
+
+
+def _tame(x: Array, y: Array) -> Array:
+    """The heights of a curve, without those beside a pole."""
+    even = finite(np.interp(np.linspace(np.nanmin(x), np.nanmax(x), 400), x[~np.isnan(x)], y[~np.isnan(x)]))
+    usual = np.quantile(np.abs(even), 0.9) if len(even) else 0
+    return (
+        finite(y)
+        if np.abs(finite(y)).max(initial=0) <= 12 * usual or not usual
+        else even[np.abs(even) <= 3 * usual]
+    )
+
+
+def _rate_scale(model: Model, found: Equilibria, window: Window, wanted: ArrayLike) -> Scale:
+    """The humps between equilibria matter more than the steep ends beyond them."""
+    variable = model.variables[0]
+    x, y = graph(rule_of(model, found.parameters), window, np.inf)
+    heights, resting = _tame(x, y), resting_values(found, variable)
+    between = y[(x >= resting.min(initial=np.inf)) & (x <= resting.max(initial=-np.inf))]
+    if hump := np.abs(finite(between)).max(initial=0):
+        heights = heights.clip(-1.3 * hump, 1.3 * hump)
+    size = np.abs(finite(heights, wanted)).max(initial=0) or 1.0
+    return fitted(f"d{variable}/d{model.time}", finite(heights, wanted, -0.15 * size, 0.15 * size), 0.07)
+
+
+def shape_heights(model: Model, found: Equilibria, window: Window) -> Array:
+    """Heights that bring a map's curve into view, if most of it lies outside the diagonal's square."""
+    y = finite(rule_of(model, found.parameters)(np.linspace(*window, 200)))
+    (low, high), width = window, window[1] - window[0]
+    if model.continuous or not len(y) or ((low <= y) & (y <= high)).mean() > 0.6:
+        return np.empty(0)
+    return np.quantile(y, [0.1, 0.9]).clip(low - width, high + width)
+
+
+def _flow_arrows(model: Model, found: Equilibria, x: Scale, y: Scale) -> Arrows:
+    """The phase line: one or two arrows in each stretch in which the rate keeps its sign."""
+    ends = [end for basin in found.basins for end in (basin.low, basin.high)]
+    cuts = np.unique(
+        x.place(finite(x.low, x.high, resting_values(found, model.variables[0]), ends)).clip(0, 1)
+    )
+    middles = [
+        low + share * (high - low)
+        for low, high in pairwise(cuts)
+        for share in ((1 / 3, 2 / 3) if high - low > 0.3 else (0.5,) if high - low > 0.04 else ())
+    ]
+    ways = np.sign(rule_of(model, found.parameters)(x.value(middles)))
+    points = np.column_stack([middles, np.full(len(middles), y.place(0))])
+    return arrowheads(points, np.column_stack([ways, 0 * ways]), x, y, Style(VERMILION))
+
+
+def _intervals(model: Model, found: Equilibria, x: Scale) -> Iterator[Line]:
+    for each in found.continua:
+        ends = np.array([x.low if each.low is None else each.low, x.high if each.high is None else each.high])
+        ends = ends.clip(x.low, x.high)
+        yield Line(ends, 0 * ends if model.continuous else ends, Style(GREEN, width=BOLD), "equilibria")
+
+
+def rule_panel(
+    model: Model,
+    found: Equilibria,
+    window: Window,
+    remarks: list[str],
+    times: int = 1,
+    heights: ArrayLike = (),
+) -> Panel:
+    """A map's iterate against the diagonal, or a flow's rate above its phase line. `heights` must show."""
+    variable, function = model.variables[0], rule_of(model, found.parameters, times)
+    resting = np.array([point.state[variable] for point in found.fixed_points])
+    layers: list[Layer]
+    if model.continuous:
+        x, y = fitted(variable, window, 0.025), _rate_scale(model, found, window, heights)
+        layers, on_top = [level(x, 0, GUIDE)], [_flow_arrows(model, found, x, y)]
+    else:
+        x = fitted(at_step(model, variable), window, 0.025)
+        y = fitted(at_step(model, variable, times), finite(window, heights), 0.025)
+        layers, on_top = [diagonal(x, f"{y.label} = {x.label}")], []
+    curve = graph(function, window, y.high - y.low, min(600 * times, 6000))
+    layers += [
+        Line(*curve, CURVE, "the rule" + f", {times} times" * (times > 1)),
+        *_intervals(model, found, x),
+        *on_top,
+    ]
+    points = np.column_stack([resting, 0 * resting if model.continuous else resting])
+    layers += equilibrium_marks(found, x, y, points, remarks)
+    return Panel(x, y, layers, square=not model.continuous)
+
+
+def with_layers(panel: Panel, layers: list[Layer], title: str) -> Panel:
+    """Add layers beneath the marks of the equilibria."""
+    marks = [each for each in panel.layers if not isinstance(each, Line | Arrows)]
+    return replace(
+        panel, layers=[*(each for each in panel.layers if each not in marks), *layers, *marks], title=title
+    )
