@@ -1,5 +1,7 @@
 """The NumPy back end: many orbits side by side, one lane each."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -12,6 +14,8 @@ from popmap.engine.system import FLUSH_EVERY, TRANSCENDENTAL, Instruction, Syste
 from popmap.model.tree import Expr
 
 Array = NDArray[np.float64]
+Indices = np.ndarray[Any, np.dtype[np.intp]]
+Mask = np.ndarray[Any, np.dtype[np.bool_]]
 
 
 def _undefined_at_zero(result: Array, argument: Array) -> Array:

@@ -1,11 +1,17 @@
 """Which models are fitted, and which of their values are held."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from popmap.data import Census
 from popmap.errors import InputError
 from popmap.estimation.naming import with_state
+from popmap.estimation.problem import Subject
 from popmap.model.catalogue import Catalogue, ModelFiles
+from popmap.model.constants import as_float
 from popmap.model.grid import Grid, UnknownValueError, prepare
 from popmap.model.model import Model
 from popmap.model.values import Values
@@ -72,3 +78,37 @@ def _usual(catalogue: Catalogue, notes: list[str]) -> list[Model]:
     if not models:
         raise InputError("No one-species model is marked compare: true. Name the models to fit.")
     return models
+
+
+def _method(models: Sequence[Model], method: str | None, paired: bool, notes: list[str]) -> str:
+    flows = [each.name for each in models if each.continuous]
+    if paired:
+        for each in models:
+            if each.continuous or len(each.states) > 1 or not each.autonomous:
+                raise InputError(
+                    f"--stock and --recruits need a map of one state, with no delay and no time in its rule, "
+                    f"which {each.name} is not."
+                )
+        if method == "trajectory":
+            raise InputError("Independent pairs make no trajectory. Leave out --method, or use --column.")
+    if flows and method == "step":
+        raise InputError(
+            f"{flows[0]} is a flow, which has no steps. Leave out --method: flows use trajectory."
+        )
+    if flows and len(flows) < len(models) and method is None:
+        notes.append("A flow is among the models, so all were fitted with --method trajectory.")
+    return method or ("trajectory" if flows else "step")
+
+
+def _subject(grid: Grid, census: Census, log: bool, order: int) -> Subject:
+    model = grid.model
+    given = {flag: axis.exact(0) for flag, axis in grid.axes.items()}
+    for flag, value in given.items():
+        if math.isinf(as_float(value)):
+            raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
+    held = {key: given[key] for key in model.parameter_names if key in given}
+    pairs = zip(model.states, grid.state_flags, strict=True)
+    start = {state: as_float(given[flag]) for state, flag in pairs if flag in given}
+    if start and census.paired:
+        raise InputError("Independent pairs have no start to hold. Leave out the starting value.")
+    return Subject(model, census, held, start, log, order)

@@ -1,14 +1,17 @@
 """Checks that a census suits the models and the method."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from popmap.data import Census
+from popmap.data import Census, in_steps
 from popmap.errors import InputError, quoted
 from popmap.model.model import Model
+from popmap.model.values import read_axis
 
 
 def from_first_count(census: Census) -> Census:
@@ -58,3 +61,26 @@ def _refuse(census: Census, bad: NDArray[np.bool_], complaint: str) -> None:
             f"{census.source}, line {census.lines[rows[first]]}, column "
             f"{quoted(census.columns[columns[first]] or '')}: {value} {complaint.format(value=value)}"
         )
+
+
+def _timed(
+    census: Census, models: Sequence[Model], method: str, interval: float | str | None, notes: list[str]
+) -> Census:
+    unseen = [key for key, name in zip(models[0].variables, census.columns, strict=True) if name is None]
+    if unseen and method == "step":
+        raise InputError(
+            f"{census.source} has no column for {', '.join(unseen)}. Give --column {unseen[0]}=NAME, "
+            "or fit a state that was not counted with --method trajectory."
+        )
+    if unseen:
+        notes.append(f"No column was used for {', '.join(unseen)}, which the fit infers from the rest.")
+    if all(each.continuous for each in models):
+        if interval is not None:
+            raise InputError("--interval is the length of a map's step. A flow uses the times as they are.")
+        return census
+    if interval is None:
+        return in_steps(census)
+    axis = read_axis("interval", interval, 2)
+    if len(axis) > 1:
+        raise InputError("--interval takes one time, written with a decimal point.")
+    return in_steps(census, axis.rounded(0))

@@ -157,3 +157,17 @@ def may_hold_decimal_comma(values: Values) -> bool:
     texts = [item for item in _items(values) if isinstance(item, str)]
     pattern = r"-?\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?"
     return any(re.fullmatch(pattern, part.strip()) for text in texts for part in text.split(":"))
+
+
+def whole_number(flag: str, value: object, least: int = 0, most: int = 10**18) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{flag} must be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def seconds(value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) <= 1e6:
+        raise InputError(f"--time-limit must be a number of seconds above 0, up to a million, not {value!r}.")
+    return float(value)

@@ -10,21 +10,22 @@ from itertools import chain
 
 import numpy as np
 
-from popmap.commands.iterate.api import require_float_starts
 from popmap.dynamics.attractors import systems
 from popmap.dynamics.attractors.period_map import Loop
-from popmap.dynamics.attractors.rule import Mask, Rule
-from popmap.engine.lanes import Array
+from popmap.dynamics.attractors.rule import Rule
+from popmap.dynamics.orbits.runs import require_float_starts
+from popmap.engine.lanes import Array, Mask
 from popmap.engine.run import advance
+from popmap.engine.sweep import blocks, lanes_for, lanes_of, values_at
 from popmap.engine.system import System
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import labelled
-from popmap.model.values import Values
-from popmap.output.record import Progress, Record, whole_number
-from popmap.workers.pools import blocks, check_executor, in_order, lanes_for, lanes_of, values_at
+from popmap.model.values import Values, whole_number
+from popmap.output.record import Record
+from popmap.workers.pools import Progress, check_executor, in_order
 
 _NUMBERS_IN_A_PIECE = 2**21
 _MOST_LANES = 8192

@@ -12,12 +12,12 @@ from popmap.dynamics.continuation.survey import survey
 from popmap.dynamics.equilibria.find import BRIEF, without_starts
 from popmap.dynamics.orbits.samples import spread
 from popmap.engine.lanes import Array
+from popmap.engine.sweep import values_at
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid
 from popmap.model.values import Axis, Span
 from popmap.output.panels.curves import Window
 from popmap.output.panels.windows import enclosing, finite
-from popmap.workers.pools import values_at
 from popmap.workers.tasks import within
 
 _COLUMNS, _ROWS = 1400, 800

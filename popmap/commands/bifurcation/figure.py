@@ -1,35 +1,16 @@
 """The orbit diagram shaded by density, with unstable equilibria dashed and the Lyapunov exponent beneath."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from popmap.commands.bifurcation.api import OrbitDiagram
 from popmap.commands.bifurcation.diagram import Histogram, survey_diagram
-from popmap.commands.thresholds.figure import branch_curve
-from popmap.engine.lanes import Array
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Density, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
-from popmap.output.panels.common import fitted, level, run_styles, titled
-from popmap.output.panels.windows import finite
+from popmap.output.panels.common import fitted, titled
+from popmap.output.panels.sweeps import branch_curve, lyapunov_panel
 
 _MOST_STATES, _FEWEST_COLUMNS = 3, 150
-
-
-def lyapunov_panel(x: Scale, curves: Sequence[tuple[Array, Array]], labels: Sequence[str]) -> Panel:
-    """The exponent plunges to -inf at each superstable cycle, so the axis stops short of the deepest."""
-    heights = finite(*(curve for _, curve in curves))
-    top = heights.max(initial=0)
-    bottom = min(heights.min(initial=0), 0)
-    if len(heights) > 20:
-        bottom = max(bottom, min(1.3 * np.quantile(heights, 0.05), -top))
-    y = fitted("Lyapunov exponent", [bottom, max(top, -0.15 * bottom)] if top or bottom else [-1, 1], 0.06)
-    layers: list[Layer] = [level(x, 0)]
-    for (values, curve), (style, label) in zip(curves, run_styles(labels), strict=True):
-        look = Style(style.colour, style.dashes, 0.9 if len(values) > 200 else 1.3, style.shape)
-        layers.append(Line(values, np.maximum(curve, 2 * y.low - y.high), look, label, len(values) <= 30))
-    return Panel(x, y, layers)
 
 
 def _orbits(found: Histogram, x: Scale, y: Scale) -> Layer:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from popmap.commands.bifurcation.api import OrbitDiagram
+from popmap.engine.sweep import values_at
 from popmap.output.cells import telling_digits
 from popmap.output.document import Block, Cell, Chunk, Paragraph, Stream, Table
 from popmap.output.formats import require_room
 from popmap.output.tables.model import introduction, model_data
-from popmap.workers.pools import values_at
 
 _ROWS_AT_ONCE = 16384
 _SAMPLES = 21

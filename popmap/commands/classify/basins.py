@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from popmap.dynamics.attractors.fates import Fates, Regime
+from popmap.engine.lanes import Indices
 from popmap.model.grid import Grid
-from popmap.workers.pools import Indices
 
 MOST_ATTRACTORS = 100
 

@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from popmap.commands.bifurcation.figure import lyapunov_panel
 from popmap.commands.classify.api import Classification
-from popmap.commands.classify.view import fate_phrase
-from popmap.commands.iterate.api import Iteration
-from popmap.commands.iterate.figure import series_panels
 from popmap.dynamics.attractors.fates import Regime
+from popmap.dynamics.orbits.runs import Iteration
 from popmap.dynamics.orbits.samples import samples
 from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import Array
@@ -21,7 +18,10 @@ from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Panel, Picture, Points, Regions, Scale
 from popmap.output.drawing.styles import Fill
 from popmap.output.panels.common import fitted, titled, value_labels
+from popmap.output.panels.series import series_panels
+from popmap.output.panels.sweeps import lyapunov_panel
 from popmap.output.panels.windows import enclosing
+from popmap.output.tables.fates import fate_phrase
 
 Codes = NDArray[np.integer]
 Keys = list[tuple[str, Fill]]

@@ -8,19 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from popmap.commands.iterate.api import Iteration, Run, require_float_starts
 from popmap.dynamics.equilibria.find import doubts, equilibria_at, without_starts
 from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.orbits.runs import MOST_RUNS, Iteration, Run, require_float_starts
 from popmap.dynamics.orbits.trace import Schedule, Series, Trace
 from popmap.engine.lanes import Array
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
-from popmap.model.values import Values
-from popmap.output.record import Record, seconds, whole_number
-
-MOST_RUNS = 1000
+from popmap.model.values import Values, seconds, whole_number
+from popmap.output.record import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,41 +1,16 @@
 """A cobweb as numbers: the corners of each staircase."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from popmap.commands.cobweb.api import Cobweb, corners_of
-from popmap.commands.iterate import view as iterate
-from popmap.dynamics.equilibria.records import Equilibria
-from popmap.model.grid import Grid
 from popmap.output.document import Block, Chunk, Stream, Table
 from popmap.output.formats import require_room
-from popmap.output.tables.equilibria import continuum_sentence, fixed_point_data, fixed_point_table
+from popmap.output.tables import runs as iterate
+from popmap.output.tables.equilibria import equilibria_blocks, equilibria_data
 from popmap.output.tables.model import introduction, left_out
 
 _MOST_SHOWN = 101
-
-
-def equilibria_data(results: Sequence[Equilibria]) -> list[dict[str, Any]]:
-    """Closed forms are not sought for a picture, so that key is left out."""
-    return [
-        {
-            "parameters": each.parameters,
-            "completeness": each.completeness,
-            "fixed_points": [
-                {key: value for key, value in fixed_point_data(point).items() if key != "formula"}
-                for point in each.fixed_points
-            ],
-            "continua": [continuum.description for continuum in each.continua],
-        }
-        for each in results
-    ]
-
-
-def equilibria_blocks(grid: Grid, results: Sequence[Equilibria]) -> list[Block]:
-    pairs = [(point, each.parameters) for each in results for point in each.fixed_points]
-    leads = [{flag: values[flag] for flag in grid.varying if flag in values} for _, values in pairs]
-    table = [fixed_point_table(grid.model, [point for point, _ in pairs], leads)] if pairs else []
-    return [*table, *(continuum_sentence(each) for each in results[0].continua if len(results) == 1)]
 
 
 def data(record: Cobweb) -> dict[str, Any]:

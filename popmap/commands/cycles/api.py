@@ -20,8 +20,8 @@ from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
-from popmap.model.values import Values
-from popmap.output.record import Record, only, seconds, whole_number
+from popmap.model.values import Values, seconds, whole_number
+from popmap.output.record import Record, only
 from popmap.workers.tasks import Deadline, Outcome, within
 
 _MOST_SETTINGS, _UNHEARD = 2000, Ending(OUT_OF_TIME)

@@ -19,8 +19,8 @@ from popmap.dynamics.equilibria.labels import readable_derivative
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
-from popmap.model.values import Values
-from popmap.output.record import Record, only, seconds
+from popmap.model.values import Values, seconds
+from popmap.output.record import Record, only
 from popmap.workers.tasks import Outcome, Task
 
 _MOST_SETTINGS = 50

@@ -7,7 +7,6 @@ import numpy as np
 
 from popmap.commands.describe.api import Description
 from popmap.commands.describe.records import Shape
-from popmap.commands.stability.figure import eigenvalue_panel
 from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.engine.lanes import Array, evaluate
@@ -18,6 +17,7 @@ from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
 from popmap.output.drawing.styles import Style
 from popmap.output.panels.common import tiled, tiles, titled
+from popmap.output.panels.eigenvalues import eigenvalue_panel
 from popmap.output.panels.rule import rule_panel, shape_heights, with_layers
 from popmap.output.panels.windows import bounds, finite, state_window
 

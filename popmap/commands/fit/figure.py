@@ -10,7 +10,7 @@ import numpy as np
 from popmap.commands.fit.api import Comparison
 from popmap.commands.iterate.api import iterate
 from popmap.data import Census
-from popmap.engine.lanes import Array
+from popmap.engine.lanes import Array, Indices
 from popmap.errors import ComputationError
 from popmap.estimation.result import Fit
 from popmap.output.cells import readable
@@ -22,7 +22,6 @@ from popmap.output.drawing.styles import Style
 from popmap.output.panels.common import diagonal, fitted, level, rules_text
 from popmap.output.panels.curves import graph, rule_of
 from popmap.output.panels.windows import finite
-from popmap.workers.pools import Indices
 
 Looks = Sequence[tuple[Fit, Style, str]]
 _MOST_STATES, _MOST_POINTS, _MOST_SMOOTH = 3, 50_000, 12

@@ -1,23 +1,16 @@
 """Time series, over lines at the equilibria."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
+from popmap.dynamics.equilibria.find import equilibria_at
+from popmap.dynamics.orbits.runs import Iteration
+from popmap.dynamics.orbits.samples import samples
+from popmap.output.drawing.picture import Picture
+from popmap.output.drawing.styles import SERIES
+from popmap.output.panels.common import titled
+from popmap.output.panels.series import series_panels
 
-from popmap.commands.iterate.api import Iteration
-from popmap.dynamics.equilibria.find import doubts, equilibria_at
-from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.orbits.samples import Sample, samples
-from popmap.model.model import Model
-from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points, Scale
-from popmap.output.drawing.styles import DASHED, DOTTED, GREY, SERIES, SPECK, THIN, Style
-from popmap.output.panels.common import fitted, level, run_styles, time_name, titled, value_labels
-from popmap.output.panels.windows import LARGEST, before_escape, finite, resting_values
-
-_MOST_PANELS, _MOST_MARKED, _MOST_JOINED, _MOST_LEVELS = 4, 61, 400, 16
 _SMOOTH = 400  # intervals that a flow's curve needs
-_LEVELS = {"stable": Style(GREY, width=THIN), "unstable": Style(GREY, DASHED, THIN)}
 
 
 def _resolved(record: Iteration) -> Iteration:
@@ -27,104 +20,6 @@ def _resolved(record: Iteration) -> Iteration:
     if not record.grid.model.continuous or finer < 2:
         return record
     return Iteration(record.grid, replace(schedule, first=schedule.first * finer, last=schedule.last * finer))
-
-
-def _height(
-    label: str, runs: Sequence[Sample], columns: Sequence[int], resting: Sequence[float], remarks: list[str]
-) -> Scale:
-    """Logarithmic where growth would flatten the rest, and cut short where that cannot help."""
-    parts = [run.values[:, columns] for run in runs]
-    values, peaks = finite(*parts), np.array([each.max(initial=0) for part in parts for each in part.T])
-    kept = [before_escape(part, run.status, resting) for part, run in zip(parts, runs, strict=True)]
-    early = finite(*(part[:count] for part, count in zip(parts, kept, strict=True)))
-    dwarfed = np.abs(values).max(initial=0) / 1e4 > min(
-        np.abs(early).max(initial=0), 10 * peaks[peaks > 0].min(initial=np.inf)
-    )
-    if dwarfed and values.min() >= 0:
-        # A decay gets no more of the axis than the growth does.
-        high, usual = np.log10([values.max(), min(peaks[peaks > 0].min(), early.max() or np.inf)])
-        low = max(np.log10(values[values > 0].min()), min(2 * usual - high, usual - 6))
-        margin = 0.03 * (high - low)
-        ends = 10 ** np.clip([low - margin, high + margin], -300, np.log10(LARGEST))
-        return Scale(f"{label} (log scale)", ends[0], ends[1], log=True)
-    if dwarfed and len(early) < len(values):
-        remarks.append("A run that grows without bound leaves the picture.")
-        size = np.abs(finite(*(part[:1] for part in parts), resting)).max() or np.abs(early).max()
-        values = values.clip(-4 * size, 4 * size)
-    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
-    reach = max(high - low, 0.1 * abs(high))
-    near = [each for each in resting if low - reach <= each <= high + reach]
-    return fitted(label, finite(values, near, [0] * bool(0 < low < high / 3)))
-
-
-def equilibrium_levels(
-    x: Scale, y: Scale, found: Sequence[Equilibria], variables: Sequence[str]
-) -> Iterator[Line]:
-    points = {
-        (point.state[variable], point.verdict)
-        for each in found
-        for point in each.fixed_points
-        for variable in variables
-    }
-    # Where two lines coincide, the solid one is drawn last.
-    for height, verdict in sorted(points, key=lambda each: (each[1] == "stable", each)):
-        if y.shows(height):
-            yield level(x, height, _LEVELS.get(verdict, Style(GREY, DOTTED, THIN)), f"{verdict} equilibrium")
-
-
-def series_layer(model: Model, run: Sample, column: int, style: Style, label: str) -> Line | Points:
-    """A map's steps are marked if they are few, and are not joined if lines would fill the picture."""
-    times, values = run.times, run.values[:, column]
-    if model.continuous:
-        return Line(times, values, style, label)
-    steps = np.diff(values)
-    if run.rows > _MOST_JOINED and (steps[1:] * steps[:-1] < 0).sum() > _MOST_JOINED / 4:
-        return Points(
-            times,
-            values,
-            replace(style, shape=style.shape if label and run.rows < 2000 and style.shape else SPECK),
-            label,
-        )
-    width = min(style.width, 1.2 if run.rows <= _MOST_MARKED else 1.0)
-    return Line(
-        times, values, replace(style, width=width), label, run.rows <= _MOST_MARKED and bool(style.shape)
-    )
-
-
-def _groups(runs: Sequence[Sample], count: int) -> list[list[int]]:
-    """The variables of each panel. Those of one run share a panel, unless one would be lost in it."""
-    sizes = np.abs(runs[0].values).max(0, initial=0)
-    alike = sizes.max() <= 20 * sizes[sizes > 0].min(initial=np.inf)
-    if len(runs) == 1 and (alike or count > _MOST_PANELS):
-        return [list(range(count))]
-    return [[column] for column in range(min(count, _MOST_PANELS))]
-
-
-def series_panels(
-    model: Model, runs: Sequence[Sample], found: Sequence[Equilibria], remarks: list[str]
-) -> list[Panel]:
-    times = finite(*(run.times[[0, -1]] for run in runs if run.rows))
-    x = fitted(time_name(model), times, 0 if model.continuous else 0.015, whole=not model.continuous)
-    groups, panels = _groups(runs, len(model.variables)), []
-    if sum(map(len, groups)) < len(model.variables):
-        remarks.append(f"The first {len(groups)} of the {len(model.variables)} states are drawn.")
-    for columns in groups:
-        variables = [model.variables[column] for column in columns]
-        resting = finite(
-            *(resting_values(each, variable) for each in found for variable in variables)
-        ).tolist()
-        y = _height(", ".join(variables), runs, columns, resting, remarks)
-        pairs = [(run, column) for run in runs for column in columns]
-        looks = run_styles(
-            variables if len(columns) > 1 else value_labels([run.setting.varying for run in runs])
-        )
-        series = [series_layer(model, *pair, *look) for pair, look in zip(pairs, looks, strict=True)]
-        levels: list[Layer] = list(equilibrium_levels(x, y, found, variables))
-        if len(levels) > _MOST_LEVELS:
-            levels = []
-        panels.append(Panel(x, y, [*levels, *sorted(series, key=lambda each: each.label != "the others")]))
-    remarks += doubts(found)
-    return panels
 
 
 def picture(record: Iteration) -> Picture:

@@ -9,11 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from popmap.commands.cobweb.api import MOST_RUNS
-from popmap.commands.iterate.api import Iteration, Run, iterate, require_float_starts
+from popmap.commands.iterate.api import iterate
 from popmap.dynamics.equilibria.find import doubts, equilibria_at, without_starts
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.dynamics.orbits.fenced import FencedOrbits
+from popmap.dynamics.orbits.runs import MOST_RUNS, Iteration, Run, require_float_starts
 from popmap.dynamics.orbits.samples import spread
 from popmap.engine.lanes import Array, evaluate
 from popmap.errors import InputError, quoted, suggestion
@@ -23,7 +23,7 @@ from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.tree import Expr, name
-from popmap.model.values import Values, read_axis
+from popmap.model.values import Values, read_axis, seconds, whole_number
 from popmap.output.panels.curves import Window, rule_of, zero_curve
 from popmap.output.panels.windows import (
     bounds,
@@ -34,7 +34,7 @@ from popmap.output.panels.windows import (
     resting_values,
     state_window,
 )
-from popmap.output.record import Record, seconds, whole_number
+from popmap.output.record import Record
 
 _MOST_STARTS = 14
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from popmap.commands.iterate.figure import equilibrium_levels
 from popmap.commands.phase.api import PhasePortrait, changes, nullclines
 from popmap.dynamics.equilibria.find import fixed_at, without_starts
 from popmap.dynamics.equilibria.records import Equilibria
@@ -30,6 +29,7 @@ from popmap.output.panels.common import (
     titled,
 )
 from popmap.output.panels.rule import rule_panel
+from popmap.output.panels.series import equilibrium_levels
 from popmap.output.panels.windows import (
     before_escape,
     bounds,

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from popmap.commands.cobweb.view import equilibria_blocks, equilibria_data
-from popmap.commands.iterate import view as iterate
 from popmap.commands.phase.api import PhasePortrait
 from popmap.output.document import TABLE_DIGITS, Block, Stream
-from popmap.output.tables.equilibria import basin_sentence
+from popmap.output.tables import runs as iterate
+from popmap.output.tables.equilibria import basin_sentence, equilibria_blocks, equilibria_data
 
 
 def data(record: PhasePortrait) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
 from popmap.model.notes import gathered
-from popmap.model.values import Values
-from popmap.output.record import Record, only, seconds
+from popmap.model.values import Values, seconds
+from popmap.output.record import Record, only
 from popmap.workers.tasks import Deadline, Outcome, Task
 
 if TYPE_CHECKING:
@@ -174,6 +174,6 @@ def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: De
         or deadline.passed
     ):
         return known
-    from popmap.commands.classify.api import long_run
+    from popmap.dynamics.attractors.fate import long_run
 
     return replace(known, long_run=long_run(grid.model, setting, min(2.0, deadline.remaining)))

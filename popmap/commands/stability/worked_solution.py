@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from popmap.commands.stability.api import Stability
-from popmap.commands.stability.view import conclusion, coverage
+from popmap.commands.stability.sentences import conclusion, coverage
 from popmap.dynamics.equilibria.records import Equilibria, FixedPoint
 from popmap.model.grid import Setting
 from popmap.model.model import Model

@@ -16,8 +16,8 @@ from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.tree import Expr
-from popmap.model.values import Values
-from popmap.output.record import Record, seconds, whole_number
+from popmap.model.values import Values, seconds, whole_number
+from popmap.output.record import Record
 from popmap.workers.tasks import Task
 
 _MOST_REMARKS = 6

@@ -7,26 +7,15 @@ import numpy as np
 
 from popmap.commands.thresholds.api import Thresholds
 from popmap.dynamics.continuation.records import Branch, Threshold
-from popmap.engine.lanes import Array
 from popmap.output.cells import readable_number, telling_digits
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Labels, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
 from popmap.output.panels.common import fitted, titled
+from popmap.output.panels.sweeps import branch_curve
 from popmap.output.panels.windows import finite
 
 _MOST_STATES, _MOST_LABELS = 3, 10
-
-
-def branch_curve(branches: Sequence[Branch], variable: str, stable: bool) -> tuple[Array, Array]:
-    """The stable or the unstable parts of every point of the branches, as one broken line."""
-    x, y = [np.empty(0)], [np.empty(0)]
-    for branch in branches:
-        kept = np.asarray(branch.stable, bool) == stable
-        for column in branch.states[variable].T if kept.any() else ():
-            x.append(np.append(branch.values, np.nan))
-            y.append(np.append(np.where(kept, column, np.nan), np.nan))
-    return np.concatenate(x), np.concatenate(y)
 
 
 def _lines(branches: Sequence[Branch], variable: str, short: bool) -> Iterator[Line]:

@@ -6,9 +6,7 @@ import numpy as np
 
 from popmap.dynamics.attractors import systems
 from popmap.dynamics.attractors.orbits import Orbits
-from popmap.dynamics.attractors.rule import Mask
-from popmap.engine.lanes import Array
-from popmap.workers.pools import Indices
+from popmap.engine.lanes import Array, Indices, Mask
 
 # Regular motion stretches a small difference at most in proportion to the time, never by e^20.
 _CHAOTIC_GROWTH = 20.0

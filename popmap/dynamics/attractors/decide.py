@@ -12,11 +12,11 @@ from popmap.dynamics.attractors.fates import ROUNDING, Fates, Mark, Regime
 from popmap.dynamics.attractors.follow import Plan, follow
 from popmap.dynamics.attractors.period_map import exponents
 from popmap.dynamics.attractors.rule import Rule
-from popmap.engine.lanes import Array
+from popmap.engine.lanes import Array, Indices
 from popmap.model.grid import Setting
 from popmap.model.model import Model
 from popmap.model.tree import SWITCHES, Expr, all_of, name, number, walk
-from popmap.workers.pools import Abandoned, Indices
+from popmap.workers.pools import Abandoned
 
 _LOG_OF_TINY = -600
 _STEPS_TO_A_JUMP = 120

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from popmap.engine.lanes import Array
-from popmap.workers.pools import Indices
+from popmap.engine.lanes import Array, Indices
 
 REGIMES = ("extinct", "fixed point", "cycle", "quasiperiodic", "chaos", "diverges", "undecided")
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from popmap.dynamics.attractors import systems
 from popmap.dynamics.attractors.fates import Fates, Mark, Regime
-from popmap.dynamics.attractors.rule import Mask, Rule
+from popmap.dynamics.attractors.rule import Rule
 from popmap.engine import scalar
-from popmap.engine.lanes import Array
+from popmap.engine.lanes import Array, Indices, Mask
 from popmap.model.tree import TRUE, Expr
-from popmap.workers.pools import Indices
 
 # A frame of tangent vectors takes size^3 equations, so a larger one is left to LAPACK.
 MOST_STATES_IN_FRAME = 6

@@ -8,9 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from popmap.dynamics.attractors.rule import Mask, Rule
-from popmap.engine.lanes import Array
-from popmap.workers.pools import Indices
+from popmap.dynamics.attractors.rule import Rule
+from popmap.engine.lanes import Array, Indices, Mask
 
 _MOST_STATES_FOR_MINORS = 5
 

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from popmap.dynamics.attractors import systems
 from popmap.engine import lanes, run
 from popmap.engine.cost import FEWEST_NUMPY_LANES
-from popmap.engine.lanes import Array
+from popmap.engine.lanes import Array, Indices
 from popmap.engine.system import System
-from popmap.workers.pools import Abandoned, Indices, never
+from popmap.workers.pools import Abandoned, never
 
-Mask = np.ndarray[Any, np.dtype[np.bool_]]
 EPSILON = float(np.finfo(float).eps)
 _OPERATIONS_A_CALL = 10**8  # a few tenths of a second on the slowest back end
 _NUMBERS_IN_A_TRACE = 2**20

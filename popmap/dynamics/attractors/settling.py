@@ -16,9 +16,8 @@ from popmap.dynamics.attractors.period_map import (
     newton,
     with_zeros,
 )
-from popmap.dynamics.attractors.rule import EPSILON, Mask
-from popmap.engine.lanes import Array
-from popmap.workers.pools import Indices
+from popmap.dynamics.attractors.rule import EPSILON
+from popmap.engine.lanes import Array, Indices, Mask
 
 _NEAR = 1e-4  # a return this close, relative to the state, is worth Newton's method
 _SAME = 2e-14

@@ -10,7 +10,7 @@ from popmap.model.model import Model
 from popmap.model.tree import Expr
 
 if TYPE_CHECKING:
-    from popmap.commands.classify.api import Fate
+    from popmap.dynamics.attractors.fate import Fate
 
 
 def proof_region(model: Model, reach: float) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from popmap.commands.iterate.api import Iteration
+from popmap.dynamics.orbits.runs import Iteration
 from popmap.dynamics.orbits.trace import Series, Trace
 from popmap.model.tree import ZERO
 from popmap.model.values import Span

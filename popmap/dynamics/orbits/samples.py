@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popmap.commands.iterate.api import Iteration
+from popmap.dynamics.orbits.runs import Iteration
 from popmap.dynamics.orbits.trace import Trace
 from popmap.engine.lanes import Array
 from popmap.model.grid import Setting

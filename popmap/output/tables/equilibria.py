@@ -4,10 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from popmap.dynamics.equilibria.records import Basin, Continuum, FixedPoint, Verdict
+from popmap.dynamics.equilibria.records import Basin, Continuum, Equilibria, FixedPoint, Verdict
+from popmap.model.grid import Grid
 from popmap.model.model import Model
 from popmap.output.cells import as_tree, telling_digits
-from popmap.output.document import GAP, Cell, Paragraph, Phrase, Table, assignments, separated
+from popmap.output.document import (
+    GAP,
+    Block,
+    Cell,
+    Paragraph,
+    Phrase,
+    Table,
+    assignments,
+    separated,
+)
 
 VERDICT_COLUMNS = ("verdict", "behaviour", "hyperbolic", "kind")
 _LONGEST_FORMULA = 60
@@ -149,3 +159,26 @@ def basin_sentence(basins: Sequence[Basin], digits: int) -> Paragraph:
         for index, each in enumerate(joined_up)
     ]
     return Paragraph("Where a start ends up: ", separated(clauses, "; "), ".", strong=True, digits=digits)
+
+
+def equilibria_data(results: Sequence[Equilibria]) -> list[dict[str, Any]]:
+    """Closed forms are not sought for a picture, so that key is left out."""
+    return [
+        {
+            "parameters": each.parameters,
+            "completeness": each.completeness,
+            "fixed_points": [
+                {key: value for key, value in fixed_point_data(point).items() if key != "formula"}
+                for point in each.fixed_points
+            ],
+            "continua": [continuum.description for continuum in each.continua],
+        }
+        for each in results
+    ]
+
+
+def equilibria_blocks(grid: Grid, results: Sequence[Equilibria]) -> list[Block]:
+    pairs = [(point, each.parameters) for each in results for point in each.fixed_points]
+    leads = [{flag: values[flag] for flag in grid.varying if flag in values} for _, values in pairs]
+    table = [fixed_point_table(grid.model, [point for point, _ in pairs], leads)] if pairs else []
+    return [*table, *(continuum_sentence(each) for each in results[0].continua if len(results) == 1)]

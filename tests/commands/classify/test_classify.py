@@ -10,11 +10,12 @@ from pytest import approx
 
 import popmap
 from popmap.commands.classify import api as module
-from popmap.commands.classify.view import fate_data, fate_phrase
+from popmap.engine.sweep import axis_values
 from popmap.model.grid import prepare
 from popmap.model.values import read_axis
 from popmap.output.cells import readable
-from popmap.workers.pools import Abandoned, axis_values, on_all_cores
+from popmap.output.tables.fates import fate_data, fate_phrase
+from popmap.workers.pools import Abandoned, on_all_cores
 
 
 def fate(model, **values):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from popmap.commands.stability.symbolic.api import Conditions
 from popmap.commands.stability.symbolic.records import Derivation, Factor, SymbolicPoint
-from popmap.commands.stability.symbolic.view import (
+from popmap.commands.stability.symbolic.sentences import (
     borders,
     conclusion,
     condition_lines,

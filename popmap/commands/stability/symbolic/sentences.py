@@ -1,0 +1,117 @@
+"""Conditions in words, for the table and the worked solution alike."""
+
+from collections.abc import Iterator
+
+from popmap.commands.stability.symbolic.api import Conditions
+from popmap.commands.stability.symbolic.records import CONDITIONS, Derivation, SymbolicPoint
+from popmap.model.grid import Setting
+from popmap.model.model import Model
+from popmap.model.tree import FALSE, TRUE, ZERO, Expr, name
+from popmap.output.cells import as_tree, readable
+from popmap.output.document import (
+    Block,
+    Cell,
+    Display,
+    Heading,
+    Paragraph,
+    Phrase,
+    Table,
+    assignments,
+    joined,
+)
+
+_WORDS = [key.removesuffix("_when") for key in CONDITIONS]
+_WIDEST_TABLE, _LONGEST_ON_SCREEN, _MOST_ON_SCREEN = 80, 400, 12
+
+
+def place(point: SymbolicPoint) -> Phrase:
+    """Such as "x = 1 - 1/r", or "I = 0 with any S"."""
+    known = {key: value for key, value in point.partial.items() if key not in point.unknowns}
+    settled = joined([Phrase((name(key), " = ", value)) for key, value in known.items()], ", ")
+    unknowns = joined([name(key) for key in point.unknowns])
+    if point.solves:
+        equations = joined([Phrase((each, " = ", ZERO)) for each in point.solves])
+        return Phrase([*settled, " for any " if known else "any ", *unknowns, " with ", *equations])
+    return Phrase([*settled, " with any " if known else "any ", *unknowns] if unknowns else settled)
+
+
+def _condition(condition: Expr | None, short: bool) -> Cell:
+    if condition is None or condition in (TRUE, FALSE):
+        return "not found" if condition is None else "always" if condition is TRUE else "never"
+    return "(long: see JSON)" if short and len(str(condition)) > _LONGEST_ON_SCREEN else condition
+
+
+def _clause(word: str, condition: Expr | None, short: bool) -> list[Cell]:
+    """Such as "is stable when r < 1" or "is never stable"."""
+    if condition in (TRUE, FALSE):
+        return [f"is {_condition(condition, short)} {word}"]
+    return [f"is {word} when ", _condition(condition, short)]
+
+
+def linear_part(model: Model, point: SymbolicPoint) -> Iterator[Display]:
+    if point.slope_formula is not None:
+        yield Display(f"f'({model.states[0]}*)", point.slope_formula)
+    elif point.jacobian:
+        yield Display("J", Table(model.states, point.jacobian))
+
+
+def condition_lines(point: SymbolicPoint, short: bool) -> Iterator[Block]:
+    """A table, unless a condition is too long for a cell, which LaTeX would not break."""
+    words = ["exists", "attracts", *_WORDS[2:]] if point.unknowns else _WORDS
+    found = [_condition(point.conditions.get(key), short) for key in CONDITIONS]
+    lines = list(zip(words, found, strict=True))[: 2 if found[1] in ("never", "not found") else 4]
+    if short or all(len(str(cell)) <= 70 for _, cell in lines):
+        yield Table(("", "when"), lines)
+    else:
+        yield from (Paragraph(f"{word.title()}: ", cell, ".") for word, cell in lines)
+
+
+def scope(model: Model, result: Derivation) -> Paragraph:
+    domain = model.domain if model.domain_text == str(model.domain) else model.domain_text
+    assumed = [", assuming ", *joined(result.assumptions)] if result.assumptions else []
+    return Paragraph("For ", domain, *assumed, ".")
+
+
+def coverage(result: Derivation) -> Iterator[Paragraph]:
+    if not result.finished:
+        yield Paragraph("The work was cut short." + " There may be other equilibria." * (not result.complete))
+    if outside := result.outside_domain:
+        places = [part for point in outside for part in ("; ", place(point))][1:]
+        yield Paragraph("Never inside the domain, and so set aside: ", *places, ".")
+
+
+def _brief(point: SymbolicPoint, number: int) -> Cell:
+    length = sum(len(str(as_tree(value))) for value in point.partial.values())
+    return place(point) if length <= 60 else f"Equilibrium {number}"
+
+
+def conclusion(result: Derivation, short: bool) -> Iterator[Paragraph]:
+    points = (*result.fixed_points, *result.continua)
+    verdicts = [point.conditions.get("stable_when") for point in points]
+    for number, (point, stable) in enumerate(zip(points, verdicts, strict=True), 1):
+        if stable is not None and point.unknowns:
+            yield Paragraph(
+                "The continuum ", place(point), " ", *_clause("attracting", stable, short), ".", strong=True
+            )
+        elif stable is not None:
+            yield Paragraph(_brief(point, number), " ", *_clause("stable", stable, short), ".", strong=True)
+        elif not point.unknowns:
+            yield Paragraph(_brief(point, number), ": no condition for stability was found.", strong=True)
+    if any(point.solves for point in points):
+        yield Paragraph("No condition was found for any equilibrium that has no closed form.", strong=True)
+    if not points and result.complete:
+        yield Paragraph("There is no equilibrium in the domain.", strong=True)
+
+
+def borders(record: Conditions) -> Iterator[Paragraph]:
+    found = any(point.conditions for each in record.results for point in (*each.fixed_points, *each.continua))
+    if found and set(record.grid.model.parameter_names) - set(record.grid.axes):
+        yield Paragraph(
+            "These are the strict inequalities of the linear test. For values exactly on a border, give "
+            "them and leave out --symbolic."
+        )
+
+
+def setting_heading(setting: Setting) -> Iterator[Block]:
+    if setting.varying:
+        yield Heading(f"With {readable(assignments(setting.varying), 12)}")

@@ -1,0 +1,76 @@
+"""What one start comes to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from popmap.dynamics.attractors.decide import Block, cycle_points, decide
+from popmap.dynamics.attractors.fates import REGIMES, Fates
+from popmap.dynamics.attractors.follow import Plan
+from popmap.dynamics.attractors.notes import notes_on
+from popmap.dynamics.attractors.rule import Rule
+from popmap.engine.lanes import Array
+from popmap.engine.system import System
+from popmap.model.constants import as_float
+from popmap.model.grid import Setting
+from popmap.model.model import Model
+from popmap.workers.pools import Abandoned
+from popmap.workers.tasks import Deadline
+
+
+@dataclass(frozen=True, eq=False)
+class Fate:
+    """What one start comes to. `attractor` runs from the smallest point of a fixed point or cycle."""
+
+    parameters: dict[str, float]
+    initial: dict[str, float]
+    regime: str
+    period: int | None
+    attractor: dict[str, Array] | None
+    lyapunov: Array | None
+    range: dict[str, tuple[float, float]] | None  # each variable's least and greatest value in the long run
+    unstable: bool  # whether it only sits exactly on a fixed point or cycle that repels
+    basin: int | None  # where the start varies, which attractor this is
+    notes: tuple[str, ...]
+
+
+def _fate(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:
+    period, attractor, spectrum = int(fates.period[lane]), None, fates.lyapunov[:, lane].copy()
+    if period:
+        parameters = np.array([*setting.values.values()]).reshape(-1, 1)
+        points = cycle_points(Rule(System.of(model)), fates, lane, parameters)
+        points = np.roll(points, -np.lexsort(points.T[::-1])[0], 0) + 0.0
+        attractor = dict(zip(model.variables, points.T, strict=False))
+    ends = zip(fates.low[:, lane].tolist(), fates.high[:, lane].tolist(), strict=True)
+    notes = dict(notes_on(model, fates, lane))
+    return Fate(
+        setting.values,
+        setting.initial,
+        REGIMES[fates.regime[lane]],
+        period or None,
+        attractor,
+        None if np.isnan(spectrum).all() else spectrum,
+        None if np.isnan(fates.low[0, lane]) else dict(zip(model.variables, ends, strict=False)),
+        "unstable" in notes,
+        basin or None,
+        tuple(notes.values()),
+    )
+
+
+def long_run(model: Model, setting: Setting, seconds: float) -> Fate | None:
+    """A quick look at one start, without the compiler. None if it does not apply, or time runs out."""
+    if model.continuous or not model.autonomous or not setting.state:
+        return None
+    deadline = Deadline(seconds)
+    rule = Rule(System.of(model), None, lambda: deadline.passed)
+    state = np.array([*map(as_float, setting.state)]).reshape(-1, 1)
+    parameters = np.array([*setting.values.values()]).reshape(-1, 1)
+    plan = Plan(1000, 4000 if rule.size <= 2 else 2000, retries=1, thorough=True)
+    try:
+        return _fate(
+            model, setting, decide(Block(model, rule, plan, state, parameters, lambda _: setting)), 0
+        )
+    except Abandoned:
+        return None

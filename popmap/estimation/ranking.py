@@ -1,0 +1,68 @@
+"""Fits each candidate, and ranks the fits by AICc."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from popmap.errors import ComputationError, InputError, PopmapError
+from popmap.estimation.problem import Subject
+from popmap.estimation.result import Failure, Fit
+from popmap.workers.pools import Progress
+
+_TICKS = 25  # of progress, for each model
+
+
+def _fit_each(
+    subjects: Sequence[Subject], method: str, bootstrap: int | None, seed: int, progress: Progress | None
+) -> tuple[list[Fit], tuple[Failure, ...]]:
+    from popmap.estimation.estimate import estimate  # SciPy, once the input is known to be sound
+
+    shown = -1
+
+    def report(place: int, share: float) -> None:
+        nonlocal shown
+        if progress and (done := int(_TICKS * (place + share))) > shown:
+            shown = done
+            progress(done, _TICKS * len(subjects))
+
+    fits, errors = [], list[tuple[str, PopmapError]]()
+    for place, subject in enumerate(subjects):
+        tell: Callable[[float], None] = partial(report, place)
+        tell(0)
+        try:
+            with np.errstate(all="ignore"):
+                fits.append(estimate(subject, method, bootstrap, seed, tell))
+        except PopmapError as error:
+            errors.append((subject.model.name, error))
+        tell(1)
+    if not fits:
+        kind = InputError if all(isinstance(error, InputError) for _, error in errors) else ComputationError
+        if len(errors) == 1:
+            raise kind(f"Cannot fit {errors[0][0]}. {errors[0][1]}")
+        raise kind("\n".join(["No model could be fitted.", *(f"{name}: {error}" for name, error in errors)]))
+    return fits, tuple(Failure(name, str(error)) for name, error in errors)
+
+
+def _ranked(fits: list[Fit], notes: list[str]) -> tuple[Fit, ...]:
+    """Order by AICc, and give each fit its difference and weight. A fit with no AICc comes last."""
+    fits = sorted(fits, key=lambda each: (each.aicc is None, each.sse if each.aicc is None else each.aicc))
+    if len({each.observations for each in fits}) > 1:
+        notes.append("Warning: the models do not predict the same counts, so their AICc cannot be compared.")
+        return tuple(fits)
+    if lacking := [each.name for each in fits if each.aicc is None]:
+        notes.append(
+            f"{', '.join(lacking)}: too few counts for AICc, which needs three more than the unknowns"
+            + (", so the order is that of SSE and is no ranking." if len(lacking) == len(fits) > 1 else ".")
+        )
+    scores = [each.aicc for each in fits if each.aicc is not None]
+    odds = [math.exp((scores[0] - score) / 2) for score in scores]
+    weighed = [
+        replace(each, delta_aicc=score - scores[0], weight=odd / sum(odds))
+        for each, score, odd in zip(fits, scores, odds, strict=False)
+    ]
+    return (*weighed, *fits[len(weighed) :])

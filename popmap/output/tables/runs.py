@@ -1,0 +1,125 @@
+"""Runs: stacked in CSV, side by side in a table."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from popmap.dynamics.orbits.runs import Iteration
+from popmap.dynamics.orbits.trace import Trace
+from popmap.errors import InputError
+from popmap.output.cells import native, readable_number, telling_digits
+from popmap.output.document import GAP, Block, Cell, Chunk, Paragraph, Stream, Table, joined
+from popmap.output.formats import require_room
+from popmap.output.tables.model import introduction, left_out, model_data
+
+_WHOLE_TABLE, _HEAD, _TAIL = 101, 20, 20
+_MOST_RUNS = 200
+_MOST_PARTINGS = 4
+# Of exact arithmetic, to find where the digits go wrong: in all, and for each run.
+_OPERATIONS, _FEWEST_OPERATIONS = 150_000, 2000
+_MOST_STEPS = 10**8
+
+
+def _time(record: Iteration) -> str:
+    return "t" if record.grid.model.continuous else "n"
+
+
+def _header(record: Iteration) -> list[str]:
+    """A parameter or state called n keeps its name, and the column of steps gives way."""
+    taken, time = [*record.grid.varying, *record.grid.model.variables], _time(record)
+    while time in taken:
+        time += "_"
+    return [*record.grid.varying, time, *record.grid.model.variables]
+
+
+def data(record: Iteration) -> dict[str, Any]:
+    require_room(record.size, "JSON")
+    runs, variables = [], record.grid.model.variables
+    for trace in record.traces():
+        columns: list[list[float]] = [[] for _ in range(1 + len(variables))]
+        for chunk in trace:
+            for column, part in zip(columns, chunk, strict=True):
+                column.extend(native(part))
+        runs.append(
+            {
+                "parameters": trace.setting.values,
+                "initial": trace.setting.initial,
+                _time(record): columns[0],
+                "states": dict(zip(variables, columns[1:], strict=True)),
+                "status": trace.status,
+            }
+        )
+    return {**model_data(record.grid.model), "runs": runs}
+
+
+def rows(record: Iteration) -> Stream:
+    def chunks() -> Iterator[Chunk]:
+        for trace in record.traces():
+            yield from (Chunk(list(trace.setting.varying.values()), chunk) for chunk in trace)
+
+    return Stream(_header(record), chunks())
+
+
+def _kept_rows(trace: Trace, short: bool) -> dict[int, tuple[float, ...]]:
+    """Rows by their place in the run; if `short`, only those that a head and a tail could need."""
+    kept: dict[int, tuple[float, ...]] = {}
+    count = 0
+    for chunk in trace:
+        length = len(chunk[0])
+        head = min(length, max(0, _WHOLE_TABLE - count)) if short else length
+        for row in (*range(head), *range(max(head, length - _TAIL), length)):
+            kept[count + row] = tuple(column[row] for column in chunk)
+        count += length
+        for row in list(islice(kept, _WHOLE_TABLE, None))[:-_TAIL] if short else ():
+            del kept[row]
+    return kept
+
+
+def _lost_digits(partings: dict[str, int]) -> list[Block]:
+    first = sorted(partings.items(), key=lambda item: item[1])[:_MOST_PARTINGS]
+    steps = [f"from step {step}" + (f" for {label}" if label else "") for label, step in first]
+    if len(partings) > len(first):
+        steps.append(f"later for {len(partings) - len(first)} more")
+    opening = "Rounding errors grow, so these digits are no longer the true orbit's "
+    return [Paragraph(opening, *joined(steps), ". For the true ones, add --exact.")] if steps else []
+
+
+def _blocks(record: Iteration, short: bool) -> list[Block]:
+    grid, variables = record.grid, record.grid.model.variables
+    if grid.size > _MOST_RUNS or record.size > _MOST_STEPS:
+        raise InputError(
+            f"{grid.size:,} runs of {record.schedule.rows:,} rows are too large for a table (the limits are "
+            f"{_MOST_RUNS} runs and {_MOST_STEPS:,} numbers). Use --format csv, which streams."
+        )
+    columns, runs = [_header(record)[len(grid.varying)]], []
+    partings: dict[str, int] = {}
+    digits = telling_digits(*([each.varying[flag] for each in grid] for flag in grid.varying))
+    for trace in record.traces():
+        runs.append(_kept_rows(trace, short))
+        label = ", ".join(
+            f"{key}={readable_number(value, digits)}" for key, value in trace.setting.varying.items()
+        )
+        if parting := trace.parting(max(_FEWEST_OPERATIONS, _OPERATIONS // grid.size)):
+            partings[label] = parting.step
+        columns += [label if label and len(variables) == 1 else f"{key} {label}".strip() for key in variables]
+    count = max(max(run, default=-1) for run in runs) + 1
+    cut = short and count > _WHOLE_TABLE
+    table: list[list[Cell]] = []
+    for row in (*range(_HEAD), *range(count - _TAIL, count)) if cut else range(count):
+        time = next(run[row][0] for run in runs if row in run)
+        table.append(
+            [time, *(cell for run in runs for cell in run.get(row, [None] * (1 + len(variables)))[1:])]
+        )
+    if cut:
+        table.insert(_HEAD, [GAP] * len(columns))
+    ending = [left_out(count - _HEAD - _TAIL)] if cut else []
+    return [*introduction(grid), Table(columns, table), *_lost_digits(partings), *ending]
+
+
+def document(record: Iteration) -> list[Block]:
+    require_room(record.size, "a table")
+    return _blocks(record, short=False)
+
+
+def summary(record: Iteration) -> list[Block]:
+    return _blocks(record, short=True)
