@@ -94,8 +94,9 @@ class ModelCommand(click.Command):
         try:
             return super().invoke(ctx)
         except UnknownValueError as error:
-            hint = suggestion(f"--{error.name}", self._options(ctx)) if len(error.name) > 2 else ""
-            raise InputError(f"{error}{'' if 'Did you mean' in str(error) else hint}") from None
+            if error.suggests or len(error.name) <= 2:
+                raise
+            raise InputError(f"{error}{suggestion(f'--{error.name}', self._options(ctx))}") from None
 
     def _model_flags(self, ctx: click.Context) -> tuple[Model | None, list[tuple[str, str]]]:
         """The model on the command line so far, and each of its flags with its meaning."""

@@ -126,4 +126,4 @@ def emit(
     if output or not in_characters:
         _write(record, format, output, digits)
     for note in record.notes:
-        say(note if note.startswith("Warning") else f"Note: {note}")
+        say(note if note.kind == "warning" else f"Note: {note}")

@@ -14,6 +14,7 @@ from popmap.model.catalogue import Catalogue, ModelFiles
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, UnknownValueError, prepare
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.values import Values
 
 
@@ -23,7 +24,7 @@ def candidates(
     domain: str | None,
     files: ModelFiles,
     column: str | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> list[Grid]:
     """A grid of one point for each model, with just the values that the user gave and that it has."""
     catalogue = Catalogue(files)
@@ -32,7 +33,7 @@ def candidates(
     models = [each if isinstance(each, Model) else catalogue.resolve(each) for each in asked]
     models = [with_state(model, column, values, notes) for model in models]
     models = list(dict.fromkeys(models or _usual(catalogue, notes)))
-    notes += [note for note in catalogue.notes if any(m.name in note for m in models) or "hides" not in note]
+    notes += catalogue.notes_on(model for model in models if model not in asked)
     first = models[0]
     for model in models:
         if len(model.variables) != len(first.variables) or (
@@ -61,17 +62,24 @@ def candidates(
         if len(errors) == len(models):
             several = UnknownValueError(f"None of the models has a value called --{key}.", key)
             raise errors[0] if len(models) == 1 else several
-        notes.append(f"--{key} holds only in the {len(models) - len(errors)} of the models that have it.")
+        notes.append(
+            Note(
+                f"--{key} holds only in the {len(models) - len(errors)} of the models that have it.",
+                "reading",
+            )
+        )
     return grids
 
 
-def _usual(catalogue: Catalogue, notes: list[str]) -> list[Model]:
+def _usual(catalogue: Catalogue, notes: list[Note]) -> list[Model]:
     models = []
     for name in catalogue.names:
         try:
             model = catalogue.get(name)
         except InputError as error:
-            notes.append(f"The model {name} could not be read, so it was not compared: {error}")
+            notes.append(
+                Note(f"The model {name} could not be read, so it was not compared: {error}", "reading")
+            )
             continue
         if model.compare and len(model.variables) == 1:
             models.append(model)
@@ -80,7 +88,7 @@ def _usual(catalogue: Catalogue, notes: list[str]) -> list[Model]:
     return models
 
 
-def _method(models: Sequence[Model], method: str | None, paired: bool, notes: list[str]) -> str:
+def _method(models: Sequence[Model], method: str | None, paired: bool, notes: list[Note]) -> str:
     flows = [each.name for each in models if each.continuous]
     if paired:
         for each in models:
@@ -96,7 +104,9 @@ def _method(models: Sequence[Model], method: str | None, paired: bool, notes: li
             f"{flows[0]} is a flow, which has no steps. Leave out --method: flows use trajectory."
         )
     if flows and len(flows) < len(models) and method is None:
-        notes.append("A flow is among the models, so all were fitted with --method trajectory.")
+        notes.append(
+            Note("A flow is among the models, so all were fitted with --method trajectory.", "reading")
+        )
     return method or ("trajectory" if flows else "step")
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from popmap.data import Census, in_steps
 from popmap.errors import InputError, quoted
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.values import read_axis
 
 
@@ -64,7 +65,7 @@ def _refuse(census: Census, bad: NDArray[np.bool_], complaint: str) -> None:
 
 
 def _timed(
-    census: Census, models: Sequence[Model], method: str, interval: float | str | None, notes: list[str]
+    census: Census, models: Sequence[Model], method: str, interval: float | str | None, notes: list[Note]
 ) -> Census:
     unseen = [key for key, name in zip(models[0].variables, census.columns, strict=True) if name is None]
     if unseen and method == "step":
@@ -73,7 +74,11 @@ def _timed(
             "or fit a state that was not counted with --method trajectory."
         )
     if unseen:
-        notes.append(f"No column was used for {', '.join(unseen)}, which the fit infers from the rest.")
+        notes.append(
+            Note(
+                f"No column was used for {', '.join(unseen)}, which the fit infers from the rest.", "reading"
+            )
+        )
     if all(each.continuous for each in models):
         if interval is not None:
             raise InputError("--interval is the length of a map's step. A flow uses the times as they are.")

@@ -7,12 +7,13 @@ from popmap.data import Census
 from popmap.data.names import folded
 from popmap.errors import InputError, quoted
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tree import names
 
 _USUAL_STATES = ("x", "X", "S", "N", "P")
 
 
-def with_state(model: Model, column: str | None, held: Collection[str], notes: list[str]) -> Model:
+def with_state(model: Model, column: str | None, held: Collection[str], notes: list[Note]) -> Model:
     """Read R = a*S*exp(-b*S), whose rule never uses R, as a rule for S. `column` holds the stock."""
     if len(model.variables) > 1 or not set(names(*model.rules)).isdisjoint(model.states):
         return model
@@ -28,13 +29,12 @@ def with_state(model: Model, column: str | None, held: Collection[str], notes: l
         return f"{replace(equation.left, variable=key)} = {equation.right}"
 
     if len(meant) == 1 and not model.source and model.stated_domain is None:
-        notes.append(
-            f"The rule never uses {state}, so {meant[0]} was taken for the population: {rule_for(meant[0])}."
-        )
+        taken = f"{meant[0]} was taken for the population: {rule_for(meant[0])}"
+        notes.append(Note(f"The rule never uses {state}, so {taken}.", "reading"))
         return Model.from_equations(rule_for(meant[0]))
     if not meant and (len(free) < 2 or not model.autonomous):  # a constant or a trend, as a null model
         notes.append(
-            f"Warning: the rule of {model.name} never uses {state}, so it ignores the counts before."
+            Note(f"the rule of {model.name} never uses {state}, so it ignores the counts before.", "warning")
         )
         return model
     # Of several names, the one that is written most often is the likeliest.
@@ -46,7 +46,7 @@ def with_state(model: Model, column: str | None, held: Collection[str], notes: l
     )
 
 
-def mistaken_columns(model: Model, held: Collection[str], census: Census) -> Iterator[str]:
+def mistaken_columns(model: Model, held: Collection[str], census: Census) -> Iterator[Note]:
     """A warning for each fitted parameter that bears the name of a column."""
 
     def alike(key: str, column: str) -> bool:
@@ -57,6 +57,9 @@ def mistaken_columns(model: Model, held: Collection[str], census: Census) -> Ite
     for key in model.parameter_names:
         if key not in held and (column := next((c for c in census.header if alike(key, c)), None)):
             yield (
-                f"Warning: {key} was fitted as one constant, not read from the column {quoted(column)}. "
-                "A rule can use only its states and time, not covariates."
+                Note(
+                    f"{key} was fitted as one constant, not read from the column {quoted(column)}. "
+                    "A rule can use only its states and time, not covariates.",
+                    "warning",
+                )
             )

@@ -12,6 +12,7 @@ import numpy as np
 from popmap.errors import ComputationError, InputError, PopmapError
 from popmap.estimation.problem import Subject
 from popmap.estimation.result import Failure, Fit
+from popmap.model.notes import Note
 from popmap.workers.pools import Progress
 
 _TICKS = 25  # of progress, for each model
@@ -48,17 +49,18 @@ def _fit_each(
     return fits, tuple(Failure(name, str(error)) for name, error in errors)
 
 
-def _ranked(fits: list[Fit], notes: list[str]) -> tuple[Fit, ...]:
+def _ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
     """Order by AICc, and give each fit its difference and weight. A fit with no AICc comes last."""
     fits = sorted(fits, key=lambda each: (each.aicc is None, each.sse if each.aicc is None else each.aicc))
     if len({each.observations for each in fits}) > 1:
-        notes.append("Warning: the models do not predict the same counts, so their AICc cannot be compared.")
+        notes.append(
+            Note("the models do not predict the same counts, so their AICc cannot be compared.", "warning")
+        )
         return tuple(fits)
     if lacking := [each.name for each in fits if each.aicc is None]:
-        notes.append(
-            f"{', '.join(lacking)}: too few counts for AICc, which needs three more than the unknowns"
-            + (", so the order is that of SSE and is no ranking." if len(lacking) == len(fits) > 1 else ".")
-        )
+        ending = ", so the order is that of SSE and is no ranking." if len(lacking) == len(fits) > 1 else "."
+        lack = f"{', '.join(lacking)}: too few counts for AICc, which needs three more than the unknowns"
+        notes.append(Note(lack + ending))
     scores = [each.aicc for each in fits if each.aicc is not None]
     odds = [math.exp((scores[0] - score) / 2) for score in scores]
     weighed = [

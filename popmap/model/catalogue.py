@@ -10,6 +10,7 @@ from popmap.errors import InputError, quoted, suggestion
 from popmap.model import yamlfile
 from popmap.model.model import Model
 from popmap.model.modelfile import entries, name_key, read_model
+from popmap.model.notes import Note
 from popmap.model.yamlfile import Node
 
 BUILT_IN = "built-in"
@@ -42,7 +43,7 @@ class Catalogue:
     """A model is read only when it is asked for, so a slip in one entry does not stop the others."""
 
     def __init__(self, files: ModelFiles = ()) -> None:
-        self.notes: list[str] = []
+        self._notes: list[Note] = []
         self._entries: dict[str, tuple[str, Node, str]] = {}
         self._add(_built_in()[1], BUILT_IN)
         self._built_in = set(self._entries)
@@ -58,21 +59,24 @@ class Catalogue:
         from_environment = [path for path in os.environ.get("POPMAP_MODELS", "").split(os.pathsep) if path]
         self._read_local(Path("models.yaml"))
         for path in map(Path, [*from_environment, *named]):
-            self._read(yamlfile.read_text(path, self.notes), path)
+            self._read(yamlfile.read_text(path, self._notes), path)
 
     def _read_local(self, path: Path) -> None:
         if not path.is_file():
             return
         try:
-            text = yamlfile.read_text(path, self.notes)
+            text = yamlfile.read_text(path, self._notes)
         except InputError as error:
-            self.notes.append(f"{error} It was left out.")
+            self._notes.append(Note(f"{error} It was left out.", "reading"))
             return
         if text == _built_in()[0] or _is_ours(text):
             self._read(text, path)
         else:
-            self.notes.append(
-                f"./{path} is not a popmap model file (it has no equations), so it was ignored."
+            self._notes.append(
+                Note(
+                    f"./{path} is not a popmap model file (it has no equations), so it was ignored.",
+                    "reading",
+                )
             )
 
     def _read(self, text: str, path: Path) -> None:
@@ -93,10 +97,16 @@ class Catalogue:
         name, entry, source = self._entries[name_key(name)]
         if source is BUILT_IN:
             return _built_in_model(name)
-        model = read_model(name, entry, source)
-        if name_key(name) in self._built_in:
-            self.notes.append(f"The model {model.name} in {model.source} hides the built-in of that name.")
-        return model
+        return read_model(name, entry, source)
+
+    def notes_on(self, models: Iterable[Model]) -> list[Note]:
+        """How the files were read, and which of these models from them hide a built-in."""
+        hiding = [
+            Note(f"The model {model.name} in {model.source} hides the built-in of that name.", "reading")
+            for model in models
+            if model.source not in ("", BUILT_IN) and name_key(model.name) in self._built_in
+        ]
+        return [*self._notes, *hiding]
 
     def resolve(self, text: str) -> Model:
         """A model by its name, or else from equations."""
@@ -114,14 +124,15 @@ class Catalogue:
         return Model.from_equations(text)
 
 
-def find_model(model: str | Model, files: ModelFiles = ()) -> tuple[Model, list[str]]:
+def find_model(model: str | Model, files: ModelFiles = ()) -> tuple[Model, list[Note]]:
     """The model, and any notes on where it came from."""
     if isinstance(model, Model):
         return model, []
     if not isinstance(model, str):
         raise InputError(f"A model is a name, equations or a Model, not {type(model).__name__}.")
     catalogue = Catalogue(files)
-    return catalogue.resolve(model), catalogue.notes
+    found = catalogue.resolve(model)
+    return found, catalogue.notes_on([found])
 
 
 def load_model(model: str | Model, /, *, models: ModelFiles = ()) -> Model:

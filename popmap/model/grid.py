@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice, product
@@ -15,20 +15,22 @@ from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.constants import approximate, as_float
 from popmap.model.equations import split_index
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tokens import normal_name
 from popmap.model.tree import Expr, fold_numbers, names, substitute
 from popmap.model.values import Axis, Span, Values, may_hold_decimal_comma, read_axis
 
 # required: a default, or else an error. optional: a default if there is one. given: no defaults.
 Need = Literal["required", "optional", "given"]
+MOST_NOTES = 12
 
 
 class UnknownValueError(InputError):
-    """A value for a name that the model does not have."""
+    """A value for a name that the model does not have. `suggests` is whether the message offers another."""
 
-    def __init__(self, message: str, name: str = "") -> None:
+    def __init__(self, message: str, name: str = "", suggests: bool = False) -> None:
         super().__init__(message)
-        self.name = name
+        self.name, self.suggests = name, suggests
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Grid:
     model: Model
     axes: Mapping[str, Axis] = field(hash=False)  # by flag, the first named first
     defaulted: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def varying(self) -> tuple[str, ...]:
@@ -101,6 +103,24 @@ class Grid:
 
     def __iter__(self) -> Iterator[Setting]:
         return map(self.setting, range(self.size))
+
+    def labelled(self, note: Note, index: int, count: int = 1) -> Note:
+        """Say which settings a note is about: "r = 4.5 (and 2 more): ...". One about all needs no label."""
+        if count == self.size:
+            return note
+        more = f" (and {count - 1:,} more)" if count > 1 else ""
+        return note.about(self.setting(index).label + more)
+
+    def gathered(self, notes: Iterable[Iterable[Note]]) -> Iterator[Note]:
+        """Each setting's notes, with those that repeat said once."""
+        settings: dict[Note, list[int]] = {}
+        for index, own in enumerate(notes):
+            for note in dict.fromkeys(own):
+                settings.setdefault(note, []).append(index)
+        for note, indexes in list(settings.items())[:MOST_NOTES]:
+            yield self.labelled(note, indexes[0], len(indexes))
+        if len(settings) > MOST_NOTES:
+            yield Note(f"There are {len(settings) - MOST_NOTES:,} more such notes.")
 
     def require_single(self, command: str) -> None:
         if self.varying:
@@ -152,11 +172,13 @@ def _unknown(model: Model, key: str) -> UnknownValueError:
     hint = suggestion(
         f"--{key}", [f"--{flag}" for flag in flags if len(key) > 1 or flag.lower() == key.lower()]
     )
+    remark = _misreading(model)
     if key in model.variables:
         hint = f" Did you mean --{model.start_name(key)}?"
     elif key in ("e", "pi"):
-        hint = f" {key} is a constant unless a model file declares it as a parameter."
-    return UnknownValueError(f"The model has no --{key}. It takes {listed}.{_misreading(model) or hint}", key)
+        remark = remark or f" {key} is a constant unless a model file declares it as a parameter."
+    message = f"The model has no --{key}. It takes {listed}.{remark or hint}"
+    return UnknownValueError(message, key, suggests=bool(hint and not remark))
 
 
 def _missing(model: Model, flags: list[str]) -> InputError:
@@ -184,7 +206,7 @@ def _defaults(model: Model, given: Mapping[str, Axis], parameters: Need, start: 
     return found
 
 
-def _warnings(model: Model, axes: Mapping[str, Axis]) -> Iterator[str]:
+def _warnings(model: Model, axes: Mapping[str, Axis]) -> Iterator[Note]:
     for assumption in model.assumptions:
         used = names(assumption)
         if all(key in axes for key in used):
@@ -192,14 +214,17 @@ def _warnings(model: Model, axes: Mapping[str, Axis]) -> Iterator[str]:
                 values = dict(zip(used, corner, strict=True))
                 if approximate(substitute(assumption, values, fold_numbers)) is False:
                     shown = ", ".join(f"{key} = {value}" for key, value in values.items())
-                    yield f"Warning: {shown} goes against the model's assumption that {assumption}."
+                    yield Note(f"{shown} goes against the model's assumption that {assumption}.", "warning")
                     break
     for flag, axis in axes.items():
         for end in axis.ends:
             if abs(rounded := as_float(end)) in (0, math.inf) and approximate(end):
                 yield (
-                    f"{flag} = {end} is beyond the range of floats; floating-point work takes it as "
-                    f"{rounded}."
+                    Note(
+                        f"{flag} = {end} is beyond the range of floats; floating-point work takes it as "
+                        f"{rounded}.",
+                        "reading",
+                    )
                 )
                 break
 
@@ -234,7 +259,10 @@ def prepare(
         axes[flag] = read_axis(key, given, count)
         if may_hold_decimal_comma(given):
             notes.append(
-                f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only."
+                Note(
+                    f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only.",
+                    "reading",
+                )
             )
     defaults = _defaults(model, axes, parameters, start)
     axes |= {flag: Axis((Span(value, value),)) for flag, value in defaults.items()}

@@ -1,28 +1,30 @@
-"""Notes about the settings of a grid, worded one way in every command."""
+"""What a reader should know beside an answer."""
 
-from collections.abc import Iterable, Iterator
+from __future__ import annotations
 
-from popmap.model.grid import Grid
+from typing import Literal
 
-MOST_NOTES = 12
+Kind = Literal["warning", "reading", "incomplete", "finding"]
 
 
-def labelled(note: str, grid: Grid, index: int, count: int = 1) -> str:
-    """Say which settings a note is about: "r = 4.5 (and 2 more): ...". One about them all needs no label."""
-    if count == grid.size:
+class Note(str):
+    """A sentence with a `kind`, so that no program has to match on its words.
+
+    A `warning` says that the answer may mislead, a `reading` how some input was taken, and `incomplete` that
+    part of the answer may be missing. A `finding` is anything else that the work showed.
+    """
+
+    kind: Kind
+    message: str  # the text, less the word that a warning begins with
+
+    def __new__(cls, message: str, kind: Kind = "finding") -> Note:
+        note = super().__new__(cls, f"Warning: {message}" if kind == "warning" else message)
+        note.kind, note.message = kind, str(message)
         return note
-    warning = "Warning: " if note.startswith("Warning: ") else ""
-    more = f" (and {count - 1:,} more)" if count > 1 else ""
-    return f"{warning}{grid.setting(index).label}{more}: {note.removeprefix(warning)}"
 
+    def __reduce__(self) -> tuple[type[Note], tuple[str, Kind]]:
+        return Note, (self.message, self.kind)
 
-def gathered(grid: Grid, notes: Iterable[Iterable[str]]) -> Iterator[str]:
-    """Each setting's notes, with those that repeat said once."""
-    places: dict[str, list[int]] = {}
-    for index, each in enumerate(notes):
-        for note in dict.fromkeys(each):
-            places.setdefault(note, []).append(index)
-    for note, indexes in list(places.items())[:MOST_NOTES]:
-        yield labelled(note, grid, indexes[0], len(indexes))
-    if len(places) > MOST_NOTES:
-        yield f"There are {len(places) - MOST_NOTES:,} more such notes."
+    def about(self, subject: str) -> Note:
+        """The same note, led by what it concerns: "r = 4.5: ..."."""
+        return Note(f"{subject}: {self.message}", self.kind)

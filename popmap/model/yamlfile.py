@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from popmap.errors import InputError, quoted
+from popmap.model.notes import Note
 
 MOST_BYTES = 2**20
 _MOST_DEPTH = 100
@@ -44,7 +45,7 @@ def _too_large(file: str, how: str = "") -> InputError:
     )
 
 
-def read_text(path: Path, notes: list[str]) -> str:
+def read_text(path: Path, notes: list[Note]) -> str:
     try:
         with path.open("rb") as stream:
             content = stream.read(MOST_BYTES + 1)
@@ -61,7 +62,10 @@ def read_text(path: Path, notes: list[str]) -> str:
         if encoding != "utf-8-sig":
             raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
     notes.append(
-        f"{path} is not UTF-8, so it was read as Windows-1252. If letters look wrong, save it as UTF-8."
+        Note(
+            f"{path} is not UTF-8, so it was read as Windows-1252. If letters look wrong, save it as UTF-8.",
+            "reading",
+        )
     )
     return content.decode("cp1252", "replace")
 

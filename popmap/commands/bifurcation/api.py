@@ -22,7 +22,7 @@ from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
-from popmap.model.notes import labelled
+from popmap.model.notes import Note
 from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor, in_order
@@ -113,7 +113,7 @@ class OrbitDiagram(Record):
     n: int
     _executor: Executor | None = field(default=None, repr=False)
     _progress: Progress | None = field(default=None, repr=False)
-    _findings: list[tuple[str, ...]] = field(default_factory=list, repr=False)
+    _findings: list[tuple[Note, ...]] = field(default_factory=list, repr=False)
 
     def pieces(self) -> Iterator[Piece]:
         """The points a block at a time, in the grid's order and in constant memory."""
@@ -133,7 +133,7 @@ class OrbitDiagram(Record):
             if self._progress:
                 self._progress(piece.lanes.stop, grid.size)
             yield piece
-        self._findings[:] = [tuple(labelled(_NOTES[kind], grid, *where) for kind, where in found.items())]
+        self._findings[:] = [tuple(grid.labelled(Note(_NOTES[kind]), *found[kind]) for kind in found)]
 
     @property
     def size(self) -> int:
@@ -161,7 +161,7 @@ class OrbitDiagram(Record):
         return dict(zip(variables, points.transpose(1, 2, 0), strict=True))
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         if not self._findings:
             for _ in self.pieces():
                 pass

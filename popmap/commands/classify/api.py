@@ -26,7 +26,7 @@ from popmap.engine.system import System
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
-from popmap.model.notes import labelled
+from popmap.model.notes import Note
 from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor, in_order, never, on_all_cores
@@ -106,23 +106,26 @@ class Classification(Record):
         return label_basins(self.grid, self.fates).reshape(self.shape)
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         return (*self.grid.notes, *self._findings())
 
-    def _findings(self) -> Iterator[str]:
+    def _findings(self) -> Iterator[Note]:
         """Each kind of note once, for the first lane that has it, with a count of the others."""
         fates, grid = self.fates, self.grid
         alike = fates.marks.astype(np.int32) * len(REGIMES) + fates.regime
         _, firsts, counts = np.unique(alike, return_index=True, return_counts=True)
-        found: dict[str, tuple[int, str, int]] = {}
+        found: dict[str, tuple[int, Note, int]] = {}
         for lane, count in sorted(zip(firsts.tolist(), counts.tolist(), strict=True)):
-            for kind, note in notes_on(grid.model, fates, lane):
+            for kind, note in notes_on(grid.model, fates, lane).items():
                 first, note, before = found.get(kind, (lane, note, 0))
                 found[kind] = first, note, before + count
         for lane, note, count in found.values():
-            yield labelled(note, grid, lane, count)
+            yield grid.labelled(note, lane, count)
         if self.basins is not None and (fates.regime[self.basins.ravel() == 0] <= Regime.CHAOS).any():
-            yield f"The starts end in more than {MOST_ATTRACTORS} different places; the rest have no number."
+            yield Note(
+                f"The starts end in more than {MOST_ATTRACTORS} different places; the rest have no number.",
+                "incomplete",
+            )
 
 
 def _classify_block(grid: Grid, plan: Plan, part: range, abandoned: Callable[[], bool] = never) -> Fates:

@@ -17,6 +17,7 @@ from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record
 
@@ -44,7 +45,7 @@ class Cobweb(Record):
         return tuple(staircase(run.states[variable], from_axis=not first) for run in self.runs)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         return (*self.orbits.notes, *doubts(self.equilibria))
 
 

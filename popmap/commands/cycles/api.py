@@ -20,6 +20,7 @@ from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record, only
 from popmap.workers.tasks import Deadline, Outcome, within
@@ -36,7 +37,7 @@ class Cycles(Record):
     grid: Grid
     periods: tuple[int, ...]
     results: tuple[PeriodicOrbits, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def cycles(self) -> tuple[Cycle, ...]:
@@ -146,13 +147,16 @@ def _result(model: Model, setting: Setting, known: Mapping[int, _Known]) -> Peri
     )
 
 
-def _notes(grid: Grid, results: Sequence[PeriodicOrbits]) -> Iterator[str]:
+def _notes(grid: Grid, results: Sequence[PeriodicOrbits]) -> Iterator[Note]:
     for reason in dict.fromkeys(reason for result in results for reason in result.unproved.values()):
         affected = [result for result in results if reason in result.unproved.values()]
         periods = sorted({p for result in affected for p, why in result.unproved.items() if why == reason})
         where = f" at {len(affected)} of the {grid.size} settings" if len(affected) < grid.size else ""
         advice = " A longer --time-limit may help." * (reason == OUT_OF_TIME)
         yield (
-            f"For {named_periods(periods)}, the list of cycles is not proved complete{where}: "
-            f"{reason}.{advice}"
+            Note(
+                f"For {named_periods(periods)}, the list of cycles is not proved complete{where}: "
+                f"{reason}.{advice}",
+                "incomplete",
+            )
         )

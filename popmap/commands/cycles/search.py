@@ -27,7 +27,7 @@ from popmap.dynamics.equilibria.problem import Problem
 from popmap.engine.lanes import Array
 from popmap.model.calculus import jacobian
 from popmap.model.grid import Grid
-from popmap.model.tree import ZERO, all_of, operands, substitute, tidy
+from popmap.model.tree import ZERO, all_of, names, operands, substitute, tidy
 from popmap.workers.tasks import Deadline
 
 _MOST_CYCLES = 20_000
@@ -159,7 +159,8 @@ def _continuum(iterated: Iterated, found: solve.Continuum) -> CycleContinuum | N
         cycle = replace(
             cycle, verdict="neutral", reason="every state near it is on a cycle too", hyperbolic=False
         )
-    return CycleContinuum(iterated.period, in_words(found), dimension, cycle)
+    everywhere = dimension == len(iterated.states) > 1 and not names(own)
+    return CycleContinuum(iterated.period, in_words(found), dimension, cycle, everywhere)
 
 
 def _is_least(iterated: Iterated, point: Point) -> bool:

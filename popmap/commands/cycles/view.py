@@ -18,6 +18,11 @@ def _cycle_data(cycle: Cycle) -> dict[str, Any]:
     return {key: getattr(cycle, key) for key in keys}
 
 
+def _continuum_data(continuum: CycleContinuum) -> dict[str, Any]:
+    facts = {key: getattr(continuum, key) for key in ("period", "description", "dimension")}
+    return facts | {"sample": _cycle_data(continuum.sample)}
+
+
 def _result_data(result: PeriodicOrbits) -> dict[str, Any]:
     return {
         "parameters": result.parameters,
@@ -26,7 +31,7 @@ def _result_data(result: PeriodicOrbits) -> dict[str, Any]:
         "unproved_periods": list(result.unproved),
         "region": result.region,
         "cycles": [_cycle_data(cycle) for cycle in result.cycles],
-        "continua": [vars(each) | {"sample": _cycle_data(each.sample)} for each in result.continua],
+        "continua": [_continuum_data(continuum) for continuum in result.continua],
     }
 
 
@@ -114,7 +119,7 @@ def _coverage(record: Cycles) -> Iterator[Paragraph]:
 
 
 def _continuum(each: CycleContinuum) -> Paragraph:
-    states = "Every state" if each.description == "any state" else f"Every state with {each.description}"
+    states = "Every state" if each.everywhere else f"Every state with {each.description}"
     if each.period == 1:
         return Paragraph(f"{states} is an equilibrium.", strong=True)
     proviso = " or a shorter one, if its orbit stays in the domain" * (len(each.sample.eigenvalues or ()) > 1)

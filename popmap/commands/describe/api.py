@@ -19,6 +19,7 @@ from popmap.dynamics.equilibria.labels import readable_derivative
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.values import Values, seconds
 from popmap.output.record import Record, only
 from popmap.workers.tasks import Outcome, Task
@@ -34,7 +35,7 @@ class Description(Record):
     grid: Grid
     derivative: Any  # f' for one state; otherwise the Jacobian, as rows
     results: tuple[Profile, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def shape(self) -> Shape | None:
@@ -137,24 +138,34 @@ def _profile(index: int, parameters: dict[str, float], outcomes: Mapping[str, Ou
     )
 
 
-def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[Profile]) -> Iterator[str]:
+def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[Profile]) -> Iterator[Note]:
     model = grid.model
     if missing := [key for key in model.parameter_names if key not in grid.axes]:
         wanted = "the shape in numbers" if "shape" in outcomes else "the case that applies"
         flags = " ".join(f"--{key} VALUE" for key in missing)
         yield (
-            f"With no value for {', '.join(missing)}, formulas assume a positive one. For {wanted}, give "
-            f"{flags}."
+            Note(
+                f"With no value for {', '.join(missing)}, formulas assume a positive one. For {wanted}, give "
+                f"{flags}.",
+                "reading",
+            )
         )
     elif any(each.shape and each.shape.reach != math.inf for each in results) and outcomes["shape"].finished:
         yield (
-            "The intercepts, maxima and minima could not all be found. A narrower --domain or a longer "
-            "--time-limit may help."
+            Note(
+                "The intercepts, maxima and minima could not all be found. A narrower --domain or a longer "
+                "--time-limit may help.",
+                "incomplete",
+            )
         )
     if not model.autonomous:
-        yield f"This rule changes with time ({model.time}), so it has no one shape or kind of competition."
+        yield Note(
+            f"This rule changes with time ({model.time}), so it has no one shape or kind of competition."
+        )
     for part, outcome in outcomes.items():
         if outcome.failure:
-            yield f"The search for the {part} failed ({outcome.cause})."
+            yield Note(f"The search for the {part} failed ({outcome.cause}).", "incomplete")
         elif not outcome.finished:
-            yield f"The search for the {part} ran out of time. A longer --time-limit may help."
+            yield Note(
+                f"The search for the {part} ran out of time. A longer --time-limit may help.", "incomplete"
+            )

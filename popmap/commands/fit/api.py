@@ -14,6 +14,7 @@ from popmap.estimation.ranking import _TICKS, _fit_each, _ranked
 from popmap.estimation.result import Failure, Fit
 from popmap.model.catalogue import ModelFiles
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress
@@ -34,7 +35,7 @@ class Comparison(Record):
     seed: int
     fits: tuple[Fit, ...]
     failed: tuple[Failure, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def best(self) -> Fit:
@@ -95,7 +96,7 @@ def fit(
     if bootstrap is not None:
         bootstrap = whole_number("--bootstrap", bootstrap, most=_MOST_REPLICATES)
     seed = whole_number("--seed", seed)
-    notes: list[str] = []
+    notes: list[Note] = []
     asked = [] if model is None else list(model) if isinstance(model, list | tuple) else [model]
     named = [column] if isinstance(column, str) else list(column or ())
     counted = stock or (str(named[0]) if len(named) == 1 else None)
@@ -117,12 +118,15 @@ def fit(
             )
         if time or group:
             notes.append(
-                "The pairs are independent, so --time and --group make no difference: all rows are pooled. "
-                "--where NAME=VALUE fits a part of the file."
+                Note(
+                    "The pairs are independent, so --time and --group make no difference: all rows are "
+                    "pooled. --where NAME=VALUE fits a part of the file.",
+                    "reading",
+                )
             )
         census = read_pairs(data, stock, recruits, where=where, dialect=dialect)
         notes.append(
-            "An equilibrium of a stock and recruit curve means something only if both are in one unit."
+            Note("An equilibrium of a stock and recruit curve means something only if both are in one unit.")
         )
     else:
         states = rivals[0].variables
@@ -134,7 +138,12 @@ def fit(
 
     order = max(each.order for each in rivals)
     if method == "step" and any(each.order < order for each in rivals):
-        notes.append(f"So that AICc compares like with like, every model predicts from count {order + 1} on.")
+        notes.append(
+            Note(
+                f"So that AICc compares like with like, every model predicts from count {order + 1} on.",
+                "reading",
+            )
+        )
     subjects = [_subject(grid, census, error == "log", order) for grid in grids]
     notes += [note for each in subjects for note in mistaken_columns(each.model, each.held, census)]
     found, failed = _fit_each(subjects, method, bootstrap, seed, progress)
@@ -142,12 +151,11 @@ def fit(
     for each in fits:
         lead = f"{each.name}: " if len(grids) > 1 else ""
         if each.undetermined:
-            notes.append(lead + _undetermined(each.undetermined))
-        notes += [lead + remark for remark in each.remarks if each is fits[0]]
-    notes += [f"{each.name} could not be fitted. {each.reason}" for each in failed]
-    return Comparison(
-        census, method, error, seed, fits, failed, tuple(dict.fromkeys([*census.notes, *notes]))
-    )
+            notes.append(Note(lead + _undetermined(each.undetermined)))
+        notes += [Note(lead + remark) for remark in each.remarks if each is fits[0]]
+    notes += [Note(f"{each.name} could not be fitted. {each.reason}", "incomplete") for each in failed]
+    readings = [Note(text, "reading") for text in census.notes]
+    return Comparison(census, method, error, seed, fits, failed, tuple(dict.fromkeys([*readings, *notes])))
 
 
 def _undetermined(reasons: Mapping[str, str]) -> str:

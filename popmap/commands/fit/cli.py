@@ -11,6 +11,7 @@ from popmap.cli.emit import emit, progress_bar
 from popmap.cli.options import COUNT, picture_options, together, value_options
 from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
+from popmap.model.notes import Note
 
 
 def _complete(ctx: click.Context, parameter: click.Parameter, incomplete: str) -> list[Any]:
@@ -98,7 +99,7 @@ def command(words: tuple[str, ...], where: tuple[str, ...], save: Path | None, *
             check_destination(save)
         with progress_bar("Fitting") as progress:
             record = popmap.fit(models, data, where=selection, progress=progress, **settings)
-        saved = [popmap.save_model(record.best.model, save)] if save else []
+        saved = [Note(popmap.save_model(record.best.model, save))] if save else []
         return replace(record, notes=(*record.notes, *saved))
 
     emit(fit, **options)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from popmap.model.catalogue import Catalogue, ModelFiles
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.output.record import Record
 
 
@@ -13,10 +14,11 @@ class ModelList(Record):
 
     view = "models"
     models: tuple[Model, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def models(*, models: ModelFiles = ()) -> ModelList:
     """List the built-in models and those in the user's files, with any further files named in `models`."""
     catalogue = Catalogue(models)
-    return ModelList(tuple(map(catalogue.get, catalogue.names)), tuple(catalogue.notes))
+    listed = tuple(map(catalogue.get, catalogue.names))
+    return ModelList(listed, tuple(catalogue.notes_on(listed)))

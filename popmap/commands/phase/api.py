@@ -22,6 +22,7 @@ from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tree import Expr, name
 from popmap.model.values import Values, read_axis, seconds, whole_number
 from popmap.output.panels.curves import Window, rule_of, zero_curve
@@ -57,7 +58,7 @@ class PhasePortrait(Record):
         return self.orbits.runs
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         return (*self.orbits.notes, *doubts(self.equilibria))
 
 

@@ -13,7 +13,7 @@ from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
-from popmap.model.notes import gathered
+from popmap.model.notes import Note
 from popmap.model.values import Values, seconds
 from popmap.output.record import Record, only
 from popmap.workers.tasks import Deadline, Outcome, Task
@@ -37,7 +37,7 @@ class Stability(Record):
     results: tuple[Equilibria, ...]
     derivative: tuple[tuple[Any, ...], ...] | None  # the Jacobian, as sympy expressions
     explain: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def fixed_points(self) -> tuple[FixedPoint, ...]:
@@ -103,7 +103,7 @@ def stability(
     results = tuple(_with_long_run(grid, *each, deadline) for each in zip(grid, found.results, strict=True))
     notes = (
         *found.notes,
-        *gathered(grid, [each.long_run.notes if each.long_run else () for each in results]),
+        *grid.gathered([each.long_run.notes if each.long_run else () for each in results]),
     )
     return replace(found, results=results, explain=explain, notes=notes)
 
@@ -139,28 +139,34 @@ def _assembled(grid: Grid, found: Outcome[tuple[int, Equilibria]], derived: Outc
             for each in (known.fixed_points, known.outside_domain)
         )
         results.append(replace(known, fixed_points=inside, outside_domain=outside))
-    notes = [*grid.notes, *gathered(grid, [each.notes for each in results])]
+    notes = [*grid.notes, *grid.gathered([each.notes for each in results])]
     if (
         not derived.finished
         and not derived.failure
         and any(not p.formula for each in results for p in each.fixed_points)
     ):
         notes.append(
-            "The search for closed forms ran out of time. The values and verdicts do not depend on it."
+            Note(
+                "The search for closed forms ran out of time. The values and verdicts do not depend on it.",
+                "incomplete",
+            )
         )
     return Stability(grid, tuple(results), derivative, False, tuple(notes))
 
 
 def _honest(known: Equilibria, outcome: Outcome[Any]) -> Equilibria:
     """A search that was cut short must say so."""
-    if not known.reason or any(known.reason in note or "There are more" in note for note in known.notes):
+    if not known.reason or any(note.kind == "incomplete" for note in known.notes):
         return known
     reason = f"the search failed ({outcome.cause})" if outcome.failure else known.reason
     advice = "" if outcome.failure else " A longer --time-limit may help."
     return replace(
         known,
         reason=reason,
-        notes=(*known.notes, f"There may be more equilibria than are listed: {reason}.{advice}"),
+        notes=(
+            *known.notes,
+            Note(f"There may be more equilibria than are listed: {reason}.{advice}", "incomplete"),
+        ),
     )
 
 

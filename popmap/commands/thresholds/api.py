@@ -15,6 +15,7 @@ from popmap.model.catalogue import ModelFiles
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tree import Expr
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record
@@ -45,7 +46,7 @@ class Thresholds(Record):
     thresholds: tuple[Threshold, ...]
     branches: tuple[Branch, ...]
     coverage: Coverage
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def thresholds(
@@ -82,12 +83,17 @@ def thresholds(
     loose = [each for each in reports if isinstance(each, Loose) and low <= each.value <= high]
     notes = [*grid.notes, *list(dict.fromkeys(_remarks(parameter, loose, found, low, high)))[:_MOST_REMARKS]]
     if outcome.failure:
-        notes.append(f"The search failed ({outcome.cause}), so thresholds may be missing.")
+        notes.append(
+            Note(f"The search failed ({outcome.cause}), so thresholds may be missing.", "incomplete")
+        )
     elif not coverage.finished:
         notes.append(
-            f"The time limit ran out at period {coverage.periods + 1}, so thresholds may be missing. A "
-            "longer "
-            "--time-limit, a narrower range or a smaller --max-period may help."
+            Note(
+                f"The time limit ran out at period {coverage.periods + 1}, so thresholds may be missing. A "
+                "longer "
+                "--time-limit, a narrower range or a smaller --max-period may help.",
+                "incomplete",
+            )
         )
     branches = sorted((each for each in reports if isinstance(each, Branch)), key=lambda each: each.period)
     return Thresholds(
@@ -155,13 +161,14 @@ def _merged(found: Iterable[Threshold]) -> list[Threshold]:
 
 def _remarks(
     parameter: str, loose: Sequence[Loose], found: Sequence[Threshold], low: float, high: float
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """A curve often ends just where it meets another, and then that threshold says all there is."""
     span = high - low
     for each in loose:
         near = 1e-4 * min(span, abs(each.value)) + 1e-7 * span
         if each.what in ("unbounded", "unborn") or not any(abs(each.value - t.value) <= near for t in found):
             value = 0 if low < 0 < high and abs(each.value) < 1e-8 * span else each.value
-            yield _REMARKS[each.what].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(each.period))
+            text = _REMARKS[each.what].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(each.period))
+            yield Note(text, "incomplete" if each.what in ("lost", "unborn", "unsolved") else "finding")
         if each.what == "continuum":
             return

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popmap.dynamics.attractors.decide import Block, cycle_points, decide
-from popmap.dynamics.attractors.fates import REGIMES, Fates
+from popmap.dynamics.attractors.fates import REGIMES, Fates, Mark
 from popmap.dynamics.attractors.follow import Plan
 from popmap.dynamics.attractors.notes import notes_on
 from popmap.dynamics.attractors.rule import Rule
@@ -16,6 +16,7 @@ from popmap.engine.system import System
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.workers.pools import Abandoned
 from popmap.workers.tasks import Deadline
 
@@ -33,7 +34,7 @@ class Fate:
     range: dict[str, tuple[float, float]] | None  # each variable's least and greatest value in the long run
     unstable: bool  # whether it only sits exactly on a fixed point or cycle that repels
     basin: int | None  # where the start varies, which attractor this is
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def _fate(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:
@@ -44,7 +45,7 @@ def _fate(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 
         points = np.roll(points, -np.lexsort(points.T[::-1])[0], 0) + 0.0
         attractor = dict(zip(model.variables, points.T, strict=False))
     ends = zip(fates.low[:, lane].tolist(), fates.high[:, lane].tolist(), strict=True)
-    notes = dict(notes_on(model, fates, lane))
+
     return Fate(
         setting.values,
         setting.initial,
@@ -53,9 +54,9 @@ def _fate(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 
         attractor,
         None if np.isnan(spectrum).all() else spectrum,
         None if np.isnan(fates.low[0, lane]) else dict(zip(model.variables, ends, strict=False)),
-        "unstable" in notes,
+        bool(fates.marks[lane] & Mark.UNSTABLE),
         basin or None,
-        tuple(notes.values()),
+        tuple(notes_on(model, fates, lane).values()),
     )
 
 

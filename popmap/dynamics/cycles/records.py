@@ -49,6 +49,7 @@ class CycleContinuum:
     description: str  # of each cycle's smallest point, where there is one state
     dimension: int
     sample: Cycle
+    everywhere: bool  # whether it holds every real state
 
 
 @dataclass(frozen=True)

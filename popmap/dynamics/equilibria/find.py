@@ -6,6 +6,7 @@ from dataclasses import replace
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.dynamics.equilibria.search import search
 from popmap.model.grid import Grid, Setting
+from popmap.model.notes import Note
 from popmap.model.tree import Expr
 from popmap.model.values import Axis, Span
 from popmap.workers.tasks import Deadline, within
@@ -48,7 +49,10 @@ def equilibria_at(grid: Grid, settings: Sequence[Setting], seconds: float | None
     return [known[tuple(setting.parameters.values())] for setting in settings]
 
 
-def doubts(results: Sequence[Equilibria]) -> list[str]:
+def doubts(results: Sequence[Equilibria]) -> list[Note]:
     """A sentence, if any list of equilibria may be incomplete."""
     reasons = [each.reason for each in results if each.reason]
-    return [f"There may be more equilibria than are shown: {reason}." for reason in reasons[:1]]
+    return [
+        Note(f"There may be more equilibria than are shown: {reason}.", "incomplete")
+        for reason in reasons[:1]
+    ]

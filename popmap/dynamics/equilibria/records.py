@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tree import Expr
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Equilibria:
     outside_domain: tuple[FixedPoint, ...] = ()
     basins: tuple[Basin, ...] = ()
     long_run: Fate | None = None  # what happens instead, when no equilibrium is stable
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def completeness(self) -> str:

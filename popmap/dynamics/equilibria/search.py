@@ -17,6 +17,7 @@ from popmap.dynamics.equilibria.problem import Problem
 from popmap.dynamics.equilibria.records import Equilibria, FixedPoint, Verdict, proof_region
 from popmap.dynamics.equilibria.verdicts import judge
 from popmap.model.grid import Grid
+from popmap.model.notes import Note
 from popmap.model.tree import TRUE, ZERO, Expr
 from popmap.workers.tasks import Deadline
 
@@ -44,7 +45,7 @@ def _judged(problem: Problem, point: Point, domain: Expr) -> FixedPoint:
     )
 
 
-def _notes(problem: Problem, found: Solutions) -> Iterator[str]:
+def _notes(problem: Problem, found: Solutions) -> Iterator[Note]:
     origin = dict.fromkeys(problem.model.variables, ZERO)
     undefined = [each for each in found.undefined if each != origin][:3]
     for point in (origin, *undefined):
@@ -54,19 +55,24 @@ def _notes(problem: Problem, found: Solutions) -> Iterator[str]:
             ):
                 where = ", ".join(f"{key} = {to_float(value):.6g}" for key, value in point.items())
                 yield (
-                    f"The rule is undefined at {where}, so that is not counted as an equilibrium, though "
-                    "orbits may approach or leave it."
+                    Note(
+                        f"The rule is undefined at {where}, so that is not counted as an equilibrium, though "
+                        "orbits may approach or leave it."
+                    )
                 )
     if found.reason == TOO_MANY:
-        yield f"Only {len(found.points)} equilibria are listed. There are more, and perhaps infinitely many."
+        yield Note(
+            f"Only {len(found.points)} equilibria are listed. There are more, and perhaps infinitely many.",
+            "incomplete",
+        )
     elif found.reason:
-        yield f"There may be more equilibria than are listed: {found.reason}."
+        yield Note(f"There may be more equilibria than are listed: {found.reason}.", "incomplete")
     if any(
         math.isinf(to_float(x)) or (x is not ZERO and x.op == "number" and not to_float(x))
         for p in found.points
         for x in p.values()
     ):
-        yield "An equilibrium lies beyond the range of floats, and is shown as inf or 0."
+        yield Note("An equilibrium lies beyond the range of floats, and is shown as inf or 0.")
 
 
 def _outside(problem: Problem) -> list[FixedPoint]:

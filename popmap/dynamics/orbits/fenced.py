@@ -9,6 +9,7 @@ from itertools import islice
 
 from popmap.dynamics.orbits.runs import Iteration
 from popmap.dynamics.orbits.trace import Series, Trace
+from popmap.model.notes import Note
 from popmap.model.tree import ZERO
 from popmap.model.values import Span
 from popmap.output.panels.curves import Window
@@ -54,6 +55,6 @@ class FencedOrbits(Iteration):
             yield trace
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """The user did not ask about these starts, so what became of them needs no note."""
         return self.grid.notes

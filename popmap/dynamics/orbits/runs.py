@@ -13,8 +13,8 @@ from popmap.dynamics.orbits.trace import FULL_AUDIT, Schedule, Trace
 from popmap.engine.lanes import Array
 from popmap.errors import InputError
 from popmap.model.constants import as_float
-from popmap.model.grid import Grid
-from popmap.model.notes import MOST_NOTES, labelled
+from popmap.model.grid import MOST_NOTES, Grid
+from popmap.model.notes import Note
 from popmap.output.record import Record
 
 if TYPE_CHECKING:
@@ -47,20 +47,20 @@ class Iteration(Record):
     view = "iterate"
     grid: Grid
     schedule: Schedule
-    _findings: list[tuple[str, ...]] = field(default_factory=list, repr=False)
+    _findings: list[tuple[Note, ...]] = field(default_factory=list, repr=False)
 
     def traces(self) -> Iterator[Trace]:
         """The runs one at a time, in constant memory. Read each to its end before taking the next."""
-        notes, more = list[str](), 0
+        notes, more = list[Note](), 0
         audit = FULL_AUDIT // self.grid.size if self.grid.size <= _MOST_AUDITED else 0
         for index, setting in enumerate(self.grid):
             trace = Trace(self.grid.model, setting, self.schedule, audit)
             yield trace
             if len(notes) < MOST_NOTES:
-                notes += [labelled(note, self.grid, index) for note in trace.notes]
+                notes += [self.grid.labelled(note, index) for note in trace.notes]
             else:
                 more += bool(trace.notes)
-        self._findings[:] = [(*notes, f"{more:,} more runs have such notes.") if more else tuple(notes)]
+        self._findings[:] = [(*notes, Note(f"{more:,} more runs have such notes.")) if more else tuple(notes)]
 
     @property
     def size(self) -> int:
@@ -84,7 +84,7 @@ class Iteration(Record):
         return tuple(runs)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         if not self._findings:
             for trace in self.traces():
                 for _ in trace:

@@ -15,6 +15,7 @@ from popmap.engine.system import System
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tree import Expr, number
 
 # Half a unit in the sixth digit at worst, which is what a table shows.
@@ -95,20 +96,22 @@ class Audit:
                 )
         return False
 
-    def vanishing(self, step: int, place: int, before: Sequence[float]) -> str | None:
+    def vanishing(self, step: int, place: int, before: Sequence[float]) -> Note | None:
         """The warning for a variable that fell below the normal floats at `step`, unless it is truly 0."""
         arithmetic, parameters = Arithmetic(5000), self._setting.parameters
         values = dict(zip(parameters, arithmetic.evaluate([*parameters.values()], {}), strict=True))
         true = arithmetic.step(self._system, [*map(Fraction, before)], values)[place]
         variable = self._model.variables[place]
         if true and abs(to_float(true)) < 1e-300:
-            return (
-                f"Warning: {variable} underflows at step {step}: it is too small for floating point, which "
-                f"rounds it towards 0, but it is not truly 0. {_ADVICE}"
+            return Note(
+                f"{variable} underflows at step {step}: it is too small for floating point, which "
+                f"rounds it towards 0, but it is not truly 0. {_ADVICE}",
+                "warning",
             )
         if true and self.parting(step):
-            return (
-                f"Warning: {_CHANGED}: {variable} cancels to 0 at step {step}, but is not truly 0. {_ADVICE}"
+            return Note(
+                f"{_CHANGED}: {variable} cancels to 0 at step {step}, but is not truly 0. {_ADVICE}",
+                "warning",
             )
         return None
 
@@ -118,7 +121,7 @@ def start_of(model: Model, setting: Setting) -> tuple[Expr, ...]:
     return setting.state if model.autonomous else (*setting.state, number(model.order - 1))
 
 
-def changed_story(parting: Parting, stuck: bool, stopped: bool) -> str | None:
+def changed_story(parting: Parting, stuck: bool, stopped: bool) -> Note | None:
     """The warning, where the floats do something of a kind that the true orbit does not."""
     if parting.sudden:
         rounded, true = (
@@ -136,4 +139,4 @@ def changed_story(parting: Parting, stuck: bool, stopped: bool) -> str | None:
         what = f"floats leave the true orbit at step {parting.step}, so it may not end as this run does"
     else:
         return None
-    return f"Warning: {_CHANGED}: {what}. {_ADVICE}"
+    return Note(f"{_CHANGED}: {what}. {_ADVICE}", "warning")

@@ -15,6 +15,7 @@ from popmap.errors import ComputationError
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tree import TRUE, ZERO, Expr, fold_numbers, substitute
 from popmap.model.values import Span
 
@@ -44,7 +45,7 @@ class Trace:
     def __init__(self, model: Model, setting: Setting, schedule: Schedule, audit: int = 0) -> None:
         """`audit` is how many exact operations to spend on a run that gives no cause for doubt."""
         self.model, self.setting, self.schedule = model, setting, schedule
-        self.status, self.notes = "finished", list[str]()
+        self.status, self.notes = "finished", list[Note]()
         self._system = System.of(model)
         self._parameters = list(setting.values.values())
         self._state = [*map(as_float, start_of(model, setting))]
@@ -93,8 +94,10 @@ class Trace:
             self._state, done = chunk[-1], done + len(chunk)
         if truth.underflow is not None:
             self.notes.append(
-                f"A value at step {first + truth.underflow} is too small for a float, and is shown as 0 "
-                "(underflow). The orbit goes on from the true value."
+                Note(
+                    f"A value at step {first + truth.underflow} is too small for a float, and is shown as 0 "
+                    "(underflow). The orbit goes on from the true value."
+                )
             )
         if truth.status != "finished":
             self._end(done, self._state, truth.status == "diverged")
@@ -124,7 +127,7 @@ class Trace:
         if diverged:
             self.status = "diverged"
             self.notes.append(
-                f"The run diverged: at step {step} it passes the largest float, so it ends there."
+                Note(f"The run diverged: at step {step} it passes the largest float, so it ends there.")
             )
         else:
             self.status = "undefined"
@@ -132,7 +135,7 @@ class Trace:
                 f"{key} = {value:.6g}" for key, value in zip(self.model.states, state, strict=False)
             )
             self.notes.append(
-                f"Step {step} is undefined: the rule has no real value at {at}. The run ends there."
+                Note(f"Step {step} is undefined: the rule has no real value at {at}. The run ends there.")
             )
 
     def _flow(self) -> Iterator[tuple[Series, Sequence[Series]]]:
@@ -168,7 +171,7 @@ class Trace:
             "undefined": "is undefined: the rate has no real value",
             "underflowed": "is lost to underflow: it starts to recover from a trough too deep for floats",
         }[status]
-        self.notes.append(f"The solution {what} near t = {time:.6g}, so the run ends there.")
+        self.notes.append(Note(f"The solution {what} near t = {time:.6g}, so the run ends there."))
 
     def _stays_in_domain(self, times: Series, series: Sequence[Series]) -> bool:
         model = self.model
@@ -184,7 +187,9 @@ class Trace:
         if row == len(times):
             return True
         when = f"t = {times[row]:.6g}" if model.continuous else f"step {times[row]}"
-        self.notes.append(f"{what} at {when}. The model describes a population only for {model.domain_text}.")
+        self.notes.append(
+            Note(f"{what} at {when}. The model describes a population only for {model.domain_text}.")
+        )
         return False
 
     def _first_outside(self, series: Sequence[Series]) -> int:

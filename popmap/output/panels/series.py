@@ -10,7 +10,7 @@ from popmap.dynamics.equilibria.records import Equilibria
 from popmap.dynamics.orbits.samples import Sample
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Points, Scale
-from popmap.output.drawing.styles import DASHED, DOTTED, GREY, SPECK, THIN, Style
+from popmap.output.drawing.styles import DASHED, DOTTED, GREY, PALE, SPECK, THIN, Style
 from popmap.output.panels.common import fitted, level, run_styles, time_name, value_labels
 from popmap.output.panels.windows import LARGEST, before_escape, finite, resting_values
 
@@ -111,6 +111,6 @@ def series_panels(
         levels: list[Layer] = list(equilibrium_levels(x, y, found, variables))
         if len(levels) > _MOST_LEVELS:
             levels = []
-        panels.append(Panel(x, y, [*levels, *sorted(series, key=lambda each: each.label != "the others")]))
+        panels.append(Panel(x, y, [*levels, *sorted(series, key=lambda each: each.style.colour != PALE)]))
     remarks += doubts(found)
     return panels

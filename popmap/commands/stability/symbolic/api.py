@@ -10,7 +10,7 @@ from popmap.commands.stability.symbolic.records import Derivation, SymbolicPoint
 from popmap.errors import InputError
 from popmap.model.grid import Grid
 from popmap.model.model import Model, read_condition
-from popmap.model.notes import gathered
+from popmap.model.notes import Note
 from popmap.model.tree import Expr, names
 from popmap.output.record import Record, only
 from popmap.workers.tasks import within
@@ -26,7 +26,7 @@ class Conditions(Record):
     grid: Grid
     results: tuple[Derivation, ...]
     explain: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def fixed_points(self) -> tuple[SymbolicPoint, ...]:
@@ -51,17 +51,20 @@ def _work(grid: Grid, assume: Sequence[Expr], explain: bool) -> Iterator[tuple[i
             yield place, pickle.dumps(result)
 
 
-def _notes(result: Derivation) -> Iterator[str]:
+def _notes(result: Derivation) -> Iterator[Note]:
     yield from result.notes
     if any(point.solves for point in result.fixed_points):
         yield (
-            "An entry with no closed form may stand for any number of equilibria, or none. "
-            "To find and judge them, give values and leave out --symbolic."
+            Note(
+                "An entry with no closed form may stand for any number of equilibria, or none. "
+                "To find and judge them, give values and leave out --symbolic.",
+                "incomplete",
+            )
         )
     for place, point in enumerate(result.fixed_points, 1):
         if point.remark:
             state = ", ".join(f"{key} = {from_sympy(value)}" for key, value in point.partial.items())
-            yield f"{f'At {state}' if len(state) <= 60 else f'Equilibrium {place}'}: {point.remark}"
+            yield Note(f"{f'At {state}' if len(state) <= 60 else f'Equilibrium {place}'}: {point.remark}")
 
 
 def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bool) -> Conditions:
@@ -74,14 +77,20 @@ def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bo
         pickle.loads(latest[place]) if place in latest else Derivation(setting.values)
         for place, setting in enumerate(grid)
     ]
-    notes = list(gathered(grid, map(_notes, results)))
+    notes = list(grid.gathered(map(_notes, results)))
     if outcome.failure:
         notes.append(
-            f"The algebra failed part of the way ({outcome.cause}), so some of the answer was not found."
+            Note(
+                f"The algebra failed part of the way ({outcome.cause}), so some of the answer was not found.",
+                "incomplete",
+            )
         )
     elif not outcome.finished:
         notes.append(
-            f"The time limit of {time_limit:g} s ran out, so some of the answer was not found. "
-            "Give more of the parameters values, or raise --time-limit."
+            Note(
+                f"The time limit of {time_limit:g} s ran out, so some of the answer was not found. "
+                "Give more of the parameters values, or raise --time-limit.",
+                "incomplete",
+            )
         )
     return Conditions(grid, tuple(results), explain, (*grid.notes, *notes))

@@ -16,6 +16,7 @@ from popmap.commands.stability.symbolic.search import Candidate, in_order, is_pa
 from popmap.model.calculus import jacobian
 from popmap.model.grid import Setting
 from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.model.tree import Expr
 
 
@@ -75,7 +76,7 @@ def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool
     region, pieces = problem.region, list(branches(model.rules_at(setting.parameters)))
     pieces = [piece for piece in pieces if _has_value(problem, piece)]
     if not pieces:
-        yield replace(result, finished=True, notes=("The rule is undefined at these values.",))
+        yield replace(result, finished=True, notes=(Note("The rule is undefined at these values."),))
         return
     found: list[Candidate] = []
     for _ in search(problem, pieces, found):
@@ -91,7 +92,7 @@ def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool
         result,
         outside_domain=outside,
         complete=not any(each.unsolved for each in inside),
-        notes=tuple(_undefined(problem, found)),
+        notes=tuple(map(Note, _undefined(problem, found))),
     )
     yield _with_points(result, list(map(_point, inside)))
     inside = in_order(inside, problem)

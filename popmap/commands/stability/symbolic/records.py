@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from popmap.algebra.bridge import plain_symbols, to_sympy
+from popmap.model.notes import Note
 from popmap.model.tree import Expr
 
 CONDITIONS = ("exists_when", "stable_when", "monotonic_when", "oscillating_when")
@@ -96,4 +97,4 @@ class Derivation:
     branches: tuple[Branch, ...] = ()
     complete: bool = False
     finished: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
