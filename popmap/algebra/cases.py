@@ -15,7 +15,7 @@ from itertools import chain, product
 from flint import arb, ctx
 
 from popmap.algebra.balls import Ball, balls, nodes_of
-from popmap.algebra.exact import Undecided, at, holds, sign
+from popmap.algebra.exact import UNDECIDED, Undecided, at, holds, sign
 from popmap.algebra.factoring import eliminant, factors, linear_parts
 from popmap.algebra.intervals import may_hold
 from popmap.algebra.isolate import isolate
@@ -24,9 +24,8 @@ from popmap.algebra.rational_form import Ring, Undefined, canonical
 from popmap.algebra.roots import krawczyk, polynomial_roots
 from popmap.model.calculus import jacobian
 from popmap.model.tree import ZERO, Expr, all_of, name, names, operands
-from popmap.workers.tasks import Deadline
+from popmap.workers.tasks import OUT_OF_TIME, Deadline
 
-OUT_OF_TIME = "the time limit ran out"
 TOO_MANY = "there are very many, and perhaps infinitely many"
 FLOATS = 1.7976931348623157e308
 
@@ -136,7 +135,7 @@ class Elimination:
         except Undefined:
             return
         except Undecided:
-            yield Limit("a number in the working could not be told from zero")
+            yield Limit(UNDECIDED)
 
     def _is_possible(self, condition: Expr) -> bool:
         with ctx.workprec(64):

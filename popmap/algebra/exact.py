@@ -33,6 +33,7 @@ from popmap.model.tree import (
 
 _MOST_BITS = 2**16  # enough to tell 1 from 1 + 1e-10000
 _MOST_PROOF_BITS = 2**19
+UNDECIDED = "a number in the working could not be told from zero"
 Point = Mapping[str, Expr]
 
 

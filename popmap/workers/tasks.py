@@ -22,12 +22,14 @@ from dataclasses import dataclass
 from typing import IO, Any, Generic, TypeVar
 
 from popmap.errors import PopmapError
+from popmap.model.notes import Note
 
 T = TypeVar("T")
 _BOOT = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from popmap.workers.tasks import serve_standard_streams as serve; serve()"
 )
+OUT_OF_TIME = "the time limit ran out"
 
 
 class Deadline:
@@ -50,9 +52,17 @@ class Outcome(Generic[T]):
     failure: str = ""  # the traceback, if the work raised instead of running out of time
 
     @property
-    def cause(self) -> str:
-        """The failure in one line."""
-        return self.failure.strip().rpartition("\n")[2]
+    def reason(self) -> str:
+        """Why the work is unfinished; empty if it is not."""
+        if self.failure:
+            return f"the search failed ({self.failure.strip().splitlines()[-1]})"
+        return "" if self.finished else OUT_OF_TIME
+
+
+def incomplete(lack: str, reason: str, remedy: str = "A longer --time-limit") -> Note:
+    """What an answer may lack, and why. The remedy is offered only for want of time."""
+    advice = f" {remedy} may help." if remedy and reason == OUT_OF_TIME else ""
+    return Note(f"{lack}: {reason}.{advice}", "incomplete")
 
 
 def _serve(out: IO[bytes], seconds: float, work: Callable[..., Iterable[Any]], args: tuple[Any, ...]) -> None:

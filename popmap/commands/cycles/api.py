@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from popmap.algebra.cases import OUT_OF_TIME
 from popmap.commands.cycles.search import Ending, Job, Report, prove, survey
 from popmap.dynamics.cycles.records import (
     LONGEST_PERIOD,
@@ -23,7 +22,7 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record, only
-from popmap.workers.tasks import Deadline, Outcome, within
+from popmap.workers.tasks import OUT_OF_TIME, Deadline, Outcome, incomplete, within
 
 _MOST_SETTINGS, _UNHEARD = 2000, Ending(OUT_OF_TIME)
 _SHARE_FOR_SYSTEMS = 0.3  # of the time limit: a proof for several states comes soon or not at all
@@ -133,7 +132,7 @@ def _take(known: dict[Job, _Known], outcome: Outcome[Report]) -> None:
             so_far.ending = item
     for so_far in known.values() if outcome.failure else ():
         if so_far.ending.reason:
-            so_far.ending = Ending(f"the search failed ({outcome.cause})")
+            so_far.ending = Ending(outcome.reason)
 
 
 def _result(model: Model, setting: Setting, known: Mapping[int, _Known]) -> PeriodicOrbits:
@@ -152,11 +151,5 @@ def _notes(grid: Grid, results: Sequence[PeriodicOrbits]) -> Iterator[Note]:
         affected = [result for result in results if reason in result.unproved.values()]
         periods = sorted({p for result in affected for p, why in result.unproved.items() if why == reason})
         where = f" at {len(affected)} of the {grid.size} settings" if len(affected) < grid.size else ""
-        advice = " A longer --time-limit may help." * (reason == OUT_OF_TIME)
-        yield (
-            Note(
-                f"For {named_periods(periods)}, the list of cycles is not proved complete{where}: "
-                f"{reason}.{advice}",
-                "incomplete",
-            )
-        )
+        lack = f"For {named_periods(periods)}, the list of cycles is not proved complete{where}"
+        yield incomplete(lack, reason)

@@ -14,8 +14,8 @@ from flint import arb, ctx
 
 from popmap.algebra import solve
 from popmap.algebra.balls import balls
-from popmap.algebra.cases import FLOATS, OUT_OF_TIME
-from popmap.algebra.exact import Point, Undecided, at
+from popmap.algebra.cases import FLOATS
+from popmap.algebra.exact import UNDECIDED, Point, Undecided, at
 from popmap.algebra.intervals import around, may_hold
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.roots import SystemSolution, krawczyk
@@ -28,7 +28,7 @@ from popmap.engine.lanes import Array
 from popmap.model.calculus import jacobian
 from popmap.model.grid import Grid
 from popmap.model.tree import ZERO, all_of, names, operands, substitute, tidy
-from popmap.workers.tasks import Deadline
+from popmap.workers.tasks import OUT_OF_TIME, Deadline
 
 _MOST_CYCLES = 20_000
 _UNSETTLED = "interval arithmetic could not settle every state"
@@ -139,7 +139,7 @@ def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
             yield from ((job, cycle) for cycle, _ in _judged(iterated, points))
             reason = _UNPROVED_SEARCH if not sieve else "" if sieve.is_complete else _UNSETTLED
         except Undecided:
-            reason = "a number in the working could not be told from zero"
+            reason = UNDECIDED
         yield job, Ending(OUT_OF_TIME if reason and problem.deadline.passed else reason)
 
 
@@ -195,5 +195,5 @@ def prove(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
             continua = (_continuum(iterated, each) for each in found.continua)
             yield from ((job, each) for each in continua if each)
         except Undecided:
-            reason = "a number in the working could not be told from zero"
+            reason = UNDECIDED
         yield job, Ending(reason, found.reach)

@@ -22,7 +22,7 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, seconds
 from popmap.output.record import Record, only
-from popmap.workers.tasks import Outcome, Task
+from popmap.workers.tasks import Outcome, Task, incomplete
 
 _MOST_SETTINGS = 50
 
@@ -163,9 +163,5 @@ def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[P
             f"This rule changes with time ({model.time}), so it has no one shape or kind of competition."
         )
     for part, outcome in outcomes.items():
-        if outcome.failure:
-            yield Note(f"The search for the {part} failed ({outcome.cause}).", "incomplete")
-        elif not outcome.finished:
-            yield Note(
-                f"The search for the {part} ran out of time. A longer --time-limit may help.", "incomplete"
-            )
+        if outcome.reason:
+            yield incomplete(f"The {part} was not worked out in full", outcome.reason)

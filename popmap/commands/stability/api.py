@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from popmap.dynamics.equilibria.records import Continuum, Equilibria, FixedPoint
-from popmap.dynamics.equilibria.search import search
+from popmap.dynamics.equilibria.search import MORE_EQUILIBRIA, search
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
@@ -16,7 +16,7 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, seconds
 from popmap.output.record import Record, only
-from popmap.workers.tasks import Deadline, Outcome, Task
+from popmap.workers.tasks import Deadline, Outcome, Task, incomplete
 
 if TYPE_CHECKING:
     from popmap.commands.stability.symbolic.api import Conditions
@@ -146,10 +146,7 @@ def _assembled(grid: Grid, found: Outcome[tuple[int, Equilibria]], derived: Outc
         and any(not p.formula for each in results for p in each.fixed_points)
     ):
         notes.append(
-            Note(
-                "The search for closed forms ran out of time. The values and verdicts do not depend on it.",
-                "incomplete",
-            )
+            incomplete("Closed forms may be missing, though no verdict needs them", derived.reason, remedy="")
         )
     return Stability(grid, tuple(results), derivative, False, tuple(notes))
 
@@ -158,16 +155,8 @@ def _honest(known: Equilibria, outcome: Outcome[Any]) -> Equilibria:
     """A search that was cut short must say so."""
     if not known.reason or any(note.kind == "incomplete" for note in known.notes):
         return known
-    reason = f"the search failed ({outcome.cause})" if outcome.failure else known.reason
-    advice = "" if outcome.failure else " A longer --time-limit may help."
-    return replace(
-        known,
-        reason=reason,
-        notes=(
-            *known.notes,
-            Note(f"There may be more equilibria than are listed: {reason}.{advice}", "incomplete"),
-        ),
-    )
+    reason = outcome.reason if outcome.failure else known.reason
+    return replace(known, reason=reason, notes=(*known.notes, incomplete(MORE_EQUILIBRIA, reason)))
 
 
 def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: Deadline) -> Equilibria:

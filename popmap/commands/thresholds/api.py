@@ -19,7 +19,7 @@ from popmap.model.notes import Note
 from popmap.model.tree import Expr
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record
-from popmap.workers.tasks import Task
+from popmap.workers.tasks import Task, incomplete
 
 _MOST_REMARKS = 6
 _REMARKS = {
@@ -82,19 +82,10 @@ def thresholds(
     coverage = [Coverage(), *(each for each in reports if isinstance(each, Coverage))][-1]
     loose = [each for each in reports if isinstance(each, Loose) and low <= each.value <= high]
     notes = [*grid.notes, *list(dict.fromkeys(_remarks(parameter, loose, found, low, high)))[:_MOST_REMARKS]]
-    if outcome.failure:
-        notes.append(
-            Note(f"The search failed ({outcome.cause}), so thresholds may be missing.", "incomplete")
-        )
-    elif not coverage.finished:
-        notes.append(
-            Note(
-                f"The time limit ran out at period {coverage.periods + 1}, so thresholds may be missing. A "
-                "longer "
-                "--time-limit, a narrower range or a smaller --max-period may help.",
-                "incomplete",
-            )
-        )
+    if outcome.failure or not coverage.finished:
+        remedy = "A longer --time-limit, a narrower range or a smaller --max-period"
+        where = "" if coverage.finished else f" from period {coverage.periods + 1} on"
+        notes.append(incomplete(f"Thresholds may be missing{where}", outcome.reason, remedy))
     branches = sorted((each for each in reports if isinstance(each, Branch)), key=lambda each: each.period)
     return Thresholds(
         grid, parameter, low, high, max_period, tuple(found), tuple(branches), coverage, tuple(notes)

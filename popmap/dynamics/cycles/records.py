@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from popmap.dynamics.equilibria.records import UNTESTED
+
 if TYPE_CHECKING:
     from popmap.engine.lanes import Array
 
@@ -31,7 +33,7 @@ class Cycle:
     period: int  # the least
     states: dict[str, Array]  # each variable's values in the order visited, from the smallest point on
     verdict: str = "undecided"
-    reason: str = "the time limit ran out before it was tested"
+    reason: str = UNTESTED
     multiplier: float | None = None  # one state only: the product of the slopes
     eigenvalues: tuple[complex, ...] | None = None
     hyperbolic: bool | None = None

@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, Any
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import Expr
+from popmap.workers.tasks import OUT_OF_TIME
 
 if TYPE_CHECKING:
     from popmap.dynamics.attractors.fate import Fate
+
+
+UNTESTED = f"{OUT_OF_TIME} before it was tested"
 
 
 def proof_region(model: Model, reach: float) -> str:
@@ -24,7 +28,7 @@ class Verdict:
     """Whether an equilibrium holds, and why. What does not exist or was not found is None."""
 
     verdict: str = "undecided"
-    reason: str = "the time limit ran out before it was tested"
+    reason: str = UNTESTED
     detail: str = ""  # finishes "it is stable ...": ", but the approach is slow"
     behaviour: str | None = None
     hyperbolic: bool | None = None
@@ -70,7 +74,7 @@ class Basin:
 class Equilibria:
     parameters: dict[str, float]
     region: str
-    reason: str = "the time limit ran out"  # why the list is not proved complete; empty if it is
+    reason: str = OUT_OF_TIME  # why the list is not proved complete; empty if it is
     fixed_points: tuple[FixedPoint, ...] = ()
     continua: tuple[Continuum, ...] = ()
     outside_domain: tuple[FixedPoint, ...] = ()

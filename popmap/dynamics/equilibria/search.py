@@ -19,9 +19,10 @@ from popmap.dynamics.equilibria.verdicts import judge
 from popmap.model.grid import Grid
 from popmap.model.notes import Note
 from popmap.model.tree import TRUE, ZERO, Expr
-from popmap.workers.tasks import Deadline
+from popmap.workers.tasks import Deadline, incomplete
 
 FINGERPRINT_BITS = 1024
+MORE_EQUILIBRIA = "There may be more equilibria than are listed"
 _MOST, _MOST_OUTSIDE = 300, 20
 _UNPROVED = Verdict(reason="the equation holds here to 60 digits, but it could be two equilibria or none")
 
@@ -66,7 +67,7 @@ def _notes(problem: Problem, found: Solutions) -> Iterator[Note]:
             "incomplete",
         )
     elif found.reason:
-        yield Note(f"There may be more equilibria than are listed: {found.reason}.", "incomplete")
+        yield incomplete(MORE_EQUILIBRIA, found.reason)
     if any(
         math.isinf(to_float(x)) or (x is not ZERO and x.op == "number" and not to_float(x))
         for p in found.points

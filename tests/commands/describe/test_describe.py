@@ -171,7 +171,12 @@ def test_a_part_that_runs_out_leaves_the_others(monkeypatch):
     monkeypatch.setattr("popmap.commands.describe.api.Task", hurried)
     record = popmap.describe("beverton-holt", time_limit=300)
     assert record.shape.limit is None and record.results[0].unfinished == ("limit",)
-    assert record.notes == ("The search for the limit ran out of time. A longer --time-limit may help.",)
+    (note,) = record.notes
+    assert (
+        note
+        == "The limit was not worked out in full: the time limit ran out. A longer --time-limit may help."
+    )
+    assert note.kind == "incomplete"
     assert (
         record.solution is not None and record.competition == "exact" and close(record.shape.intercepts, [0])
     )

@@ -13,7 +13,7 @@ from popmap.model.model import Model, read_condition
 from popmap.model.notes import Note
 from popmap.model.tree import Expr, names
 from popmap.output.record import Record, only
-from popmap.workers.tasks import within
+from popmap.workers.tasks import incomplete, within
 
 _MOST_SETTINGS = 1000
 
@@ -78,19 +78,7 @@ def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bo
         for place, setting in enumerate(grid)
     ]
     notes = list(grid.gathered(map(_notes, results)))
-    if outcome.failure:
-        notes.append(
-            Note(
-                f"The algebra failed part of the way ({outcome.cause}), so some of the answer was not found.",
-                "incomplete",
-            )
-        )
-    elif not outcome.finished:
-        notes.append(
-            Note(
-                f"The time limit of {time_limit:g} s ran out, so some of the answer was not found. "
-                "Give more of the parameters values, or raise --time-limit.",
-                "incomplete",
-            )
-        )
+    if outcome.reason:
+        remedy = "Values for more of the parameters, or a longer --time-limit,"
+        notes.append(incomplete("Some of the answer was not found", outcome.reason, remedy))
     return Conditions(grid, tuple(results), explain, (*grid.notes, *notes))
