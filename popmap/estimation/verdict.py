@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popmap.commands.stability.api import Stability, searching
+from popmap.dynamics.equilibria.find import Labelled, searching
 from popmap.engine.lanes import Array
 from popmap.errors import PopmapError
 from popmap.estimation.bootstrap import replicates
@@ -72,7 +72,7 @@ def with_verdict(
     return replace(fit, bootstrap=Bootstrap(len(drawn), count - len(drawn), *shares, intervals))
 
 
-def _with_fixed_points(fit: Fit, collect: Callable[[], Stability]) -> Fit:
+def _with_fixed_points(fit: Fit, collect: Callable[[], Labelled]) -> Fit:
     try:
         found = collect().results[0]
     except PopmapError as error:

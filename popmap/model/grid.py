@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
 from typing import Literal
@@ -103,6 +103,14 @@ class Grid:
 
     def __iter__(self) -> Iterator[Setting]:
         return map(self.setting, range(self.size))
+
+    def without_starts(self) -> Grid:
+        names = self.model.parameter_names
+        return replace(self, axes={flag: axis for flag, axis in self.axes.items() if flag in names})
+
+    def fixed_at(self, values: Mapping[str, Expr]) -> Grid:
+        """The grid with one value for each of these flags."""
+        return replace(self, axes={**self.axes, **{flag: Axis((Span(x, x),)) for flag, x in values.items()}})
 
     def labelled(self, note: Note, index: int, count: int = 1) -> Note:
         """Say which settings a note is about: "r = 4.5 (and 2 more): ...". One about all needs no label."""

@@ -171,3 +171,10 @@ def seconds(value: object) -> float:
     if not isinstance(value, Real) or not 0 < float(value) <= 1e6:
         raise InputError(f"--time-limit must be a number of seconds above 0, up to a million, not {value!r}.")
     return float(value)
+
+
+def spread(count: int, most: int) -> list[int]:
+    """At most `most` evenly spaced places among `count`, with the first and the last."""
+    return (
+        list(range(count)) if count <= most else [(count - 1) * place // (most - 1) for place in range(most)]
+    )

@@ -9,13 +9,12 @@ from popmap.commands.bifurcation.api import OrbitDiagram, Piece
 from popmap.commands.classify.api import classify
 from popmap.dynamics.continuation.records import Branch, Coverage
 from popmap.dynamics.continuation.survey import survey
-from popmap.dynamics.equilibria.find import BRIEF, without_starts
-from popmap.dynamics.orbits.samples import spread
+from popmap.dynamics.equilibria.find import BRIEF
 from popmap.engine.lanes import Array
 from popmap.engine.sweep import values_at
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid
-from popmap.model.values import Axis, Span
+from popmap.model.values import Axis, Span, spread
 from popmap.output.panels.curves import Window
 from popmap.output.panels.windows import enclosing, finite
 from popmap.workers.tasks import within
@@ -137,7 +136,7 @@ def _lyapunov_curves(record: OrbitDiagram) -> tuple[Array, Array]:
 def survey_diagram(record: OrbitDiagram, most: int) -> Diagram:
     """For the first `most` variables."""
     low, high = _span(record.grid.axes[record.parameter])
-    reports = within(BRIEF, survey, without_starts(record.grid), record.parameter, low, high, 1, BRIEF).items
+    reports = within(BRIEF, survey, record.grid.without_starts(), record.parameter, low, high, 1, BRIEF).items
     branches = tuple(each for each in reports if isinstance(each, Branch))
     finished = any(each.finished for each in reports if isinstance(each, Coverage))
     return Diagram(_histograms(record, most), branches, finished, *_lyapunov_curves(record))

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from popmap.dynamics.equilibria.find import doubts, equilibria_at, without_starts
-from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.equilibria.find import equilibria_at
+from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.dynamics.orbits.runs import MOST_RUNS, Iteration, Run, require_float_starts
 from popmap.dynamics.orbits.trace import Schedule, Series, Trace
 from popmap.engine.lanes import Array
@@ -87,8 +87,9 @@ def cobweb(
     n, skip, time_limit = whole_number("-n", n), whole_number("--skip", skip), seconds(time_limit)
     grid.require_at_most(MOST_RUNS, "cobweb")
     require_float_starts(grid)
-    found = equilibria_at(grid, list(without_starts(grid)), time_limit)
-    return Cobweb(Iteration(grid, Schedule(skip, skip + n)), tuple(found))
+    settings = grid.without_starts()
+    found = equilibria_at(settings, range(settings.size), time_limit)
+    return Cobweb(Iteration(grid, Schedule(skip, skip + n)), found)
 
 
 def _require_one_state_map(model: Model) -> None:

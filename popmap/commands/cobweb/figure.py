@@ -6,8 +6,9 @@ import numpy as np
 
 from popmap.commands.cobweb.api import Cobweb, staircase
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.orbits.samples import Sample, sample, spread
+from popmap.dynamics.orbits.samples import Sample, sample
 from popmap.dynamics.orbits.trace import Trace
+from popmap.model.values import spread
 from popmap.output.drawing.layout import places, visible_segments
 from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Picture
 from popmap.output.drawing.styles import SERIES, THIN, Style

@@ -95,7 +95,7 @@ def _with_equilibria(record: Cycles, place: int) -> PeriodicOrbits:
     found = record.results[place]
     if 1 in record.periods or len(record.grid.model.states) > 1:
         return found
-    points = equilibria_at(record.grid, [record.grid.setting(place)])[0].fixed_points
+    points = equilibria_at(record.grid, [place])[0].fixed_points
     resting = [
         Cycle(1, {key: np.array([x]) for key, x in each.state.items()}, each.verdict) for each in points
     ]

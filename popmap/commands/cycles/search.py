@@ -114,11 +114,8 @@ def _judged(iterated: Iterated, points: Iterable[Point]) -> Iterator[tuple[Cycle
 
 
 def _problems(grid: Grid, jobs: Sequence[Job], deadline: Deadline) -> Iterator[tuple[Job, Iterated]]:
-    for place, (index, period) in enumerate(jobs):
-        # One hard job may take more than its share, but must leave time for the other settings.
-        share = Deadline(
-            deadline.remaining * (1 if grid.size == 1 else max(0.2, 2 / (1 + len(jobs) - place)))
-        )
+    for done, (index, period) in enumerate(jobs):
+        share = deadline.share(len(jobs) - done, least=1 if grid.size == 1 else 0.2)
         yield (index, period), Iterated(Problem(grid.model, grid.setting(index).parameters, share), period)
 
 

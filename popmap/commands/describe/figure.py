@@ -92,7 +92,7 @@ def picture(record: Description) -> Picture:
     if missing := [key for key in model.parameter_names if key not in grid.axes]:
         raise InputError(f"A picture needs numbers. Give {' '.join(f'--{key} VALUE' for key in missing)}.")
     chosen, panels = tiles([each.parameters for each in record.results], remarks), []
-    results = equilibria_at(grid, [grid.setting(place) for place, _ in chosen])
+    results = equilibria_at(grid, [place for place, _ in chosen])
     for (place, title), found in zip(chosen, results, strict=True):
         if len(model.states) == 1:
             panels.append(_shape_panel(model, found, record.results[place].shape or Shape(), title, remarks))

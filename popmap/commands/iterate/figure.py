@@ -5,6 +5,7 @@ from dataclasses import replace
 from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.orbits.runs import Iteration
 from popmap.dynamics.orbits.samples import samples
+from popmap.model.values import spread
 from popmap.output.drawing.picture import Picture
 from popmap.output.drawing.styles import SERIES
 from popmap.output.panels.common import titled
@@ -31,5 +32,5 @@ def picture(record: Iteration) -> Picture:
     if not any(run.rows for run in runs):
         remarks.append("Every run stops before the first row that was asked for.")
     few = len({tuple(run.setting.values.values()) for run in runs}) <= len(SERIES)
-    found = equilibria_at(grid, [run.setting for run in runs]) if few else []
+    found = equilibria_at(grid, spread(grid.size, len(runs))) if few else ()
     return titled(grid, [series_panels(grid.model, runs, found, remarks)], remarks)

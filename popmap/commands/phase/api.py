@@ -10,11 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from popmap.commands.iterate.api import iterate
-from popmap.dynamics.equilibria.find import doubts, equilibria_at, without_starts
-from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.equilibria.find import equilibria_at
+from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.dynamics.orbits.fenced import FencedOrbits
 from popmap.dynamics.orbits.runs import MOST_RUNS, Iteration, Run, require_float_starts
-from popmap.dynamics.orbits.samples import spread
 from popmap.engine.lanes import Array, evaluate
 from popmap.errors import InputError, quoted, suggestion
 from popmap.model.calculus import jacobian
@@ -24,7 +23,7 @@ from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import Expr, name
-from popmap.model.values import Values, read_axis, seconds, whole_number
+from popmap.model.values import Values, read_axis, seconds, spread, whole_number
 from popmap.output.panels.curves import Window, rule_of, zero_curve
 from popmap.output.panels.windows import (
     bounds,
@@ -100,7 +99,8 @@ def phase(
     usual = 200 if line else 4000 if grid.model.continuous and len(grid.model.states) > 2 else 1000
     n = usual if n is None else whole_number("-n", n)
     grid.require_at_most(MOST_RUNS, "phase")
-    found = equilibria_at(grid, list(without_starts(grid)), seconds(time_limit))
+    settings = grid.without_starts()
+    found = equilibria_at(settings, range(settings.size), seconds(time_limit))
     with np.errstate(all="ignore"):
         windows = (
             [] if grid.has_start else [_start_window(grid.model, found, v) for v in grid.model.variables]
@@ -113,9 +113,9 @@ def phase(
     schedule = iterate(grid.model, n=n, skip=skip, until=until, set=first).schedule  # type: ignore[arg-type]
     if windows and grid.model.continuous:
         return PhasePortrait(
-            grid, shown, FencedOrbits(started, schedule, fence=_fence(started, windows)), tuple(found)
+            grid, shown, FencedOrbits(started, schedule, fence=_fence(started, windows)), found
         )
-    return PhasePortrait(grid, shown, Iteration(started, schedule), tuple(found))
+    return PhasePortrait(grid, shown, Iteration(started, schedule), found)
 
 
 def _is_line(model: Model) -> bool:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from popmap.commands.phase.api import PhasePortrait, changes, nullclines
-from popmap.dynamics.equilibria.find import fixed_at, without_starts
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.dynamics.orbits.samples import Sample, samples
 from popmap.engine.lanes import Array, evaluate
@@ -179,8 +178,8 @@ def picture(record: PhasePortrait) -> Picture:
     for place, title in tiles([each.parameters for each in record.equilibria], remarks):
         found, orbits = record.equilibria[place], record.orbits
         if len(record.equilibria) > 1:
-            setting = without_starts(record.grid).setting(place)
-            orbits = replace(orbits, grid=fixed_at(orbits.grid, setting.parameters), _findings=[])
+            setting = record.grid.without_starts().setting(place)
+            orbits = replace(orbits, grid=orbits.grid.fixed_at(setting.parameters), _findings=[])
         own = samples(orbits, lagged=len(model.variables) == 1 < len(model.states))
         if len(own) < orbits.grid.size:
             remarks.append(f"{len(own)} of the {orbits.grid.size:,} orbits are drawn.")

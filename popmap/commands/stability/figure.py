@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from popmap.commands.stability.api import Stability
-from popmap.dynamics.equilibria.find import doubts, without_starts
-from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.model.grid import Grid
 from popmap.output.drawing.picture import Panel, Picture
 from popmap.output.panels.common import (
@@ -45,7 +44,7 @@ def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture
 
 
 def picture(record: Stability) -> Picture:
-    model, remarks, swept = record.grid.model, list[str](), without_starts(record.grid).varying
+    model, remarks, swept = record.grid.model, list[str](), record.grid.without_starts().varying
     results = list({tuple(each.parameters.values()): each for each in record.results}.values())
     if len(results) > MOST_TILES and len(swept) == 1:
         return _over_range(record.grid, results, swept[0])

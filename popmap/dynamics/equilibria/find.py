@@ -1,58 +1,77 @@
-"""The equilibria that a picture marks: proved and judged as ever, but without the slow closed forms."""
+"""The way in: runs the search in a worker, within a time limit, and gathers what it reported."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.equilibria.search import search
-from popmap.model.grid import Grid, Setting
+from popmap.dynamics.equilibria.search import MORE_EQUILIBRIA, search
+from popmap.model.grid import Grid
 from popmap.model.notes import Note
-from popmap.model.tree import Expr
-from popmap.model.values import Axis, Span
-from popmap.workers.tasks import Deadline, within
+from popmap.workers.tasks import OUT_OF_TIME, Deadline, Outcome, Task, incomplete, within
 
-BRIEF = 3.0  # the seconds that a picture spends on what its record does not hold
-
-
-def fixed_at(grid: Grid, values: Mapping[str, Expr]) -> Grid:
-    """The grid with one value for each of these flags."""
-    return replace(grid, axes={**grid.axes, **{flag: Axis((Span(x, x),)) for flag, x in values.items()}})
+BRIEF = 3.0  # seconds, for what was not asked for and only goes into a picture
+_WAIT_FOR_FORMULAS = 5.0
 
 
-def without_starts(grid: Grid) -> Grid:
-    parameters = grid.model.parameter_names
-    return replace(grid, axes={flag: axis for flag, axis in grid.axes.items() if flag in parameters})
+class Labelled(NamedTuple):
+    """The equilibria at each setting, with their closed forms."""
+
+    results: tuple[Equilibria, ...]
+    derivative: tuple[tuple[Any, ...], ...] | None  # the Jacobian, as sympy expressions
+    notes: tuple[Note, ...]
 
 
-def _search_each(grid: Grid, settings: Sequence[Setting], seconds: float) -> Iterator[tuple[int, Equilibria]]:
-    whole, model = Deadline(seconds), grid.model
-    for place, setting in enumerate(settings):
-        share = whole.remaining * min(1, max(0.1, 2 / (1 + len(settings) - place)))
-        for _, known in search(fixed_at(without_starts(grid), setting.parameters), share):
-            yield place, known
-            # What follows is a look outside the domain.
-            if not known.reason and (known.basins or not model.continuous or len(model.states) > 1):
-                break
-
-
-def equilibria_at(grid: Grid, settings: Sequence[Setting], seconds: float | None = None) -> list[Equilibria]:
-    """What can be found in the time, for each setting. A rule that changes with time has none."""
+def equilibria_at(grid: Grid, indexes: Sequence[int], seconds: float | None = None) -> tuple[Equilibria, ...]:
+    """Those in the domain, proved and judged but without closed forms. A rule that uses time has none."""
     model, seconds = grid.model, seconds or BRIEF
     if not model.autonomous:
-        return [Equilibria(setting.values, model.domain_text, "") for setting in settings]
-    distinct = {tuple(setting.parameters.values()): setting for setting in settings}
-    found = dict(within(seconds, _search_each, grid, list(distinct.values()), seconds).items)
-    known = {
-        key: found.get(place) or Equilibria(setting.values, model.domain_text)
-        for place, (key, setting) in enumerate(distinct.items())
-    }
-    return [known[tuple(setting.parameters.values())] for setting in settings]
+        return tuple(Equilibria(grid.setting(index).values, model.domain_text, "") for index in indexes)
+    keys = [tuple(grid.setting(index).parameters.values()) for index in indexes]
+    distinct = dict(zip(keys, indexes, strict=True))  # settings that differ in their starts share a search
+    outcome = within(seconds, search, grid, list(distinct.values()), seconds, False)
+    return tuple(_latest(grid, [distinct[key] for key in keys], outcome))
 
 
-def doubts(results: Sequence[Equilibria]) -> list[Note]:
-    """A sentence, if any list of equilibria may be incomplete."""
-    reasons = [each.reason for each in results if each.reason]
-    return [
-        Note(f"There may be more equilibria than are shown: {reason}.", "incomplete")
-        for reason in reasons[:1]
-    ]
+@contextmanager
+def searching(grid: Grid, seconds: float) -> Iterator[Callable[[], Labelled]]:
+    """Start on every setting, and give a function that waits for the answer. Other work can go on meanwhile."""
+    deadline = Deadline(seconds)
+    with Task(seconds, search, grid, range(grid.size), seconds, True) as finding:
+        from popmap.dynamics.equilibria.labels import derive  # sympy loads while the search runs
+
+        with Task(deadline.remaining, derive, grid.model) as deriving:
+            yield lambda: _labelled(grid, finding.collect(), deriving.collect(_WAIT_FOR_FORMULAS))
+
+
+def _latest(
+    grid: Grid, indexes: Sequence[int], outcome: Outcome[tuple[int, Equilibria]]
+) -> Iterator[Equilibria]:
+    """The last report on each setting. One that was cut short is marked incomplete."""
+    reports = dict(outcome.items)
+    for index in indexes:
+        known = reports.get(index) or Equilibria(grid.setting(index).values, grid.model.domain_text)
+        if known.reason and not any(note.kind == "incomplete" for note in known.notes):
+            reason = outcome.reason if outcome.failure else known.reason
+            known = replace(known, reason=reason, notes=(*known.notes, incomplete(MORE_EQUILIBRIA, reason)))
+        yield known
+
+
+def _labelled(grid: Grid, found: Outcome[tuple[int, Equilibria]], derived: Outcome[Any]) -> Labelled:
+    from popmap.algebra.bridge import from_sympy
+    from popmap.dynamics.equilibria.labels import labelled
+
+    derivative, *closed_forms = derived.items or [None]
+    candidates = [(formulas, [*map(from_sympy, formulas.values())]) for formulas in closed_forms]
+    results = []
+    for setting, known in zip(grid, _latest(grid, range(grid.size), found), strict=True):
+        inside = labelled(known.fixed_points, candidates, setting.parameters)
+        outside = labelled(known.outside_domain, candidates, setting.parameters)
+        results.append(replace(known, fixed_points=inside, outside_domain=outside))
+    notes = list(grid.gathered(result.notes for result in results))
+    if derived.reason == OUT_OF_TIME and any(
+        not p.formula for result in results for p in result.fixed_points
+    ):
+        notes.append(incomplete("Closed forms may be missing, though no verdict needs them", OUT_OF_TIME, ""))
+    return Labelled(tuple(results), derivative, tuple(notes))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import Expr
-from popmap.workers.tasks import OUT_OF_TIME
+from popmap.workers.tasks import OUT_OF_TIME, incomplete
 
 if TYPE_CHECKING:
     from popmap.dynamics.attractors.fate import Fate
@@ -85,3 +86,9 @@ class Equilibria:
     @property
     def completeness(self) -> str:
         return "searched" if self.reason else "proved"
+
+
+def doubts(results: Sequence[Equilibria]) -> list[Note]:
+    """One note, if any of the lists may be incomplete."""
+    reasons = [result.reason for result in results if result.reason]
+    return [incomplete("There may be more equilibria than are shown", reason, "") for reason in reasons[:1]]

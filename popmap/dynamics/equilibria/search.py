@@ -1,7 +1,7 @@
 """Finds and judges the equilibria at each setting. It runs in a worker, and reports each gain as it comes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -90,7 +90,7 @@ def _outside(problem: Problem) -> list[FixedPoint]:
     return [_judged(problem, point, TRUE) for point in solver.solve().points]
 
 
-def _stages(problem: Problem, known: Equilibria) -> Iterator[Equilibria]:
+def _stages(problem: Problem, known: Equilibria, outside: bool) -> Iterator[Equilibria]:
     model = problem.model
     solver = Solver(
         problem.equations, model.variables, problem.domain, Deadline(0.75 * problem.deadline.remaining), _MOST
@@ -123,7 +123,7 @@ def _stages(problem: Problem, known: Equilibria) -> Iterator[Equilibria]:
     yield (known := replace(known, reason=found.reason))
     if model.continuous and len(model.states) == 1 and found.proved:
         yield (known := replace(known, basins=basins(problem)))
-    if problem.domain is not TRUE:
+    if outside and problem.domain is not TRUE:
         yield replace(known, outside_domain=tuple(_outside(problem)))
 
 
@@ -131,12 +131,13 @@ def _position(point: FixedPoint) -> list[float]:
     return list(point.state.values())
 
 
-def search(grid: Grid, seconds: float) -> Iterator[tuple[int, Equilibria]]:
-    """Ever better answers, each with the number of its setting."""
-    whole = Deadline(seconds)
-    for index, setting in enumerate(grid):
-        # One hard setting may take more than its share, but must leave time for the others.
-        share = Deadline(whole.remaining * max(0.1, 2 / (1 + grid.size - index)))
-        problem = Problem(grid.model, setting.parameters, share)
-        for known in _stages(problem, Equilibria(setting.values, grid.model.domain_text)):
+def search(
+    grid: Grid, indexes: Sequence[int], seconds: float, outside: bool
+) -> Iterator[tuple[int, Equilibria]]:
+    """Ever better answers at these settings of the grid. It looks `outside` the domain too, if asked."""
+    deadline = Deadline(seconds)
+    for done, index in enumerate(indexes):
+        setting = grid.setting(index)
+        problem = Problem(grid.model, setting.parameters, deadline.share(len(indexes) - done))
+        for known in _stages(problem, Equilibria(setting.values, grid.model.domain_text), outside):
             yield index, known

@@ -9,6 +9,7 @@ from popmap.dynamics.orbits.runs import Iteration
 from popmap.dynamics.orbits.trace import Trace
 from popmap.engine.lanes import Array
 from popmap.model.grid import Setting
+from popmap.model.values import spread
 
 MOST_RUNS = 100
 _MOST_ROWS, _MOST_NUMBERS = 40_000, 1_000_000
@@ -24,13 +25,6 @@ class Sample:
     values: Array
     status: str
     rows: int
-
-
-def spread(count: int, most: int) -> list[int]:
-    """At most `most` evenly spaced places among `count`, with the first and the last."""
-    return (
-        list(range(count)) if count <= most else [(count - 1) * place // (most - 1) for place in range(most)]
-    )
 
 
 def _thinned(table: Array, width: int) -> Array:

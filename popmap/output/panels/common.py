@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popmap.dynamics.equilibria.find import doubts
-from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.orbits.samples import spread
+from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.model import Model
+from popmap.model.values import spread
 from popmap.output.cells import readable, telling_digits
 from popmap.output.document import assignments
 from popmap.output.drawing import styles

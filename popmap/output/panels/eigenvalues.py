@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from popmap.dynamics.equilibria.find import doubts
-from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.model.model import Model
 from popmap.output.cells import readable
 from popmap.output.document import assignments

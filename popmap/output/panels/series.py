@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popmap.dynamics.equilibria.find import doubts
-from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.dynamics.orbits.samples import Sample
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Points, Scale
