@@ -67,13 +67,12 @@ if TYPE_CHECKING:
     from popmap.commands.cycles.api import Cycles, cycles
     from popmap.commands.describe.api import Description, describe
     from popmap.commands.fit.api import Comparison, fit
-    from popmap.commands.iterate.api import iterate
+    from popmap.commands.iterate.api import Iteration, iterate
     from popmap.commands.models.api import ModelList, models
     from popmap.commands.phase.api import PhasePortrait, phase
     from popmap.commands.stability.api import Stability, stability
     from popmap.commands.stability.symbolic.api import Conditions
     from popmap.commands.thresholds.api import Thresholds, thresholds
-    from popmap.dynamics.orbits.runs import Iteration
     from popmap.errors import ComputationError, InputError, PopmapError
     from popmap.model.catalogue import load_model
     from popmap.model.model import Model

@@ -4,6 +4,8 @@ The error control is relative, so that a population of 1e-20 is followed as well
 rates' own rounding errors set a floor under it.
 """
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,8 +14,10 @@ from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA
+from scipy.integrate import DOP853, LSODA, odeint
 
+from popmap.engine import scalar
+from popmap.engine.lanes import Array
 from popmap.engine.rates import UNDERFLOW, all_finite, ending, singularity
 from popmap.engine.switches import Pieces
 from popmap.engine.system import System
@@ -30,6 +34,8 @@ _ROWS_AHEAD = 1000
 _INSTANT, _ROUGH = 1e-30, 1e-7
 _STIFFNESS_CHECK = 25
 _PROGRESS_CHECK, _MOST_STEPS = 20_000, 3_000_000
+_SEARCH_RELATIVE = 1e-10
+_MOST_RATES = 20_000  # for one solution, and ten more for each count
 
 
 class Stopped(Exception):
@@ -37,6 +43,10 @@ class Stopped(Exception):
 
     def __init__(self, status: str, time: float) -> None:
         self.status, self.time = status, float(time)
+
+
+class _Abandoned(Exception):
+    """A trial solution blew up, or is too stiff to be worth its time."""
 
 
 def follow(
@@ -55,6 +65,35 @@ def follow(
             walker = walker or _Walker(system, state, parameters, ahead[-1] or time)
             row = walker.row(time)
         yield [0.0 if abs(value) < UNDERFLOW else value for value in row]
+
+
+def follow_roughly(
+    system: System, state: list[float], parameters: list[float], times: Array, sizes: Array
+) -> Array:
+    """`follow` for a search, which cannot wait for it: a column for each time, or all NaN on any trouble.
+
+    `sizes` holds the usual size of each of the first states. Those alone steer the step size, so the rest
+    must be smooth wherever they are, as their derivatives are.
+    """
+    budget, ceiling = _MOST_RATES + 10 * len(times), 1e8 * float(sizes.max())
+
+    def rates(y: Array, _: float) -> list[float]:
+        nonlocal budget
+        budget -= 1
+        point = y.tolist()
+        if budget < 0 or not sum(map(abs, point[: len(sizes)])) < ceiling:
+            raise _Abandoned
+        return scalar.evaluate(system, point, parameters)
+
+    small = np.where(np.array(state[: len(sizes)]) != 0, np.abs(state[: len(sizes)]), sizes)
+    floor = np.full(len(state), 1e200)
+    floor[: len(sizes)] = _SEARCH_RELATIVE * np.clip(small, 1e-12 * sizes, sizes) * 1e-3
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            return odeint(rates, state, times, rtol=_SEARCH_RELATIVE, atol=floor, mxstep=_MOST_RATES).T
+    except (_Abandoned, Warning):
+        return np.full((len(state), len(times)), np.nan)
 
 
 def _first(holds: Callable[[float], bool], low: float, high: float, halvings: int) -> tuple[float, float]:

@@ -73,6 +73,7 @@ def estimate(
         predicted=predicted,
         residuals=residuals,
         simulated=simulated,
+        curve=starts.curve(problem, solution.values) if isinstance(problem, Trajectory) else None,
         starts=tuple(begun),
         remarks=tuple(remarks),
     )

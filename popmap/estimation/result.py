@@ -53,6 +53,7 @@ class Fit:
     predicted: Array = field(repr=False)
     residuals: Array = field(repr=False)
     simulated: Array = field(repr=False)  # the orbits from `starts`
+    curve: Array | None = field(repr=False)  # a flow's orbits between the counts too, with the time first
     starts: tuple[Start, ...]
     remarks: tuple[str, ...]
     fixed_points: tuple[FixedPoint, ...] | None = None

@@ -13,6 +13,7 @@ from popmap.estimation.trajectory import Trajectory
 from popmap.model.model import Model
 
 MOST_STARTS = 100
+_MOST_CURVES, _CURVE_ROWS = 12, 301
 _SENSITIVE = 30  # how many times an error in the start may grow along the orbit
 
 
@@ -59,3 +60,16 @@ def follow(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[Sta
     count = len(subject.parameters)
     leverage = np.abs(slopes[count:] * values[count:, None]) / orbit.sizes[orbit.columns]
     return starts, bool(np.any(leverage > _SENSITIVE))
+
+
+def curve(orbit: Trajectory, values: Array) -> Array | None:
+    """A flow between its counts: rows of the time and each variable, with a row of NaN after each series."""
+    subject, parts = orbit.subject, []
+    if not subject.model.continuous or len(orbit.series) > _MOST_CURVES:
+        return None
+    for series, start in zip(orbit.series, orbit.starts(values), strict=True):
+        first, last = subject.census.times[subject.census.series == series][[0, -1]]
+        times = np.linspace(0, last - first, _CURVE_ROWS)
+        states = orbit.solve(values[: len(subject.parameters)], start, times)[0]
+        parts += [np.column_stack([first + times, *states]), np.full(1 + len(start), np.nan)]
+    return np.vstack(parts)

@@ -5,10 +5,8 @@ The derivatives of the orbit obey the sensitivity equations, which run as more s
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -19,13 +17,6 @@ from popmap.estimation.problem import Indices, Problem, Subject
 from popmap.estimation.unknowns import Unknowns, bounded
 from popmap.model.calculus import derivative, jacobian
 from popmap.model.tree import ONE, ZERO, Expr, name
-
-_TOLERANCE = 1e-10
-_MOST_RATES = 20_000  # for one solution, and ten more for each count
-
-
-class _Abandoned(Exception):
-    """A trial solution blew up, or is too stiff to be worth its time."""
 
 
 @lru_cache(maxsize=16)
@@ -156,7 +147,9 @@ class Trajectory(Problem):
         wanted = len(state)
         state += [model.order - 1.0 for _ in self.subject.clock]
         if model.continuous:
-            orbit = self._integrate(state, parameters, times)[:wanted]
+            from popmap.engine.flow import follow_roughly
+
+            orbit = follow_roughly(self._system, state, parameters.tolist(), times, self.sizes)[:wanted]
         else:
             trace = scalar.advance(self._system, state, parameters.tolist(), int(times[-1]), range(wanted))[1]
             orbit = np.column_stack([state[:wanted], np.array(trace)])[:, times.astype(int)]
@@ -167,32 +160,6 @@ class Trajectory(Problem):
         """The largest count of each variable; of any variable, for one that was not counted."""
         largest = np.nan_to_num(np.abs(self.subject.census.counts)).max(axis=0)
         return np.where(largest > 0, largest, largest.max() or 1.0)
-
-    def _integrate(self, state: list[float], parameters: Array, times: Array) -> Array:
-        # The engine's own solver is held to 3e-14 and steps from Python, which is too slow for a search.
-        from scipy.integrate import odeint
-
-        system, values, sizes = self._system, parameters.tolist(), self.sizes
-        budget, ceiling = _MOST_RATES + 10 * len(times), 1e8 * float(sizes.max())
-
-        def rates(y: Any, _: float) -> list[float]:
-            nonlocal budget
-            budget -= 1
-            point = y.tolist()
-            if budget < 0 or not sum(map(abs, point[: len(sizes)])) < ceiling:
-                raise _Abandoned
-            return scalar.evaluate(system, point, values)
-
-        # Only the states steer the step size; their derivatives are smooth wherever they are.
-        small = np.where(np.array(state[: len(sizes)]) != 0, np.abs(state[: len(sizes)]), sizes)
-        floor = np.full(len(state), 1e200)
-        floor[: len(sizes)] = _TOLERANCE * np.clip(small, 1e-12 * sizes, sizes) * 1e-3
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")
-                return odeint(rates, state, times, rtol=_TOLERANCE, atol=floor, mxstep=_MOST_RATES).T
-        except (_Abandoned, Warning):
-            return np.full((len(state), len(times)), np.nan)
 
     @cached_property
     def first_counts(self) -> Array:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from popmap.errors import InputError, suggestion
 from popmap.model.catalogue import ModelFiles, find_model
@@ -19,6 +19,9 @@ from popmap.model.notes import Note
 from popmap.model.tokens import normal_name
 from popmap.model.tree import Expr, fold_numbers, names, substitute
 from popmap.model.values import Axis, Span, Values, may_hold_decimal_comma, read_axis
+
+if TYPE_CHECKING:
+    pass
 
 # required: a default, or else an error. optional: a default if there is one. given: no defaults.
 Need = Literal["required", "optional", "given"]
@@ -141,6 +144,11 @@ class Grid:
                 f"{count:,}. "
                 "Give a range fewer values: FIRST:LAST:COUNT."
             )
+
+    def require_float_starts(self) -> None:
+        for flag in self.state_flags:
+            if any(math.isinf(as_float(end)) for end in self.axes[flag].ends):
+                raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
 
 
 def value_flags(model: Model) -> list[str]:

@@ -45,7 +45,7 @@ class Deadline:
         return time.monotonic() >= self._end
 
     def share(self, jobs: int, least: float = 0.1) -> Deadline:
-        """The deadline for the next of so many jobs. A hard one may overrun its part, but not starve the rest."""
+        """For the next of so many jobs. A hard one may take more than its part, but not starve the rest."""
         return Deadline(self.remaining * max(least, 2 / (1 + jobs)))
 
 

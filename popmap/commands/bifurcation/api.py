@@ -13,7 +13,6 @@ import numpy as np
 from popmap.dynamics.attractors import systems
 from popmap.dynamics.attractors.period_map import Loop
 from popmap.dynamics.attractors.rule import Rule
-from popmap.dynamics.orbits.runs import require_float_starts
 from popmap.engine.lanes import Array, Mask
 from popmap.engine.run import advance
 from popmap.engine.sweep import blocks, lanes_for, lanes_of, values_at
@@ -209,7 +208,7 @@ def bifurcation(
     grid.model.require_map("bifurcation")
     grid.model.require_fixed_rule("orbit diagram")
     grid.require_at_most(10**15, "bifurcation")
-    require_float_starts(grid)
+    grid.require_float_starts()
     check_executor(executor)
     return OrbitDiagram(
         grid, _swept(grid), whole_number("--skip", skip), whole_number("-n", n, 1), executor, progress

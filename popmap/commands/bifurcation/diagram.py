@@ -10,12 +10,12 @@ from popmap.commands.classify.api import classify
 from popmap.dynamics.continuation.records import Branch, Coverage
 from popmap.dynamics.continuation.survey import survey
 from popmap.dynamics.equilibria.find import BRIEF
+from popmap.dynamics.orbits.records import Window
 from popmap.engine.lanes import Array
 from popmap.engine.sweep import values_at
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid
 from popmap.model.values import Axis, Span, spread
-from popmap.output.panels.curves import Window
 from popmap.output.panels.windows import enclosing, finite
 from popmap.workers.tasks import within
 

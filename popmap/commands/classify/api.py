@@ -13,13 +13,13 @@ import numpy as np
 
 from popmap.commands.classify.basins import MOST_ATTRACTORS, label_basins
 from popmap.dynamics.attractors.decide import Block, decide
-from popmap.dynamics.attractors.fate import Fate, _fate
+from popmap.dynamics.attractors.fate import _fate
 from popmap.dynamics.attractors.fates import REGIMES, Fates, Regime
 from popmap.dynamics.attractors.follow import Plan
 from popmap.dynamics.attractors.notes import notes_on
 from popmap.dynamics.attractors.orbits import MOST_STATES_IN_FRAME
 from popmap.dynamics.attractors.rule import Rule
-from popmap.dynamics.orbits.runs import require_float_starts
+from popmap.dynamics.orbits.records import Fate
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.sweep import axis_values, blocks, lanes_for, lanes_of
 from popmap.engine.system import System
@@ -157,7 +157,7 @@ def classify(
     grid.model.require_fixed_rule("long-run regime")
     size = len(grid.model.states)
     grid.require_at_most(_MOST_NUMBERS // size, "classify")
-    require_float_starts(grid)
+    grid.require_float_starts()
     check_executor(executor)
     usual = 100_000 if grid.size <= _FEW and size <= MOST_STATES_IN_FRAME else 4000
     steps = usual if n is None else whole_number("-n", n, 1)

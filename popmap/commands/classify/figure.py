@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from popmap.commands.classify.api import Classification
 from popmap.dynamics.attractors.fates import Regime
-from popmap.dynamics.orbits.runs import Iteration
+from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.samples import samples
 from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import Array
@@ -98,7 +98,7 @@ def _orbit(record: Classification) -> Picture:
     fate, remarks = record.results[0], list[str]()
     rows = max(_STEPS, min(2 * (fate.period or 0), 400))
     first = 0 if fate.regime in ("extinct", "fixed point", "diverges", "undecided") else record.skip
-    runs = samples(Iteration(record.grid, Schedule(first, first + rows)))
+    runs = samples(Runs(record.grid, Schedule(first, first + rows)))
     remarks.append(f"In the long run the population {readable(fate_phrase(fate), 4)}.")
     if fate.lyapunov is not None:
         remarks.append(f"The largest Lyapunov exponent is {readable(fate.lyapunov[0], 3)}.")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from popmap.commands.classify.api import Classification
-from popmap.dynamics.attractors.fate import Fate
 from popmap.dynamics.attractors.fates import REGIMES, Regime
+from popmap.dynamics.orbits.records import Fate
 from popmap.engine.sweep import blocks, values_at
 from popmap.output.cells import readable_number, telling_digits
 from popmap.output.document import Block, Cell, Chunk, Paragraph, Phrase, Stream, Table

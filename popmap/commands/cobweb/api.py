@@ -10,7 +10,8 @@ import numpy as np
 
 from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.records import Equilibria, doubts
-from popmap.dynamics.orbits.runs import MOST_RUNS, Iteration, Run, require_float_starts
+from popmap.dynamics.orbits.records import Run
+from popmap.dynamics.orbits.runs import MOST_RUNS, Runs
 from popmap.dynamics.orbits.trace import Schedule, Series, Trace
 from popmap.engine.lanes import Array
 from popmap.errors import InputError
@@ -27,7 +28,7 @@ class Cobweb(Record):
     """One staircase for each combination of values, and the equilibria at each setting of the parameters."""
 
     view = "cobweb"
-    orbits: Iteration
+    orbits: Runs
     equilibria: tuple[Equilibria, ...]
 
     @property
@@ -86,10 +87,10 @@ def cobweb(
     grid = prepare(model, values, set, domain=domain, models=models)
     n, skip, time_limit = whole_number("-n", n), whole_number("--skip", skip), seconds(time_limit)
     grid.require_at_most(MOST_RUNS, "cobweb")
-    require_float_starts(grid)
+    grid.require_float_starts()
     settings = grid.without_starts()
     found = equilibria_at(settings, range(settings.size), time_limit)
-    return Cobweb(Iteration(grid, Schedule(skip, skip + n)), found)
+    return Cobweb(Runs(grid, Schedule(skip, skip + n)), found)
 
 
 def _require_one_state_map(model: Model) -> None:

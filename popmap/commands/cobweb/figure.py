@@ -6,7 +6,8 @@ import numpy as np
 
 from popmap.commands.cobweb.api import Cobweb, staircase
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.orbits.samples import Sample, sample
+from popmap.dynamics.orbits.records import Sample
+from popmap.dynamics.orbits.samples import sample
 from popmap.dynamics.orbits.trace import Trace
 from popmap.model.values import spread
 from popmap.output.drawing.layout import places, visible_segments

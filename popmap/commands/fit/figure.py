@@ -1,17 +1,14 @@
 """The fitted rules over the pairs of counts, the series with each simulation, and the residuals."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from popmap.commands.fit.api import Comparison
-from popmap.commands.iterate.api import iterate
 from popmap.data import Census
-from popmap.engine.lanes import Array, Indices
-from popmap.errors import ComputationError
+from popmap.engine.lanes import Array
 from popmap.estimation.result import Fit
 from popmap.output.cells import readable
 from popmap.output.document import assignments
@@ -24,7 +21,7 @@ from popmap.output.panels.curves import graph, rule_of
 from popmap.output.panels.windows import finite
 
 Looks = Sequence[tuple[Fit, Style, str]]
-_MOST_STATES, _MOST_POINTS, _MOST_SMOOTH = 3, 50_000, 12
+_MOST_STATES, _MOST_POINTS = 3, 50_000
 _COUNT = styles.Shape("o", "full", "●", "o", 5)
 
 
@@ -85,26 +82,13 @@ def _agreement(census: Census, looks: Looks, column: int) -> Panel:
 
 def _simulation(census: Census, fit: Fit, column: int) -> tuple[Array, Array]:
     """One broken line for all the series. A flow is followed between the counts too."""
-    starts = np.flatnonzero(np.diff(census.series, prepend=-1))
-    if fit.model.continuous and fit.model.autonomous and len(starts) == len(fit.starts) <= _MOST_SMOOTH:
-        with suppress(ComputationError):
-            curves = list(_smooth(census, fit, column, starts))
-            return np.concatenate([x for x, _ in curves]), np.concatenate([y for _, y in curves])
+    if fit.curve is not None:
+        return fit.curve[:, 0], fit.curve[:, 1 + column]
     known = np.flatnonzero(np.isfinite(fit.simulated[:, column]))[:_MOST_POINTS]
     breaks = np.flatnonzero(np.diff(census.series[known])) + 1
     return np.insert(census.times[known], breaks, np.nan), np.insert(
         fit.simulated[known, column], breaks, np.nan
     )
-
-
-def _smooth(census: Census, fit: Fit, column: int, firsts: Indices) -> Iterator[tuple[Array, Array]]:
-    for start, times in zip(fit.starts, np.split(census.times, firsts[1:]), strict=True):
-        if times[-1] > times[0]:
-            run = iterate(fit.model, n=300, until=float(times[-1] - times[0]), set=start.values).runs[0]
-            yield (
-                np.append(times[0] + run.t, np.nan),
-                np.append(run.states[fit.model.variables[column]], np.nan),
-            )
 
 
 def _series(census: Census, looks: Looks, column: int, x: Scale) -> Panel:

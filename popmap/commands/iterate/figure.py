@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from popmap.commands.iterate.api import Iteration
 from popmap.dynamics.equilibria.find import equilibria_at
-from popmap.dynamics.orbits.runs import Iteration
 from popmap.dynamics.orbits.samples import samples
 from popmap.model.values import spread
 from popmap.output.drawing.picture import Picture

@@ -9,11 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from popmap.commands.iterate.api import iterate
 from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.records import Equilibria, doubts
-from popmap.dynamics.orbits.fenced import FencedOrbits
-from popmap.dynamics.orbits.runs import MOST_RUNS, Iteration, Run, require_float_starts
+from popmap.dynamics.orbits.records import Run, Window
+from popmap.dynamics.orbits.runs import MOST_RUNS, Runs
+from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import Array, evaluate
 from popmap.errors import InputError, quoted, suggestion
 from popmap.model.calculus import jacobian
@@ -24,7 +24,7 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import Expr, name
 from popmap.model.values import Values, read_axis, seconds, spread, whole_number
-from popmap.output.panels.curves import Window, rule_of, zero_curve
+from popmap.output.panels.curves import rule_of, zero_curve
 from popmap.output.panels.windows import (
     bounds,
     enclosing,
@@ -49,7 +49,7 @@ class PhasePortrait(Record):
     view = "phase"
     grid: Grid
     axes: tuple[str, ...]
-    orbits: Iteration
+    orbits: Runs
     equilibria: tuple[Equilibria, ...]
 
     @property
@@ -106,16 +106,13 @@ def phase(
             [] if grid.has_start else [_start_window(grid.model, found, v) for v in grid.model.variables]
         )
         started = _with_starts(grid, found, windows) if windows else grid
-        require_float_starts(started)
+        started.require_float_starts()
         if grid.model.continuous and until is None:
             until = _round(_time_on_line(started, found) if line else _time_in_plane(started, found), 2)
-    first = {flag: axis.exact(0) for flag, axis in started.axes.items()}
-    schedule = iterate(grid.model, n=n, skip=skip, until=until, set=first).schedule  # type: ignore[arg-type]
+    schedule = Schedule.of(grid.model, n, skip, until)
     if windows and grid.model.continuous:
-        return PhasePortrait(
-            grid, shown, FencedOrbits(started, schedule, fence=_fence(started, windows)), found
-        )
-    return PhasePortrait(grid, shown, Iteration(started, schedule), found)
+        schedule = replace(schedule, fence=_fence(started, windows))
+    return PhasePortrait(grid, shown, Runs(started, schedule), found)
 
 
 def _is_line(model: Model) -> bool:

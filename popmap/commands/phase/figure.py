@@ -7,7 +7,8 @@ import numpy as np
 
 from popmap.commands.phase.api import PhasePortrait, changes, nullclines
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.orbits.samples import Sample, samples
+from popmap.dynamics.orbits.records import Sample
+from popmap.dynamics.orbits.samples import samples
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.equations import split_index
 from popmap.model.model import Model

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from popmap.dynamics.attractors.decide import Block, cycle_points, decide
@@ -11,30 +9,13 @@ from popmap.dynamics.attractors.fates import REGIMES, Fates, Mark
 from popmap.dynamics.attractors.follow import Plan
 from popmap.dynamics.attractors.notes import notes_on
 from popmap.dynamics.attractors.rule import Rule
-from popmap.engine.lanes import Array
+from popmap.dynamics.orbits.records import Fate
 from popmap.engine.system import System
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
-from popmap.model.notes import Note
 from popmap.workers.pools import Abandoned
 from popmap.workers.tasks import Deadline
-
-
-@dataclass(frozen=True, eq=False)
-class Fate:
-    """What one start comes to. `attractor` runs from the smallest point of a fixed point or cycle."""
-
-    parameters: dict[str, float]
-    initial: dict[str, float]
-    regime: str
-    period: int | None
-    attractor: dict[str, Array] | None
-    lyapunov: Array | None
-    range: dict[str, tuple[float, float]] | None  # each variable's least and greatest value in the long run
-    unstable: bool  # whether it only sits exactly on a fixed point or cycle that repels
-    basin: int | None  # where the start varies, which attractor this is
-    notes: tuple[Note, ...]
 
 
 def _fate(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:

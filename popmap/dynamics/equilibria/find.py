@@ -36,7 +36,7 @@ def equilibria_at(grid: Grid, indexes: Sequence[int], seconds: float | None = No
 
 @contextmanager
 def searching(grid: Grid, seconds: float) -> Iterator[Callable[[], Labelled]]:
-    """Start on every setting, and give a function that waits for the answer. Other work can go on meanwhile."""
+    """Start on every setting, and give a function that waits for the answer. Work can go on meanwhile."""
     deadline = Deadline(seconds)
     with Task(seconds, search, grid, range(grid.size), seconds, True) as finding:
         from popmap.dynamics.equilibria.labels import derive  # sympy loads while the search runs

@@ -13,7 +13,7 @@ from popmap.model.tree import Expr
 from popmap.workers.tasks import OUT_OF_TIME, incomplete
 
 if TYPE_CHECKING:
-    from popmap.dynamics.attractors.fate import Fate
+    from popmap.dynamics.orbits.records import Fate
 
 
 UNTESTED = f"{OUT_OF_TIME} before it was tested"

@@ -5,20 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
-import numpy as np
-
+from popmap.dynamics.orbits.records import Run
 from popmap.dynamics.orbits.trace import FULL_AUDIT, Schedule, Trace
-from popmap.engine.lanes import Array
 from popmap.errors import InputError
-from popmap.model.constants import as_float
 from popmap.model.grid import MOST_NOTES, Grid
 from popmap.model.notes import Note
-from popmap.output.record import Record
-
-if TYPE_CHECKING:
-    from popmap.engine.lanes import Array
 
 _MOST_AUDITED = 100
 _MOST_HELD = 10**8
@@ -26,25 +18,9 @@ MOST_RUNS = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """One orbit. `n` holds the step of each row, or for a flow its time, which `t` names too."""
-
-    parameters: dict[str, float]
-    initial: dict[str, float]
-    n: Array
-    states: dict[str, Array]
-    status: str
-
-    @property
-    def t(self) -> Array:
-        return self.n
-
-
-@dataclass(frozen=True, eq=False)
-class Iteration(Record):
+class Runs:
     """One run for each combination of values. Nothing is computed until `runs` or `traces` is used."""
 
-    view = "iterate"
     grid: Grid
     schedule: Schedule
     _findings: list[tuple[Note, ...]] = field(default_factory=list, repr=False)
@@ -70,6 +46,8 @@ class Iteration(Record):
     @cached_property
     def runs(self) -> tuple[Run, ...]:
 
+        import numpy as np
+
         if self.size > _MOST_HELD:
             raise InputError(f"{self.size:,} numbers are too many to hold. Write them as CSV, which streams.")
         runs, variables = [], self.grid.model.variables
@@ -85,14 +63,10 @@ class Iteration(Record):
 
     @property
     def notes(self) -> tuple[Note, ...]:
+        if self.schedule.fence:  # the user did not ask about these starts
+            return self.grid.notes
         if not self._findings:
             for trace in self.traces():
                 for _ in trace:
                     pass
         return (*self.grid.notes, *self._findings[0])
-
-
-def require_float_starts(grid: Grid) -> None:
-    for flag in grid.state_flags:
-        if any(abs(as_float(end)) == float("inf") for end in grid.axes[flag].ends):
-            raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")

@@ -1,30 +1,18 @@
 """As much of a run as a picture can show, taken in bounded memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from popmap.dynamics.orbits.runs import Iteration
+from popmap.dynamics.orbits.records import Sample
+from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Trace
 from popmap.engine.lanes import Array
-from popmap.model.grid import Setting
 from popmap.model.values import spread
 
 MOST_RUNS = 100
 _MOST_ROWS, _MOST_NUMBERS = 40_000, 1_000_000
 _IN_A_ROW = 8  # neighbouring rows are kept together, or a stride could hide a cycle
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """`values` has a column for each variable. `rows` counts the whole run, which may be far longer."""
-
-    setting: Setting
-    times: Array
-    values: Array
-    status: str
-    rows: int
 
 
 def _thinned(table: Array, width: int) -> Array:
@@ -59,7 +47,7 @@ def sample(trace: Trace, most: int = _MOST_ROWS, lagged: bool = False) -> Sample
     return Sample(trace.setting, table[:, 1], table[:, 2:], trace.status, rows)
 
 
-def samples(record: Iteration, lagged: bool = False) -> list[Sample]:
+def samples(record: Runs, lagged: bool = False) -> list[Sample]:
     """Every run, or `MOST_RUNS` evenly chosen from more."""
     grid = record.grid
     chosen = spread(grid.size, MOST_RUNS)

@@ -1,5 +1,7 @@
 """One run, produced in chunks and watched as it goes: for leaving the domain, diverging or failing."""
 
+from __future__ import annotations
+
 import math
 import sys
 from collections.abc import Iterator, Sequence
@@ -7,17 +9,18 @@ from dataclasses import dataclass
 from itertools import islice, repeat
 from typing import Any
 
+from popmap.dynamics.orbits.records import Window
 from popmap.dynamics.orbits.shadowing import SHORT_PERIOD, Audit, Parting, changed_story, start_of
 from popmap.engine import scalar
 from popmap.engine.run import orbit
 from popmap.engine.system import System
-from popmap.errors import ComputationError
+from popmap.errors import ComputationError, InputError
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import TRUE, ZERO, Expr, fold_numbers, substitute
-from popmap.model.values import Span
+from popmap.model.values import Span, read_axis, whole_number
 
 Series = Sequence[float]
 _SLOW_CHUNK = 256
@@ -33,6 +36,31 @@ class Schedule:
     last: int
     until: Expr | None = None
     exact: float | None = None  # the seconds allowed, if it is the true orbit that is wanted
+    # Bounds on each variable, past which a flow ends as `left`. Following it on to a blow-up is slow.
+    fence: tuple[Window, ...] = ()
+
+    @classmethod
+    def of(
+        cls, model: Model, n: int, skip: int, until: float | str | None, exact: float | None = None
+    ) -> Schedule:
+        """From the options that a user gives."""
+        n, skip = whole_number("-n", n), whole_number("--skip", skip)
+        if not model.continuous:
+            if until is not None:
+                raise InputError(
+                    "--until is for a flow (dx/dt = ...). For a map, give the number of steps with -n."
+                )
+            return cls(skip, skip + n, exact=exact)
+        if exact:
+            raise InputError("--exact is for a map. A flow is followed by a solver, to about eight digits.")
+        end = read_axis("until", 10 if until is None else until, 2)
+        if len(end) > 1 or not 0 < end.rounded(0) < math.inf:
+            raise InputError("--until must be one time, greater than 0.")
+        if skip > n:
+            raise InputError(
+                f"--skip {skip} would leave out every row: a flow's rows are numbered 0 to -n ({n})."
+            )
+        return cls(skip, n, end.exact(0))
 
     @property
     def rows(self) -> int:
@@ -150,7 +178,13 @@ class Trace:
         for first in rows[::_SLOW_CHUNK]:
             chunk: list[list[float]] = []
             try:
-                chunk.extend(islice(states, _SLOW_CHUNK))
+                for state in islice(states, _SLOW_CHUNK):
+                    chunk.append(state)
+                    if not all(
+                        low <= x <= high for x, (low, high) in zip(state, self.schedule.fence, strict=False)
+                    ):
+                        self.status = "left"
+                        break
             except Stopped as stop:
                 self._stop_flow(stop.status, stop.time)
             if chunk:
@@ -160,6 +194,9 @@ class Trace:
                 return
 
     def _stop_flow(self, status: str, time: float) -> None:
+        if self.schedule.fence:  # the start was not the user's, so its end is no error
+            self.status = status
+            return
         if status == "stalled":
             raise ComputationError(
                 f"The solver stalled near t = {time:.6g}: the rate changes too fast there, or jumps back and "

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from popmap.dynamics.orbits.records import Window
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.model import Model
 from popmap.model.tree import Expr
 
 Function = Callable[[Array], Array]
-Window = tuple[float, float]
 _REFINEMENTS, _HALVINGS, _MOST_POINTS = 10, 52, 40_000
 _UNSEEN = 1e-3  # of a picture's height
 _MESH = 300

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.orbits.records import Window
 from popmap.engine.lanes import Array
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Scale
 from popmap.output.drawing.styles import BLUE, BOLD, GREEN, GUIDE, VERMILION, Style
 from popmap.output.panels.common import arrowheads, at_step, diagonal, equilibrium_marks, fitted, level
-from popmap.output.panels.curves import Window, graph, rule_of
+from popmap.output.panels.curves import graph, rule_of
 from popmap.output.panels.windows import finite, resting_values
 
 CURVE = Style(BLUE, width=2.0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from popmap.dynamics.equilibria.records import Equilibria, doubts
-from popmap.dynamics.orbits.samples import Sample
+from popmap.dynamics.orbits.records import Sample
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Points, Scale
 from popmap.output.drawing.styles import DASHED, DOTTED, GREY, PALE, SPECK, THIN, Style

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.orbits.records import Window
 from popmap.engine.lanes import Array, Indices, evaluate
 from popmap.model.model import Model
 from popmap.model.tree import COMPARISONS, name, names, operands
-from popmap.output.panels.curves import Window, rule_of
+from popmap.output.panels.curves import rule_of
 
 LARGEST, _SMALLEST = 1e300, 1e-290  # leaves room for arithmetic on an axis's ends
 _REACH = 30  # a landmark this many times farther out than the rest would squash them

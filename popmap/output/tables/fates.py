@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from popmap.dynamics.attractors.fate import Fate
+from popmap.dynamics.orbits.records import Fate
 from popmap.output.document import Cell, Phrase, assignments, joined
 
 

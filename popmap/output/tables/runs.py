@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from popmap.dynamics.orbits.runs import Iteration
+from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Trace
 from popmap.errors import InputError
 from popmap.output.cells import native, readable_number, telling_digits
@@ -20,11 +20,11 @@ _OPERATIONS, _FEWEST_OPERATIONS = 150_000, 2000
 _MOST_STEPS = 10**8
 
 
-def _time(record: Iteration) -> str:
+def _time(record: Runs) -> str:
     return "t" if record.grid.model.continuous else "n"
 
 
-def _header(record: Iteration) -> list[str]:
+def _header(record: Runs) -> list[str]:
     """A parameter or state called n keeps its name, and the column of steps gives way."""
     taken, time = [*record.grid.varying, *record.grid.model.variables], _time(record)
     while time in taken:
@@ -32,7 +32,7 @@ def _header(record: Iteration) -> list[str]:
     return [*record.grid.varying, time, *record.grid.model.variables]
 
 
-def data(record: Iteration) -> dict[str, Any]:
+def data(record: Runs) -> dict[str, Any]:
     require_room(record.size, "JSON")
     runs, variables = [], record.grid.model.variables
     for trace in record.traces():
@@ -52,7 +52,7 @@ def data(record: Iteration) -> dict[str, Any]:
     return {**model_data(record.grid.model), "runs": runs}
 
 
-def rows(record: Iteration) -> Stream:
+def rows(record: Runs) -> Stream:
     def chunks() -> Iterator[Chunk]:
         for trace in record.traces():
             yield from (Chunk(list(trace.setting.varying.values()), chunk) for chunk in trace)
@@ -84,7 +84,7 @@ def _lost_digits(partings: dict[str, int]) -> list[Block]:
     return [Paragraph(opening, *joined(steps), ". For the true ones, add --exact.")] if steps else []
 
 
-def _blocks(record: Iteration, short: bool) -> list[Block]:
+def _blocks(record: Runs, short: bool) -> list[Block]:
     grid, variables = record.grid, record.grid.model.variables
     if grid.size > _MOST_RUNS or record.size > _MOST_STEPS:
         raise InputError(
@@ -116,10 +116,10 @@ def _blocks(record: Iteration, short: bool) -> list[Block]:
     return [*introduction(grid), Table(columns, table), *_lost_digits(partings), *ending]
 
 
-def document(record: Iteration) -> list[Block]:
+def document(record: Runs) -> list[Block]:
     require_room(record.size, "a table")
     return _blocks(record, short=False)
 
 
-def summary(record: Iteration) -> list[Block]:
+def summary(record: Runs) -> list[Block]:
     return _blocks(record, short=True)
