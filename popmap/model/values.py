@@ -94,6 +94,14 @@ class Axis:
     def exact(self, index: int) -> Expr:
         return Span.exact(*self._locate(index))
 
+    def thinned(self, most: int) -> Axis:
+        """At most so many of the values, or for a range as many over the same span."""
+        if len(self) <= most:
+            return self
+        if self.is_range:
+            return Axis((Span(self.spans[0].first, self.spans[0].last, most),))
+        return Axis(tuple(Span(self.exact(index), self.exact(index)) for index in spread(len(self), most)))
+
     def rounded(self, index: int) -> float:
         return Span.rounded(*self._locate(index))
 

@@ -7,6 +7,7 @@ import popmap
 from popmap.errors import InputError
 
 T = TypeVar("T")
+MOST_TILES = 4  # the settings, evenly chosen, to which a picture gives a panel each
 
 
 class Record:

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import popmap
-from popmap.commands.bifurcation import diagram
-from popmap.dynamics.orbits.samples import samples
+from popmap.commands.bifurcation.histogram import histograms
 from popmap.model.model import Model
 from popmap.model.parser import parse_formula
 from popmap.output.panels.curves import graph, rule_of, zero_curve
@@ -56,7 +55,7 @@ def test_a_change_of_sign_at_a_pole_is_no_nullcline():
 
 def test_a_sample_of_a_long_run_is_small_and_true_and_keeps_the_extremes():
     record = popmap.iterate("henon", n=300_000)
-    (sample,), states = samples(record), record.runs[0].states
+    (sample,), states = record.sampled(), record.runs[0].states
     whole = np.column_stack([states["x"], states["y"]])
     assert len(sample.times) <= 40_000 < sample.rows
     assert (sample.values == whole[sample.times.astype(int)]).all()
@@ -66,17 +65,15 @@ def test_a_sample_of_a_long_run_is_small_and_true_and_keeps_the_extremes():
 
 def test_a_lagged_sample_pairs_each_value_with_the_one_before():
     record = popmap.iterate("delayed-logistic", r=2.1, n=100_000)
-    sample, series = samples(record, lagged=True)[0], record.runs[0].states["x"]
+    sample, series = record.sampled(lagged=True)[0], record.runs[0].states["x"]
     assert (sample.values[1:, 1] == series[sample.times[1:].astype(int) - 1]).all()
 
 
 def test_a_streamed_diagram_counts_every_point(monkeypatch):
-    monkeypatch.setattr(diagram, "_MOST_HELD", 20_000)
-    found = diagram.survey_diagram(popmap.bifurcation("logistic", r="3.2:3.3:3000", n=50, skip=200), 1)
-    (histogram,) = found.histograms
+    monkeypatch.setattr("popmap.commands.bifurcation.histogram._MOST_HELD", 20_000)
+    record = popmap.bifurcation("logistic", r="3.2:3.3:3000", n=50, skip=200)
+    (histogram,), ((r, exponents),) = histograms(record, 1), record.lyapunov_curves
     assert histogram.counts.shape[1] < 3000
     assert (histogram.counts.sum(), histogram.outside) == (150_000, 0)
     # The 2-cycle's multiplier is 4 + 2r - r^2.
-    assert np.exp(2 * found.exponents[0]) == pytest.approx(
-        abs(4 + 2 * found.values - found.values**2), abs=1e-6
-    )
+    assert np.exp(2 * exponents) == pytest.approx(abs(4 + 2 * r - r**2), abs=1e-6)

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import popmap
-from popmap.commands.bifurcation import diagram
-from popmap.dynamics.equilibria import find as landmarks
+from popmap.dynamics.equilibria import find
 from popmap.output.drawing.picture import Regions
 from popmap.output.pictures import picture_of
 
@@ -18,8 +17,7 @@ BEETLES = Path(__file__).parents[2] / "examples" / "beetles.csv"
 
 @pytest.fixture(autouse=True)
 def patience(monkeypatch):
-    monkeypatch.setattr(landmarks, "BRIEF", 100)
-    monkeypatch.setattr(diagram, "BRIEF", 100)
+    monkeypatch.setattr(find, "BRIEF", 100)
 
 
 def lines(axes, label):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
 
@@ -13,12 +13,14 @@ import numpy as np
 from popmap.dynamics.attractors import systems
 from popmap.dynamics.attractors.period_map import Loop
 from popmap.dynamics.attractors.rule import Rule
+from popmap.dynamics.continuation.records import Survey
 from popmap.engine.lanes import Array, Mask
 from popmap.engine.run import advance
-from popmap.engine.sweep import blocks, lanes_for, lanes_of, values_at
+from popmap.engine.sweep import axis_values, blocks, lanes_for, lanes_of, values_at
 from popmap.engine.system import System
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
+from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
@@ -29,6 +31,7 @@ from popmap.workers.pools import Progress, check_executor, in_order
 _NUMBERS_IN_A_PIECE = 2**21
 _MOST_LANES = 8192
 _MOST_HELD = 10**8
+_PILOT_STEPS, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS = 1000, 1001, 4
 _NOTES = {
     "stopped": "The orbit diverges or becomes undefined, so it has no points.",
     "rounded": "In floating point the orbit sticks on an unstable point, so a nearby orbit is shown.",
@@ -158,6 +161,47 @@ class OrbitDiagram(Record):
                 steps = slice(piece.first, piece.first + len(piece.points))
                 points[steps, :, piece.lanes.start : piece.lanes.stop] = piece.points
         return dict(zip(variables, points.transpose(1, 2, 0), strict=True))
+
+    def _coarse_grid(self, values: int, starts: int) -> Grid:
+        """At most so many values of the parameter, and about so many starts."""
+        for_a_start = max(2, round(starts ** (1 / max(len(self.grid.varying) - 1, 1))))
+        axes = {
+            flag: axis.thinned(values if flag == self.parameter else for_a_start)
+            for flag, axis in self.grid.axes.items()
+        }
+        return replace(self.grid, axes=axes)
+
+    def pilot(self, size: int) -> OrbitDiagram:
+        """A coarse diagram of about so many numbers, which shows where the points lie."""
+        grid = self._coarse_grid(500, 8)
+        steps = min(self.n, _PILOT_STEPS, max(10, size // (grid.size * len(grid.model.variables))))
+        return OrbitDiagram(grid, self.parameter, self.skip, steps)
+
+    @cached_property
+    def lyapunov_curves(self) -> list[tuple[Array, Array]]:
+        """For each of a few starts: ascending values of the parameter, and the largest exponent at each."""
+        from popmap.dynamics.attractors.sweep import fates_of
+
+        grid = self._coarse_grid(_LYAPUNOV_VALUES, _LYAPUNOV_STARTS)
+        values, largest = (
+            axis_values(grid.axes[self.parameter]),
+            fates_of(grid, self.skip, _PILOT_STEPS, False).lyapunov[0],
+        )
+        table = largest.reshape([len(grid.axes[flag]) for flag in grid.varying])
+        rows = np.moveaxis(table, grid.varying.index(self.parameter), -1).reshape(-1, len(values))
+        order = np.argsort(values)
+        return [(values[order], row[order]) for row in rows[:_LYAPUNOV_STARTS]]
+
+    @cached_property
+    def equilibria(self) -> Survey:
+        """Their branches over the parameter's range, followed briefly when this is first read."""
+        from popmap.dynamics.continuation.survey import surveying
+        from popmap.dynamics.equilibria.find import BRIEF
+        from popmap.output.panels.windows import enclosing
+
+        ends = [as_float(end) for end in self.grid.axes[self.parameter].ends]
+        with surveying(self.grid.without_starts(), self.parameter, *enclosing(ends), 1, BRIEF) as collect:
+            return collect()
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popmap.commands.bifurcation.api import OrbitDiagram
-from popmap.commands.bifurcation.diagram import Histogram, survey_diagram
+from popmap.commands.bifurcation.histogram import Histogram, histograms
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Density, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
@@ -23,14 +23,13 @@ def _orbits(found: Histogram, x: Scale, y: Scale) -> Layer:
 
 
 def _picture(record: OrbitDiagram, most: int) -> Picture:
-    diagram, remarks, panels = survey_diagram(record, most), list[str](), list[Panel]()
-    found, values = diagram.histograms, diagram.histograms[0].values
-    dense = found[0].even and len(values) >= _FEWEST_COLUMNS
+    found, remarks, panels = histograms(record, most), list[str](), list[Panel]()
+    dense = found[0].even and len(found[0].values) >= _FEWEST_COLUMNS
     x = fitted(record.parameter, found[0].span, 0 if dense else 0.03)
     for variable, each in zip(record.grid.model.variables, found, strict=False):
         y = Scale(variable, *each.window)
         layers = [_orbits(each, x, y)]
-        across, up = branch_curve(diagram.branches, variable, stable=False)
+        across, up = branch_curve(record.equilibria.branches, variable, stable=False)
         if y.shows(up).any():
             layers.append(
                 Line(across, up, Style(styles.VERMILION, styles.DASHED, 1.2), "unstable equilibrium")
@@ -39,9 +38,9 @@ def _picture(record: OrbitDiagram, most: int) -> Picture:
         remarks += [f"Some values of {variable} lie outside the picture."] * bool(each.outside)
     if not any(each.counts.any() for each in found):
         remarks.append("Every orbit diverges or becomes undefined.")
-    if not diagram.finished:
+    if not record.equilibria.coverage.finished:
         remarks.append("Some unstable equilibria may be missing: popmap thresholds searches for longer.")
-    curves = [(diagram.values, each) for each in diagram.exponents]
+    curves = record.lyapunov_curves
     panels.append(lyapunov_panel(x, curves, [""] * len(curves)))
     return titled(record.grid, [panels], remarks, swept=[record.parameter])
 

@@ -2,40 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
 
 from popmap.commands.classify.basins import MOST_ATTRACTORS, label_basins
-from popmap.dynamics.attractors.decide import Block, decide
-from popmap.dynamics.attractors.fate import _fate
 from popmap.dynamics.attractors.fates import REGIMES, Fates, Regime
-from popmap.dynamics.attractors.follow import Plan
 from popmap.dynamics.attractors.notes import notes_on
 from popmap.dynamics.attractors.orbits import MOST_STATES_IN_FRAME
-from popmap.dynamics.attractors.rule import Rule
-from popmap.dynamics.orbits.records import Fate
+from popmap.dynamics.attractors.sweep import (
+    fate_of,
+    fates_of,
+)
+from popmap.dynamics.orbits.records import Fate, Sample
+from popmap.dynamics.orbits.runs import Runs
+from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import Array, Indices
-from popmap.engine.sweep import axis_values, blocks, lanes_for, lanes_of
-from popmap.engine.system import System
+from popmap.engine.sweep import axis_values
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
-from popmap.workers.pools import Progress, check_executor, in_order, never, on_all_cores
+from popmap.workers.pools import Progress, check_executor
 
 _FEW = 20  # so few orbits can each be followed for longer
-_MOST_THOROUGH = 1000
-_MOST_STATES_RETRIED = 16
 _MOST_NUMBERS = 25_000_000
-_LANES = 65536
 
 
 class _Results(Sequence[Fate]):
@@ -56,7 +53,7 @@ class _Results(Sequence[Fate]):
             return [self[each] for each in range(len(self))[index]]
         record, lane = self._record, range(len(self))[index]
         basin = 0 if record.basins is None else int(record.basins.flat[lane])
-        return _fate(record.grid.model, record.grid.setting(lane), record.fates, lane, basin)
+        return fate_of(record.grid.model, record.grid.setting(lane), record.fates, lane, basin)
 
     def __repr__(self) -> str:
         return repr(self[:]) if len(self) <= _FEW else f"<{len(self):,} results>"
@@ -106,6 +103,13 @@ class Classification(Record):
         return label_basins(self.grid, self.fates).reshape(self.shape)
 
     @cached_property
+    def samples(self) -> list[Sample]:
+        """A short stretch of the orbit, for the picture of a single setting."""
+        fate = self.results[0]
+        first = self.skip if fate.regime in ("cycle", "quasiperiodic", "chaos") else 0
+        return Runs(self.grid, Schedule(first, first + max(60, min(2 * (fate.period or 0), 400)))).sampled(1)
+
+    @cached_property
     def notes(self) -> tuple[Note, ...]:
         return (*self.grid.notes, *self._findings())
 
@@ -126,11 +130,6 @@ class Classification(Record):
                 f"The starts end in more than {MOST_ATTRACTORS} different places; the rest have no number.",
                 "incomplete",
             )
-
-
-def _classify_block(grid: Grid, plan: Plan, part: range, abandoned: Callable[[], bool] = never) -> Fates:
-    rule = Rule(System.of(grid.model), grid.size * (plan.skip + plan.n) // 4 + 1, abandoned)
-    return decide(Block(grid.model, rule, plan, *lanes_of(grid, part), lambda lane: grid.setting(part[lane])))
 
 
 def classify(
@@ -161,16 +160,5 @@ def classify(
     check_executor(executor)
     usual = 100_000 if grid.size <= _FEW and size <= MOST_STATES_IN_FRAME else 4000
     steps = usual if n is None else whole_number("-n", n, 1)
-    retries = 0 if n is not None or size > _MOST_STATES_RETRIED else 2
-    plan = Plan(whole_number("--skip", skip), steps, retries, grid.size <= _MOST_THOROUGH)
-    parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(plan.skip + plan.n))))
-    work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
-    if progress and len(parts) > 1:
-        progress(0, grid.size)
-    with closing(in_order(work, parts, executor) if executor else on_all_cores(work, parts)) as done:
-        for part, found in zip(parts, done, strict=True):
-            fates.put(np.arange(part.start, part.stop), found)
-            fates.points |= {part[lane]: points for lane, points in found.points.items()}
-            if progress:
-                progress(part.stop, grid.size)
-    return Classification(grid, plan.skip, plan.n, fates)
+    skip = whole_number("--skip", skip)
+    return Classification(grid, skip, steps, fates_of(grid, skip, steps, n is None, executor, progress))

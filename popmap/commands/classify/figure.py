@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 
 from popmap.commands.classify.api import Classification
 from popmap.dynamics.attractors.fates import Regime
-from popmap.dynamics.orbits.runs import Runs
-from popmap.dynamics.orbits.samples import samples
-from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import Array
 from popmap.output.cells import readable
 from popmap.output.document import assignments
@@ -41,7 +38,7 @@ _ATTRACTORS = [
     fill._replace(glyph=letter, ascii=letter)
     for letter, fill in zip("ABCDEFG", list(_REGIMES.values())[1:], strict=False)
 ]
-_MOST_CURVES, _MOST_POINTS, _STEPS = 4, 20_000, 60
+_MOST_CURVES, _MOST_POINTS = 4, 20_000
 
 
 def _regimes(record: Classification) -> tuple[Codes, Keys]:
@@ -96,13 +93,10 @@ def _cells(label: str, values: Array) -> Scale:
 
 def _orbit(record: Classification) -> Picture:
     fate, remarks = record.results[0], list[str]()
-    rows = max(_STEPS, min(2 * (fate.period or 0), 400))
-    first = 0 if fate.regime in ("extinct", "fixed point", "diverges", "undecided") else record.skip
-    runs = samples(Runs(record.grid, Schedule(first, first + rows)))
     remarks.append(f"In the long run the population {readable(fate_phrase(fate), 4)}.")
     if fate.lyapunov is not None:
         remarks.append(f"The largest Lyapunov exponent is {readable(fate.lyapunov[0], 3)}.")
-    return titled(record.grid, [series_panels(record.grid.model, runs, [], remarks)], remarks)
+    return titled(record.grid, [series_panels(record.grid.model, record.samples, [], remarks)], remarks)
 
 
 def _curves(flag: str, values: Array, exponents: Sequence[Array], labels: Sequence[str]) -> Panel:

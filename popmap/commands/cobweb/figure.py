@@ -5,11 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from popmap.commands.cobweb.api import Cobweb, staircase
-from popmap.dynamics.equilibria.records import Equilibria
 from popmap.dynamics.orbits.records import Sample
-from popmap.dynamics.orbits.samples import sample
-from popmap.dynamics.orbits.trace import Trace
-from popmap.model.values import spread
 from popmap.output.drawing.layout import places, visible_segments
 from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Picture
 from popmap.output.drawing.styles import SERIES, THIN, Style
@@ -29,16 +25,14 @@ def _arrows(stairs: Line, panel: Panel) -> Arrows:
     return arrowheads(middles[kept], ways[kept], panel.x, panel.y, Style(stairs.style.colour, width=THIN))
 
 
-def _runs(record: Cobweb, found: Equilibria, remarks: list[str]) -> list[Sample]:
-    schedule = record.orbits.schedule
-    if schedule.rows > _MOST_STEPS + 1:
+def _runs(record: Cobweb, index: int, remarks: list[str]) -> list[Sample]:
+    orbits = record.orbits.at(record.grid.without_starts().setting(index).parameters)
+    if orbits.schedule.rows > _MOST_STEPS + 1:
         remarks.append(f"The first {_MOST_STEPS:,} steps are drawn.")
-        schedule = replace(schedule, last=schedule.first + _MOST_STEPS)
-    settings = [each for each in record.grid if each.values == found.parameters]
-    chosen = spread(len(settings), len(SERIES) - 1)
-    if len(chosen) < len(settings):
-        remarks.append(f"{len(chosen)} of the {len(settings)} starts are drawn.")
-    return [sample(Trace(record.grid.model, settings[place], schedule)) for place in chosen]
+    runs = orbits.head(_MOST_STEPS).sampled(len(SERIES) - 1)
+    if len(runs) < orbits.grid.size:
+        remarks.append(f"{len(runs)} of the {orbits.grid.size} starts are drawn.")
+    return runs
 
 
 def _ending(run: Sample, panel: Panel) -> str:
@@ -49,8 +43,8 @@ def _ending(run: Sample, panel: Panel) -> str:
     return f"ends at step {run.times[-1]:.0f}, where the rule is undefined" * (run.status == "undefined")
 
 
-def _panel(record: Cobweb, found: Equilibria, title: str, remarks: list[str]) -> Panel:
-    model, runs = record.grid.model, _runs(record, found, remarks)
+def _panel(record: Cobweb, index: int, title: str, remarks: list[str]) -> Panel:
+    model, found, runs = record.grid.model, record.equilibria[index], _runs(record, index, remarks)
     usual = state_window(model, found, finite(*(run.values[:1] for run in runs)))
     visited = finite(*(run.values[: before_escape(run.values, run.status, usual)] for run in runs))
     # A run that flies off is followed only a little way, or it would squash the part that explains why.
@@ -79,5 +73,5 @@ def _panel(record: Cobweb, found: Equilibria, title: str, remarks: list[str]) ->
 def picture(record: Cobweb) -> Picture:
     remarks: list[str] = []
     chosen = tiles([each.parameters for each in record.equilibria], remarks)
-    panels = [_panel(record, record.equilibria[place], title, remarks) for place, title in chosen]
+    panels = [_panel(record, place, title, remarks) for place, title in chosen]
     return titled(record.grid, tiled(panels), remarks)

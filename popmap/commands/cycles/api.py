@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from popmap.commands.cycles.search import Ending, Job, Report, prove, survey
 from popmap.dynamics.cycles.records import (
@@ -14,14 +17,15 @@ from popmap.dynamics.cycles.records import (
     PeriodicOrbits,
     named_periods,
 )
-from popmap.dynamics.equilibria.records import proof_region
+from popmap.dynamics.equilibria.find import equilibria_at
+from popmap.dynamics.equilibria.records import Equilibria, proof_region
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Values, seconds, whole_number
-from popmap.output.record import Record, only
+from popmap.model.values import Values, seconds, spread, whole_number
+from popmap.output.record import MOST_TILES, Record, only
 from popmap.workers.tasks import OUT_OF_TIME, Deadline, Outcome, incomplete, within
 
 _MOST_SETTINGS, _UNHEARD = 2000, Ending(OUT_OF_TIME)
@@ -53,6 +57,27 @@ class Cycles(Record):
     @property
     def region(self) -> str:
         return only(self.results).region
+
+    @cached_property
+    def pictured(self) -> tuple[PeriodicOrbits, ...]:
+        """The results that a picture shows.
+
+        Every iterate of one state meets the diagonal at the equilibria too, and a crossing with no mark would
+        puzzle. So if those were not asked for, they are sought when this is first read.
+        """
+        indexes = spread(self.grid.size, MOST_TILES)
+        results = [self.results[index] for index in indexes]
+        if 1 in self.periods or len(self.grid.model.states) > 1:
+            return tuple(results)
+        return tuple(map(_with_equilibria, results, equilibria_at(self.grid, indexes)))
+
+
+def _with_equilibria(result: PeriodicOrbits, equilibria: Equilibria) -> PeriodicOrbits:
+    resting = [
+        Cycle(1, {key: np.array([x]) for key, x in point.state.items()}, point.verdict)
+        for point in equilibria.fixed_points
+    ]
+    return replace(result, cycles=(*resting, *result.cycles))
 
 
 def cycles(

@@ -7,15 +7,15 @@ import numpy as np
 
 from popmap.commands.cycles.api import Cycles
 from popmap.dynamics.cycles.records import Cycle, PeriodicOrbits, named_periods, orbit_name
-from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.engine.lanes import Array
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
 from popmap.output.drawing.styles import DASHED, KINDS, THIN, Style, kind_style
-from popmap.output.panels.common import MOST_TILES, at_step, fitted, tiled, tiles, titled
+from popmap.output.panels.common import at_step, fitted, tiled, tiles, titled
 from popmap.output.panels.rule import rule_panel
 from popmap.output.panels.windows import finite, state_window
+from popmap.output.record import MOST_TILES
 
 _LONGEST_ITERATE = 8  # beyond this, a chaotic map's iterate is solid ink
 _MOST_JOINED = 12
@@ -90,22 +90,10 @@ def _plane_panel(model: Model, found: PeriodicOrbits, periods: Sequence[int], re
     return Panel(x, y, [*layers, *_marks(found.cycles, points, periods)], square=True)
 
 
-def _with_equilibria(record: Cycles, place: int) -> PeriodicOrbits:
-    """Every iterate meets the diagonal at the equilibria too, and a crossing with no mark would puzzle."""
-    found = record.results[place]
-    if 1 in record.periods or len(record.grid.model.states) > 1:
-        return found
-    points = equilibria_at(record.grid, [place])[0].fixed_points
-    resting = [
-        Cycle(1, {key: np.array([x]) for key, x in each.state.items()}, each.verdict) for each in points
-    ]
-    return replace(found, cycles=(*resting, *found.cycles))
-
-
 def _picture(record: Cycles, most: int) -> Picture:
     model, remarks, panels = record.grid.model, list[str](), list[Panel]()
     settings = tiles([each.parameters for each in record.results], remarks)
-    chosen = [(_with_equilibria(record, place), title) for place, title in settings]
+    chosen = [(found, title) for found, (_, title) in zip(record.pictured, settings, strict=True)]
     periods = sorted({cycle.period for found, _ in chosen for cycle in found.cycles})
     for found, title in chosen:
         asked = [cycle for cycle in found.cycles if cycle.period in record.periods]

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from popmap.commands.describe.competition import competition
@@ -15,13 +16,16 @@ from popmap.commands.describe.limits import limits
 from popmap.commands.describe.records import Dimensionless, Profile, Shape
 from popmap.commands.describe.scaling import dimensionless
 from popmap.commands.describe.shape import shape
+from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.labels import readable_derivative
+from popmap.dynamics.equilibria.records import Equilibria
+from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Values, seconds
-from popmap.output.record import Record, only
+from popmap.model.values import Values, seconds, spread
+from popmap.output.record import MOST_TILES, Record, only
 from popmap.workers.tasks import Outcome, Task, incomplete
 
 _MOST_SETTINGS = 50
@@ -61,6 +65,17 @@ class Description(Record):
     @property
     def dimensionless(self) -> Dimensionless | None:
         return only(self.results).dimensionless
+
+    @cached_property
+    def equilibria(self) -> tuple[Equilibria, ...]:
+        """At each setting that a picture shows. They are sought when first read."""
+        model = self.grid.model
+        model.require_fixed_rule("one graph to draw")
+        if missing := [key for key in model.parameter_names if key not in self.grid.axes]:
+            raise InputError(
+                f"A picture needs numbers. Give {' '.join(f'--{key} VALUE' for key in missing)}."
+            )
+        return equilibria_at(self.grid, spread(self.grid.size, MOST_TILES))
 
 
 def describe(

@@ -7,10 +7,8 @@ import numpy as np
 
 from popmap.commands.describe.api import Description
 from popmap.commands.describe.records import Shape
-from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.engine.lanes import Array, evaluate
-from popmap.errors import InputError
 from popmap.model.model import Model
 from popmap.output.cells import as_tree, readable, readable_number
 from popmap.output.drawing import styles
@@ -88,12 +86,8 @@ def _shape_panel(model: Model, found: Equilibria, shape: Shape, title: str, rema
 
 def picture(record: Description) -> Picture:
     grid, model, remarks = record.grid, record.grid.model, list[str]()
-    model.require_fixed_rule("one graph to draw")
-    if missing := [key for key in model.parameter_names if key not in grid.axes]:
-        raise InputError(f"A picture needs numbers. Give {' '.join(f'--{key} VALUE' for key in missing)}.")
     chosen, panels = tiles([each.parameters for each in record.results], remarks), []
-    results = equilibria_at(grid, [place for place, _ in chosen])
-    for (place, title), found in zip(chosen, results, strict=True):
+    for (place, title), found in zip(chosen, record.equilibria, strict=True):
         if len(model.states) == 1:
             panels.append(_shape_panel(model, found, record.results[place].shape or Shape(), title, remarks))
         else:

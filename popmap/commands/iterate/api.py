@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from popmap.dynamics.orbits.records import Sample
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Schedule
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import prepare
 from popmap.model.model import Model
-from popmap.model.values import Values, seconds
+from popmap.model.values import Values, seconds, spread
 from popmap.output.record import Record
 
 if TYPE_CHECKING:
+    from popmap.dynamics.equilibria.records import Equilibria
+
+if TYPE_CHECKING:
     pass
+
+
+_SMOOTH = 400  # intervals that a flow's curve needs
+_MOST_MARKED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,24 @@ class Iteration(Runs, Record):
     """One run for each combination of values. Nothing is computed until `runs` is read."""
 
     view = "iterate"
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """The runs for a picture. A flow has rows between those asked for, so that it shows as a curve."""
+        schedule, finer = self.schedule, _SMOOTH // max(self.schedule.rows - 1, 1)
+        if not self.grid.model.continuous or finer < 2:
+            return self.sampled()
+        return Runs(
+            self.grid, replace(schedule, first=schedule.first * finer, last=schedule.last * finer)
+        ).sampled()
+
+    @cached_property
+    def equilibria(self) -> tuple[Equilibria, ...]:
+        """For each of `samples`, unless the parameters take too many values for a picture to mark them."""
+        from popmap.dynamics.equilibria.find import equilibria_at
+
+        few = len({tuple(run.setting.values.values()) for run in self.samples}) <= _MOST_MARKED
+        return equilibria_at(self.grid, spread(self.grid.size, len(self.samples))) if few else ()
 
 
 def iterate(

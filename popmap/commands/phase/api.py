@@ -14,7 +14,7 @@ from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.dynamics.orbits.records import Run, Window
 from popmap.dynamics.orbits.runs import MOST_RUNS, Runs
 from popmap.dynamics.orbits.trace import Schedule
-from popmap.engine.lanes import Array, evaluate
+from popmap.engine.lanes import evaluate
 from popmap.errors import InputError, quoted, suggestion
 from popmap.model.calculus import jacobian
 from popmap.model.catalogue import ModelFiles, find_model
@@ -22,9 +22,8 @@ from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.tree import Expr, name
 from popmap.model.values import Values, read_axis, seconds, spread, whole_number
-from popmap.output.panels.curves import rule_of, zero_curve
+from popmap.output.panels.curves import rule_of
 from popmap.output.panels.windows import (
     bounds,
     enclosing,
@@ -59,19 +58,6 @@ class PhasePortrait(Record):
     @property
     def notes(self) -> tuple[Note, ...]:
         return (*self.orbits.notes, *doubts(self.equilibria))
-
-
-def changes(model: Model) -> dict[str, Expr]:
-    """Each state's rate of change, or for a map its change in one step."""
-    pairs = zip(model.states, model.rules, strict=True)
-    return {state: rule if model.continuous else Expr("-", rule, name(state)) for state, rule in pairs}
-
-
-def nullclines(
-    model: Model, parameters: Mapping[str, float], windows: Mapping[str, Window]
-) -> dict[str, tuple[Array, Array]]:
-    """For each of two states, the curve on which it does not change."""
-    return {state: zero_curve(change, parameters, windows) for state, change in changes(model).items()}
 
 
 def phase(

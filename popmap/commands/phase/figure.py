@@ -1,17 +1,19 @@
 """A phase line beside its solution curves, or a phase plane."""
 
-from collections.abc import Iterator, Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from popmap.commands.phase.api import PhasePortrait, changes, nullclines
+from popmap.commands.phase.api import PhasePortrait
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.orbits.records import Sample
-from popmap.dynamics.orbits.samples import samples
+from popmap.dynamics.orbits.records import Sample, Window
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.equations import split_index
 from popmap.model.model import Model
+from popmap.model.tree import Expr, name
 from popmap.output.drawing import styles
 from popmap.output.drawing.layout import places
 from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Picture, Points, Scale
@@ -28,6 +30,7 @@ from popmap.output.panels.common import (
     time_name,
     titled,
 )
+from popmap.output.panels.curves import zero_curve
 from popmap.output.panels.rule import rule_panel
 from popmap.output.panels.series import equilibrium_levels
 from popmap.output.panels.windows import (
@@ -44,6 +47,19 @@ _NULLCLINES = (Style(styles.VERMILION, styles.DASHED, 1.4), Style(styles.GREEN, 
 _ORBIT = Style(styles.BLUE, width=1.1)
 _FIELD = 15  # arrows along each side
 _MOST_MARKED, _FIRST_STEPS = 120, 40
+
+
+def _changes(model: Model) -> dict[str, Expr]:
+    """Each state's rate of change, or for a map its change in one step."""
+    pairs = zip(model.states, model.rules, strict=True)
+    return {state: rule if model.continuous else Expr("-", rule, name(state)) for state, rule in pairs}
+
+
+def _nullclines(
+    model: Model, parameters: Mapping[str, float], windows: Mapping[str, Window]
+) -> dict[str, tuple[Array, Array]]:
+    """For each of two states, the curve on which it does not change."""
+    return {state: zero_curve(change, parameters, windows) for state, change in _changes(model).items()}
 
 
 def _line_panels(model: Model, found: Equilibria, runs: Sequence[Sample], remarks: list[str]) -> list[Panel]:
@@ -66,7 +82,7 @@ def _field(model: Model, found: Equilibria, axes: Sequence[str], x: Scale, y: Sc
     points = (np.argwhere(np.ones((_FIELD, _FIELD))) + 0.5) / _FIELD
     values = {axes[0]: x.value(points[:, 0]), axes[1]: y.value(points[:, 1])}
     *rates, inside = evaluate(
-        [*(changes(model)[state] for state in axes), model.domain], {**found.parameters, **values}
+        [*(_changes(model)[state] for state in axes), model.domain], {**found.parameters, **values}
     )
     ways = np.column_stack(rates) / (x.high - x.low, y.high - y.low)
     return arrowheads(points[inside == 1], ways[inside == 1], x, y, Style(styles.PALE, width=0.6), 0.035)
@@ -154,7 +170,7 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[Sample], rem
         remarks.append(f"This is a projection of {len(model.states)} states, so orbits may seem to cross.")
     elif model.autonomous:
         layers += [_field(model, found, axes, x, y)] if model.continuous else []
-        curves = nullclines(model, found.parameters, dict(zip(axes, windows, strict=True)))
+        curves = _nullclines(model, found.parameters, dict(zip(axes, windows, strict=True)))
         for (state, curve), style in zip(curves.items(), _NULLCLINES, strict=True):
             layers += [Line(*curve, style, _unchanged(model, state))] if np.isfinite(curve[0]).any() else []
     layers += [layer for orbit in orbits for layer in orbit_layers(model, orbit, x, y)]
@@ -179,9 +195,8 @@ def picture(record: PhasePortrait) -> Picture:
     for place, title in tiles([each.parameters for each in record.equilibria], remarks):
         found, orbits = record.equilibria[place], record.orbits
         if len(record.equilibria) > 1:
-            setting = record.grid.without_starts().setting(place)
-            orbits = replace(orbits, grid=orbits.grid.fixed_at(setting.parameters), _findings=[])
-        own = samples(orbits, lagged=len(model.variables) == 1 < len(model.states))
+            orbits = orbits.at(record.grid.without_starts().setting(place).parameters)
+        own = orbits.sampled(lagged=len(model.variables) == 1 < len(model.states))
         if len(own) < orbits.grid.size:
             remarks.append(f"{len(own)} of the {orbits.grid.size:,} orbits are drawn.")
         panels = (

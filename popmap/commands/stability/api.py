@@ -112,6 +112,6 @@ def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: De
         or deadline.passed
     ):
         return known
-    from popmap.dynamics.attractors.fate import long_run
+    from popmap.dynamics.attractors.sweep import long_run
 
     return replace(known, long_run=long_run(grid.model, setting, min(2.0, deadline.remaining)))

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from popmap.dynamics.continuation.records import Branch, Coverage, Threshold
-from popmap.dynamics.continuation.survey import Loose, survey
+from popmap.dynamics.continuation.records import Branch, BranchWarning, Coverage, Threshold
+from popmap.dynamics.continuation.survey import surveying
 from popmap.dynamics.cycles.records import LONGEST_PERIOD, USUAL_MAX_PERIOD, orbit_name
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
@@ -19,7 +19,7 @@ from popmap.model.notes import Note
 from popmap.model.tree import Expr
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record
-from popmap.workers.tasks import Task, incomplete
+from popmap.workers.tasks import incomplete
 
 _MOST_REMARKS = 6
 _REMARKS = {
@@ -70,26 +70,21 @@ def thresholds(
     grid.model.require_fixed_rule("thresholds")
     parameter, low, high = _range(grid)
     max_period = 1 if grid.model.continuous else max_period
-    with Task(time_limit, survey, grid, parameter, low, high, max_period, time_limit) as task:
+    with surveying(grid, parameter, low, high, max_period, time_limit) as collect:
         import sympy  # noqa: F401  (it loads while the search runs)
 
-        outcome = task.collect()
-    reports = outcome.items
-    latest = dict(each for each in reports if isinstance(each, tuple))
+        survey = collect()
     found = [
-        replace(each, formula=each.formula and _readable(each.formula)) for each in _merged(latest.values())
+        replace(each, formula=each.formula and _readable(each.formula)) for each in _merged(survey.thresholds)
     ]
-    coverage = [Coverage(), *(each for each in reports if isinstance(each, Coverage))][-1]
-    loose = [each for each in reports if isinstance(each, Loose) and low <= each.value <= high]
-    notes = [*grid.notes, *list(dict.fromkeys(_remarks(parameter, loose, found, low, high)))[:_MOST_REMARKS]]
-    if outcome.failure or not coverage.finished:
+    remarks = dict.fromkeys(_remarks(parameter, survey.warnings, found, low, high))
+    notes, coverage = [*grid.notes, *list(remarks)[:_MOST_REMARKS]], survey.coverage
+    if survey.reason:
         remedy = "A longer --time-limit, a narrower range or a smaller --max-period"
         where = "" if coverage.finished else f" from period {coverage.periods + 1} on"
-        notes.append(incomplete(f"Thresholds may be missing{where}", outcome.reason, remedy))
-    branches = sorted((each for each in reports if isinstance(each, Branch)), key=lambda each: each.period)
-    return Thresholds(
-        grid, parameter, low, high, max_period, tuple(found), tuple(branches), coverage, tuple(notes)
-    )
+        notes.append(incomplete(f"Thresholds may be missing{where}", survey.reason, remedy))
+    branches = tuple(sorted(survey.branches, key=lambda branch: branch.period))
+    return Thresholds(grid, parameter, low, high, max_period, tuple(found), branches, coverage, tuple(notes))
 
 
 def _readable(formula: Expr) -> Any:
@@ -151,15 +146,16 @@ def _merged(found: Iterable[Threshold]) -> list[Threshold]:
 
 
 def _remarks(
-    parameter: str, loose: Sequence[Loose], found: Sequence[Threshold], low: float, high: float
+    parameter: str, warnings: Sequence[BranchWarning], found: Sequence[Threshold], low: float, high: float
 ) -> Iterator[Note]:
     """A curve often ends just where it meets another, and then that threshold says all there is."""
     span = high - low
-    for each in loose:
-        near = 1e-4 * min(span, abs(each.value)) + 1e-7 * span
-        if each.what in ("unbounded", "unborn") or not any(abs(each.value - t.value) <= near for t in found):
-            value = 0 if low < 0 < high and abs(each.value) < 1e-8 * span else each.value
-            text = _REMARKS[each.what].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(each.period))
-            yield Note(text, "incomplete" if each.what in ("lost", "unborn", "unsolved") else "finding")
-        if each.what == "continuum":
+    for warning in (warning for warning in warnings if low <= warning.value <= high):
+        kind, value = warning.kind, warning.value
+        near = 1e-4 * min(span, abs(value)) + 1e-7 * span
+        if kind in ("unbounded", "unborn") or not any(abs(value - other.value) <= near for other in found):
+            value = 0 if low < 0 < high and abs(value) < 1e-8 * span else value
+            text = _REMARKS[kind].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(warning.period))
+            yield Note(text, "incomplete" if kind in ("lost", "unborn", "unsolved") else "finding")
+        if kind == "continuum":
             return

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from popmap.engine.lanes import Array
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -49,3 +51,23 @@ class Coverage:
     stations: int = 0  # the values of the parameter at which orbits were sought afresh
     periods: int = 0  # orbits of every period up to this were sought there, and followed
     finished: bool = False  # false if the time limit cut the search short
+
+
+@dataclass(frozen=True)
+class BranchWarning:
+    """Something to tell of that is not a threshold, such as a curve that was lost."""
+
+    kind: str
+    period: int
+    value: float
+
+
+@dataclass(frozen=True)
+class Survey:
+    """All that a search reported. A threshold's formula is still a tree."""
+
+    thresholds: tuple[Threshold, ...]
+    branches: tuple[Branch, ...]
+    warnings: tuple[BranchWarning, ...]
+    coverage: Coverage
+    reason: str  # why thresholds may be missing, if the search was cut short

@@ -6,9 +6,9 @@ followed, and from each flip so is the cycle of twice the period.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +19,7 @@ from popmap.dynamics.continuation.curve import Curve, Sample, length
 from popmap.dynamics.continuation.events import Event, events
 from popmap.dynamics.continuation.family import Family
 from popmap.dynamics.continuation.follow import Path, doubled, follow
-from popmap.dynamics.continuation.records import Branch, Coverage, Threshold
+from popmap.dynamics.continuation.records import Branch, BranchWarning, Coverage, Survey, Threshold
 from popmap.dynamics.cycles.iterated import Iterated
 from popmap.dynamics.cycles.shooting import Shooting
 from popmap.dynamics.cycles.sieve import Sieve
@@ -27,7 +27,7 @@ from popmap.dynamics.equilibria.problem import Problem
 from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.tree import number
-from popmap.workers.tasks import Deadline
+from popmap.workers.tasks import Deadline, Outcome, Task
 
 LONGEST_WINDOW = 12  # longer cycles are reached only by doubling, or by simulation
 _LONGEST_SIEVED = 8  # up to here, every cycle of a one-state map at either end of the range is found
@@ -35,16 +35,7 @@ _EVEN_STATIONS, _LOG_STATIONS, _MOST_ROUNDS, _SWEEP = 16, 12, 5, 1500
 _OFFSET = 0.4142135623  # keeps the stations off round numbers, where thresholds tend to lie
 
 
-@dataclass(frozen=True)
-class Loose:
-    """Something to tell of that is not a threshold, such as a curve that was lost."""
-
-    what: str
-    period: int
-    value: float
-
-
-Report = tuple[int, Threshold] | Branch | Coverage | Loose
+Report = tuple[int, Threshold] | Branch | Coverage | BranchWarning
 
 
 def _stations(family: Family) -> list[float]:
@@ -70,7 +61,7 @@ def _branch(path: Path) -> Branch:
     )
 
 
-class _Survey:
+class _Search:
     def __init__(self, family: Family, max_period: int, deadline: Deadline) -> None:
         self.family, self.max_period, self.deadline = family, max_period, deadline
         model = family.model
@@ -152,7 +143,7 @@ class _Survey:
             found = Solver(
                 problem.equations, problem.model.variables, problem.domain, problem.deadline, 50, 300
             ).solve()
-            yield from [Loose("continuum", 1, value)] * bool(found.continua)
+            yield from [BranchWarning("continuum", 1, value)] * bool(found.continua)
             for point in found.points:
                 yield from self._start(
                     np.array([list(map(to_float, problem.whole_state(point).values()))]), value
@@ -192,13 +183,13 @@ class _Survey:
                 fresh.append(event)
             yield self._report(found[place])
         self.paths.setdefault(curve.period, {})[path] = found
-        yield from (Loose("unsolved", curve.period, value) for value in unsolved)
+        yield from (BranchWarning("unsolved", curve.period, value) for value in unsolved)
         for end in path.ends:
             leaves = end.edge and end.last.stable and not curve.in_domain(end.edge.tight[1].place)
             if (leaves or end.reason in ("unbounded", "overflow", "lost")) and self.family.is_well_inside(
                 end.last.value
             ):
-                yield Loose(end.reason, curve.period, end.last.value)
+                yield BranchWarning(end.reason, curve.period, end.last.value)
         for sample in path.samples[:: max(1, len(path.samples) // 6)]:
             self.shooting.remember(curve.orbit(sample.place))
         yield from self._link(parent, found)
@@ -221,7 +212,7 @@ class _Survey:
             and flip.place[:-1].all()
             and self.family.is_well_inside(flip.threshold.value)
         ):
-            yield Loose("unborn", 2 * flip.curve.period, flip.threshold.value)
+            yield BranchWarning("unborn", 2 * flip.curve.period, flip.threshold.value)
 
     def _link(self, parent: Event | None, found: Sequence[Event]) -> Iterator[Report]:
         """The nearest flip of the doubled cycle is the next in the cascade. Three in a row give a ratio."""
@@ -239,11 +230,32 @@ class _Survey:
             yield self._report(child)
 
 
-def survey(
+def _reports(
     grid: Grid, parameter: str, low: float, high: float, max_period: int, seconds: float
 ) -> Iterator[Report]:
     given = {key: value for key, value in grid.setting().parameters.items() if key != parameter}
     with np.errstate(all="ignore"):
-        yield from _Survey(
+        yield from _Search(
             Family(grid.model, given, parameter, low, high), max_period, Deadline(seconds)
         ).run()
+
+
+@contextmanager
+def surveying(
+    grid: Grid, parameter: str, low: float, high: float, max_period: int, seconds: float
+) -> Iterator[Callable[[], Survey]]:
+    """Start the search, and give a function that waits for it."""
+    with Task(seconds, _reports, grid, parameter, low, high, max_period, seconds) as task:
+        yield lambda: _gathered(task.collect())
+
+
+def _gathered(outcome: Outcome[Report]) -> Survey:
+    reports = outcome.items
+    coverage = [Coverage(), *(report for report in reports if isinstance(report, Coverage))][-1]
+    return Survey(
+        tuple(dict(report for report in reports if isinstance(report, tuple)).values()),
+        tuple(report for report in reports if isinstance(report, Branch)),
+        tuple(report for report in reports if isinstance(report, BranchWarning)),
+        coverage,
+        outcome.reason if outcome.failure or not coverage.finished else "",
+    )

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from popmap.dynamics.orbits.records import Run
+from popmap.dynamics.orbits.records import Run, Sample
 from popmap.dynamics.orbits.trace import FULL_AUDIT, Schedule, Trace
 from popmap.errors import InputError
 from popmap.model.grid import MOST_NOTES, Grid
 from popmap.model.notes import Note
+from popmap.model.tree import Expr
+from popmap.model.values import spread
 
-_MOST_AUDITED = 100
+_MOST_AUDITED, _MOST_SAMPLED = 100, 100
 _MOST_HELD = 10**8
 MOST_RUNS = 1000
 
@@ -60,6 +62,25 @@ class Runs:
             states = dict(zip(variables, series, strict=True))
             runs.append(Run(trace.setting.values, trace.setting.initial, times, states, trace.status))
         return tuple(runs)
+
+    def at(self, parameters: Mapping[str, Expr]) -> Runs:
+        """Those with these values of the parameters."""
+        return Runs(self.grid.fixed_at(parameters), self.schedule)
+
+    def head(self, steps: int) -> Runs:
+        return Runs(
+            self.grid, replace(self.schedule, last=min(self.schedule.last, self.schedule.first + steps))
+        )
+
+    def sampled(self, most: int = _MOST_SAMPLED, lagged: bool = False) -> list[Sample]:
+        """As much as a picture can show: every run, or `most` evenly chosen from more."""
+        from popmap.dynamics.orbits.samples import sample
+
+        grid, chosen = self.grid, spread(self.grid.size, most)
+        some = (Trace(grid.model, grid.setting(index), self.schedule) for index in chosen)
+        return [
+            sample(trace, len(chosen), lagged) for trace in (self.traces() if grid.size <= most else some)
+        ]
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -1,16 +1,11 @@
 """As much of a run as a picture can show, taken in bounded memory."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from popmap.dynamics.orbits.records import Sample
-from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Trace
 from popmap.engine.lanes import Array
-from popmap.model.values import spread
 
-MOST_RUNS = 100
 _MOST_ROWS, _MOST_NUMBERS = 40_000, 1_000_000
 _IN_A_ROW = 8  # neighbouring rows are kept together, or a stride could hide a cycle
 
@@ -28,9 +23,10 @@ def _thinned(table: Array, width: int) -> Array:
     return table[kept]
 
 
-def sample(trace: Trace, most: int = _MOST_ROWS, lagged: bool = False) -> Sample:
-    """With `lagged`, the first variable's value one step earlier is a further column."""
+def sample(trace: Trace, runs: int, lagged: bool) -> Sample:
+    """One of so many `runs`. With `lagged`, the first variable a step earlier is a further column."""
     held, rows, width, last = [np.empty((0, 2 + len(trace.model.variables) + lagged))], 0, _IN_A_ROW, np.nan
+    most = min(_MOST_ROWS, _MOST_NUMBERS // (runs * (2 + len(trace.model.variables))))
     most = max(most, 4 * (_IN_A_ROW + 2 * held[0].shape[1]))
     for chunk in trace:
         times = np.arange(chunk[0].start, chunk[0].stop) if isinstance(chunk[0], range) else chunk[0]
@@ -45,12 +41,3 @@ def sample(trace: Trace, most: int = _MOST_ROWS, lagged: bool = False) -> Sample
             held = [_thinned(np.concatenate(held), width)]
     table = np.concatenate(held)
     return Sample(trace.setting, table[:, 1], table[:, 2:], trace.status, rows)
-
-
-def samples(record: Runs, lagged: bool = False) -> list[Sample]:
-    """Every run, or `MOST_RUNS` evenly chosen from more."""
-    grid = record.grid
-    chosen = spread(grid.size, MOST_RUNS)
-    traces: Iterator[Trace] = (Trace(grid.model, grid.setting(place), record.schedule) for place in chosen)
-    most = min(_MOST_ROWS, _MOST_NUMBERS // (len(chosen) * (2 + len(grid.model.variables))))
-    return [sample(trace, most, lagged) for trace in (record.traces() if grid.size <= MOST_RUNS else traces)]

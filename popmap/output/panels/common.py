@@ -17,9 +17,9 @@ from popmap.output.drawing.layout import places, visible_segments
 from popmap.output.drawing.picture import Arrows, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import GUIDE, Style
 from popmap.output.panels.windows import enclosing
+from popmap.output.record import MOST_TILES
 from popmap.output.tables.model import equations
 
-MOST_TILES = 4
 MARKS = {
     "stable": styles.FILLED,
     "unstable": styles.OPEN,

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import popmap
-from popmap.commands.classify import api as module
+from popmap.dynamics.attractors import sweep
 from popmap.engine.sweep import axis_values
 from popmap.model.grid import prepare
 from popmap.model.values import read_axis
@@ -256,7 +256,7 @@ def test_refusals(cli, line, message):
 
 
 def test_executors_give_the_same_answers(monkeypatch):
-    monkeypatch.setattr(module, "_LANES", 400)
+    monkeypatch.setattr(sweep, "_LANES", 400)
     seen = []
     alone = popmap.classify("logistic", r="3:4:1100", progress=lambda *done: seen.append(done))
     assert seen[0] == (0, 1100) and seen[-1] == (1100, 1100)
@@ -289,18 +289,19 @@ def test_axis_values_are_rounded_once(text):
 
 def test_long_run():
     grid = prepare("logistic", {"r": 3.2})
-    result = module.long_run(grid.model, grid.setting(), 1000)
+    result = sweep.long_run(grid.model, grid.setting(), 1000)
     low, high = ((4.2 + sign * sqrt(0.2 * 4.2)) / 6.4 for sign in (-1, 1))
     assert readable(fate_phrase(result), 4) == f"settles into a 2-cycle between {low:.4g} and {high:.4g}"
     assert fate_data(result)["period"] == 2
-    assert module.long_run(grid.model, grid.setting(), 0) is None
+    assert sweep.long_run(grid.model, grid.setting(), 0) is None
 
 
 def test_long_run_imports_nothing_slow():
     code = (
-        "import sys; from popmap.commands.classify.api import long_run, prepare; g = prepare('henon', {});"
+        "import sys; from popmap.dynamics.attractors.sweep import long_run;"
+        "from popmap.model.grid import prepare; g = prepare('henon', {});"
         "print(long_run(g.model, g.setting(), 1000).regime, {'scipy', 'sympy', 'llvmlite'} & "
-        "set(sys.modules))"
+        "set(sys.sweeps))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["chaos", "set()"]
 
@@ -331,7 +332,7 @@ def test_an_empty_cohort_makes_a_true_cycle():
 
 
 def test_forked_blocks_give_what_one_process_gives(monkeypatch):
-    monkeypatch.setattr("popmap.commands.classify.api._LANES", 16)
+    monkeypatch.setattr(sweep, "_LANES", 16)
     found = []
     for threads in "12":
         monkeypatch.setenv("POPMAP_THREADS", threads)

@@ -1,6 +1,11 @@
-"""What one start comes to."""
+"""The way in: what becomes of every start in a grid, or of one start."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -10,15 +15,44 @@ from popmap.dynamics.attractors.follow import Plan
 from popmap.dynamics.attractors.notes import notes_on
 from popmap.dynamics.attractors.rule import Rule
 from popmap.dynamics.orbits.records import Fate
+from popmap.engine.sweep import blocks, lanes_for, lanes_of
 from popmap.engine.system import System
 from popmap.model.constants import as_float
-from popmap.model.grid import Setting
+from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
-from popmap.workers.pools import Abandoned
+from popmap.workers.pools import Abandoned, Progress, in_order, never, on_all_cores
 from popmap.workers.tasks import Deadline
 
+_MOST_THOROUGH = 1000
+_MOST_STATES_RETRIED = 16
+_LANES = 65536
 
-def _fate(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:
+
+def fates_of(
+    grid: Grid,
+    skip: int,
+    n: int,
+    retry: bool,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Fates:
+    """After `skip` steps, measured over `n`. With `retry`, an undecided orbit is followed for longer."""
+    size = len(grid.model.states)
+    plan = Plan(skip, n, 2 if retry and size <= _MOST_STATES_RETRIED else 0, grid.size <= _MOST_THOROUGH)
+    parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(skip + n))))
+    work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
+    if progress and len(parts) > 1:
+        progress(0, grid.size)
+    with closing(in_order(work, parts, executor) if executor else on_all_cores(work, parts)) as done:
+        for part, block in zip(parts, done, strict=True):
+            fates.put(np.arange(part.start, part.stop), block)
+            fates.points |= {part[lane]: points for lane, points in block.points.items()}
+            if progress:
+                progress(part.stop, grid.size)
+    return fates
+
+
+def fate_of(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:
     period, attractor, spectrum = int(fates.period[lane]), None, fates.lyapunov[:, lane].copy()
     if period:
         parameters = np.array([*setting.values.values()]).reshape(-1, 1)
@@ -51,8 +85,13 @@ def long_run(model: Model, setting: Setting, seconds: float) -> Fate | None:
     parameters = np.array([*setting.values.values()]).reshape(-1, 1)
     plan = Plan(1000, 4000 if rule.size <= 2 else 2000, retries=1, thorough=True)
     try:
-        return _fate(
+        return fate_of(
             model, setting, decide(Block(model, rule, plan, state, parameters, lambda _: setting)), 0
         )
     except Abandoned:
         return None
+
+
+def _classify_block(grid: Grid, plan: Plan, part: range, abandoned: Callable[[], bool] = never) -> Fates:
+    rule = Rule(System.of(grid.model), grid.size * (plan.skip + plan.n) // 4 + 1, abandoned)
+    return decide(Block(grid.model, rule, plan, *lanes_of(grid, part), lambda lane: grid.setting(part[lane])))
