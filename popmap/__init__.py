@@ -1,91 +1,26 @@
-"""Iterate and analyse population models. The names in `__all__` are the whole public API."""
+"""Iterate and analyse population models. The names in `__all__` are the whole public API.
 
+They are listed in `__init__.pyi`, and each is imported on first use, so that `import popmap` is instant.
+"""
+
+import ast
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = [
-    "Classification",
-    "Cobweb",
-    "Comparison",
-    "ComputationError",
-    "Conditions",
-    "Cycles",
-    "Description",
-    "InputError",
-    "Iteration",
-    "Model",
-    "ModelList",
-    "OrbitDiagram",
-    "PhasePortrait",
-    "PopmapError",
-    "Stability",
-    "Thresholds",
-    "bifurcation",
-    "classify",
-    "cobweb",
-    "cycles",
-    "describe",
-    "fit",
-    "iterate",
-    "load_model",
-    "models",
-    "phase",
-    "plot",
-    "render",
-    "save_model",
-    "stability",
-    "thresholds",
-]
 
-# Each name is imported on first use, so that `import popmap` is instant.
 _HOMES = {
-    "errors": ("PopmapError", "InputError", "ComputationError"),
-    "model.model": ("Model",),
-    "model.catalogue": ("load_model",),
-    "commands.models.api": ("models", "ModelList"),
-    "commands.describe.api": ("describe", "Description"),
-    "commands.iterate.api": ("iterate", "Iteration"),
-    "commands.stability.api": ("stability", "Stability"),
-    "commands.stability.symbolic.api": ("Conditions",),
-    "commands.cycles.api": ("cycles", "Cycles"),
-    "commands.classify.api": ("classify", "Classification"),
-    "commands.bifurcation.api": ("bifurcation", "OrbitDiagram"),
-    "commands.thresholds.api": ("thresholds", "Thresholds"),
-    "commands.fit.api": ("fit", "Comparison"),
-    "commands.cobweb.api": ("cobweb", "Cobweb"),
-    "commands.phase.api": ("phase", "PhasePortrait"),
-    "output.formats": ("render",),
-    "output.model_file": ("save_model",),
-    "output.pictures": ("plot",),
+    alias.name: row.module
+    for row in ast.parse(__spec__.loader.get_data(f"{__path__[0]}/__init__.pyi")).body
+    if isinstance(row, ast.ImportFrom)
+    for alias in row.names
 }
+__all__ = list(_HOMES)
 
-if TYPE_CHECKING:
-    from popmap.commands.bifurcation.api import OrbitDiagram, bifurcation
-    from popmap.commands.classify.api import Classification, classify
-    from popmap.commands.cobweb.api import Cobweb, cobweb
-    from popmap.commands.cycles.api import Cycles, cycles
-    from popmap.commands.describe.api import Description, describe
-    from popmap.commands.fit.api import Comparison, fit
-    from popmap.commands.iterate.api import Iteration, iterate
-    from popmap.commands.models.api import ModelList, models
-    from popmap.commands.phase.api import PhasePortrait, phase
-    from popmap.commands.stability.api import Stability, stability
-    from popmap.commands.stability.symbolic.api import Conditions
-    from popmap.commands.thresholds.api import Thresholds, thresholds
-    from popmap.errors import ComputationError, InputError, PopmapError
-    from popmap.model.catalogue import load_model
-    from popmap.model.model import Model
-    from popmap.output.formats import render
-    from popmap.output.model_file import save_model
-    from popmap.output.pictures import plot
-else:
 
-    def __getattr__(name: str) -> Any:
-        for home, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(f"popmap.{home}"), name)
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
         raise AttributeError(f"module 'popmap' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

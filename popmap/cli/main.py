@@ -11,10 +11,7 @@ import popmap
 from popmap.cli.emit import say
 from popmap.errors import InputError, PopmapError, quoted, suggestion
 
-COMMANDS = (
-    *("models", "describe", "iterate", "stability", "cycles", "classify"),
-    *("bifurcation", "thresholds", "fit", "cobweb", "phase"),
-)
+COMMANDS = tuple(name for name, home in popmap._HOMES.items() if home == f"popmap.commands.{name}.api")
 _INTERRUPTED = 130
 
 

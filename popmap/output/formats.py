@@ -1,11 +1,9 @@
 """Writes any record in any format."""
 
-import io
 from importlib import import_module
 from typing import Any, TextIO
 
 from popmap.errors import InputError
-from popmap.output.record import Record
 
 FORMATS = ("table", "csv", "tsv", "json", "markdown", "latex")
 ENDINGS = {".txt": "table", ".csv": "csv", ".tsv": "tsv", ".json": "json", ".md": "markdown", ".tex": "latex"}
@@ -21,8 +19,13 @@ def require_room(size: int, what: str) -> None:
         )
 
 
+def beside(record: object, module: str) -> str:
+    """The full name of a module in the folder of the record's command."""
+    return f"{type(record).__module__.rpartition('.')[0]}.{module}"
+
+
 def write(record: Any, out: TextIO, format: str, digits: int | None = None) -> None:
-    view = import_module(f"popmap.commands.{record.view}.view")
+    view = import_module(beside(record, "view"))
     if format in ("csv", "tsv"):
         from popmap.output.delimited import write_delimited
 
@@ -47,12 +50,3 @@ def write(record: Any, out: TextIO, format: str, digits: int | None = None) -> N
 def _document(view: Any, record: Any, short: bool) -> Any:
     """On a screen, a view that has a `summary` shows that in place of every row."""
     return getattr(view, "summary", view.document)(record) if short else view.document(record)
-
-
-def render(record: Any, format: str = "table", *, digits: int | None = None) -> str:
-    """Return a result as text: table, csv, tsv, json, markdown, latex or html."""
-    if not isinstance(record, Record):
-        raise InputError(f"render takes the whole result of an analysis, not a {type(record).__name__}.")
-    out = io.StringIO()
-    write(record, out, format, digits)
-    return out.getvalue()

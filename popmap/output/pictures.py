@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from popmap.errors import InputError, quoted
 from popmap.output.files import check_writable, replacing
+from popmap.output.formats import beside
 from popmap.output.record import Record
 
 if TYPE_CHECKING:
@@ -36,12 +37,11 @@ def picture_of(record: Record, short: bool = False) -> Picture:
         raise InputError(
             f"plot draws a result, such as that of popmap.iterate(...), not a {type(record).__name__}."
         )
-    module = f"popmap.commands.{record.view}.figure"
+    module = beside(record, "figure")
     if not find_spec(module):
         raise InputError(
             "This result has no picture, since it holds no numbers to draw. To see where the behaviour "
-            "changes "
-            "with a parameter, give it a range: popmap thresholds MODEL --NAME FIRST:LAST --plot"
+            "changes with a parameter, give it a range: popmap thresholds MODEL --NAME FIRST:LAST --plot"
         )
     import numpy as np
 

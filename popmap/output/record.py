@@ -1,25 +1,24 @@
 """What every analysis returns, and the checks on options that they share."""
 
+import io
 from collections.abc import Sequence
-from typing import ClassVar, TypeVar
+from typing import Any, TypeVar
 
-import popmap
 from popmap.errors import InputError
+from popmap.output.formats import write
 
 T = TypeVar("T")
 MOST_TILES = 4  # the settings, evenly chosen, to which a picture gives a panel each
 
 
 class Record:
-    """A frozen result. `popmap.render` gives it in any format, and a notebook shows it as tables."""
-
-    view: ClassVar[str]  # the module in output/views, and in output/figures, that draws it
+    """A frozen result. The `view.py` beside its class gives it in any format, and `figure.py` draws it."""
 
     def _repr_html_(self) -> str:
-        return popmap.render(self, "html")
+        return render(self, "html")
 
     def __str__(self) -> str:
-        return popmap.render(self, "table")
+        return render(self, "table")
 
 
 def only(results: Sequence[T]) -> T:
@@ -27,3 +26,12 @@ def only(results: Sequence[T]) -> T:
     if len(results) > 1:
         raise InputError("With a list or range of values there are several results. Read them from .results.")
     return results[0]
+
+
+def render(record: Any, format: str = "table", *, digits: int | None = None) -> str:
+    """Return a result as text: table, csv, tsv, json, markdown, latex or html."""
+    if not isinstance(record, Record):
+        raise InputError(f"render takes the whole result of an analysis, not a {type(record).__name__}.")
+    out = io.StringIO()
+    write(record, out, format, digits)
+    return out.getvalue()

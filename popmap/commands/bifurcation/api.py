@@ -108,7 +108,6 @@ def _all_pieces(grid: Grid, skip: int, n: int, part: range) -> list[Piece]:
 class OrbitDiagram(Record):
     """Steps `skip + 1` to `skip + n` for each value. They are computed when `states` or `pieces` is used."""
 
-    view = "bifurcation"
     grid: Grid
     parameter: str
     skip: int

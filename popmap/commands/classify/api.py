@@ -63,7 +63,6 @@ class _Results(Sequence[Fate]):
 class Classification(Record):
     """One `Fate` for each combination of values. The arrays have an axis for each value that varies."""
 
-    view = "classify"
     grid: Grid
     skip: int
     n: int

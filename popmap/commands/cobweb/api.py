@@ -27,7 +27,6 @@ from popmap.output.record import Record
 class Cobweb(Record):
     """One staircase for each combination of values, and the equilibria at each setting of the parameters."""
 
-    view = "cobweb"
     orbits: Runs
     equilibria: tuple[Equilibria, ...]
 

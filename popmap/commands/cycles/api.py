@@ -36,7 +36,6 @@ _SHARE_FOR_SYSTEMS = 0.3  # of the time limit: a proof for several states comes 
 class Cycles(Record):
     """One result for each combination of values. With only one, its fields can be read from here too."""
 
-    view = "cycles"
     grid: Grid
     periods: tuple[int, ...]
     results: tuple[PeriodicOrbits, ...]

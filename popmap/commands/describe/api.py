@@ -35,7 +35,6 @@ _MOST_SETTINGS = 50
 class Description(Record):
     """One result for each combination of values. With only one, its findings can be read from here too."""
 
-    view = "describe"
     grid: Grid
     derivative: Any  # f' for one state; otherwise the Jacobian, as rows
     results: tuple[Profile, ...]

@@ -28,7 +28,6 @@ _MOST_REPLICATES = 100_000
 class Comparison(Record):
     """Models fitted to the same counts, best AICc first."""
 
-    view = "fit"
     census: Census
     method: str
     error: str

@@ -31,8 +31,6 @@ _MOST_MARKED = 8
 class Iteration(Runs, Record):
     """One run for each combination of values. Nothing is computed until `runs` is read."""
 
-    view = "iterate"
-
     @cached_property
     def samples(self) -> list[Sample]:
         """The runs for a picture. A flow has rows between those asked for, so that it shows as a curve."""

@@ -12,7 +12,6 @@ from popmap.output.record import Record
 class ModelList(Record):
     """Every model that can be named, with later files' models in place of those that they hide."""
 
-    view = "models"
     models: tuple[Model, ...]
     notes: tuple[Note, ...]
 

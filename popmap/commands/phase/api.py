@@ -45,7 +45,6 @@ class PhasePortrait(Record):
     `grid` holds the values as they were given; `orbits.grid` adds the starts that were chosen.
     """
 
-    view = "phase"
     grid: Grid
     axes: tuple[str, ...]
     orbits: Runs

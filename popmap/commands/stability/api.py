@@ -28,7 +28,6 @@ _MOST_SETTINGS, _MOST_LONG_RUNS = 20_000, 25
 class Stability(Record):
     """One result for each combination of values. With only one, its fields can be read from here too."""
 
-    view = "stability"
     grid: Grid
     results: tuple[Equilibria, ...]
     derivative: tuple[tuple[Any, ...], ...] | None  # the Jacobian, as sympy expressions

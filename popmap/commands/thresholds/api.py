@@ -37,7 +37,6 @@ _REMARKS = {
 class Thresholds(Record):
     """The thresholds in ascending order, and the branches of equilibria and cycles that were followed."""
 
-    view = "thresholds"
     grid: Grid
     parameter: str
     low: float

@@ -22,7 +22,6 @@ _MOST_SETTINGS = 1000
 class Conditions(Record):
     """One derivation in `results` for each combination of the given values."""
 
-    view = "stability.symbolic"
     grid: Grid
     results: tuple[Derivation, ...]
     explain: bool
