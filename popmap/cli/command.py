@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import popmap
 from popmap.errors import InputError, PopmapError, suggestion
 from popmap.model.catalogue import Catalogue
 from popmap.model.grid import UnknownValueError, value_flags
@@ -120,6 +122,9 @@ class ModelCommand(click.Command):
         return model, rows
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        # An option has no default of its own. The library's is used, and shown here.
+        parameters = inspect.signature(getattr(popmap, str(self.name))).parameters
+        ctx.default_map = {key: p.default for key, p in parameters.items() if type(p.default) in (int, str)}
         model, rows = self._model_flags(ctx)
         with formatter.section(f"Values for {model.name}" if model else "Values"):
             if model:

@@ -119,7 +119,7 @@ def emit(
     format = _choose_format(asked, output, prose)
     if output:
         check_writable(output)
-    record = analysis(*args, **options)
+    record = analysis(*args, **{key: value for key, value in options.items() if value is not None})
     # The picture comes first, since a pipe that closes early ends the command.
     if file or in_characters:
         _draw(record, file, in_characters)

@@ -53,12 +53,7 @@ value_options = together(
     models_option,
 )
 time_limit_option = click.option(
-    "--time-limit",
-    type=float,
-    default=10,
-    show_default=True,
-    metavar="SECONDS",
-    help="Report what is known by then.",
+    "--time-limit", type=float, show_default=True, metavar="SECONDS", help="Report what is known by then."
 )
 output_options = together(
     click.option(

@@ -10,7 +10,6 @@ import io
 import json
 import shlex
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
 
 import click
@@ -121,7 +120,7 @@ def _attributes(value, path):
             yield from _attributes(item, f"{path}[]")
     elif dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value)]
-        names += dict(inspect.getmembers(type(value), lambda x: isinstance(x, property | cached_property)))
+        names += dict(inspect.getmembers(type(value), lambda x: not callable(x) and hasattr(x, "__get__")))
         for name in (name for name in names if not name.startswith("_")):
             yield f"{path}.{name}"
             if name not in _OPAQUE and not isinstance(value, popmap.Model):

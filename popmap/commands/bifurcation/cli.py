@@ -11,10 +11,8 @@ from popmap.cli.options import COUNT, picture_options, value_options
 
 @click.command("bifurcation", cls=ModelCommand)
 @model_argument
-@click.option(
-    "-n", type=COUNT, default=200, show_default=True, metavar="POINTS", help="Points kept for each value."
-)
-@click.option("--skip", type=COUNT, default=2000, show_default=True, metavar="N", help="Take N steps first.")
+@click.option("-n", type=COUNT, show_default=True, metavar="POINTS", help="Points kept for each value.")
+@click.option("--skip", type=COUNT, show_default=True, metavar="N", help="Take N steps first.")
 @value_options
 @picture_options
 def command(model: str, **options: Any) -> None:

@@ -16,7 +16,7 @@ from popmap.cli.options import COUNT, picture_options, value_options
     metavar="STEPS",
     help="Steps over which to measure.  [default: 100000, or 4000 in a sweep; more if undecided]",
 )
-@click.option("--skip", type=COUNT, default=1000, show_default=True, metavar="N", help="Take N steps first.")
+@click.option("--skip", type=COUNT, show_default=True, metavar="N", help="Take N steps first.")
 @value_options
 @picture_options
 def command(model: str, **options: Any) -> None:

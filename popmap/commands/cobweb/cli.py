@@ -10,8 +10,8 @@ from popmap.cli.options import COUNT, picture_options, time_limit_option, value_
 
 @click.command("cobweb", cls=ModelCommand)
 @model_argument
-@click.option("-n", type=COUNT, default=30, show_default=True, metavar="STEPS", help="Steps to draw.")
-@click.option("--skip", type=COUNT, default=0, metavar="N", help="Take N steps first, and leave them out.")
+@click.option("-n", type=COUNT, show_default=True, metavar="STEPS", help="Steps to draw.")
+@click.option("--skip", type=COUNT, metavar="N", help="Take N steps first, and leave them out.")
 @time_limit_option
 @value_options
 @picture_options

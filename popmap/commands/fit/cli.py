@@ -21,8 +21,8 @@ def _complete(ctx: click.Context, parameter: click.Parameter, incomplete: str) -
     return [CompletionItem(name) for name in models] or [CompletionItem(incomplete, type="file")]
 
 
-def _choice(flag: str, choices: tuple[str, ...], help: str, default: str | None = None) -> Any:
-    return click.option(flag, type=click.Choice(choices, case_sensitive=False), default=default, help=help)
+def _choice(flag: str, choices: tuple[str, ...], help: str) -> Any:
+    return click.option(flag, type=click.Choice(choices, case_sensitive=False), show_default=True, help=help)
 
 
 _column_options = together(
@@ -55,9 +55,9 @@ _file_options = together(
     ("step", "trajectory"),
     "Predict each count from the last, or all from a fitted start.  [default: step; for a flow, trajectory]",
 )
-@_choice("--error", ("additive", "log"), "Fit the counts or their logs.  [default: additive]", "additive")
+@_choice("--error", ("additive", "log"), "Fit the counts or their logs.")
 @click.option("--bootstrap", type=COUNT, metavar="N", help="Replicates; 0 for none.  [default: 200]")
-@click.option("--seed", type=COUNT, default=0, show_default=True, metavar="N", help="For the bootstrap.")
+@click.option("--seed", type=COUNT, show_default=True, metavar="N", help="For the bootstrap.")
 @click.option(
     "--save", type=click.Path(path_type=Path), metavar="FILE", help="Add the best fit to a model file."
 )

@@ -11,16 +11,9 @@ from popmap.cli.options import COUNT, picture_options, value_options
 @click.command("iterate", cls=ModelCommand)
 @model_argument
 @click.option(
-    "-n",
-    type=COUNT,
-    default=20,
-    show_default=True,
-    metavar="STEPS",
-    help="Steps; for a flow, equal intervals.",
+    "-n", type=COUNT, show_default=True, metavar="STEPS", help="Steps; for a flow, equal intervals."
 )
-@click.option(
-    "--skip", type=COUNT, default=0, metavar="N", help="Take N steps first, and leave out their rows."
-)
+@click.option("--skip", type=COUNT, metavar="N", help="Take N steps first, and leave out their rows.")
 @click.option("--until", metavar="T", help="For a flow, the time to run to.  [default: 10]")
 @click.option(
     "--exact", is_flag=True, help="The true orbit of the numbers as typed, free of rounding errors."
@@ -28,7 +21,6 @@ from popmap.cli.options import COUNT, picture_options, value_options
 @click.option(
     "--time-limit",
     type=float,
-    default=10,
     show_default=True,
     metavar="SECONDS",
     help="The time allowed for each --exact run.",

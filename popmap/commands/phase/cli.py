@@ -16,7 +16,7 @@ from popmap.cli.options import COUNT, picture_options, time_limit_option, value_
     metavar="STEPS",
     help="Steps; for a flow, equal intervals.  [default: 1000; 200 on a line; 4000 for a larger flow]",
 )
-@click.option("--skip", type=COUNT, default=0, metavar="N", help="Take N steps first, and leave them out.")
+@click.option("--skip", type=COUNT, metavar="N", help="Take N steps first, and leave them out.")
 @click.option(
     "--until", metavar="T", help="For a flow, the time to run to.  [default: chosen from its rates]"
 )

@@ -11,12 +11,7 @@ from popmap.cli.options import COUNT, picture_options, time_limit_option, value_
 @click.command("thresholds", cls=ModelCommand)
 @model_argument
 @click.option(
-    "--max-period",
-    type=COUNT,
-    default=4,
-    show_default=True,
-    metavar="P",
-    help="Follow cycles up to period P.",
+    "--max-period", type=COUNT, show_default=True, metavar="P", help="Follow cycles up to period P."
 )
 @time_limit_option
 @value_options

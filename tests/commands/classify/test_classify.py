@@ -301,7 +301,7 @@ def test_long_run_imports_nothing_slow():
         "import sys; from popmap.dynamics.attractors.sweep import long_run;"
         "from popmap.model.grid import prepare; g = prepare('henon', {});"
         "print(long_run(g.model, g.setting(), 1000).regime, {'scipy', 'sympy', 'llvmlite'} & "
-        "set(sys.sweeps))"
+        "set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["chaos", "set()"]
 
