@@ -37,16 +37,11 @@ def write(record: Any, out: TextIO, format: str, digits: int | None = None) -> N
     elif format == "table":
         from popmap.output.terminal import write_terminal
 
-        write_terminal(_document(view, record, short=True), out, digits)
+        write_terminal(list(view.document(record, True)), out, digits)
     elif format in ("markdown", "latex", "html"):
         from popmap.output.markup import Html, Latex, Markdown
 
         markup = {"markdown": Markdown, "latex": Latex, "html": Html}[format]
-        markup(digits).write(_document(view, record, short=format == "html"), out)  # type: ignore[abstract]
+        markup(digits).write(list(view.document(record, format == "html")), out)  # type: ignore[abstract]
     else:
         raise InputError(f"There is no format {format!r}. Choose from {', '.join(FORMATS)} or html.")
-
-
-def _document(view: Any, record: Any, short: bool) -> Any:
-    """On a screen, a view that has a `summary` shows that in place of every row."""
-    return getattr(view, "summary", view.document)(record) if short else view.document(record)

@@ -32,7 +32,6 @@ def check_picture_path(path: Path) -> None:
 
 
 def picture_of(record: Record, short: bool = False) -> Picture:
-    """For a terminal, `short` takes a figure's `summary` where it has one."""
     if not isinstance(record, Record):
         raise InputError(
             f"plot draws a result, such as that of popmap.iterate(...), not a {type(record).__name__}."
@@ -47,8 +46,7 @@ def picture_of(record: Record, short: bool = False) -> Picture:
 
     # Poles, overflows and undefined values are expected, and each figure leaves them out.
     with np.errstate(all="ignore"):
-        figure = import_module(module)
-        return (getattr(figure, "summary", figure.picture) if short else figure.picture)(record)
+        return import_module(module).picture(record, short)
 
 
 def plot(record: Record, path: str | os.PathLike[str] | None = None) -> Figure:

@@ -22,8 +22,8 @@ def _orbits(found: Histogram, x: Scale, y: Scale) -> Layer:
     return Points(found.values[columns], y.value((rows + 0.5) / len(found.counts)), Style(shape=shape))
 
 
-def _picture(record: OrbitDiagram, most: int) -> Picture:
-    found, remarks, panels = histograms(record, most), list[str](), list[Panel]()
+def picture(record: OrbitDiagram, short: bool) -> Picture:
+    found, remarks, panels = histograms(record, 1 if short else _MOST_STATES), list[str](), list[Panel]()
     dense = found[0].even and len(found[0].values) >= _FEWEST_COLUMNS
     x = fitted(record.parameter, found[0].span, 0 if dense else 0.03)
     for variable, each in zip(record.grid.model.variables, found, strict=False):
@@ -43,11 +43,3 @@ def _picture(record: OrbitDiagram, most: int) -> Picture:
     curves = record.lyapunov_curves
     panels.append(lyapunov_panel(x, curves, [""] * len(curves)))
     return titled(record.grid, [panels], remarks, swept=[record.parameter])
-
-
-def picture(record: OrbitDiagram) -> Picture:
-    return _picture(record, _MOST_STATES)
-
-
-def summary(record: OrbitDiagram) -> Picture:
-    return _picture(record, 1)

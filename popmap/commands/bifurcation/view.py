@@ -10,7 +10,7 @@ from popmap.engine.sweep import values_at
 from popmap.output.cells import telling_digits
 from popmap.output.document import Block, Cell, Chunk, Paragraph, Stream, Table
 from popmap.output.formats import require_room
-from popmap.output.tables.model import introduction, model_data
+from popmap.output.tables.settings import introduction, model_data
 
 _ROWS_AT_ONCE = 16384
 _SAMPLES = 21
@@ -49,16 +49,17 @@ def data(record: OrbitDiagram) -> dict[str, Any]:
     return {**model_data(record.grid.model), **options, "results": results}
 
 
-def document(record: OrbitDiagram) -> list[Block]:
+def document(record: OrbitDiagram, short: bool) -> list[Block]:
     require_room(record.size, "a table")
+    if short:
+        return _summary(record)
     stream = rows(record)
     table = [[*chunk.lead, *row] for chunk in stream.chunks for row in zip(*chunk.columns, strict=True)]
     return [*introduction(record.grid), Table(stream.columns, table)]
 
 
-def summary(record: OrbitDiagram) -> list[Block]:
+def _summary(record: OrbitDiagram) -> list[Block]:
     """For some of the values: how many different points there are, and between which bounds."""
-    require_room(record.size, "a table")
     grid, flags = record.grid, _leading(record)
     lanes = np.unique(np.linspace(0, grid.size - 1, _SAMPLES).round().astype(int))
     values, table = values_at(grid, flags, lanes), list[list[Cell]]()

@@ -114,7 +114,7 @@ def _destinations(record: Classification, flag: str) -> Panel:
     return Panel(_cells(flag, starts), fitted(f"{variable} in the long run", ends), [points])
 
 
-def picture(record: Classification) -> Picture:
+def picture(record: Classification, short: bool) -> Picture:
     if not record.grid.varying:
         return _orbit(record)
     axes, remarks = record.axes, list[str]()

@@ -13,7 +13,7 @@ from popmap.output.cells import readable_number, telling_digits
 from popmap.output.document import Block, Cell, Chunk, Paragraph, Phrase, Stream, Table
 from popmap.output.formats import require_room
 from popmap.output.tables.fates import fate_data, fate_phrase
-from popmap.output.tables.model import introduction, left_out, model_data
+from popmap.output.tables.settings import introduction, left_out, model_data
 
 _WHOLE_TABLE = 40
 _MOST_POINTS = 32
@@ -126,17 +126,14 @@ def _tally(record: Classification) -> Table:
     return Table(["regime", "count", *(f"{flag} within" for flag in grid.varying)], table)
 
 
-def document(record: Classification) -> list[Block]:
-    require_room(record.grid.size * _NUMBERS_A_RESULT, "a table")
-    return [
-        *introduction(record.grid),
-        *([_each(record)] if record.grid.varying else _one(record.results[0])),
-    ]
-
-
-def summary(record: Classification) -> list[Block]:
+def document(record: Classification, short: bool) -> list[Block]:
     grid = record.grid
-    if grid.size <= _WHOLE_TABLE:
-        return document(record)
-    starts_only = set(grid.varying).isdisjoint(grid.model.parameter_names)
-    return [*introduction(grid), _attractors(record) if starts_only else _tally(record), left_out(grid.size)]
+    if short and grid.size > _WHOLE_TABLE:
+        starts_only = set(grid.varying).isdisjoint(grid.model.parameter_names)
+        return [
+            *introduction(grid),
+            _attractors(record) if starts_only else _tally(record),
+            *left_out(grid.size, 0),
+        ]
+    require_room(grid.size * _NUMBERS_A_RESULT, "a table")
+    return [*introduction(grid), *([_each(record)] if grid.varying else _one(record.results[0]))]

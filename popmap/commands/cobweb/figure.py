@@ -70,7 +70,7 @@ def _panel(record: Cobweb, index: int, title: str, remarks: list[str]) -> Panel:
     return with_layers(panel, layers, title)
 
 
-def picture(record: Cobweb) -> Picture:
+def picture(record: Cobweb, short: bool) -> Picture:
     remarks: list[str] = []
     chosen = tiles([each.parameters for each in record.equilibria], remarks)
     panels = [_panel(record, place, title, remarks) for place, title in chosen]

@@ -6,16 +6,16 @@ from typing import Any
 from popmap.commands.cobweb.api import Cobweb, corners_of
 from popmap.output.document import Block, Chunk, Stream, Table
 from popmap.output.formats import require_room
-from popmap.output.tables import runs as iterate
+from popmap.output.tables import runs
 from popmap.output.tables.equilibria import equilibria_blocks, equilibria_data
-from popmap.output.tables.model import introduction, left_out
+from popmap.output.tables.settings import introduction, left_out
 
 _MOST_SHOWN = 101
 
 
 def data(record: Cobweb) -> dict[str, Any]:
     require_room(5 * record.orbits.size, "JSON")
-    found = iterate.data(record.orbits)
+    found = runs.data(record.orbits)
     for run, corners in zip(found["runs"], record.corners, strict=True):
         run["corners"] = corners.tolist()
     return {**found, "equilibria": equilibria_data(record.equilibria)}
@@ -35,10 +35,12 @@ def rows(record: Cobweb) -> Stream:
     return Stream([*record.grid.varying, variable, following], chunks())
 
 
-def _blocks(record: Cobweb, most: float) -> list[Block]:
+def document(record: Cobweb, short: bool) -> list[Block]:
+    if not short:
+        require_room(4 * record.orbits.size, "a table")
     stream, table, count = rows(record), list[list[float]](), 0
     for chunk in stream.chunks:
-        room = int(min(most - len(table), len(chunk.columns[0])))
+        room = _MOST_SHOWN - len(table) if short else None
         table += [
             [*chunk.lead, *row] for row in zip(*(each[:room].tolist() for each in chunk.columns), strict=True)
         ]
@@ -47,14 +49,5 @@ def _blocks(record: Cobweb, most: float) -> list[Block]:
         *introduction(record.grid),
         *equilibria_blocks(record.grid, record.equilibria),
         Table(stream.columns, table),
-        *([left_out(count - len(table), "more corners")] if count > len(table) else []),
+        *left_out(count, len(table), "more corners"),
     ]
-
-
-def document(record: Cobweb) -> list[Block]:
-    require_room(4 * record.orbits.size, "a table")
-    return _blocks(record, float("inf"))
-
-
-def summary(record: Cobweb) -> list[Block]:
-    return _blocks(record, _MOST_SHOWN)

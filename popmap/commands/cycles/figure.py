@@ -90,7 +90,7 @@ def _plane_panel(model: Model, found: PeriodicOrbits, periods: Sequence[int], re
     return Panel(x, y, [*layers, *_marks(found.cycles, points, periods)], square=True)
 
 
-def _picture(record: Cycles, most: int) -> Picture:
+def picture(record: Cycles, short: bool) -> Picture:
     model, remarks, panels = record.grid.model, list[str](), list[Panel]()
     settings = tiles([each.parameters for each in record.results], remarks)
     chosen = [(found, title) for found, (_, title) in zip(record.pictured, settings, strict=True)]
@@ -110,7 +110,7 @@ def _picture(record: Cycles, most: int) -> Picture:
                     [c.period for c in ranked] + [c.period for c in found.continua] or record.periods[-1:]
                 )
             )
-            drawn = sorted(every[: most if len(chosen) == 1 else 1])
+            drawn = sorted(every[: 1 if short or len(chosen) > 1 else MOST_TILES])
             if left := sorted(each for each in every if all(period % each for period in drawn)):
                 remarks.append(f"Cycles of {named_periods(left)} are not drawn; choose one with --period.")
             own = [_iterate_panel(model, found, period, periods, remarks) for period in drawn]
@@ -120,11 +120,3 @@ def _picture(record: Cycles, most: int) -> Picture:
         remarks += [f"There is a continuum of cycles of period {each.period}." for each in found.continua]
         remarks += ["There may be more cycles than are shown."] * bool(found.unproved)
     return titled(record.grid, tiled(panels), remarks)
-
-
-def picture(record: Cycles) -> Picture:
-    return _picture(record, MOST_TILES)
-
-
-def summary(record: Cycles) -> Picture:
-    return _picture(record, 1)

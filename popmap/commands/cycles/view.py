@@ -8,7 +8,7 @@ from popmap.dynamics.cycles.records import Cycle, CycleContinuum, PeriodicOrbits
 from popmap.output.cells import telling_digits
 from popmap.output.document import GAP, Block, Cell, Paragraph, Phrase, Table, assignments, joined
 from popmap.output.tables.equilibria import eigenvalue_cell
-from popmap.output.tables.model import introduction, left_out, model_data
+from popmap.output.tables.settings import introduction, left_out, model_data
 
 _MOST_ROWS, _MOST_POINTS, _MOST_SENTENCES = 40, 8, 6
 
@@ -145,14 +145,14 @@ def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Para
         yield Paragraph(words.format(named_periods(periods)), strong=True)
 
 
-def _blocks(record: Cycles, most_rows: int | None, most_points: int | None) -> Iterator[Block]:
+def document(record: Cycles, short: bool) -> Iterator[Block]:
+    most_rows, most_points = (_MOST_ROWS, _MOST_POINTS) if short else (None, None)
     pairs = [(setting.varying, result) for setting, result in zip(record.grid, record.results, strict=True)]
     listed = [(lead, cycle) for lead, result in pairs for cycle in result.cycles]
     yield from introduction(record.grid, starts=False)
     if listed:
         yield _table(record, listed[:most_rows], most_points)
-    if most_rows and listed[most_rows:]:
-        yield left_out(len(listed) - most_rows, "cycles")
+    yield from left_out(len(listed), most_rows, "cycles")
     digits = telling_digits(*zip(*(lead.values() for lead, _ in pairs), strict=True))
 
     def labelled(lead: dict[str, float], said: Paragraph) -> Paragraph:
@@ -167,11 +167,3 @@ def _blocks(record: Cycles, most_rows: int | None, most_points: int | None) -> I
         yield Paragraph("The ", _named(cycle), f" is {cycle.verdict}: {cycle.reason}.")
     for lead, result in pairs if len(pairs) <= _MOST_SENTENCES else ():
         yield from (labelled(lead, each) for each in _conclusion(result, record.periods))
-
-
-def document(record: Cycles) -> list[Block]:
-    return list(_blocks(record, None, None))
-
-
-def summary(record: Cycles) -> list[Block]:
-    return list(_blocks(record, _MOST_ROWS, _MOST_POINTS))

@@ -84,7 +84,7 @@ def _shape_panel(model: Model, found: Equilibria, shape: Shape, title: str, rema
     return with_layers(panel, layers, title)
 
 
-def picture(record: Description) -> Picture:
+def picture(record: Description, short: bool) -> Picture:
     grid, model, remarks = record.grid, record.grid.model, list[str]()
     chosen, panels = tiles([each.parameters for each in record.results], remarks), []
     for (place, title), found in zip(chosen, record.equilibria, strict=True):

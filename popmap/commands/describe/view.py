@@ -25,7 +25,7 @@ from popmap.output.document import (
     assignments,
     joined,
 )
-from popmap.output.tables.model import introduction, model_data
+from popmap.output.tables.settings import introduction, model_data
 
 _MOST_SHOWN_STATES = 6
 
@@ -193,7 +193,7 @@ def _dimensionless(profile: Profile, model: Model) -> Iterator[Block]:
     )
 
 
-def document(record: Description) -> list[Block]:
+def document(record: Description, short: bool) -> list[Block]:
     model, blocks = record.grid.model, [*introduction(record.grid, starts=False), *_model_blocks(record)]
     for setting, profile in zip(record.grid, record.results, strict=True):
         if setting.varying:

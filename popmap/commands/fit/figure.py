@@ -113,9 +113,9 @@ def _residuals(record: Comparison, looks: Looks, column: int, x: Scale, named: b
     return Panel(x, fitted(name, [-size, size], 0.08), [level(x, 0), *layers])
 
 
-def _picture(record: Comparison, most_fits: int, most_states: int) -> Picture:
+def picture(record: Comparison, short: bool) -> Picture:
     census, remarks, looks = record.census, list[str](), list[tuple[Fit, Style, str]]()
-    for fit, style in zip(record.fits[:most_fits], styles.SERIES, strict=False):
+    for fit, style in zip(record.fits[: 3 if short else None], styles.SERIES, strict=False):
         behind = f" (AICc +{fit.delta_aicc:.1f})" if fit.delta_aicc and fit is not record.best else ""
         looks.append(
             (
@@ -139,7 +139,7 @@ def _picture(record: Comparison, most_fits: int, most_states: int) -> Picture:
         left = _rules(census, looks)
         right = [_residuals(record, looks, 1, left.x, named=False)]
     else:
-        columns = counted[:most_states]
+        columns = counted[: 1 if short else _MOST_STATES]
         if len(columns) < len(counted):
             remarks.append(
                 f"{len(columns)} of the {len(counted)} states {'are' if columns[1:] else 'is'} drawn."
@@ -164,11 +164,3 @@ def _picture(record: Comparison, most_fits: int, most_states: int) -> Picture:
     name = "Model" if "=" in best.name else best.name
     title = f"{name} fitted to {os.path.basename(census.source)}: {readable(assignments(best.parameters), 4)}"
     return Picture(title.removesuffix(": "), rules_text(best.model), [[left], right], remarks)
-
-
-def picture(record: Comparison) -> Picture:
-    return _picture(record, len(styles.SERIES), _MOST_STATES)
-
-
-def summary(record: Comparison) -> Picture:
-    return _picture(record, 3, 1)

@@ -18,7 +18,7 @@ from popmap.output.document import (
     joined,
 )
 from popmap.output.tables.equilibria import fixed_point_data, fixed_point_table
-from popmap.output.tables.model import left_side, model_data
+from popmap.output.tables.settings import left_side, model_data
 
 _DETAILED = 3  # up to this many models, a screen shows each in full
 _MOST_ROWS = 12
@@ -224,7 +224,7 @@ def _conclusion(record: Comparison) -> list[Cell]:
     return [*parts[:-1], parts[-1].rstrip()] if parts else []
 
 
-def _blocks(record: Comparison, detailed: tuple[Fit, ...]) -> list[Block]:
+def document(record: Comparison, short: bool) -> list[Block]:
     census = record.census
     what = ", ".join(name for name in census.columns[census.paired :] if name)
     how = (
@@ -242,18 +242,10 @@ def _blocks(record: Comparison, detailed: tuple[Fit, ...]) -> list[Block]:
     if len(record.fits) > 1:
         blocks += _ranking(record)
     blocks += [Paragraph(f"{each.name} could not be fitted. {each.reason}") for each in record.failed]
-    for fit in detailed:
+    for fit in record.fits[:1] if short and len(record.fits) > _DETAILED else record.fits:
         blocks += _details(fit)
         if fit is not record.best:  # the best fit's remarks are among the notes
             blocks += [Paragraph(" ".join(fit.remarks))] if fit.remarks else []
     if conclusion := _conclusion(record):
         blocks.append(Paragraph(*conclusion, strong=True, digits=4))
     return blocks
-
-
-def document(record: Comparison) -> list[Block]:
-    return _blocks(record, record.fits)
-
-
-def summary(record: Comparison) -> list[Block]:
-    return _blocks(record, record.fits if len(record.fits) <= _DETAILED else record.fits[:1])

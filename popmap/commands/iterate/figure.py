@@ -6,7 +6,7 @@ from popmap.output.panels.common import titled
 from popmap.output.panels.series import series_panels
 
 
-def picture(record: Iteration) -> Picture:
+def picture(record: Iteration, short: bool) -> Picture:
     grid, runs, remarks = record.grid, record.samples, list[str]()
     if len(runs) < grid.size:
         remarks.append(f"{len(runs)} of the {grid.size:,} runs are drawn.")

@@ -1,5 +1,5 @@
 """Runs look the same in every command that has them."""
 
-from popmap.output.tables.runs import data, document, rows, summary
+from popmap.output.tables.runs import data, document, rows
 
-__all__ = ["data", "document", "rows", "summary"]
+__all__ = ["data", "document", "rows"]

@@ -6,7 +6,7 @@ from popmap.commands.models.api import ModelList
 from popmap.model.constants import as_float
 from popmap.model.model import Model
 from popmap.output.document import Block, Paragraph, Phrase, Table
-from popmap.output.tables.model import model_data
+from popmap.output.tables.settings import model_data
 
 
 def _defaults(model: Model) -> list[str]:
@@ -44,15 +44,13 @@ def rows(record: ModelList) -> Table:
     )
 
 
-def document(record: ModelList) -> list[Block]:
-    return [rows(record)]
-
-
-def summary(record: ModelList) -> list[Block]:
+def document(record: ModelList, short: bool) -> list[Block]:
     def entry(model: Model) -> Phrase:
         lines = [*map(str, model.equations), ", ".join(_defaults(model)), model.description]
         return Phrase(["\n".join(filter(None, lines))])
 
+    if not short:
+        return [rows(record)]
     table = Table(
         ("name", "equations, defaults and description"), [(m.name, entry(m)) for m in record.models]
     )

@@ -189,7 +189,7 @@ def _unchanged(model: Model, state: str) -> str:
     return f"{at_step(model, variable, lag + 1)} = {at_step(model, variable, lag)}"
 
 
-def picture(record: PhasePortrait) -> Picture:
+def picture(record: PhasePortrait, short: bool) -> Picture:
     model, remarks = record.grid.model, list[str]()
     rows: list[list[Panel]] = []
     for place, title in tiles([each.parameters for each in record.equilibria], remarks):

@@ -37,7 +37,7 @@ def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture
     )
 
 
-def picture(record: Stability) -> Picture:
+def picture(record: Stability, short: bool) -> Picture:
     model, remarks, swept = record.grid.model, list[str](), record.grid.without_starts().varying
     results = list({tuple(each.parameters.values()): each for each in record.results}.values())
     if len(results) > MOST_TILES and len(swept) == 1:

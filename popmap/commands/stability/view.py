@@ -24,7 +24,7 @@ from popmap.output.tables.equilibria import (
     slope_cells,
     slope_columns,
 )
-from popmap.output.tables.model import introduction, left_out, model_data
+from popmap.output.tables.settings import introduction, left_out, model_data
 
 
 def _result_data(result: Equilibria) -> dict[str, Any]:
@@ -83,8 +83,7 @@ def _one(record: Stability, most_rows: int | None) -> Iterator[Block]:
         yield Display("slope", record.derivative[0][0])
     if points:
         yield fixed_point_table(record.grid.model, points[:most_rows])
-    if most_rows and points[most_rows:]:
-        yield left_out(len(points) - most_rows)
+    yield from left_out(len(points), most_rows)
     if len(points) <= _MOST_SENTENCES:
         yield from (sentence(point, point_digits(points), formulas=not single) for point in points)
     yield from map(continuum_sentence, result.continua[:most_rows])
@@ -97,8 +96,7 @@ def _several(record: Stability, most_rows: int | None) -> Iterator[Block]:
     listed = [(point, setting.varying) for setting, result in pairs for point in result.fixed_points]
     if listed:
         yield fixed_point_table(record.grid.model, *map(list, zip(*listed[:most_rows], strict=True)))
-    if most_rows and listed[most_rows:]:
-        yield left_out(len(listed) - most_rows)
+    yield from left_out(len(listed), most_rows)
     unproved = sum(bool(result.reason) for result in record.results)
     region = record.grid.model.domain_text
     regions = {result.region for result in record.results}
@@ -116,18 +114,10 @@ def _several(record: Stability, most_rows: int | None) -> Iterator[Block]:
             )
 
 
-def _blocks(record: Stability, most_rows: int | None) -> list[Block]:
+def document(record: Stability, short: bool) -> list[Block]:
     if record.explain:
         from popmap.commands.stability.worked_solution import worked_solution
 
         return worked_solution(record)
     body = _several if record.grid.varying else _one
-    return [*introduction(record.grid, starts=False), *body(record, most_rows)]
-
-
-def document(record: Stability) -> list[Block]:
-    return _blocks(record, None)
-
-
-def summary(record: Stability) -> list[Block]:
-    return _blocks(record, _MOST_ROWS)
+    return [*introduction(record.grid, starts=False), *body(record, _MOST_ROWS if short else None)]

@@ -10,7 +10,7 @@ from popmap.model.model import Model
 from popmap.model.tree import ZERO, name
 from popmap.output.document import Block, Display, Heading, Paragraph, Phrase, Table, assignments
 from popmap.output.tables.equilibria import continuum_sentence, eigenvalue_cell, place, point_digits, sentence
-from popmap.output.tables.model import introduction
+from popmap.output.tables.settings import introduction
 
 _MOST_POINTS = 12
 

@@ -50,7 +50,7 @@ def _label(threshold: Threshold, digits: int) -> str:
     return f"{orbit}{threshold.type} at {readable_number(threshold.value, digits)}"
 
 
-def _picture(record: Thresholds, short: bool) -> Picture:
+def picture(record: Thresholds, short: bool) -> Picture:
     variables, found, remarks = record.grid.model.variables, record.thresholds, list[str]()
     x, panels = fitted(record.parameter, [record.low, record.high], 0.01), list[Panel]()
     named = sorted(found, key=lambda each: each.period)[:_MOST_LABELS]
@@ -82,11 +82,3 @@ def _picture(record: Thresholds, short: bool) -> Picture:
     if not record.coverage.finished:
         remarks.append("The time limit cut the search short.")
     return titled(record.grid, [panels], remarks, starts=False, swept=[record.parameter])
-
-
-def picture(record: Thresholds) -> Picture:
-    return _picture(record, short=False)
-
-
-def summary(record: Thresholds) -> Picture:
-    return _picture(record, short=True)

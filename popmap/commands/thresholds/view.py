@@ -9,7 +9,7 @@ from popmap.dynamics.cycles.records import named_periods, orbit_name
 from popmap.model.constants import as_float
 from popmap.output.cells import readable_number, telling_digits
 from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments, joined
-from popmap.output.tables.model import equations, left_out, model_data
+from popmap.output.tables.settings import equations, left_out, model_data
 
 _DIGITS, _MOST_ROWS, _MOST_SENTENCES = 11, 40, 8
 _KEYS = ("value", "formula", "type", "period", "criticality", "below", "above", "ratio", "rotation")
@@ -125,8 +125,9 @@ def _cascades(record: Thresholds) -> Iterator[Paragraph]:
         )
 
 
-def _blocks(record: Thresholds, most_rows: int | None) -> Iterator[Block]:
+def document(record: Thresholds, short: bool) -> Iterator[Block]:
     grid, model, found = record.grid, record.grid.model, record.thresholds
+    most_rows = _MOST_ROWS if short else None
     ends = sorted(grid.axes[record.parameter].ends, key=as_float)
     span = f"{record.parameter} from {ends[0]} to {ends[1]}"
     others = [key for key in model.parameter_names if key != record.parameter]
@@ -147,8 +148,7 @@ def _blocks(record: Thresholds, most_rows: int | None) -> Iterator[Block]:
         }
         shown = {key: cells for key, cells in columns.items() if any(cell is not None for cell in cells)}
         yield Table(list(shown), list(zip(*shown.values(), strict=True))[:most_rows], digits)
-    if most_rows and found[most_rows:]:
-        yield left_out(len(found) - most_rows)
+    yield from left_out(len(found), most_rows)
     yield Paragraph(_searched(record))
     yield from _cascades(record)
     met = [each for each in found if "stable" in (each.below, each.above)]
@@ -159,11 +159,3 @@ def _blocks(record: Thresholds, most_rows: int | None) -> Iterator[Block]:
     if not met:
         words = "No stable orbit was found to change" if found else "No threshold was found"
         yield Paragraph(f"{words} for {span}.", strong=True)
-
-
-def document(record: Thresholds) -> list[Block]:
-    return list(_blocks(record, None))
-
-
-def summary(record: Thresholds) -> list[Block]:
-    return list(_blocks(record, _MOST_ROWS))

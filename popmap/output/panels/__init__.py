@@ -1,4 +1,5 @@
-"""The picture of each kind of record. A module here is named by `Record.view`, and defines `picture`.
+"""Panels that several commands share.
 
-Where that would crowd a terminal, a second function, `summary`, gives a picture with less in it.
+A command's `figure.py` defines `picture(record, short)`, which only reads the record. A `short` picture has
+less in it, for a terminal.
 """

@@ -18,7 +18,7 @@ from popmap.output.drawing.picture import Arrows, Line, Panel, Picture, Points, 
 from popmap.output.drawing.styles import GUIDE, Style
 from popmap.output.panels.windows import enclosing
 from popmap.output.record import MOST_TILES
-from popmap.output.tables.model import equations
+from popmap.output.tables.settings import equations
 
 MARKS = {
     "stable": styles.FILLED,

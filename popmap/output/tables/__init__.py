@@ -1,8 +1,8 @@
-"""How each kind of record looks. A module here defines three functions of the record:
+"""Tables and sentences that several commands share.
+
+A command's `view.py` defines three functions of its record:
 
 - `data`: the JSON object, without `notes`;
 - `rows`: one tidy `Table` or `Stream`, for CSV and TSV;
-- `document`: the blocks that people read, for the terminal, Markdown, LaTeX and notebooks.
-
-Where the document can be long, a fourth, `summary`, gives the short form for a screen.
+- `document`: the blocks that people read. They are `short` for a screen, and whole for Markdown and LaTeX.
 """

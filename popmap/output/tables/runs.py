@@ -10,7 +10,7 @@ from popmap.errors import InputError
 from popmap.output.cells import native, readable_number, telling_digits
 from popmap.output.document import GAP, Block, Cell, Chunk, Paragraph, Stream, Table, joined
 from popmap.output.formats import require_room
-from popmap.output.tables.model import introduction, left_out, model_data
+from popmap.output.tables.settings import introduction, left_out, model_data
 
 _WHOLE_TABLE, _HEAD, _TAIL = 101, 20, 20
 _MOST_RUNS = 200
@@ -84,8 +84,10 @@ def _lost_digits(partings: dict[str, int]) -> list[Block]:
     return [Paragraph(opening, *joined(steps), ". For the true ones, add --exact.")] if steps else []
 
 
-def _blocks(record: Runs, short: bool) -> list[Block]:
+def document(record: Runs, short: bool) -> list[Block]:
     grid, variables = record.grid, record.grid.model.variables
+    if not short:
+        require_room(record.size, "a table")
     if grid.size > _MOST_RUNS or record.size > _MOST_STEPS:
         raise InputError(
             f"{grid.size:,} runs of {record.schedule.rows:,} rows are too large for a table (the limits are "
@@ -112,14 +114,5 @@ def _blocks(record: Runs, short: bool) -> list[Block]:
         )
     if cut:
         table.insert(_HEAD, [GAP] * len(columns))
-    ending = [left_out(count - _HEAD - _TAIL)] if cut else []
+    ending = left_out(count, _HEAD + _TAIL if cut else None)
     return [*introduction(grid), Table(columns, table), *_lost_digits(partings), *ending]
-
-
-def document(record: Runs) -> list[Block]:
-    require_room(record.size, "a table")
-    return _blocks(record, short=False)
-
-
-def summary(record: Runs) -> list[Block]:
-    return _blocks(record, short=True)

@@ -27,7 +27,7 @@ from popmap.output.document import (
     Paragraph,
     Table,
 )
-from popmap.output.tables.model import introduction, left_out, model_data
+from popmap.output.tables.settings import introduction, left_out, model_data
 
 
 def _point_data(model: Model, point: SymbolicPoint) -> dict[str, Any]:
@@ -121,7 +121,7 @@ def _result(model: Model, result: Derivation, short: bool) -> Iterator[Block]:
     yield from conclusion(result, short)
 
 
-def _blocks(record: Conditions, short: bool) -> list[Block]:
+def document(record: Conditions, short: bool) -> list[Block]:
     if record.explain:
         from popmap.commands.stability.symbolic.worked_solution import worked_conditions
 
@@ -132,14 +132,4 @@ def _blocks(record: Conditions, short: bool) -> list[Block]:
     )
     for setting, result in zip(record.grid, shown, strict=False):
         blocks += [*setting_heading(setting), *_result(record.grid.model, result, short)]
-    if hidden := len(record.results) - len(shown):
-        blocks.append(left_out(hidden, "settings"))
-    return [*blocks, *borders(record)]
-
-
-def document(record: Conditions) -> list[Block]:
-    return _blocks(record, short=False)
-
-
-def summary(record: Conditions) -> list[Block]:
-    return _blocks(record, short=True)
+    return [*blocks, *left_out(len(record.results), len(shown), "settings"), *borders(record)]

@@ -19,7 +19,7 @@ from popmap.model.model import Model
 from popmap.model.tree import FALSE, ONE, TRUE, ZERO, Expr, all_of, name, number
 from popmap.output.cells import as_tree
 from popmap.output.document import Block, Cell, Display, Heading, Paragraph, Table
-from popmap.output.tables.model import introduction
+from popmap.output.tables.settings import introduction
 
 
 def _where(condition: Expr) -> list[Cell]:

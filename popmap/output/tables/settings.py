@@ -1,5 +1,6 @@
-"""The parts that every view shares: which model, and with which values."""
+"""What every view shares: which model, with which values, and its results setting by setting."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from popmap.model.grid import Grid
@@ -40,5 +41,9 @@ def model_data(model: Model) -> dict[str, Any]:
     return {"model": model.name, "equations": [str(each) for each in model.equations], "domain": domain}
 
 
-def left_out(count: int, what: str = "rows") -> Paragraph:
-    return Paragraph(f"{count:,} {what} are not shown. For all of them, add --format csv or -o FILE.csv.")
+def left_out(total: int, shown: int | None, what: str = "rows") -> Iterator[Paragraph]:
+    """A sentence, if fewer than all were shown."""
+    if shown is not None and shown < total:
+        yield Paragraph(
+            f"{total - shown:,} {what} are not shown. For all of them, add --format csv or -o FILE.csv."
+        )
