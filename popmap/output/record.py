@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from popmap.errors import InputError
 from popmap.output.formats import write
@@ -19,6 +19,16 @@ class Record:
 
     def __str__(self) -> str:
         return render(self, "table")
+
+
+class OfOnlyResult(Generic[T]):
+    """A field of the record's one result, read from the record itself."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, record: Any, _: type | None = None) -> T:
+        return self if record is None else getattr(only(record.results), self._name)  # type: ignore[return-value]
 
 
 def only(results: Sequence[T]) -> T:

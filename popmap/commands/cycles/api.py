@@ -25,7 +25,7 @@ from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, seconds, spread, whole_number
-from popmap.output.record import MOST_TILES, Record, only
+from popmap.output.record import MOST_TILES, OfOnlyResult, Record
 from popmap.workers.tasks import OUT_OF_TIME, Deadline, Outcome, incomplete, within
 
 _MOST_SETTINGS, _UNHEARD = 2000, Ending(OUT_OF_TIME)
@@ -41,21 +41,10 @@ class Cycles(Record):
     results: tuple[PeriodicOrbits, ...]
     notes: tuple[Note, ...]
 
-    @property
-    def cycles(self) -> tuple[Cycle, ...]:
-        return only(self.results).cycles
-
-    @property
-    def continua(self) -> tuple[CycleContinuum, ...]:
-        return only(self.results).continua
-
-    @property
-    def completeness(self) -> str:
-        return only(self.results).completeness
-
-    @property
-    def region(self) -> str:
-        return only(self.results).region
+    cycles = OfOnlyResult[tuple[Cycle, ...]]()
+    continua = OfOnlyResult[tuple[CycleContinuum, ...]]()
+    completeness = OfOnlyResult[str]()
+    region = OfOnlyResult[str]()
 
     @cached_property
     def pictured(self) -> tuple[PeriodicOrbits, ...]:

@@ -8,7 +8,14 @@ from popmap.dynamics.cycles.records import Cycle, CycleContinuum, PeriodicOrbits
 from popmap.output.cells import telling_digits
 from popmap.output.document import GAP, Block, Cell, Paragraph, Phrase, Table, assignments, joined
 from popmap.output.tables.equilibria import eigenvalue_cell
-from popmap.output.tables.settings import introduction, left_out, model_data
+from popmap.output.tables.settings import (
+    at_setting,
+    data_by_setting,
+    introduction,
+    left_out,
+    rows_by_setting,
+    setting_digits,
+)
 
 _MOST_ROWS, _MOST_POINTS, _MOST_SENTENCES = 40, 8, 6
 
@@ -36,29 +43,26 @@ def _result_data(result: PeriodicOrbits) -> dict[str, Any]:
 
 
 def data(record: Cycles) -> dict[str, Any]:
-    head = model_data(record.grid.model) | {"periods": record.periods}
-    results = [_result_data(result) for result in record.results]
-    return head | ({"results": results} if record.grid.varying else results[0])
+    return data_by_setting(record.grid, {"periods": record.periods}, [*map(_result_data, record.results)])
 
 
 def rows(record: Cycles) -> Table:
     """A row for each point. A continuum, or a setting with no cycle, has a row too."""
     model, single = record.grid.model, len(record.grid.model.states) == 1
     own = ["cycle", "period", "n", *model.variables, "multiplier" if single else "eigenvalues", "verdict"]
-    table: list[list[Cell]] = []
-    for setting, result in zip(record.grid, record.results, strict=True):
-        lead, blank = list(setting.varying.values()), [None] * len(own)
+    blank = [None] * len(own)
+
+    def table(result: PeriodicOrbits) -> Iterator[list[Cell]]:
         for number, cycle in enumerate(result.cycles, 1):
             completeness = "searched" if cycle.period in result.unproved else "proved"
             facts = [cycle.multiplier if single else cycle.eigenvalues, cycle.verdict, completeness, None]
-            table += [
-                [*lead, number, cycle.period, n, *point, *facts] for n, point in enumerate(cycle.points)
-            ]
-        for each in result.continua:
-            table.append([*lead, None, each.period, *blank[2:], result.completeness, each.description])
-        if lead and not result.cycles and not result.continua:
-            table.append([*lead, *blank, result.completeness, None])
-    return Table([*record.grid.varying, *own, "completeness", "continuum"], table)
+            yield from ([number, cycle.period, n, *point, *facts] for n, point in enumerate(cycle.points))
+        for continuum in result.continua:
+            yield [None, continuum.period, *blank[2:], result.completeness, continuum.description]
+        if record.grid.varying and not result.cycles and not result.continua:
+            yield [*blank, result.completeness, None]
+
+    return rows_by_setting(record.grid, [*own, "completeness", "continuum"], map(table, record.results))
 
 
 def _digits(cycles: Sequence[Cycle]) -> int:
@@ -93,7 +97,7 @@ def _table(
         ]
         for lead, cycle in listed
     ]
-    leads = telling_digits(*zip(*(lead.values() for lead, _ in listed), strict=True))
+    leads = setting_digits(lead for lead, _ in listed)
     return Table(columns, table, max(leads, _digits([cycle for _, cycle in listed])))
 
 
@@ -153,17 +157,11 @@ def document(record: Cycles, short: bool) -> Iterator[Block]:
     if listed:
         yield _table(record, listed[:most_rows], most_points)
     yield from left_out(len(listed), most_rows, "cycles")
-    digits = telling_digits(*zip(*(lead.values() for lead, _ in pairs), strict=True))
-
-    def labelled(lead: dict[str, float], said: Paragraph) -> Paragraph:
-        return (
-            Paragraph(assignments(lead), ": ", *said.parts, digits=max(digits, said.digits)) if lead else said
-        )
-
+    digits = setting_digits(lead for lead, _ in pairs)
     for lead, result in pairs[:most_rows]:
-        yield from (labelled(lead, _continuum(each)) for each in result.continua)
+        yield from (at_setting(lead, _continuum(each), digits) for each in result.continua)
     yield from _coverage(record)
     for _, cycle in [each for each in listed if not each[1].hyperbolic][:_MOST_SENTENCES]:
         yield Paragraph("The ", _named(cycle), f" is {cycle.verdict}: {cycle.reason}.")
     for lead, result in pairs if len(pairs) <= _MOST_SENTENCES else ():
-        yield from (labelled(lead, each) for each in _conclusion(result, record.periods))
+        yield from (at_setting(lead, each, digits) for each in _conclusion(result, record.periods))

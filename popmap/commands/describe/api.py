@@ -25,7 +25,7 @@ from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, seconds, spread
-from popmap.output.record import MOST_TILES, Record, only
+from popmap.output.record import MOST_TILES, OfOnlyResult, Record, only
 from popmap.workers.tasks import Outcome, Task, incomplete
 
 _MOST_SETTINGS = 50
@@ -40,9 +40,8 @@ class Description(Record):
     results: tuple[Profile, ...]
     notes: tuple[Note, ...]
 
-    @property
-    def shape(self) -> Shape | None:
-        return only(self.results).shape
+    shape = OfOnlyResult[Shape | None]()
+    dimensionless = OfOnlyResult[Dimensionless | None]()
 
     @property
     def competition(self) -> str | None:
@@ -60,10 +59,6 @@ class Description(Record):
         """t in terms of x and the start."""
         found = only(self.results).implicit
         return found and found.formula
-
-    @property
-    def dimensionless(self) -> Dimensionless | None:
-        return only(self.results).dimensionless
 
     @cached_property
     def equilibria(self) -> tuple[Equilibria, ...]:

@@ -22,10 +22,9 @@ from popmap.output.document import (
     Paragraph,
     Phrase,
     Table,
-    assignments,
     joined,
 )
-from popmap.output.tables.settings import introduction, model_data
+from popmap.output.tables.settings import data_by_setting, introduction, rows_by_setting, setting_heading
 
 _MOST_SHOWN_STATES = 6
 
@@ -59,9 +58,8 @@ def _exponent(exponent: Any) -> float | None:
 
 
 def data(record: Description) -> dict[str, Any]:
-    model, results = record.grid.model, [_profile_data(each) for each in record.results]
-    head = model_data(model) | {"assume": model.assumptions, "derivative": record.derivative}
-    return head | ({"results": results} if record.grid.varying else results[0])
+    head = {"assume": record.grid.model.assumptions, "derivative": record.derivative}
+    return data_by_setting(record.grid, head, [*map(_profile_data, record.results)])
 
 
 def _profile_rows(profile: Profile, model: Model, derivative: Any) -> Iterator[tuple[Cell, ...]]:
@@ -93,12 +91,8 @@ def _profile_rows(profile: Profile, model: Model, derivative: Any) -> Iterator[t
 
 
 def rows(record: Description) -> Table:
-    table = [
-        (*setting.varying.values(), *row)
-        for setting, profile in zip(record.grid, record.results, strict=True)
-        for row in _profile_rows(profile, record.grid.model, record.derivative)
-    ]
-    return Table([*record.grid.varying, "property", "name", "x", "value", "formula"], table)
+    tables = (_profile_rows(profile, record.grid.model, record.derivative) for profile in record.results)
+    return rows_by_setting(record.grid, ["property", "name", "x", "value", "formula"], tables)
 
 
 def _model_blocks(record: Description) -> Iterator[Block]:
@@ -196,8 +190,7 @@ def _dimensionless(profile: Profile, model: Model) -> Iterator[Block]:
 def document(record: Description, short: bool) -> list[Block]:
     model, blocks = record.grid.model, [*introduction(record.grid, starts=False), *_model_blocks(record)]
     for setting, profile in zip(record.grid, record.results, strict=True):
-        if setting.varying:
-            blocks.append(Paragraph("With ", assignments(setting.varying), ":", strong=True))
+        blocks += setting_heading(setting)
         if profile.shape:
             blocks += shape_blocks(profile.shape, model.states[0])
         if profile.shape and not model.continuous:

@@ -14,7 +14,7 @@ from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, seconds
-from popmap.output.record import Record, only
+from popmap.output.record import OfOnlyResult, Record
 from popmap.workers.tasks import Deadline
 
 if TYPE_CHECKING:
@@ -34,25 +34,11 @@ class Stability(Record):
     explain: bool
     notes: tuple[Note, ...]
 
-    @property
-    def fixed_points(self) -> tuple[FixedPoint, ...]:
-        return only(self.results).fixed_points
-
-    @property
-    def continua(self) -> tuple[Continuum, ...]:
-        return only(self.results).continua
-
-    @property
-    def outside_domain(self) -> tuple[FixedPoint, ...]:
-        return only(self.results).outside_domain
-
-    @property
-    def completeness(self) -> str:
-        return only(self.results).completeness
-
-    @property
-    def region(self) -> str:
-        return only(self.results).region
+    fixed_points = OfOnlyResult[tuple[FixedPoint, ...]]()
+    continua = OfOnlyResult[tuple[Continuum, ...]]()
+    outside_domain = OfOnlyResult[tuple[FixedPoint, ...]]()
+    completeness = OfOnlyResult[str]()
+    region = OfOnlyResult[str]()
 
 
 @overload

@@ -17,6 +17,7 @@ from popmap.output.tables.equilibria import (
     place,
     point_digits,
 )
+from popmap.output.tables.fates import fate_phrase
 
 _MOST_SENTENCES, _MOST_ROWS = 6, 60
 
@@ -37,8 +38,6 @@ def coverage(result: Equilibria) -> Paragraph:
 def _instead(result: Equilibria, setting: Setting) -> list[Cell]:
     if result.long_run is None:
         return []
-    from popmap.output.tables.fates import fate_phrase
-
     return [" From ", assignments(setting.initial), " the population ", fate_phrase(result.long_run), "."]
 
 

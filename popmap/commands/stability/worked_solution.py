@@ -8,9 +8,9 @@ from popmap.dynamics.equilibria.records import Equilibria, FixedPoint
 from popmap.model.grid import Setting
 from popmap.model.model import Model
 from popmap.model.tree import ZERO, name
-from popmap.output.document import Block, Display, Heading, Paragraph, Phrase, Table, assignments
+from popmap.output.document import Block, Display, Heading, Paragraph, Phrase, Table
 from popmap.output.tables.equilibria import continuum_sentence, eigenvalue_cell, place, point_digits, sentence
-from popmap.output.tables.settings import introduction
+from popmap.output.tables.settings import introduction, setting_heading
 
 _MOST_POINTS = 12
 
@@ -115,8 +115,7 @@ def _evaluation(model: Model, point: FixedPoint, digits: int) -> Iterator[Block]
 
 def _at_setting(record: Stability, result: Equilibria, setting: Setting) -> Iterator[Block]:
     model = record.grid.model
-    if setting.varying:
-        yield Paragraph("With ", assignments(setting.varying), ":", strong=True, digits=15)
+    yield from setting_heading(setting)
     yield from _solutions(result)
     if result.fixed_points:
         yield from _derivative(record)

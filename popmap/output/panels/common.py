@@ -10,7 +10,7 @@ from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.model import Model
 from popmap.model.values import spread
-from popmap.output.cells import readable, telling_digits
+from popmap.output.cells import readable
 from popmap.output.document import assignments
 from popmap.output.drawing import styles
 from popmap.output.drawing.layout import places, visible_segments
@@ -18,7 +18,7 @@ from popmap.output.drawing.picture import Arrows, Line, Panel, Picture, Points, 
 from popmap.output.drawing.styles import GUIDE, Style
 from popmap.output.panels.windows import enclosing
 from popmap.output.record import MOST_TILES
-from popmap.output.tables.settings import equations
+from popmap.output.tables.settings import equations, setting_digits
 
 MARKS = {
     "stable": styles.FILLED,
@@ -57,7 +57,7 @@ def titled(
 def value_labels(rows: Sequence[Mapping[str, float]]) -> list[str]:
     """Such as "r = 2.5", for the names whose values differ, with enough digits to tell them apart."""
     names = [key for key in rows[0] if len({row[key] for row in rows}) > 1] if rows else []
-    digits = telling_digits(*([row[key] for row in rows] for key in names))
+    digits = setting_digits(rows)
     return [readable(assignments({key: row[key] for key in names}), digits) for row in rows]
 
 

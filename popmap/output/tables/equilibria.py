@@ -18,6 +18,7 @@ from popmap.output.document import (
     assignments,
     separated,
 )
+from popmap.output.tables.settings import setting_digits
 
 VERDICT_COLUMNS = ("verdict", "behaviour", "hyperbolic", "kind")
 _LONGEST_FORMULA = 60
@@ -32,6 +33,10 @@ def fixed_point_data(point: FixedPoint) -> dict[str, Any]:
         **{key: getattr(point, key) for key in VERDICT_COLUMNS},
         "reason": point.reason,
     }
+
+
+def formula_columns(model: Model) -> list[str]:
+    return [f"formula_{key}" for key in model.variables] if len(model.variables) > 1 else ["formula"]
 
 
 def slope_columns(size: int, single: str = "slope") -> list[str]:
@@ -86,8 +91,7 @@ def fixed_point_table(
         ]
         for index, point in enumerate(points)
     ]
-    lead_digits = telling_digits(*zip(*(lead.values() for lead in leads), strict=True))
-    return Table(columns, rows, max(lead_digits, point_digits(points)))
+    return Table(columns, rows, max(setting_digits(leads), point_digits(points)))
 
 
 def place(point: FixedPoint, formulas: bool = False) -> Phrase:

@@ -7,10 +7,10 @@ from typing import Any
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Trace
 from popmap.errors import InputError
-from popmap.output.cells import native, readable_number, telling_digits
+from popmap.output.cells import native, readable_number
 from popmap.output.document import GAP, Block, Cell, Chunk, Paragraph, Stream, Table, joined
 from popmap.output.formats import require_room
-from popmap.output.tables.settings import introduction, left_out, model_data
+from popmap.output.tables.settings import introduction, left_out, model_data, setting_digits
 
 _WHOLE_TABLE, _HEAD, _TAIL = 101, 20, 20
 _MOST_RUNS = 200
@@ -95,7 +95,7 @@ def document(record: Runs, short: bool) -> list[Block]:
         )
     columns, runs = [_header(record)[len(grid.varying)]], []
     partings: dict[str, int] = {}
-    digits = telling_digits(*([each.varying[flag] for each in grid] for flag in grid.varying))
+    digits = setting_digits(setting.varying for setting in grid)
     for trace in record.traces():
         runs.append(_kept_rows(trace, short))
         label = ", ".join(

@@ -1,12 +1,13 @@
 """What every view shares: which model, with which values, and its results setting by setting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from popmap.model.grid import Grid
+from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
 from popmap.model.tree import TRUE
-from popmap.output.document import Block, Display, Heading, Paragraph
+from popmap.output.cells import telling_digits
+from popmap.output.document import Block, Cell, Display, Heading, Paragraph, Table, assignments
 
 
 def equations(model: Model) -> list[Display]:
@@ -39,6 +40,35 @@ def introduction(grid: Grid, starts: bool = True) -> list[Block]:
 def model_data(model: Model) -> dict[str, Any]:
     domain = "real" if model.domain is TRUE else model.domain
     return {"model": model.name, "equations": [str(each) for each in model.equations], "domain": domain}
+
+
+def data_by_setting(grid: Grid, head: dict[str, Any], results: list[dict[str, Any]]) -> dict[str, Any]:
+    """A single result's keys stand at the top level. Several go in `results`."""
+    return model_data(grid.model) | head | ({"results": results} if grid.varying else results[0])
+
+
+def rows_by_setting(grid: Grid, columns: Sequence[str], tables: Iterable[Iterable[Sequence[Cell]]]) -> Table:
+    """Each setting's rows, led by the values that vary."""
+    pairs = zip(grid, tables, strict=True)
+    rows = [[*setting.varying.values(), *row] for setting, table in pairs for row in table]
+    return Table([*grid.varying, *columns], rows)
+
+
+def setting_digits(settings: Iterable[Mapping[str, float]]) -> int:
+    """Enough to tell these values of the same names apart."""
+    return telling_digits(*zip(*(values.values() for values in settings), strict=True))
+
+
+def setting_heading(setting: Setting) -> Iterator[Paragraph]:
+    if setting.varying:
+        yield Paragraph("With ", assignments(setting.varying), ":", strong=True, digits=15)
+
+
+def at_setting(varying: Mapping[str, float], said: Paragraph, digits: int) -> Paragraph:
+    """A sentence led by the values that it is about, if any vary."""
+    if not varying:
+        return said
+    return Paragraph(assignments(varying), ": ", *said.parts, digits=max(digits, said.digits))
 
 
 def left_out(total: int, shown: int | None, what: str = "rows") -> Iterator[Paragraph]:

@@ -12,7 +12,7 @@ from popmap.model.grid import Grid
 from popmap.model.model import Model, read_condition
 from popmap.model.notes import Note
 from popmap.model.tree import Expr, names
-from popmap.output.record import Record, only
+from popmap.output.record import OfOnlyResult, Record
 from popmap.workers.tasks import incomplete, within
 
 _MOST_SETTINGS = 1000
@@ -27,9 +27,7 @@ class Conditions(Record):
     explain: bool
     notes: tuple[Note, ...]
 
-    @property
-    def fixed_points(self) -> tuple[SymbolicPoint, ...]:
-        return only(self.results).fixed_points
+    fixed_points = OfOnlyResult[tuple[SymbolicPoint, ...]]()
 
 
 def _assumption(model: Model, text: str) -> Expr:

@@ -4,19 +4,16 @@ from collections.abc import Iterator
 
 from popmap.commands.stability.symbolic.api import Conditions
 from popmap.commands.stability.symbolic.records import CONDITIONS, Derivation, SymbolicPoint
-from popmap.model.grid import Setting
 from popmap.model.model import Model
 from popmap.model.tree import FALSE, TRUE, ZERO, Expr, name
-from popmap.output.cells import as_tree, readable
+from popmap.output.cells import as_tree
 from popmap.output.document import (
     Block,
     Cell,
     Display,
-    Heading,
     Paragraph,
     Phrase,
     Table,
-    assignments,
     joined,
 )
 
@@ -110,8 +107,3 @@ def borders(record: Conditions) -> Iterator[Paragraph]:
             "These are the strict inequalities of the linear test. For values exactly on a border, give "
             "them and leave out --symbolic."
         )
-
-
-def setting_heading(setting: Setting) -> Iterator[Block]:
-    if setting.varying:
-        yield Heading(f"With {readable(assignments(setting.varying), 12)}")

@@ -17,17 +17,25 @@ from popmap.commands.stability.symbolic.sentences import (
     linear_part,
     place,
     scope,
-    setting_heading,
 )
+from popmap.commands.stability.symbolic.worked_solution import worked_conditions
 from popmap.model.model import Model
 from popmap.output.cells import readable
 from popmap.output.document import (
     Block,
+    Cell,
     Heading,
     Paragraph,
     Table,
 )
-from popmap.output.tables.settings import introduction, left_out, model_data
+from popmap.output.tables.equilibria import formula_columns
+from popmap.output.tables.settings import (
+    data_by_setting,
+    introduction,
+    left_out,
+    rows_by_setting,
+    setting_heading,
+)
 
 
 def _point_data(model: Model, point: SymbolicPoint) -> dict[str, Any]:
@@ -57,24 +65,23 @@ def data(record: Conditions) -> dict[str, Any]:
         }
         for result in record.results
     ]
-    return model_data(model) | ({"results": results} if record.grid.varying else results[0])
+    return data_by_setting(record.grid, {}, results)
 
 
 def rows(record: Conditions) -> Table:
     """A continuum has a row too, with its free variables standing for themselves."""
-    model, table = record.grid.model, []
-    single = len(model.states) == 1
-    formulas = [f"formula_{key}" for key in model.variables] if len(model.variables) > 1 else ["formula"]
-    columns = [*formulas, *["slope_formula"] * single, *CONDITIONS]
-    for setting, result in zip(record.grid, record.results, strict=True):
-        lead, points = list(setting.varying.values()), (*result.fixed_points, *result.continua)
+    model, single = record.grid.model, len(record.grid.model.states) == 1
+    columns = [*formula_columns(model), *(["slope_formula"] if single else []), *CONDITIONS]
+
+    def table(result: Derivation) -> Iterator[list[Cell]]:
+        points = (*result.fixed_points, *result.continua)
         for point in points:
-            slope = [None if point.solves else point.slope_formula] * single
-            found = map(point.conditions.get, CONDITIONS)
-            table.append([*lead, *point.formula.values(), *slope, *found, result.complete])
-        if not points and (lead or not result.complete):
-            table.append([*lead, *[None] * len(columns), result.complete])
-    return Table([*record.grid.varying, *columns, "complete"], table)
+            slope = [None if point.solves else point.slope_formula] if single else []
+            yield [*point.formula.values(), *slope, *map(point.conditions.get, CONDITIONS), result.complete]
+        if not points and (record.grid.varying or not result.complete):
+            yield [*[None] * len(columns), result.complete]
+
+    return rows_by_setting(record.grid, [*columns, "complete"], map(table, record.results))
 
 
 def _details(model: Model, point: SymbolicPoint, short: bool) -> Iterator[Block]:
@@ -123,8 +130,6 @@ def _result(model: Model, result: Derivation, short: bool) -> Iterator[Block]:
 
 def document(record: Conditions, short: bool) -> list[Block]:
     if record.explain:
-        from popmap.commands.stability.symbolic.worked_solution import worked_conditions
-
         return worked_conditions(record, short)
     blocks, shown = (
         introduction(record.grid, starts=False),

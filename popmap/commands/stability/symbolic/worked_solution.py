@@ -12,14 +12,13 @@ from popmap.commands.stability.symbolic.sentences import (
     linear_part,
     place,
     scope,
-    setting_heading,
 )
 from popmap.commands.stability.worked_solution import equation_steps, first_order_steps, the_test
 from popmap.model.model import Model
 from popmap.model.tree import FALSE, ONE, TRUE, ZERO, Expr, all_of, name, number
 from popmap.output.cells import as_tree
 from popmap.output.document import Block, Cell, Display, Heading, Paragraph, Table
-from popmap.output.tables.settings import introduction
+from popmap.output.tables.settings import introduction, setting_heading
 
 
 def _where(condition: Expr) -> list[Cell]:
