@@ -8,8 +8,8 @@ from popmap.dynamics.continuation.records import Threshold
 from popmap.dynamics.cycles.records import named_periods, orbit_name
 from popmap.model.constants import as_float
 from popmap.output.cells import readable_number, telling_digits
-from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments, joined
-from popmap.output.tables.settings import equations, left_out, model_data
+from popmap.output.document import Block, Cell, Paragraph, Phrase, Table, assignments, joined
+from popmap.output.tables.settings import introduction, left_out, model_data
 
 _DIGITS, _MOST_ROWS, _MOST_SENTENCES = 11, 40, 8
 _KEYS = ("value", "formula", "type", "period", "criticality", "below", "above", "ratio", "rotation")
@@ -130,10 +130,7 @@ def document(record: Thresholds, short: bool) -> Iterator[Block]:
     most_rows = _MOST_ROWS if short else None
     ends = sorted(grid.axes[record.parameter].ends, key=as_float)
     span = f"{record.parameter} from {ends[0]} to {ends[1]}"
-    others = [key for key in model.parameter_names if key != record.parameter]
-    values = [f"{key} = {grid.axes[key]}" + " (default)" * (key in grid.defaulted) for key in others]
-    yield Heading(f"{model.name if model.source else 'Model'} with {', '.join([span, *values])}")
-    yield from equations(model)
+    yield from introduction(grid, starts=False, span=span)
     digits = max(_DIGITS, telling_digits(each.value for each in found))
     if found:
         columns: dict[str, list[Cell]] = {

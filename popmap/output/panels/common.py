@@ -18,7 +18,7 @@ from popmap.output.drawing.picture import Arrows, Line, Panel, Picture, Points, 
 from popmap.output.drawing.styles import GUIDE, Style
 from popmap.output.panels.windows import enclosing
 from popmap.output.record import MOST_TILES
-from popmap.output.tables.settings import equations, setting_digits
+from popmap.output.tables.settings import equations, setting_digits, values_used
 
 MARKS = {
     "stable": styles.FILLED,
@@ -41,14 +41,8 @@ def titled(
     swept: Sequence[str] = (),
 ) -> Picture:
     """A picture under the model's name, values and equations. A `swept` value has an axis to show it."""
-    model = grid.model
-    given = [flag for flag in grid.axes if starts and flag not in model.parameter_names]
-    flags = [*(flag for flag in model.parameter_names if flag in grid.axes), *given]
-    flags = [flag for flag in flags if flag not in swept]
-    values = ("; " if set(flags) & set(grid.varying) else ", ").join(
-        f"{flag} = {grid.axes[flag]}" for flag in flags
-    )
-    rules = rules_text(model)
+    model, rules = grid.model, rules_text(grid.model)
+    values = values_used(grid, starts, swept, mark_defaults=False)
     name = model.name if model.source else rules if len(rules) <= 50 else "Model"
     title = f"{name} with {values}" if values else name
     return Picture(title, "" if name == rules else rules, columns, list(dict.fromkeys(remarks)))

@@ -19,22 +19,23 @@ def left_side(model: Model, place: int) -> str:
     return str(left) if left.time else f"{left.variable}[next]"
 
 
-def values_used(grid: Grid, starts: bool = True) -> str:
-    """Such as "a = 9, b = 0.02 (default)"."""
+def values_used(grid: Grid, starts: bool, swept: Sequence[str], mark_defaults: bool) -> str:
+    """Such as "a = 9, b = 0.02 (default)". A `swept` value is shown some other way, and left out."""
     parameters = [flag for flag in grid.model.parameter_names if flag in grid.axes]
-    flags = [*parameters, *(flag for flag in grid.axes if starts and flag not in parameters)]
-    separator = "; " if grid.varying else ", "
-    if flags and all(flag in grid.defaulted for flag in flags):
-        return "its defaults, " + ", ".join(f"{flag} = {grid.axes[flag]}" for flag in flags)
-    return separator.join(
-        f"{flag} = {grid.axes[flag]}" + " (default)" * (flag in grid.defaulted) for flag in flags
-    )
+    others = [flag for flag in grid.axes if starts and flag not in parameters]
+    values = {flag: f"{flag} = {grid.axes[flag]}" for flag in (*parameters, *others) if flag not in swept}
+    defaulted = set(grid.defaulted if mark_defaults else ())
+    if values and not swept and set(values) <= defaulted:
+        return "its defaults, " + ", ".join(values.values())
+    separator = ", " if set(values).isdisjoint(grid.varying) else "; "
+    return separator.join(f"{text} (default)" if flag in defaulted else text for flag, text in values.items())
 
 
-def introduction(grid: Grid, starts: bool = True) -> list[Block]:
-    model, values = grid.model, values_used(grid, starts)
-    title = model.name if model.source else "Model"
-    return [Heading(f"{title} with {values}" if values else title), *equations(model)]
+def introduction(grid: Grid, starts: bool = True, span: str = "") -> list[Block]:
+    """The title and the equations. `span` spells out the range that varies."""
+    values = ", ".join(filter(None, (span, values_used(grid, starts, grid.varying if span else (), True))))
+    title = grid.model.name if grid.model.source else "Model"
+    return [Heading(f"{title} with {values}" if values else title), *equations(grid.model)]
 
 
 def model_data(model: Model) -> dict[str, Any]:
