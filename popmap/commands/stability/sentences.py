@@ -1,13 +1,20 @@
-"""What was proved, and the conclusion. The table and the worked solution both end with them."""
+"""The sentences and steps that the tables and both worked solutions share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.model.grid import Setting
+from popmap.model.grid import Grid, Setting
+from popmap.model.model import Model
+from popmap.model.tree import TRUE, ZERO, Expr, name
 from popmap.output.document import (
+    Block,
     Cell,
+    Display,
+    Heading,
     Paragraph,
     Phrase,
+    Table,
     assignments,
     joined,
     separated,
@@ -18,6 +25,7 @@ from popmap.output.tables.equilibria import (
     point_digits,
 )
 from popmap.output.tables.fates import fate_phrase
+from popmap.output.tables.settings import introduction
 
 _MOST_SENTENCES, _MOST_ROWS = 6, 60
 
@@ -66,3 +74,67 @@ def conclusion(result: Equilibria, setting: Setting) -> Iterator[Paragraph]:
     elif not result.continua:
         words = "No equilibrium was found." if result.reason else "There is no equilibrium."
         yield Paragraph(words, *_instead(result, setting), strong=True)
+
+
+def opening_steps(grid: Grid) -> Iterator[Block]:
+    """The model, how any delay becomes a system, and the equation to solve."""
+    model = grid.model
+    yield from introduction(grid, starts=False)
+    if model.order > 1:
+        yield Heading("A first-order system")
+        yield Paragraph(
+            "The rule looks back, so each past value that it needs becomes a state of its own. One step "
+            "takes each state to:"
+        )
+        yield Table(
+            ("state", "next value"),
+            [(name(state), rule) for state, rule in zip(model.states, model.rules, strict=True)],
+        )
+    yield Heading("The equation to solve")
+    meaning = "nothing changes, so each rate is zero" if model.continuous else "the next step equals this one"
+    yield Paragraph(f"At an equilibrium {meaning}:")
+    for variable, rule in zip(model.variables, model.rules, strict=False):
+        yield Display(model.at_rest(rule), ZERO if model.continuous else name(variable))
+
+
+def derivative_steps(
+    model: Model, pieces: Iterable[tuple[Sequence[Any] | None, Expr]], lack: str
+) -> Iterator[Block]:
+    """Each piece's Jacobian, with the condition under which it applies. `lack` says why one is missing."""
+    states = model.states
+    yield Heading("The derivative" if len(states) == 1 else "The Jacobian: the matrix of derivatives")
+    for jacobian, condition in pieces:
+        if not jacobian:
+            yield Paragraph(lack)
+        elif len(states) == 1:
+            yield Paragraph(f"With f({states[0]}) for the right side of the rule", *where(condition), ":")
+            yield Display(f"f'({states[0]})", jacobian[0][0])
+        else:
+            order = [name(state) for state in states]
+            yield Paragraph(
+                "Each row is one rule, differentiated by ", order, " in turn", *where(condition), ":"
+            )
+            yield Display("J", Table(states, jacobian))
+
+
+def where(condition: Expr) -> list[Cell]:
+    return [] if condition is TRUE else [", where ", condition]
+
+
+def the_test(model: Model) -> Paragraph:
+    if len(model.states) == 1:
+        test = (
+            "negative, and unstable if it is positive"
+            if model.continuous
+            else "between -1 and 1, and unstable if it is beyond them. A negative slope gives oscillations"
+        )
+        return Paragraph(f"An equilibrium is stable if the slope there is {test}.")
+    below, above = (
+        ("a negative real part", "a positive real part")
+        if model.continuous
+        else ("modulus below 1", "modulus above 1")
+    )
+    return Paragraph(
+        f"An equilibrium is stable if every eigenvalue of the Jacobian there has {below}, and unstable if "
+        f"one has {above}."
+    )

@@ -112,6 +112,6 @@ def _several(record: Stability, most_rows: int | None) -> Iterator[Block]:
 
 def document(record: Stability, short: bool) -> list[Block]:
     if record.explain:
-        return worked_solution(record)
+        return list(worked_solution(record))
     body = _several if record.grid.varying else _one
     return [*introduction(record.grid, starts=False), *body(record, _MOST_ROWS if short else None)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from popmap.commands.stability.sentences import derivative_steps, opening_steps, the_test, where
 from popmap.commands.stability.symbolic.api import Conditions
 from popmap.commands.stability.symbolic.records import Derivation, Factor, SymbolicPoint
 from popmap.commands.stability.symbolic.sentences import (
@@ -13,23 +14,18 @@ from popmap.commands.stability.symbolic.sentences import (
     place,
     scope,
 )
-from popmap.commands.stability.worked_solution import equation_steps, first_order_steps, the_test
 from popmap.model.model import Model
 from popmap.model.tree import FALSE, ONE, TRUE, ZERO, Expr, all_of, name, number
 from popmap.output.cells import as_tree
-from popmap.output.document import Block, Cell, Display, Heading, Paragraph, Table
-from popmap.output.tables.settings import introduction, setting_heading
-
-
-def _where(condition: Expr) -> list[Cell]:
-    return [] if condition is TRUE else [", where ", condition]
+from popmap.output.document import Block, Cell, Display, Heading, Paragraph
+from popmap.output.tables.settings import setting_heading
 
 
 def _solutions(model: Model, result: Derivation) -> Iterator[Block]:
     yield Heading("Its solutions")
     yield scope(model, result)
     for branch in result.branches:
-        yield Paragraph("With everything on one side, and factored", *_where(branch.condition), ":")
+        yield Paragraph("With everything on one side, and factored", *where(branch.condition), ":")
         yield from (Display(balance, ZERO) for balance in branch.balances)
     for count, point in enumerate((*result.fixed_points, *result.continua), 1):
         exists = point.conditions.get("exists_when")
@@ -37,25 +33,6 @@ def _solutions(model: Model, result: Derivation) -> Iterator[Block]:
         ending = ending if exists else [", which has no closed form"] if point.solves else []
         yield Paragraph(f"Equilibrium {count}: ", place(point), *ending, ".")
     yield from coverage(result)
-
-
-def _derivative(model: Model, result: Derivation) -> Iterator[Block]:
-    states = model.states
-    yield Heading("The derivative" if len(states) == 1 else "The Jacobian: the matrix of derivatives")
-    for branch in result.branches:
-        if not branch.jacobian:
-            yield Paragraph("The rule moves in steps, and has no derivative at them.")
-        elif len(states) == 1:
-            yield Paragraph(
-                f"With f({states[0]}) for the right side of the rule", *_where(branch.condition), ":"
-            )
-            yield Display(f"f'({states[0]})", branch.jacobian[0][0])
-        else:
-            order = [name(state) for state in states]
-            yield Paragraph(
-                "Each row is one rule, differentiated by ", order, " in turn", *_where(branch.condition), ":"
-            )
-            yield Display("J", Table(states, branch.jacobian))
 
 
 def _in_range(value: Expr, continuous: bool) -> Expr:
@@ -125,11 +102,15 @@ def _test(model: Model, result: Derivation, short: bool) -> Iterator[Block]:
 
 def worked_conditions(record: Conditions, short: bool) -> list[Block]:
     model = record.grid.model
-    blocks = [*introduction(record.grid, starts=False), *first_order_steps(model), *equation_steps(model)]
+    blocks = list(opening_steps(record.grid))
     for setting, result in zip(record.grid, record.results, strict=True):
         blocks += [*setting_heading(setting), *_solutions(model, result)]
         if result.branches and (result.fixed_points or result.continua):
-            blocks += [*_derivative(model, result), *_test(model, result, short)]
+            pieces = [(branch.jacobian, branch.condition) for branch in result.branches]
+            blocks += derivative_steps(
+                model, pieces, "The rule moves in steps, and has no derivative at them."
+            )
+            blocks += _test(model, result, short)
         if closing := list(conclusion(result, short)):
             blocks += [Heading("Conclusion"), *closing]
     return [*blocks, *borders(record)]
