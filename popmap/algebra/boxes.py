@@ -18,7 +18,7 @@ from popmap.algebra.intervals import Interval, around, may_hold, may_vanish
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.roots import SystemSolution, krawczyk, midway
 from popmap.engine.lanes import Array, evaluate
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import flat_jacobian
 from popmap.model.tree import Expr, replace
 from popmap.workers.tasks import Deadline
 
@@ -44,7 +44,7 @@ class BoxSearch:
     def __init__(self, equations: tuple[Expr, ...], unknowns: tuple[str, ...], condition: Expr) -> None:
         self.equations, self.unknowns, self.condition = equations, unknowns, condition
         self.square = equations[: len(unknowns)]
-        self.slopes = sum(jacobian(self.square, unknowns), ())
+        self.slopes = flat_jacobian(self.square, unknowns)
         self.solutions: list[tuple[Expr, ...]] = []
         self._cleared: list[list[Ball]] = []
 

@@ -22,7 +22,7 @@ from popmap.algebra.isolate import isolate
 from popmap.algebra.pieces import TooManyPieces, next_switch, pieces, pieces_on_line
 from popmap.algebra.rational_form import Ring, Undefined, canonical
 from popmap.algebra.roots import krawczyk, polynomial_roots
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import flat_jacobian
 from popmap.model.tree import ZERO, Expr, all_of, name, names, operands
 from popmap.workers.tasks import OUT_OF_TIME, Deadline
 
@@ -261,5 +261,5 @@ def _holds_solution(
         sum(map(box[key].overlaps, balls(tuple(values[key]), {}))) > 1 for key in box
     ):
         return False
-    image = krawczyk(equations, sum(jacobian(equations, tuple(box)), ()), box)
+    image = krawczyk(equations, flat_jacobian(equations, tuple(box)), box)
     return image is not None and all(map(arb.contains_interior, box.values(), image))

@@ -11,7 +11,7 @@ from flint import arb, arb_mat, ctx, fmpq
 
 from popmap.algebra.balls import Ball, ball, balls, rational
 from popmap.algebra.intervals import Interval, enclose
-from popmap.model.calculus import derivative, jacobian
+from popmap.model.calculus import derivative, flat_jacobian
 from popmap.model.tree import Expr, substitute
 
 TINY, HUGE = arb(2) ** -1075, arb(2) ** 1024  # every float but zero lies between these in size
@@ -159,7 +159,7 @@ class SystemSolution:
 
     def __init__(self, equations: tuple[Expr, ...], box: dict[str, Ball]) -> None:
         self.equations, self.box, self._bits = equations, box, 32
-        self._slopes = sum(jacobian(equations, tuple(box)), ())
+        self._slopes = flat_jacobian(equations, tuple(box))
         self.leaves = tuple(_Coordinate(self, key).leaf for key in box)
 
     def refine(self) -> None:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from popmap.engine import scalar
+from popmap.engine.derivatives import slopes
 from popmap.engine.system import System
-from popmap.model.calculus import derivative, error_bound, jacobian
-from popmap.model.tree import Expr
+from popmap.model.calculus import derivative, error_bound
 
 # A state this small has underflowed, and its sign means nothing.
 UNDERFLOW = 1e-290
@@ -28,20 +28,15 @@ class Rates:
     def __call__(self, state: Sequence[float], parameters: Sequence[float]) -> list[float]:
         return scalar.evaluate(self.system, state, parameters)
 
-    def _alike(self, rules: Sequence[Expr]) -> System:
-        return System(self.system.states, self.system.parameters, tuple(rules))
-
     @cached_property
     def _slopes(self) -> System:
-        return self._alike(
-            [entry for row in jacobian(self.system.rules, self.system.states) for entry in row]
-        )
+        return self.system.with_rules(slopes(self.system))
 
     @cached_property
     def _errors(self) -> System:
         rules, states = self.system.rules, self.system.states
         damping = [derivative(rule, state) for rule, state in zip(rules, states, strict=True)]
-        return self._alike([*(error_bound(rule, states) for rule in rules), *damping])
+        return self.system.with_rules([*(error_bound(rule, states) for rule in rules), *damping])
 
     def slopes(self, state: Sequence[float], parameters: Sequence[float]) -> list[list[float]]:
         """The Jacobian, with 0 for an entry that has no value."""

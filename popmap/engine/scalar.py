@@ -103,13 +103,7 @@ def evaluate(system: System, state: Sequence[float], parameters: Sequence[float]
 def overflows(system: System, state: Sequence[float], parameters: Sequence[float]) -> bool:
     """Whether a step that gives no finite result fails by growing too large, not by being undefined."""
     nodes = walk(*system.rules)
-    values = dict(
-        zip(
-            nodes,
-            evaluate(System(system.states, system.parameters, tuple(nodes)), state, parameters),
-            strict=True,
-        )
-    )
+    values = dict(zip(nodes, evaluate(system.with_rules(nodes), state, parameters), strict=True))
     node = next(rule for rule in system.rules if not math.isfinite(values[rule]))
     while True:
         args = node.args

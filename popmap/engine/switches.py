@@ -53,7 +53,7 @@ class Pieces:
         self._levels = [
             replace(n.args[0] if n.op == "floor" else n.args[0] - n.args[1], locked) for n in switches
         ]
-        self._switches = System(system.states, system.parameters, tuple(switches))
+        self._switches = system.with_rules(switches)
         self._locks = self._read(state) if switches else []
         self._built: dict[tuple[_Slide, ...], tuple[Rates, System, System]] = {}
         self._enter(())

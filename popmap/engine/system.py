@@ -10,6 +10,7 @@ hundred times slower on such numbers and a decaying orbit can stick among them. 
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -83,6 +84,10 @@ class System:
             return cls(model.states, model.parameter_names, model.rules)
         clock = ONE if model.continuous else name(model.time) + 1
         return cls((*model.states, model.time), model.parameter_names, (*model.rules, clock))
+
+    def with_rules(self, rules: Iterable[Expr]) -> System:
+        """Other formulas in the same names."""
+        return System(self.states, self.parameters, tuple(rules))
 
     @cached_property
     def program(self) -> Program:

@@ -9,11 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from popmap.engine import lanes
+from popmap.engine.derivatives import linearise
 from popmap.engine.lanes import Array
 from popmap.engine.system import System
 from popmap.estimation.problem import Subject
-from popmap.model.calculus import jacobian
 
 # Further than this factor from every count, an equilibrium is an artefact of a parameter near its bound.
 REACH = 1e4
@@ -45,7 +44,7 @@ def foremost(subject: Subject, parameters: Array, known: Sequence[Sequence[float
     if not known:
         return None
     logs = np.log(known)
-    slopes = _linearised(subject, _system(subject), np.tile(parameters, (len(logs), 1)), np.exp(logs))[1]
+    slopes = _linearised(subject, np.tile(parameters, (len(logs), 1)), np.exp(logs))[1]
     distance = _remoteness(_extent(subject), logs, _judged(subject, slopes)[0])
     return int(distance.argmin()) if distance.min() < np.inf else None
 
@@ -73,16 +72,10 @@ def positive_equilibria(
     return np.concatenate(states), np.concatenate(verdicts)
 
 
-def _system(subject: Subject) -> System:
-    states, rules = subject.model.states, subject.rules
-    return System(states, subject.parameters.names, rules + sum(jacobian(rules, states), ()))
-
-
-def _linearised(subject: Subject, system: System, parameters: Array, x: Array) -> tuple[Array, Array]:
+def _linearised(subject: Subject, parameters: Array, x: Array) -> tuple[Array, Array]:
     """The rules and their Jacobian, for each row of parameters and of variables at rest."""
-    size = len(system.states)
-    results = lanes.advance(system, x.T[[column for column, _ in subject.places]], parameters.T, 1)[0].T
-    return results[:, :size], results[:, size:].reshape(-1, size, size)
+    system = System(subject.model.states, subject.parameters.names, subject.rules)
+    return linearise(system, x.T[[column for column, _ in subject.places]], parameters.T)
 
 
 def _judged(subject: Subject, slopes: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -103,7 +96,6 @@ def _newton(
     """Solve growth per head = 0 in the logs of the variables, which keeps clear of extinction."""
     model = subject.model
     size, count = len(model.states), len(model.variables)
-    system = _system(subject)
     columns = [column for column, _ in subject.places]
     spread = np.eye(count)[columns]  # at rest, each past value equals its variable
     rest = 0.0 if model.continuous else 1.0
@@ -112,7 +104,7 @@ def _newton(
     active = np.arange(len(logs))
     for _ in range(60):
         x = np.exp(logs[active])
-        results, slopes[active] = _linearised(subject, system, parameters[active], x)
+        results, slopes[active] = _linearised(subject, parameters[active], x)
         per_head = results[:, :count] / x
         matrix = slopes[active, :count] @ spread * x[:, None, :] / x[:, :, None] - per_head[
             :, :, None

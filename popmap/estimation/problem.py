@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from popmap.data import Census
 from popmap.engine import lanes, scalar
-from popmap.engine.lanes import Array
+from popmap.engine.lanes import Array, Indices
 from popmap.engine.system import System
 from popmap.estimation.rounding import TOLERANCE, Rounding
 from popmap.estimation.unknowns import Unknowns, bounded
@@ -21,7 +20,6 @@ from popmap.model.equations import split_index
 from popmap.model.model import Model
 from popmap.model.tree import Expr, name, substitute
 
-Indices = NDArray[np.intp]
 _MOST_UNROLLED = 1000  # instructions
 
 

@@ -28,8 +28,9 @@ class Rounding:
 
     @classmethod
     def of(cls, rules: System, points: Array, sizes: Sequence[float]) -> "Rounding":
-        both = (*rules.rules, *map(error_bound, rules.rules))
-        return cls(System(rules.states, rules.parameters, both), points.tolist(), list(sizes))
+        return cls(
+            rules.with_rules([*rules.rules, *map(error_bound, rules.rules)]), points.tolist(), list(sizes)
+        )
 
     def share(self, parameters: Array) -> float:
         """The largest error bound, as a share of its result. One with no value, as at x^c for x = 0, is 0."""

@@ -6,36 +6,17 @@ The derivatives of the orbit obey the sensitivity equations, which run as more s
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from popmap.engine import scalar
-from popmap.engine.lanes import Array
+from popmap.engine.derivatives import with_sensitivities
+from popmap.engine.lanes import Array, Indices
 from popmap.engine.system import System
-from popmap.estimation.problem import Indices, Problem, Subject
+from popmap.estimation.problem import Problem, Subject
 from popmap.estimation.unknowns import Unknowns, bounded
-from popmap.model.calculus import derivative, jacobian
-from popmap.model.tree import ONE, ZERO, Expr, name
-
-
-@lru_cache(maxsize=16)
-def _with_sensitivities(
-    states: tuple[str, ...],
-    rules: tuple[Expr, ...],
-    free: tuple[str, ...],
-    clock: tuple[tuple[str, Expr], ...],
-) -> System:
-    """The states; their derivatives by each parameter, then by each start; and time if it is used."""
-    slopes = jacobian(rules, states)
-    every, advanced = list(states), list(rules)
-    for cause in (*free, *states):
-        column = [f"{state} by {cause}" for state in states]
-        every += column
-        for rule, row in zip(rules, slopes, strict=True):
-            direct = derivative(rule, cause) if cause in free else ZERO
-            advanced.append(sum((slope * name(key) for slope, key in zip(row, column, strict=True)), direct))
-    return System((*every, *(key for key, _ in clock)), free, (*advanced, *(rule for _, rule in clock)))
+from popmap.model.tree import ONE, name
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +84,10 @@ class Trajectory(Problem):
 
     @cached_property
     def _system(self) -> System:
-        subject = self.subject
-        clock = tuple((key, ONE if subject.model.continuous else name(key) + 1) for key in subject.clock)
-        return _with_sensitivities(subject.model.states, subject.rules, subject.parameters.names, clock)
+        subject, states = self.subject, self.subject.model.states
+        clock = [ONE if subject.model.continuous else name(key) + 1 for key in subject.clock]
+        system = System((*states, *subject.clock), subject.parameters.names, (*subject.rules, *clock))
+        return with_sensitivities(system, len(states))
 
     @cached_property
     def _parts(self) -> list[tuple[slice, Array, Indices, Indices]]:

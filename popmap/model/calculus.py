@@ -25,6 +25,11 @@ def jacobian(rules: Sequence[Expr], variables: Sequence[str]) -> tuple[tuple[Exp
     return tuple(tuple(derivative(rule, variable) for variable in variables) for rule in rules)
 
 
+def flat_jacobian(rules: Sequence[Expr], variables: Sequence[str]) -> tuple[Expr, ...]:
+    """Row after row."""
+    return tuple(derivative(rule, variable) for rule in rules for variable in variables)
+
+
 def error_bound(rule: Expr, rounded: Collection[str] = ()) -> Expr:
     """To first order, the most that rounding changes the rule, in units of the last place.
 

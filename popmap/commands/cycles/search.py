@@ -25,7 +25,7 @@ from popmap.dynamics.cycles.shooting import Shooting
 from popmap.dynamics.cycles.sieve import Sieve
 from popmap.dynamics.equilibria.problem import Problem
 from popmap.engine.lanes import Array
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import flat_jacobian
 from popmap.model.grid import Grid
 from popmap.model.tree import ZERO, all_of, names, operands, substitute, tidy
 from popmap.workers.tasks import OUT_OF_TIME, Deadline
@@ -57,7 +57,7 @@ def _enclosed(iterated: Iterated, guess: Array) -> Point | None:
         zeros = {}
     free = {key: float(value) for key, value in zip(gaps, guess, strict=True) if key not in zeros}
     equations, point = tuple(at(gaps[key], zeros) for key in free), dict(zeros)
-    slopes, bits = sum(jacobian(equations, tuple(free)), ()), 160 + 4 * iterated.period
+    slopes, bits = flat_jacobian(equations, tuple(free)), 160 + 4 * iterated.period
     with ctx.workprec(2 * bits):
         if free:
             box = {key: arb(value) for key, value in free.items()}

@@ -16,7 +16,7 @@ from popmap.dynamics.orbits.runs import MOST_RUNS, Runs
 from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import evaluate
 from popmap.errors import InputError, quoted, suggestion
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import flat_jacobian
 from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
@@ -205,7 +205,7 @@ def _time_in_plane(grid: Grid, found: Sequence[Equilibria]) -> float:
     values = values[np.isfinite(values)]
     if not values.any():
         state = dict(zip(model.states, map(as_float, setting.state), strict=True))
-        slopes = [entry for row in jacobian(model.rules, model.states) for entry in row]
+        slopes = flat_jacobian(model.rules, model.states)
         matrix = evaluate(slopes, {**setting.values, **state, model.time or "": 0.0}).reshape(len(state), -1)
         fastest = np.abs(np.linalg.eigvals(matrix)).max() if np.isfinite(matrix).all() else 0
         return float(40 / fastest) if fastest else 10.0

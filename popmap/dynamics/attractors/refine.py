@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from popmap.dynamics.attractors import systems
+from popmap.engine.derivatives import linearised
 from popmap.engine.exact import DIGITS, Arithmetic, Number, to_float
 from popmap.engine.lanes import Array
 from popmap.engine.system import System
@@ -84,7 +84,7 @@ def polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arra
     None where it would take long, or does not stay by the points given.
     """
     arithmetic, (period, size) = Arithmetic(0), points.shape
-    formulas = (*system.rules, *systems.slopes(system))
+    formulas = linearised(system).rules
     values = dict(
         zip(setting.parameters, arithmetic.evaluate([*setting.parameters.values()], {}), strict=True)
     )

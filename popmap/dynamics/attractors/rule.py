@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popmap.dynamics.attractors import systems
 from popmap.engine import lanes, run
 from popmap.engine.cost import FEWEST_NUMPY_LANES
+from popmap.engine.derivatives import with_slopes
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.system import System
 from popmap.workers.pools import Abandoned, never
@@ -52,7 +52,7 @@ class Rule:
 
     def lap(self, state: Array, parameters: Array, steps: int) -> tuple[Array, Array]:
         """The path, and the Jacobian before each step: (steps, lanes, rows, columns)."""
-        (system, places), (size, count) = systems.with_slopes(self.system), state.shape
+        (system, places), (size, count) = with_slopes(self.system), state.shape
         start = np.concatenate([state, np.zeros((len(places), count))])
         trace = self._call(system, start, parameters, steps, range(len(start)))[1]
         path, matrices = np.concatenate([state[None], trace[:, :size]]), np.zeros((steps, count, size, size))

@@ -10,9 +10,9 @@ from fractions import Fraction
 from functools import lru_cache, reduce
 from operator import add
 
+from popmap.engine.derivatives import slopes
 from popmap.engine.system import System
-from popmap.model.calculus import jacobian
-from popmap.model.tree import ONE, TRUE, ZERO, E, Expr, name, number, operands, replace, substitute, walk
+from popmap.model.tree import ONE, TRUE, E, Expr, name, number, operands, replace, substitute, walk
 
 Vector = Sequence[Expr]
 TINY = number(Fraction(1, 10**300))
@@ -65,20 +65,6 @@ def _watch(system: System, domain: Expr, path: Sequence[Vector]) -> tuple[list[E
 def watched(system: System, domain: Expr) -> System:
     states, rules = _watch(system, domain, [system.rules])
     return _extended(system, states, [*system.rules, *rules])
-
-
-@lru_cache(maxsize=32)
-def slopes(system: System) -> tuple[Expr, ...]:
-    """The Jacobian, row after row."""
-    return sum(jacobian(system.rules, system.states), ())
-
-
-@lru_cache(maxsize=32)
-def with_slopes(system: System) -> tuple[System, list[int]]:
-    """Adds a state for each entry of the Jacobian that is not zero, and says which entries those are."""
-    places = [place for place, entry in enumerate(slopes(system)) if entry is not ZERO]
-    entries = [slopes(system)[place] for place in places]
-    return _extended(system, _added("slope", len(places)), [*system.rules, *entries]), places
 
 
 def has_jumps(system: System) -> bool:
@@ -166,7 +152,7 @@ def averaging(system: System) -> System:
 @lru_cache(maxsize=32)
 def nudged(system: System) -> System:
     """Each rule made smaller by one part in 1e13, which undoes a coincidence of binary arithmetic."""
-    return System(system.states, system.parameters, tuple(rule * _NUDGE for rule in system.rules))
+    return system.with_rules(rule * _NUDGE for rule in system.rules)
 
 
 def _negated(product: Expr) -> Expr:
@@ -214,4 +200,4 @@ def logarithmic(system: System) -> System:
             a, b = map(log, args)
             both = Expr("max", a, b) + Expr("log", 1 + Expr("exp", -Expr("abs", a - b)))
             logs[node] = both if op == "+" else Expr(op, a, b)
-    return System(system.states, system.parameters, tuple(map(log, system.rules)))
+    return system.with_rules(map(log, system.rules))

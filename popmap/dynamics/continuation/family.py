@@ -10,9 +10,9 @@ from typing import TypeVar
 
 from popmap.algebra.exact import at
 from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
+from popmap.engine.derivatives import linearised
 from popmap.engine.scalar import evaluate
 from popmap.engine.system import System
-from popmap.model.calculus import jacobian
 from popmap.model.constants import approximate
 from popmap.model.model import Model
 from popmap.model.tree import COMPARISONS, Expr, fold_numbers, number, replace, walk
@@ -42,19 +42,15 @@ class Piece:
         return System(self.states, (self.parameter,), tuple(formulas))
 
     @cached_property
-    def formulas(self) -> tuple[Expr, ...]:
+    def linearised(self) -> System:
         """The rules, then each one's derivatives by the states and by the parameter."""
-        return (*self.rules, *sum(jacobian(self.rules, (*self.states, self.parameter)), ()))
-
-    @cached_property
-    def _system(self) -> System:
-        return self.system(self.formulas)
+        return linearised(self.system(self.rules), (self.parameter,))
 
     def at(self, point: Sequence[float], value: float) -> list[float]:
-        found = evaluate(self._system, point, (value,))
+        found = evaluate(self.linearised, point, (value,))
         if not all(point) and not math.isfinite(sum(found)):
             size = len(self.rules)
-            found[size:] = evaluate(self._system, nudged(point), (value,))[size:]
+            found[size:] = evaluate(self.linearised, nudged(point), (value,))[size:]
         return found
 
     @cached_property

@@ -38,11 +38,13 @@ class Lap:
         size = len(point)
         points, matrix, drift = [list(point)], arb_mat(size, size, 1), arb_mat(size, 1)
         for piece in curve.pieces:
-            found = [each.mid() for each in balls(piece.formulas, piece.box(points[-1], value))]
+            found = [each.mid() for each in balls(piece.linearised.rules, piece.box(points[-1], value))]
             if not all(each.is_finite() for each in found):
                 # Such as x^0.5 at zero, where the derivative of x*x^0.5 is a limit.
                 above = [each if each != 0 else arb(2) ** -100_000 for each in points[-1]]
-                found[size:] = [each.mid() for each in balls(piece.formulas, piece.box(above, value))[size:]]
+                found[size:] = [
+                    each.mid() for each in balls(piece.linearised.rules, piece.box(above, value))[size:]
+                ]
             rows = [found[size + row * (size + 1) :][: size + 1] for row in range(size)]
             step = arb_mat([row[:-1] for row in rows])
             matrix, drift = (step * matrix).mid(), (step * drift + arb_mat([row[-1:] for row in rows])).mid()

@@ -18,7 +18,7 @@ from popmap.algebra.spectrum import spectrum
 from popmap.dynamics.cycles.records import Cycle
 from popmap.dynamics.equilibria.problem import Problem
 from popmap.dynamics.equilibria.verdicts import exact_jacobian, judge
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import flat_jacobian
 from popmap.model.tree import TRUE, ZERO, Expr, all_of, name, substitute
 
 _BITS, _NEAR_BORDER = 160, 1e-12
@@ -101,7 +101,7 @@ class Iterated:
     def _monodromy(self, orbit: Sequence[Point]) -> list[list[Expr]] | None:
         """The product of the Jacobians round the cycle, to some 40 digits. None at a corner or a jump."""
         rules, size = self.problem.rules, len(self.states)
-        slopes = sum(jacobian(rules, self.states), ())
+        slopes = flat_jacobian(rules, self.states)
         with ctx.workprec(_BITS + 4 * self.period):
             product = arb_mat(size, size, 1)
             for point in orbit:

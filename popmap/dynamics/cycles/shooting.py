@@ -11,17 +11,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from popmap.dynamics.cycles.iterated import from_smallest, proper_divisors
 from popmap.engine import lanes
-from popmap.engine.lanes import Array, evaluate
+from popmap.engine.derivatives import linearise
+from popmap.engine.lanes import Array, Mask, evaluate
 from popmap.engine.system import System
-from popmap.model.calculus import jacobian
 from popmap.model.constants import approximate
 from popmap.model.tree import Expr, walk
 
-Mask = NDArray[np.bool_]
 _NEWTON_STEPS, _TRANSIENTS, _SETTLING = 36, (1, 3, 40), 600
 _MOST_ENTRIES, _MOST_REMEMBERED = 4_000_000, 2000
 
@@ -61,7 +59,6 @@ class Shooting:
         parameter: str = "#",
     ) -> None:
         self.system = System(tuple(states), (parameter,), tuple(rules))
-        self.formulas = [*rules, *sum(jacobian(rules, states), ())]
         self.domain, self.continuous, self.size = domain, continuous, len(states)
         numbers = [abs(float(approximate(node))) for node in walk(*rules, domain) if node.op == "number"]
         self.constants = np.array([1.0, *(each for each in numbers if 1e-150 < each < 1e150)])
@@ -112,12 +109,9 @@ class Shooting:
                 if (least := least_period(orbit, 1e-7)) > 1:
                     yield value, orbit[:least]
 
-    def _at(self, formulas: Sequence[Expr], points: Array, parameters: Array) -> Array:
-        values = dict(zip(self.system.states, points, strict=True))
-        return evaluate(formulas, values | {self.system.parameters[0]: parameters})
-
     def _inside(self, points: Array, parameters: Array) -> Mask:
-        return (self._at([self.domain], points, parameters)[0] == 1) & np.isfinite(points).all(axis=0)
+        values = dict(zip(self.system.states, points, strict=True)) | {self.system.parameters[0]: parameters}
+        return (evaluate([self.domain], values)[0] == 1) & np.isfinite(points).all(axis=0)
 
     def _scattered(self, parameters: Array, near: float = 0.45) -> Array:
         """A state's size tends to be one of the model's numbers, its reciprocal, or a product of two."""
@@ -183,10 +177,8 @@ class Shooting:
 
     def _steps(self, points: Array, parameters: Array, logarithmic: Mask) -> Array:
         """Newton's step for each lane, in the states or in their logarithms; NaN where there is none."""
-        size, period, count = points.shape
-        table = self._at(self.formulas, points, parameters).T
-        now, images = points.T, table[..., :size]
-        slopes = np.nan_to_num(table[..., size:], posinf=0, neginf=0).reshape(count, period, size, size)
+        images, slopes = linearise(self.system, points, parameters[None])
+        now, slopes, count = points.T, np.nan_to_num(slopes, posinf=0, neginf=0), len(parameters)
         after, in_logs = np.roll(now, -1, axis=1), logarithmic[:, None, None]
         sizes = np.broadcast_to(np.abs(now).max(axis=1, keepdims=True), now.shape)
         # An equation that holds because a state is zero, and stays zero, only pins that state.

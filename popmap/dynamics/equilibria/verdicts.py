@@ -10,7 +10,7 @@ from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.spectrum import Matrix, Spectrum, lead, spectrum
 from popmap.dynamics.equilibria.border import judge_by_sides
 from popmap.dynamics.equilibria.records import Verdict
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import flat_jacobian
 from popmap.model.tree import Expr, names
 from popmap.workers.tasks import Deadline
 
@@ -106,7 +106,7 @@ def _on_the_border(
     if (
         distinct
         and not next_switch(*rules)
-        and not any(names(canonical(each)) for row in jacobian(rules, states) for each in row)
+        and not any(names(canonical(each)) for each in flat_jacobian(rules, states))
     ):
         return "neutral", f"the rule is linear and its leading eigenvalues are distinct, with {where}"
     return (
