@@ -17,7 +17,10 @@ from popmap.algebra.guessing import guesses
 from popmap.algebra.intervals import Interval, around, may_hold, may_vanish
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.roots import SystemSolution, krawczyk, midway
-from popmap.engine.lanes import Array, evaluate
+from popmap.engine.derivatives import linearise
+from popmap.engine.lanes import Array, Indices
+from popmap.engine.newton import newton, solve_each
+from popmap.engine.system import System
 from popmap.model.calculus import flat_jacobian
 from popmap.model.tree import Expr, replace
 from popmap.workers.tasks import Deadline
@@ -78,22 +81,20 @@ class BoxSearch:
         halves = Interval(low, middle), Interval(middle, high)
         return [(*cell[:place], half, *cell[place + 1 :]) for half in halves]
 
-    def _propose(self, points: Array, deadline: Deadline) -> None:
-        size, formulas = len(self.unknowns), [in_floats(each) for each in (*self.square, *self.slopes)]
-        with np.errstate(all="ignore"):
-            for _ in range(_NEWTON_STEPS):
-                values = evaluate(formulas, dict(zip(self.unknowns, points, strict=True)))
-                matrices = values[size:].T.reshape(-1, size, size)
-                usable = np.isfinite(values).all(axis=0) & (np.linalg.slogdet(matrices)[0] != 0)
-                exact = points[:, ~usable & (values[:size] == 0).all(axis=0)]
-                steps = np.linalg.solve(matrices[usable], values[:size].T[usable, :, None])[..., 0].T
-                points = np.hstack([points[:, usable] - steps, exact])
-                if deadline.passed:
-                    break
-            moved = np.hstack([np.abs(steps), 0 * exact]).max(axis=0, initial=0)
-            settled = points[:, moved <= 1e-6 * np.abs(points).max(axis=0, initial=0) + 1e-12]
-        for point in {tuple(float(f"{x:.7g}") for x in column): column for column in settled.T}.values():
-            if np.isfinite(point).all() and not deadline.passed:
+    def _propose(self, starts: Array, deadline: Deadline) -> None:
+        system = System(self.unknowns, (), tuple(map(in_floats, self.square)))
+
+        def step(points: Array, _: Indices) -> tuple[Array, Array]:
+            residuals, matrices = linearise(system, points, np.empty(0))
+            # An exact solution may have a singular Jacobian.
+            steps = np.where(residuals.any(axis=1), solve_each(matrices, residuals).T, 0)
+            errors = abs(steps).max(axis=0) / (abs(points - steps).max(axis=0) + 1e-6)
+            return points - steps, errors * np.nan if deadline.passed else errors
+
+        points, errors = newton(step, starts, 0, _NEWTON_STEPS)
+        distinct = {tuple(float(f"{x:.7g}") for x in point): point for point in points.T[errors <= 1e-6]}
+        for point in distinct.values():
+            if not deadline.passed:
                 self._verify([arb(float(x)) for x in point])
 
     def _verify(self, point: list[Ball]) -> None:

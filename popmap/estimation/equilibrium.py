@@ -7,10 +7,10 @@ This is Newton's method from several seeds, not a proof: the fitted model's own 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from popmap.engine.derivatives import linearise
-from popmap.engine.lanes import Array
+from popmap.engine.lanes import Array, Indices, Mask
+from popmap.engine.newton import newton, solve_each
 from popmap.engine.system import System
 from popmap.estimation.problem import Subject
 
@@ -28,7 +28,7 @@ def _extent(subject: Subject) -> Array:
     return np.log([[f(column) for column in positive] for f in (np.median, np.min, np.max)])
 
 
-def _remoteness(extent: Array, logs: Array, restoring: NDArray[np.bool_]) -> Array:
+def _remoteness(extent: Array, logs: Array, restoring: Mask) -> Array:
     """Ranks equilibria, with infinity for those out of reach.
 
     One that pushes back (as a carrying capacity does, and a threshold does not) comes first, and then
@@ -51,7 +51,7 @@ def foremost(subject: Subject, parameters: Array, known: Sequence[Sequence[float
 
 def positive_equilibria(
     subject: Subject, parameters: Array, known: Sequence[Sequence[float]] = ()
-) -> tuple[Array, NDArray[np.bool_]]:
+) -> tuple[Array, Mask]:
     """For each row of `parameters`: the variables at the equilibrium (NaN with none), and if it is stable.
 
     `known` equilibria of similar parameters serve as seeds.
@@ -61,7 +61,7 @@ def positive_equilibria(
     pieces = 1 + len(parameters) * len(seeds) * len(subject.model.states) ** 2 // _AT_ONCE
     states, verdicts = [], []
     for part in np.array_split(parameters, min(pieces, len(parameters))):
-        logs, restoring, stable = _newton(
+        logs, restoring, stable = _at_rest(
             subject, np.repeat(part, len(seeds), axis=0), np.tile(seeds, (len(part), 1))
         )
         distance = _remoteness(extent, logs, restoring)
@@ -78,7 +78,7 @@ def _linearised(subject: Subject, parameters: Array, x: Array) -> tuple[Array, A
     return linearise(system, x.T[[column for column, _ in subject.places]], parameters.T)
 
 
-def _judged(subject: Subject, slopes: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _judged(subject: Subject, slopes: Array) -> tuple[Mask, Mask]:
     """For each Jacobian: whether its equilibrium pushes back, and whether it is stable."""
     flow = subject.model.continuous
     slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
@@ -90,36 +90,21 @@ def _judged(subject: Subject, slopes: Array) -> tuple[NDArray[np.bool_], NDArray
     return restoring, growth.max(axis=1) < -margin
 
 
-def _newton(
-    subject: Subject, parameters: Array, logs: Array
-) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
+def _at_rest(subject: Subject, parameters: Array, seeds: Array) -> tuple[Array, Mask, Mask]:
     """Solve growth per head = 0 in the logs of the variables, which keeps clear of extinction."""
-    model = subject.model
-    size, count = len(model.states), len(model.variables)
-    columns = [column for column, _ in subject.places]
-    spread = np.eye(count)[columns]  # at rest, each past value equals its variable
-    rest = 0.0 if model.continuous else 1.0
-    logs, step = logs.copy(), np.full(logs.shape, np.inf)
-    slopes = np.zeros((len(logs), size, size))
-    active = np.arange(len(logs))
-    for _ in range(60):
-        x = np.exp(logs[active])
-        results, slopes[active] = _linearised(subject, parameters[active], x)
-        per_head = results[:, :count] / x
-        matrix = slopes[active, :count] @ spread * x[:, None, :] / x[:, :, None] - per_head[
-            :, :, None
-        ] * np.eye(count)
-        solvable = np.isfinite(matrix.sum(axis=(1, 2)))
-        solvable[solvable] = np.abs(np.linalg.det(matrix[solvable])) > 0
-        step[active[~solvable]] = np.inf
-        active, matrix, per_head = active[solvable], matrix[solvable], per_head[solvable]
-        step[active] = np.linalg.solve(matrix, (rest - per_head)[:, :, None])[:, :, 0]
-        length = np.abs(step[active]).max(axis=1)
-        logs[active] += step[active] / np.maximum(1, length / 0.7)[:, None]
-        active = active[length > 1e-11]
-        if not len(active):
-            break
+    count, rest = len(subject.model.variables), 0.0 if subject.model.continuous else 1.0
+    spread = np.eye(count)[[column for column, _ in subject.places]]  # each past value equals its variable
+
+    def step(logs: Array, lanes: Indices) -> tuple[Array, Array]:
+        x = np.exp(logs.T)
+        images, slopes = _linearised(subject, parameters[lanes], x)
+        per_head = images[:, :count] / x
+        elasticities = slopes[:, :count] @ spread * x[:, None, :] / x[:, :, None]
+        steps = solve_each(elasticities - per_head[:, :, None] * np.eye(count), rest - per_head).T
+        length = np.abs(steps).max(axis=0)
+        return logs + steps / np.maximum(1, length / 0.7), length
+
+    logs, errors = newton(step, seeds.T, 1e-11, 60)
     # Far along a ridge the rule is good to seven digits only, and the steps never get below its noise.
-    found = np.abs(step).max(axis=1) < 1e-4
-    slopes[~found] = 0
-    return np.where(found[:, None], logs, np.nan), *_judged(subject, slopes)
+    logs = np.where(errors < 1e-4, logs, np.nan).T
+    return logs, *_judged(subject, _linearised(subject, parameters, np.exp(logs))[1])

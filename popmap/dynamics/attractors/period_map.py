@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, count
 
 import numpy as np
 
 from popmap.dynamics.attractors.rule import Rule
 from popmap.engine.lanes import Array, Indices, Mask
+from popmap.engine.newton import newton, solve_each
 
 _MOST_STATES_FOR_MINORS = 5
 
@@ -41,14 +42,8 @@ class Loop:
         return np.asarray((abs(self.end - self.points[0]) <= tolerance).all(0))
 
     def solve(self, right: Array) -> Array:
-        """(I - M)^-1 times a vector for each lane; zero where there is no inverse."""
-        matrix = np.eye(len(right)) - self.matrix
-        if len(right) == 1:
-            return np.where(matrix[:, 0, 0], right / matrix[:, 0, 0], 0)
-        usable, found = abs(np.linalg.slogdet(np.nan_to_num(matrix))[1]) < 600, np.zeros(right.shape)
-        usable &= np.isfinite(matrix).all((1, 2))
-        found[:, usable] = np.linalg.solve(matrix[usable], right.T[usable, :, None])[..., 0].T
-        return found
+        """(I - M)^-1 times a vector for each lane; NaN where there is no inverse."""
+        return solve_each(np.eye(len(right)) - self.matrix, right.T).T
 
 
 def _product(matrices: Array) -> tuple[Array, Array]:
@@ -82,7 +77,7 @@ def exponents(matrices: Array) -> Array:
     A long product loses its small eigenvalues to rounding. The product of the matrices of k x k minors does
     not: its largest eigenvalue is the product of the k largest multipliers.
     """
-    period, count, size, _ = matrices.shape
+    period, lanes, size, _ = matrices.shape
 
     def logs(factors: Array) -> Array:
         matrix, log_factor = _product(factors)
@@ -90,7 +85,7 @@ def exponents(matrices: Array) -> Array:
 
     if period == 1 or not 1 < size <= _MOST_STATES_FOR_MINORS:
         return logs(matrices) / period
-    sums = [np.zeros(count)]
+    sums = [np.zeros(lanes)]
     for order in range(1, size + 1):
         chosen = np.array(list(combinations(range(size), order)))
         sums.append(
@@ -100,23 +95,20 @@ def exponents(matrices: Array) -> Array:
     return -np.sort(-found, axis=0) / period
 
 
-def newton(rule: Rule, first: Loop, parameters: Array, tries: int) -> Array:
+def periodic_point(rule: Rule, first: Loop, parameters: Array, most_steps: int) -> Array:
     """Solve f^p(x) = x from the start of `first`. A lane stops when its steps stop shrinking."""
-    state, loop = first.points[0].copy(), first
-    active, before = np.arange(state.shape[1]), np.full(state.shape, np.inf)
-    for attempt in range(tries):
-        step = loop.solve(loop.end - loop.points[0])
-        moving = abs(step) > 1e-12 * abs(loop.points[0])
-        useful = (~moving.any(0) | (moving & (abs(step) < before)).any(0) | (attempt < 4)) & np.isfinite(
-            step
-        ).all(0)
-        state[:, active[useful]] += step[:, useful]
-        going = useful & moving.any(0)
-        active, before = active[going], abs(step[:, going])
-        if not len(active):
-            break
-        loop = Loop.of(rule, state[:, active], parameters[:, active], len(first.points))
-    return state
+    attempts, before = count(), np.full(first.end.shape, np.inf)
+
+    def step(state: Array, lanes: Indices) -> tuple[Array, Array]:
+        attempt = next(attempts)
+        loop = Loop.of(rule, state, parameters[:, lanes], len(first.points)) if attempt else first
+        steps = loop.solve(loop.end - state)
+        moving = abs(steps) > 1e-12 * abs(state)
+        useful = ~moving.any(0) | (moving & (abs(steps) < before[:, lanes])).any(0) | (attempt < 4)
+        before[:, lanes] = abs(steps)
+        return state + steps, np.where(useful & np.isfinite(steps).all(0), moving.any(0), np.nan)
+
+    return newton(step, first.points[0], 0, most_steps)[0]
 
 
 def with_zeros(rule: Rule, state: Array, parameters: Array, period: int, negligible: Array) -> Loop:

@@ -13,7 +13,7 @@ from popmap.dynamics.attractors.period_map import (
     by_least_period,
     divisors,
     exponents,
-    newton,
+    periodic_point,
     with_zeros,
 )
 from popmap.dynamics.attractors.rule import EPSILON
@@ -84,7 +84,9 @@ def _attracted(orbits: Orbits, part: Indices, period: int) -> Mask:
     here = Loop.of(rule, state, parameters, period)
     if not (abs(here.trace) < rule.size + 1).any():  # only chaotic orbits, passing an unstable cycle
         return np.zeros(len(part), bool)
-    cycle = with_zeros(rule, newton(rule, here, parameters, 8), parameters, period, _negligible(orbits, part))
+    cycle = with_zeros(
+        rule, periodic_point(rule, here, parameters, 8), parameters, period, _negligible(orbits, part)
+    )
     margin, size = 1 - cycle.radius, orbits.size(part=part)
     reach = np.where(orbits.fading(part), orbits.peak[:, part], size)
     accepted = (margin > 1e-7) & (abs(here.trace - cycle.trace) < margin / 4)
@@ -130,12 +132,11 @@ def approach_cycles(orbits: Orbits, chosen: Indices, longest: int, stretch: int)
 def _approaching(orbits: Orbits, part: Indices, guess: Array, period: int, stretch: int) -> Mask:
     """A cycle that does not repel, to which the orbit has been closing in, with nothing in between."""
     rule, parameters = orbits.rule, orbits.parameters[:, part]
-    root = newton(rule, Loop.of(rule, guess, parameters, period), parameters, 100)
+    root = periodic_point(rule, Loop.of(rule, guess, parameters, period), parameters, 100)
     cycle = with_zeros(rule, root, parameters, period, _negligible(orbits, part))
     point, radius = cycle.points[0], cycle.radius
     # A double root is found to half the digits, and so is its multiplier.
-    doubt = np.minimum(abs(cycle.solve(EPSILON * abs(point))), 1e-5 * abs(point))
-    doubt[:, ~cycle.solve(np.ones(point.shape)).any(0)] = 0
+    doubt = np.nan_to_num(np.minimum(abs(cycle.solve(EPSILON * abs(point))), 1e-5 * abs(point)))
     border = _BORDER * period + 4 * abs(Loop.of(rule, point + doubt, parameters, period).trace - cycle.trace)
     accepted = (radius <= 1 + border) & cycle.closes(
         32 * EPSILON * period * abs(cycle.points).max(0) + 1e-300

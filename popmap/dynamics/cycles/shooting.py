@@ -15,12 +15,14 @@ import numpy as np
 from popmap.dynamics.cycles.iterated import from_smallest, proper_divisors
 from popmap.engine import lanes
 from popmap.engine.derivatives import linearise
-from popmap.engine.lanes import Array, Mask, evaluate
+from popmap.engine.lanes import Array, Indices, Mask, evaluate
+from popmap.engine.newton import newton, solve_each
 from popmap.engine.system import System
 from popmap.model.constants import approximate
 from popmap.model.tree import Expr, walk
 
 _NEWTON_STEPS, _TRANSIENTS, _SETTLING = 36, (1, 3, 40), 600
+_SETTLED = 1e-10
 _MOST_ENTRIES, _MOST_REMEMBERED = 4_000_000, 2000
 
 
@@ -101,10 +103,7 @@ class Shooting:
             chosen = [
                 run[len(run) // 2] for run in np.split(found, np.flatnonzero(np.diff(found) > 6) + 1)[:20]
             ]
-            with np.errstate(all="ignore"):
-                points, parameters = self._newton(
-                    trace[:period, :, chosen].transpose(1, 0, 2), values[chosen]
-                )
+            points, parameters = self._newton(trace[:period, :, chosen].transpose(1, 0, 2), values[chosen])
             for value, orbit in zip(parameters.tolist(), points.T, strict=True):
                 if (least := least_period(orbit, 1e-7)) > 1:
                     yield value, orbit[:least]
@@ -156,24 +155,23 @@ class Shooting:
             points.append(np.where(usable & ~shuffled, moved, points[0][:, others]))
         return np.stack(points, axis=1)
 
-    def _newton(self, points: Array, parameters: Array) -> tuple[Array, Array]:
-        logarithmic = (self.random.random(len(parameters)) < 0.5) & (points >= 0).all(axis=(0, 1))
-        done = [(points[..., :0], parameters[:0])]
-        for _ in range(_NEWTON_STEPS):
-            steps = self._steps(points, parameters, logarithmic)
+    def _newton(self, starts: Array, parameters: Array) -> tuple[Array, Array]:
+        """The orbits and the parameters of the lanes that converge."""
+        logarithmic = (self.random.random(len(parameters)) < 0.5) & (starts >= 0).all(axis=(0, 1))
+
+        def step(points: Array, lanes: Indices) -> tuple[Array, Array]:
+            steps = self._steps(points, parameters[lanes], logarithmic[lanes])
             factors = np.exp(steps / np.maximum(1, np.abs(steps).max(axis=(0, 1)) / 2))
-            moved = np.where(logarithmic, points * factors, points + steps)
+            moved = np.where(logarithmic[lanes], points * factors, points + steps)
             # Newton's method nears zero so fast that this cannot be mistaken for a small value.
             moved[np.abs(moved) < 1e-11 * np.abs(points)] = 0
             moved[np.abs(moved) < 1e-100 * np.abs(moved).max(axis=(0, 1))] = 0
             sizes = np.abs(moved).max(axis=1, keepdims=True)
-            settled = (np.abs(moved - points) <= 1e-10 * sizes).all(axis=(0, 1))
-            done.append((moved[..., settled], parameters[settled]))
-            going = ~settled & (sizes < 1e150).all(axis=(0, 1))
-            points, parameters, logarithmic = moved[..., going], parameters[going], logarithmic[going]
-            if not going.any():
-                break
-        return np.concatenate([each[0] for each in done], axis=-1), np.concatenate([each[1] for each in done])
+            errors = np.where(moved == points, 0, np.abs(moved - points) / sizes).max(axis=(0, 1))
+            return moved, np.where((sizes < 1e150).all(axis=(0, 1)) | (errors <= _SETTLED), errors, np.nan)
+
+        points, errors = newton(step, starts, _SETTLED, _NEWTON_STEPS)
+        return points[..., errors <= _SETTLED], parameters[errors <= _SETTLED]
 
     def _steps(self, points: Array, parameters: Array, logarithmic: Mask) -> Array:
         """Newton's step for each lane, in the states or in their logarithms; NaN where there is none."""
@@ -194,10 +192,7 @@ class Shooting:
         slopes = np.where(pinned[..., None], 0, slopes * columns[:, :, None, :] / rows[..., None])
         matrices = shooting_matrix(slopes, np.where(pinned, 1, following).reshape(count, -1))
         residuals = np.where(pinned, 0, residuals).reshape(count, -1)
-        usable = np.isfinite(matrices.sum(axis=(1, 2)) + residuals.sum(axis=1))
-        usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
-        steps = np.full(residuals.shape, np.nan)
-        steps[usable] = -np.linalg.solve(matrices[usable], residuals[usable, :, None])[..., 0]
+        steps = -solve_each(matrices, residuals)
         steps = np.where(np.roll(pinned, 1, axis=1), 0, steps.reshape(now.shape))
         return np.where(in_logs, steps, steps * sizes).T
 
