@@ -16,12 +16,11 @@ from popmap.algebra.exact import Undecided, at, sign
 from popmap.algebra.guessing import guesses
 from popmap.algebra.intervals import Interval, around, may_hold, may_vanish
 from popmap.algebra.rational_form import Undefined
-from popmap.algebra.roots import SystemSolution, krawczyk, midway
+from popmap.algebra.roots import Krawczyk, SystemSolution, midway
 from popmap.engine.derivatives import linearise
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.newton import newton, solve_each
 from popmap.engine.system import System
-from popmap.model.calculus import flat_jacobian
 from popmap.model.tree import Expr, replace
 from popmap.workers.tasks import Deadline
 
@@ -47,7 +46,7 @@ class BoxSearch:
     def __init__(self, equations: tuple[Expr, ...], unknowns: tuple[str, ...], condition: Expr) -> None:
         self.equations, self.unknowns, self.condition = equations, unknowns, condition
         self.square = equations[: len(unknowns)]
-        self.slopes = flat_jacobian(self.square, unknowns)
+        self._test = Krawczyk(self.square, unknowns)
         self.solutions: list[tuple[Expr, ...]] = []
         self._cleared: list[list[Ball]] = []
 
@@ -70,9 +69,9 @@ class BoxSearch:
         if not may_hold(self.condition, box) or not may_vanish(self.equations, box):
             return []
         sides = [side.ball for side in cell]
-        if any(all(map(arb.contains, cleared, sides)) for cleared in self._cleared):
+        if self._is_cleared(sides):
             return []
-        image = krawczyk(self.square, self.slopes, dict(zip(self.unknowns, sides, strict=True)))
+        image = self._test.image(sides)
         if image and not all(map(arb.overlaps, image, sides)):
             return []
         place = max(range(len(cell)), key=lambda each: _coarseness(cell[each]))
@@ -98,32 +97,26 @@ class BoxSearch:
                 self._verify([arb(float(x)) for x in point])
 
     def _verify(self, point: list[Ball]) -> None:
-        box = dict(zip(self.unknowns, point, strict=True))
         size = max(abs(x).mid() for x in point)
-        nearby = {key: around(arb(x, size * 1e-6 + 1e-12)) for key, x in box.items()}
-        if any(all(map(arb.contains, cleared, point)) for cleared in self._cleared) or not may_hold(
-            self.condition, nearby
-        ):
+        nearby = {
+            key: around(arb(x, size * 1e-6 + 1e-12)) for key, x in zip(self.unknowns, point, strict=True)
+        }
+        if self._is_cleared(point) or not may_hold(self.condition, nearby):
             return
-        for _ in range(4):
-            box = dict(
-                zip(
-                    box,
-                    (x.mid() for x in krawczyk(self.square, self.slopes, box) or box.values()),
-                    strict=True,
-                )
-            )
+        centre = self._test.polished(point, 4)
         for shrink, floor in product(range(1, 60, 2), (0, size if size > 1e-30 else 1)):
-            trial = {key: arb(x, max(abs(x).mid(), arb(floor)) * 2.0**-shrink) for key, x in box.items()}
-            image = krawczyk(self.square, self.slopes, trial)
-            if image and all(map(arb.contains_interior, trial.values(), image)):
-                tight = {key: arb(x, trial[key].rad() * 2.0**-30) for key, x in box.items()}
-                closer = krawczyk(self.square, self.slopes, tight)
-                start = tight if closer and all(map(arb.contains_interior, tight.values(), closer)) else trial
-                self._cleared.append(list(trial.values()))
-                self.solutions.append(SystemSolution(self.square, start).leaves)
+            box = [arb(x, max(abs(x).mid(), arb(floor)) * 2.0**-shrink) for x in centre]
+            if self._test.isolates(box):
+                tight = [arb(side.mid(), side.rad() * 2.0**-30) for side in box]
+                self._cleared.append(box)
+                self.solutions.append(
+                    SystemSolution(self._test, tight if self._test.isolates(tight) else box).leaves
+                )
                 return
         self._try_exactly([arb(x, abs(x) * 1e-7 + size * 1e-9 + 1e-9 * (size < 1e-8)) for x in point])
+
+    def _is_cleared(self, box: list[Ball]) -> bool:
+        return any(all(map(arb.contains, cleared, box)) for cleared in self._cleared)
 
     def _try_exactly(self, point: list[Ball]) -> None:
         """Where the Jacobian is singular, a solution counts only if it is simple enough to check exactly."""

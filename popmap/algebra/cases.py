@@ -21,8 +21,7 @@ from popmap.algebra.intervals import may_hold
 from popmap.algebra.isolate import isolate
 from popmap.algebra.pieces import TooManyPieces, next_switch, pieces, pieces_on_line
 from popmap.algebra.rational_form import Ring, Undefined, canonical
-from popmap.algebra.roots import krawczyk, polynomial_roots
-from popmap.model.calculus import flat_jacobian
+from popmap.algebra.roots import Krawczyk, polynomial_roots
 from popmap.model.tree import ZERO, Expr, all_of, name, names, operands
 from popmap.workers.tasks import OUT_OF_TIME, Deadline
 
@@ -261,5 +260,4 @@ def _holds_solution(
         sum(map(box[key].overlaps, balls(tuple(values[key]), {}))) > 1 for key in box
     ):
         return False
-    image = krawczyk(equations, flat_jacobian(equations, tuple(box)), box)
-    return image is not None and all(map(arb.contains_interior, box.values(), image))
+    return Krawczyk(equations, tuple(box)).isolates(list(box.values()))

@@ -133,34 +133,52 @@ class BracketedRoot(Root):
         return gained
 
 
-def krawczyk(equations: Sequence[Expr], slopes: Sequence[Expr], box: dict[str, Ball]) -> list[Ball] | None:
-    """K(X) = m - Y f(m) + (I - Y J(X))(X - m), which holds every solution in X.
+class Krawczyk:
+    """The Krawczyk test for a square system. A box is a ball for each unknown, in order."""
 
-    If it lies strictly inside X, there is exactly one. None if the Jacobian is singular or undefined.
-    """
-    size, centre = len(box), {key: value.mid() for key, value in box.items()}
-    entries, residuals = balls(tuple(slopes), box), balls(tuple(equations), centre)
-    if not all(each.is_finite() for each in (*entries, *residuals, *balls(tuple(equations), box))):
-        return None
-    matrix, identity = arb_mat(size, size, entries), arb_mat(size, size, 1)
-    try:
-        inverse = (
-            arb_mat(size, size, balls(tuple(slopes), centre)).mid().solve(identity, algorithm="approx").mid()
+    def __init__(self, equations: tuple[Expr, ...], unknowns: tuple[str, ...]) -> None:
+        self.equations, self.unknowns = equations, unknowns
+        self._slopes = flat_jacobian(equations, unknowns)
+
+    def image(self, box: Sequence[Ball]) -> list[Ball] | None:
+        """K(X) = m - Y f(m) + (I - Y J(X))(X - m), which holds every solution in X.
+
+        None if the Jacobian is singular or undefined.
+        """
+        size, whole = len(box), dict(zip(self.unknowns, box, strict=True))
+        centre = {key: side.mid() for key, side in whole.items()}
+        entries, residuals = balls(self._slopes, whole), balls(self.equations, centre)
+        if not all(value.is_finite() for value in (*entries, *residuals, *balls(self.equations, whole))):
+            return None
+        identity, at_centre = arb_mat(size, size, 1), arb_mat(size, size, balls(self._slopes, centre)).mid()
+        try:
+            inverse = at_centre.solve(identity, algorithm="approx").mid()
+        except ZeroDivisionError:
+            return None
+        offsets = arb_mat(size, 1, [whole[key] - centre[key] for key in whole])
+        steps = (identity - inverse * arb_mat(size, size, entries)) * offsets - inverse * arb_mat(
+            size, 1, residuals
         )
-    except ZeroDivisionError:
-        return None
-    offsets = arb_mat(size, 1, [box[key] - centre[key] for key in box])
-    steps = (identity - inverse * matrix) * offsets - inverse * arb_mat(size, 1, residuals)
-    return [centre[key] + step for key, step in zip(box, steps.entries(), strict=True)]
+        return [middle + step for middle, step in zip(centre.values(), steps.entries(), strict=True)]
+
+    def isolates(self, box: Sequence[Ball]) -> bool:
+        """Whether the box is proved to hold exactly one solution, by its image lying strictly inside it."""
+        image = self.image(box)
+        return image is not None and all(map(arb.contains_interior, box, image))
+
+    def polished(self, point: Sequence[Ball], steps: int) -> Sequence[Ball]:
+        """The image of a point is a step of Newton's method."""
+        for _ in range(steps):
+            point = [x.mid() for x in self.image(point) or point]
+        return point
 
 
 class SystemSolution:
     """A solution that the Krawczyk test has isolated, shared by the roots that are its coordinates."""
 
-    def __init__(self, equations: tuple[Expr, ...], box: dict[str, Ball]) -> None:
-        self.equations, self.box, self._bits = equations, box, 32
-        self._slopes = flat_jacobian(equations, tuple(box))
-        self.leaves = tuple(_Coordinate(self, key).leaf for key in box)
+    def __init__(self, test: Krawczyk, box: Sequence[Ball]) -> None:
+        self.test, self.box, self._bits = test, box, 32
+        self.leaves = tuple(_Coordinate(self, index).leaf for index in range(len(box)))
 
     def refine(self) -> None:
         if self._bits >= ctx.prec:
@@ -168,21 +186,16 @@ class SystemSolution:
         self._bits = ctx.prec
         with ctx.workprec(2 * self._bits):
             for _ in range(40):
-                image = krawczyk(self.equations, self._slopes, self.box)
-                if not image or not any(
-                    new.rad() < old.rad() / 2 for new, old in zip(image, self.box.values(), strict=True)
-                ):
+                pairs = list(zip(self.test.image(self.box) or (), self.box, strict=False))
+                if not any(new.rad() < old.rad() / 2 for new, old in pairs):
                     return
-                self.box = {
-                    key: old.intersection(new)
-                    for (key, old), new in zip(self.box.items(), image, strict=True)
-                }
+                self.box = [old.intersection(new) for new, old in pairs]
 
 
 class _Coordinate(Root):
-    def __init__(self, shared: SystemSolution, unknown: str) -> None:
-        self.equations, self.unknowns = shared.equations, tuple(shared.box)
-        self._shared, self._unknown = shared, unknown
+    def __init__(self, shared: SystemSolution, index: int) -> None:
+        self.equations, self.unknowns = shared.test.equations, shared.test.unknowns
+        self._shared, self._index = shared, index
 
     @property
     def solution(self) -> tuple[Expr, ...]:
@@ -190,4 +203,4 @@ class _Coordinate(Root):
 
     def ball(self) -> Ball:
         self._shared.refine()
-        return self._shared.box[self._unknown]
+        return self._shared.box[self._index]

@@ -18,14 +18,13 @@ from popmap.algebra.cases import FLOATS
 from popmap.algebra.exact import UNDECIDED, Point, Undecided, at
 from popmap.algebra.intervals import around, may_hold
 from popmap.algebra.rational_form import Undefined
-from popmap.algebra.roots import SystemSolution, krawczyk
+from popmap.algebra.roots import Krawczyk, SystemSolution
 from popmap.dynamics.cycles.iterated import Iterated
 from popmap.dynamics.cycles.records import Cycle, CycleContinuum
 from popmap.dynamics.cycles.shooting import Shooting
 from popmap.dynamics.cycles.sieve import Sieve
 from popmap.dynamics.equilibria.problem import Problem
 from popmap.engine.lanes import Array
-from popmap.model.calculus import flat_jacobian
 from popmap.model.grid import Grid
 from popmap.model.tree import ZERO, all_of, names, operands, substitute, tidy
 from popmap.workers.tasks import OUT_OF_TIME, Deadline
@@ -56,22 +55,18 @@ def _enclosed(iterated: Iterated, guess: Array) -> Point | None:
     if any(substitute(gaps[key], zeros, tidy) is not ZERO for key in zeros):
         zeros = {}
     free = {key: float(value) for key, value in zip(gaps, guess, strict=True) if key not in zeros}
-    equations, point = tuple(at(gaps[key], zeros) for key in free), dict(zeros)
-    slopes, bits = flat_jacobian(equations, tuple(free)), 160 + 4 * iterated.period
-    with ctx.workprec(2 * bits):
-        if free:
-            box = {key: arb(value) for key, value in free.items()}
-            for _ in range(5):
-                image = krawczyk(equations, slopes, box) or box.values()
-                box = {key: value.mid() for key, value in zip(box, image, strict=True)}
-            size = max(map(abs, free.values())) or 1
-            box = {
-                key: arb(value, arb(abs(free[key]) or size) * arb(2) ** -bits) for key, value in box.items()
-            }
-            proof = krawczyk(equations, slopes, box)
-            if not proof or not all(map(arb.contains_interior, box.values(), proof)):
+    point, bits = dict(zeros), 160 + 4 * iterated.period
+    if free:
+        test, size = (
+            Krawczyk(tuple(at(gaps[key], zeros) for key in free), tuple(free)),
+            max(map(abs, free.values())) or 1,
+        )
+        with ctx.workprec(2 * bits):
+            centre = test.polished([*map(arb, free.values())], 5)
+            radii = [arb(abs(x) or size) * arb(2) ** -bits for x in free.values()]
+            if not test.isolates(box := list(map(arb, centre, radii))):
                 return None
-            point |= zip(free, SystemSolution(equations, box).leaves, strict=True)
+        point |= zip(free, SystemSolution(test, box).leaves, strict=True)
     with ctx.workprec(bits):
         for state in iterated.orbit(point):
             values = balls(tuple(state.values()), {})
