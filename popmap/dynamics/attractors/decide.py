@@ -10,8 +10,8 @@ import numpy as np
 from popmap.dynamics.attractors import refine, systems
 from popmap.dynamics.attractors.fates import ROUNDING, Fates, Mark, Regime
 from popmap.dynamics.attractors.follow import Plan, follow
-from popmap.dynamics.attractors.period_map import exponents
 from popmap.dynamics.attractors.rule import Rule
+from popmap.dynamics.cycles.monodromy import exponents
 from popmap.engine.lanes import Array, Indices
 from popmap.model.grid import Setting
 from popmap.model.model import Model

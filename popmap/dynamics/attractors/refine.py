@@ -5,11 +5,11 @@ from __future__ import annotations
 from contextlib import suppress
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
-from functools import reduce
 from itertools import chain, islice
 
 import numpy as np
 
+from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.derivatives import linearised
 from popmap.engine.exact import DIGITS, Arithmetic, Number, to_float
 from popmap.engine.lanes import Array
@@ -125,5 +125,5 @@ def _moved(state: list[Number], step: Array) -> list[Number]:
 def _newton_step(path: list[list[Number]], matrices: list[Array]) -> Array:
     with localcontext(DIGITS):
         gap = np.array([float(end - start) for start, end in zip(path[0], path[-1], strict=True)])
-        matrix = (np.eye(len(gap), dtype=object) - reduce(np.dot, reversed(matrices))).astype(float)
+        matrix = (np.eye(len(gap), dtype=object) - monodromy(matrices)).astype(float)
     return np.linalg.solve(matrix, gap) if gap.any() else gap

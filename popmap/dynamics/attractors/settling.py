@@ -8,15 +8,9 @@ import numpy as np
 
 from popmap.dynamics.attractors.fates import Mark
 from popmap.dynamics.attractors.orbits import Orbits
-from popmap.dynamics.attractors.period_map import (
-    Loop,
-    by_least_period,
-    divisors,
-    exponents,
-    periodic_point,
-    with_zeros,
-)
+from popmap.dynamics.attractors.period_map import Loop, periodic_point, with_zeros
 from popmap.dynamics.attractors.rule import EPSILON
+from popmap.dynamics.cycles.monodromy import exponents, least_period, proper_divisors
 from popmap.engine.lanes import Array, Indices, Mask
 
 _NEAR = 1e-4  # a return this close, relative to the state, is worth Newton's method
@@ -48,9 +42,12 @@ def _groups(orbits: Orbits, periods: Indices) -> Iterator[tuple[int, Indices]]:
 
 
 def _record(orbits: Orbits, part: Indices, points: Array, accepted: Mask) -> None:
-    for chosen, once in by_least_period(points, np.flatnonzero(accepted)):
-        spectrum = exponents(orbits.rule.jacobians(once, orbits.parameters[:, part[chosen]]))
-        orbits.fates.put_cycle(orbits.lanes[part[chosen]], once, spectrum)
+    part, points = part[accepted], points.compress(accepted, -1)
+    periods = least_period(points, 1e-9)
+    for period in np.unique(periods).tolist():
+        chosen, once = part[periods == period], points[:period].compress(periods == period, -1)
+        spectrum = exponents(orbits.rule.jacobians(once, orbits.parameters[:, chosen]))
+        orbits.fates.put_cycle(orbits.lanes[chosen], once, spectrum)
 
 
 def _negligible(orbits: Orbits, part: Indices) -> Array:
@@ -123,7 +120,8 @@ def approach_cycles(orbits: Orbits, chosen: Indices, longest: int, stretch: int)
     for part, distance in _returns(orbits, chosen, longest):
         distance = np.nan_to_num(distance, nan=np.inf)
         closest[part] = np.where(distance.min(0) < 0.01, distance.argmin(0) + 1, 0)
-    for period in sorted({each for found in np.unique(closest).tolist() for each in divisors(found)[1:]}):
+    returns = np.unique(closest).tolist()
+    for period in sorted(set(returns).union(*map(proper_divisors, returns)) - {0, 1}):
         for _, part in _groups(orbits, period * (~done & (closest > 0) & (closest % period == 0))):
             done[part] = _approaching(orbits, part, orbits.state[:, part], period, stretch)
     return done

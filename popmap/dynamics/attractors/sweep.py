@@ -14,6 +14,7 @@ from popmap.dynamics.attractors.fates import REGIMES, Fates, Mark
 from popmap.dynamics.attractors.follow import Plan
 from popmap.dynamics.attractors.notes import notes_on
 from popmap.dynamics.attractors.rule import Rule
+from popmap.dynamics.cycles.monodromy import from_smallest
 from popmap.dynamics.orbits.records import Fate
 from popmap.engine.sweep import blocks, lanes_for, lanes_of
 from popmap.engine.system import System
@@ -57,7 +58,8 @@ def fate_of(model: Model, setting: Setting, fates: Fates, lane: int, basin: int 
     if period:
         parameters = np.array([*setting.values.values()]).reshape(-1, 1)
         points = cycle_points(Rule(System.of(model)), fates, lane, parameters)
-        points = np.roll(points, -np.lexsort(points.T[::-1])[0], 0) + 0.0
+        # Points that were not refined differ by rounding where they are truly equal.
+        points = from_smallest(points[:, : len(model.variables)], 0 if lane in fates.points else 1e-9) + 0.0
         attractor = dict(zip(model.variables, points.T, strict=False))
     ends = zip(fates.low[:, lane].tolist(), fates.high[:, lane].tolist(), strict=True)
 

@@ -7,7 +7,7 @@ for each entry, which follow the entries' own sizes, so that nothing depends on 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from popmap.algebra.balls import balls
 from popmap.dynamics.continuation.family import Family, Piece
+from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.dynamics.cycles.shooting import shooting_matrix
 from popmap.engine.lanes import Array
 
@@ -224,10 +225,6 @@ class Curve:
         share = (place - a.place) / a.units @ chord / (chord @ chord)
         found = self.corrected(a.place + share * (b.place - a.place), b.place - a.place, a.units)
         return found is not None and length(found.place - place, a.units) < 1e-6
-
-
-def monodromy(slopes: Array) -> Array:
-    return reduce(lambda product, step: step @ product, slopes)
 
 
 def _eigenvalues(slopes: Array) -> Eigenvalues:

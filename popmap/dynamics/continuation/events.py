@@ -9,15 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb, ctx
 
-from popmap.dynamics.continuation.curve import Curve, Sample, length, monodromy
+from popmap.dynamics.continuation.curve import Curve, Sample, length
 from popmap.dynamics.continuation.family import nudged
 from popmap.dynamics.continuation.follow import Bracket, Path
 from popmap.dynamics.continuation.locate import BITS, Solution, solve_border, solve_crossing
 from popmap.dynamics.continuation.normal_form import classified
 from popmap.dynamics.continuation.recognise import closed_form
 from popmap.dynamics.continuation.records import Threshold
-from popmap.dynamics.cycles.iterated import from_smallest
-from popmap.dynamics.cycles.shooting import least_period
+from popmap.dynamics.cycles.monodromy import from_smallest, least_period, monodromy
 from popmap.engine.lanes import Array
 from popmap.engine.scalar import evaluate
 
@@ -130,7 +129,7 @@ def _event(solution: Solution, bracket: Bracket, eigenvalue: complex | None) -> 
     ):
         return None  # nothing in the domain changes
     variables = family.model.variables
-    points = np.array(from_smallest(orbit[:, : len(variables)].tolist()))
+    points = from_smallest(orbit[:, : len(variables)])
     error = arb(solution.error) * float(solution.units[-1])
     threshold = Threshold(
         value,

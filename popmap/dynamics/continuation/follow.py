@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from popmap.dynamics.continuation.curve import Curve, Sample, length, monodromy
+from popmap.dynamics.continuation.curve import Curve, Sample, length
+from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
 
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS, _HALVINGS = 0.3, 1e-11, 3000, 15

@@ -8,6 +8,7 @@ pieces.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from popmap.algebra.balls import Ball, ball, balls
 from popmap.dynamics.continuation.curve import Curve, Sample
+from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
 from popmap.model.tree import Expr
 
@@ -35,8 +37,7 @@ class Lap:
 
     @classmethod
     def of(cls, curve: Curve, point: Sequence[Ball], value: Ball) -> Lap:
-        size = len(point)
-        points, matrix, drift = [list(point)], arb_mat(size, size, 1), arb_mat(size, 1)
+        size, points, steps = len(point), [list(point)], []
         for piece in curve.pieces:
             found = [each.mid() for each in balls(piece.linearised.rules, piece.box(points[-1], value))]
             if not all(each.is_finite() for each in found):
@@ -45,11 +46,11 @@ class Lap:
                 found[size:] = [
                     each.mid() for each in balls(piece.linearised.rules, piece.box(above, value))[size:]
                 ]
-            rows = [found[size + row * (size + 1) :][: size + 1] for row in range(size)]
-            step = arb_mat([row[:-1] for row in rows])
-            matrix, drift = (step * matrix).mid(), (step * drift + arb_mat([row[-1:] for row in rows])).mid()
+            # The parameter counts as one more state, which stays as it is.
+            steps.append(arb_mat(size + 1, size + 1, [*found[size:], *[0] * size, 1]))
             points.append(found[:size])
-        return cls(points, matrix, drift)
+        *rows, _ = monodromy(steps, operator.mul).mid().tolist()
+        return cls(points, arb_mat([row[:-1] for row in rows]), arb_mat([row[-1:] for row in rows]))
 
 
 @dataclass(frozen=True)

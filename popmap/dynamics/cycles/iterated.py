@@ -1,5 +1,6 @@
 """A map applied p times, as trees that share their parts, and the cycle through one of its fixed points."""
 
+import operator
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from popmap.algebra.nearby import touching
 from popmap.algebra.pieces import next_switch
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.spectrum import spectrum
+from popmap.dynamics.cycles.monodromy import from_smallest, monodromy, proper_divisors
 from popmap.dynamics.cycles.records import Cycle
 from popmap.dynamics.equilibria.problem import Problem
 from popmap.dynamics.equilibria.verdicts import exact_jacobian, judge
@@ -22,16 +24,6 @@ from popmap.model.calculus import flat_jacobian
 from popmap.model.tree import TRUE, ZERO, Expr, all_of, name, substitute
 
 _BITS, _NEAR_BORDER = 160, 1e-12
-
-
-def proper_divisors(period: int) -> list[int]:
-    return [each for each in range(1, period) if period % each == 0]
-
-
-def from_smallest(points: Sequence[Sequence[float]]) -> list[tuple[float, ...]]:
-    """The same cycle, begun at its smallest point. With a delay one may recur; later ones break the tie."""
-    rows = [tuple(point) for point in points]
-    return min(rows[place:] + rows[:place] for place in range(len(rows)))
 
 
 def _rounded(value: Ball) -> Expr:
@@ -95,15 +87,15 @@ class Iterated:
 
     def unjudged(self, point: Point) -> Cycle:
         variables = self.problem.model.variables
-        points = from_smallest([[to_float(each[key]) for key in variables] for each in self.orbit(point)])
-        return Cycle(self.period, dict(zip(variables, np.array(points).T.copy(), strict=True)))
+        points = np.array([[to_float(state[key]) for key in variables] for state in self.orbit(point)])
+        return Cycle(self.period, dict(zip(variables, from_smallest(points).T.copy(), strict=True)))
 
     def _monodromy(self, orbit: Sequence[Point]) -> list[list[Expr]] | None:
         """The product of the Jacobians round the cycle, to some 40 digits. None at a corner or a jump."""
         rules, size = self.problem.rules, len(self.states)
         slopes = flat_jacobian(rules, self.states)
         with ctx.workprec(_BITS + 4 * self.period):
-            product = arb_mat(size, size, 1)
+            steps = []
             for point in orbit:
                 entries = balls(slopes, dict(zip(point, balls(tuple(point.values()), {}), strict=True)))
                 on_seam = next_switch(*rules) and len(list(islice(touching(rules, point), 2))) > 1
@@ -111,8 +103,8 @@ class Iterated:
                     if (exact := exact_jacobian(rules, point, TRUE)) is None:
                         return None
                     entries = balls(tuple(entry for row in exact for entry in row), {})
-                product = arb_mat(size, size, entries) * product
-            return [[_rounded(entry) for entry in row] for row in product.tolist()]
+                steps.append(arb_mat(size, size, entries))
+            return [[_rounded(entry) for entry in row] for row in monodromy(steps, operator.mul).tolist()]
 
     def by_multipliers(self, cycle: Cycle, point: Point) -> Cycle:
         """The linear test. It leaves `hyperbolic` unset at a corner, and on or very near the border."""

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from popmap.dynamics.cycles.iterated import from_smallest, proper_divisors
+from popmap.dynamics.cycles.monodromy import from_smallest, least_period
 from popmap.engine import lanes
 from popmap.engine.derivatives import linearise
 from popmap.engine.lanes import Array, Indices, Mask, evaluate
@@ -24,13 +24,6 @@ from popmap.model.tree import Expr, walk
 _NEWTON_STEPS, _TRANSIENTS, _SETTLING = 36, (1, 3, 40), 600
 _SETTLED = 1e-10
 _MOST_ENTRIES, _MOST_REMEMBERED = 4_000_000, 2000
-
-
-def least_period(orbit: Array, tolerance: float) -> int:
-    """For an orbit with a row for each point."""
-    near = tolerance * np.abs(orbit).max(axis=0)
-    shorter = proper_divisors(len(orbit))
-    return next((d for d in shorter if (np.abs(orbit - np.roll(orbit, d, 0)) <= near).all()), len(orbit))
 
 
 @lru_cache(maxsize=32)
@@ -81,7 +74,7 @@ class Shooting:
         rough = np.vstack([parameters, _rounded(found).reshape(self.size * period, -1)])
         for lane in np.unique(rough, axis=1, return_index=True)[1]:
             orbit, value = found[..., lane].T, float(parameters[lane])
-            key = value, *from_smallest(_rounded(orbit).tolist())
+            key = value, from_smallest(_rounded(orbit)).tobytes()
             if key not in seen and least_period(orbit, 1e-7) == period:
                 self.remember(orbit)
                 yield value, orbit
@@ -105,7 +98,7 @@ class Shooting:
             ]
             points, parameters = self._newton(trace[:period, :, chosen].transpose(1, 0, 2), values[chosen])
             for value, orbit in zip(parameters.tolist(), points.T, strict=True):
-                if (least := least_period(orbit, 1e-7)) > 1:
+                if (least := int(least_period(orbit, 1e-7))) > 1:
                     yield value, orbit[:least]
 
     def _inside(self, points: Array, parameters: Array) -> Mask:

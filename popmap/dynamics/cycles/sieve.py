@@ -18,7 +18,8 @@ from popmap.algebra.intervals import Interval, around, enclose, may_hold
 from popmap.algebra.isolate import Bisection
 from popmap.algebra.pieces import TooManyPieces, next_switch, pieces
 from popmap.algebra.roots import BracketedRoot
-from popmap.dynamics.cycles.iterated import Iterated, proper_divisors
+from popmap.dynamics.cycles.iterated import Iterated
+from popmap.dynamics.cycles.monodromy import proper_divisors
 from popmap.model.calculus import derivative
 from popmap.model.tree import ZERO, Expr
 from popmap.workers.tasks import Deadline

@@ -188,3 +188,15 @@ def test_bad_input(cli, line, words):
 def test_a_continuum_of_cycles_ends_at_a_jump(rule, period, description):
     found = popmap.cycles(rule, period=period, time_limit=120)
     assert [each.description for each in found.continua] == [description]
+
+
+@pytest.mark.parametrize("starts", [{"x0": 0.5, "x1": 0.55}, {"x0": "0.5:0.55:40", "x1": "0.5:0.55:40"}])
+def test_classify_begins_a_cycle_at_the_same_point(starts):
+    # Two interleaved copies of the logistic 2-cycle, so its smaller value comes twice in a row.
+    rule, root = "x[n+1] = 3.2*x[n-1]*(1 - x[n-1])", (4.2 * 0.2) ** 0.5
+    low, high = (4.2 - root) / 6.4, (4.2 + root) / 6.4
+    cycles = popmap.cycles(rule, period=4, time_limit=100).cycles
+    (stable,) = (cycle for cycle in cycles if cycle.verdict == "stable")
+    assert stable.states["x"] == pytest.approx([low, low, high, high])
+    for fate in popmap.classify(rule, **starts).results[::7]:
+        assert fate.attractor["x"] == pytest.approx([low, low, high, high])
