@@ -31,6 +31,16 @@ class Spectrum:
     outside: int
 
 
+def margin(eigenvalues: Any, continuous: bool) -> Any:
+    """How far beyond the border of stability: negative inside. It takes a ball, a number or an array."""
+    return eigenvalues.real if continuous else abs(eigenvalues) - 1
+
+
+def margin_unit(eigenvalues: Any, continuous: bool) -> Any:
+    """What the margins of an array's last axis are small beside. A flow's have the units of a rate."""
+    return abs(eigenvalues).max(axis=-1) if continuous else 1.0
+
+
 def _dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
     return canonical(sum((x * y for x, y in zip(a, b, strict=True)), ZERO))
 
@@ -99,7 +109,7 @@ def _count_exactly(polynomial: Coefficients, continuous: bool) -> Counts:
 
 
 def _count_balls(values: Sequence[Any], continuous: bool) -> Counts | None:
-    margins = [value.real if continuous else abs(value) - 1 for value in values]
+    margins = [margin(value, continuous) for value in values]
     inside, outside = sum(each < 0 for each in margins), sum(each > 0 for each in margins)
     return (inside, 0, outside) if inside + outside == len(values) else None
 
@@ -134,8 +144,8 @@ def _squarefree_parts(polynomial: Coefficients) -> Iterator[Coefficients]:
 def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Any], Counts]]:
     if len(matrix) == 1:
         entry = matrix[0][0]
-        margin = sign(entry if continuous else entry * entry - 1)
-        yield [acb(to_float(entry))], (margin < 0, margin == 0, margin > 0)
+        side = sign(entry if continuous else entry * entry - 1)
+        yield [acb(to_float(entry))], (side < 0, side == 0, side > 0)
         return
     if all(entry.op == "number" for row in matrix for entry in row):
         exact = fmpq_mat([[as_fmpq(entry.value) for entry in row] for row in matrix])

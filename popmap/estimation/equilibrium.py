@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from popmap.algebra.spectrum import margin, margin_unit
 from popmap.engine.derivatives import linearise
 from popmap.engine.lanes import Array, Indices, Mask
 from popmap.engine.newton import newton, solve_each
@@ -83,11 +84,9 @@ def _judged(subject: Subject, slopes: Array) -> tuple[Mask, Mask]:
     flow = subject.model.continuous
     slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
     eigenvalues = slopes[:, 0] if slopes.shape[1] == 1 else np.linalg.eigvals(slopes)
-    growth = eigenvalues.real if flow else np.abs(eigenvalues) - 1
     restoring = np.prod((0 if flow else 1) - eigenvalues, axis=1).real > 0
     # A centre, as in Lotka and Volterra's model, must not be called stable by a rounding error.
-    margin = 1e-9 * (np.abs(eigenvalues).max(axis=1) if flow else 1)
-    return restoring, growth.max(axis=1) < -margin
+    return restoring, margin(eigenvalues, flow).max(axis=1) < -1e-9 * margin_unit(eigenvalues, flow)
 
 
 def _at_rest(subject: Subject, parameters: Array, seeds: Array) -> tuple[Array, Mask, Mask]:

@@ -15,6 +15,7 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from popmap.algebra.balls import balls
+from popmap.algebra.spectrum import margin, margin_unit
 from popmap.dynamics.continuation.family import Family, Piece
 from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.dynamics.cycles.shooting import shooting_matrix
@@ -43,13 +44,14 @@ class Sample:
     @cached_property
     def margins(self) -> Array:
         """How far each eigenvalue is beyond the border of stability."""
-        return self.eigenvalues.real if self.continuous else np.abs(self.eigenvalues) - 1
+        return margin(self.eigenvalues, self.continuous)
 
     @cached_property
     def noise(self) -> float:
         """An eigenvalue that stays on the border, as at a centre, must not flicker with rounding."""
-        size = float(np.abs(self.eigenvalues).max()) if self.continuous else 1
-        return size * (1e-11 if len(self.eigenvalues) > 1 else 1e-13)
+        return margin_unit(self.eigenvalues, self.continuous) * (
+            1e-11 if len(self.eigenvalues) > 1 else 1e-13
+        )
 
     @cached_property
     def outside(self) -> NDArray[np.bool_]:
@@ -68,8 +70,8 @@ class Sample:
     @property
     def from_singular(self) -> float:
         """How near an eigenvalue is to +1 (in a flow, to 0), where curves end, turn or cross."""
-        sizes = np.abs(self.eigenvalues - (not self.continuous))
-        return float(sizes.min() / (sizes.max() or 1) if self.continuous else sizes.min())
+        distance = np.abs(self.eigenvalues - (0 if self.continuous else 1)).min()
+        return float(distance / (margin_unit(self.eigenvalues, self.continuous) or 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb, ctx
 
+from popmap.algebra.spectrum import margin, margin_unit
 from popmap.dynamics.continuation.curve import Curve, Sample, length
 from popmap.dynamics.continuation.family import nudged
 from popmap.dynamics.continuation.follow import Bracket, Path
@@ -65,7 +66,7 @@ def _crossing_eigenvalues(a: Sample, b: Sample) -> list[complex]:
     for here, there in ((a, b), (b, a)):
         for value in map(complex, here.eigenvalues[here.outside]):
             distances = np.abs(there.eigenvalues - value)
-            size = np.abs(here.eigenvalues).max() if here.continuous else 1
+            size = margin_unit(here.eigenvalues, here.continuous)
             near_border = here.continuous or abs(value) < 1.5
             value = complex(value.real, abs(value.imag) if abs(value.imag) > 1e-7 * size else 0)
             is_new = all(abs(value - each) > 1e-6 * size for each in found)
@@ -81,7 +82,7 @@ def _is_clear(sample: Sample, eigenvalue: complex) -> bool:
 
 def _is_alone(curve: Curve, place: Array, eigenvalue: complex) -> bool:
     values = np.linalg.eigvals(np.nan_to_num(monodromy(curve.slopes(place))))
-    margins = values.real / (np.abs(values).max() or 1) if curve.family.continuous else np.abs(values) - 1
+    margins = margin(values, curve.family.continuous) / (margin_unit(values, curve.family.continuous) or 1)
     return bool((np.abs(margins) < 1e-7).sum() <= 1 + bool(eigenvalue.imag))
 
 

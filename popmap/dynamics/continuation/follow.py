@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from popmap.algebra.spectrum import margin_unit
 from popmap.dynamics.continuation.curve import Curve, Sample, length
 from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
@@ -159,7 +160,7 @@ def _dips(a: Sample, b: Sample, c: Sample) -> bool:
     """Whether an eigenvalue nears the border and turns back so sharply that it may have crossed it twice."""
     margins = np.sort([a.margins, b.margins, c.margins], axis=1)
     before, here, after = margins * np.sign(margins[1])
-    noise = 1e-9 * (np.abs(b.eigenvalues).max() if b.continuous else 1)
+    noise = 1e-9 * margin_unit(b.eigenvalues, b.continuous)
     sharp = (here > noise) & (here < before) & (here <= after) & (np.maximum(before, after) > 1.3 * here)
     return bool(sharp.any()) and length(c.place - a.place, b.units) > 1e-6
 
