@@ -11,13 +11,12 @@ from typing import Any
 
 from flint import arb, arb_series, ctx, fmpq
 
-from popmap.model.tree import COMPARISONS, Expr, is_integer, number, walk
+from popmap.model.tree import COMPARISONS, OPPOSITE, Expr, is_integer, number, walk
 
 Ball = Any  # flint.arb
 NAN = arb.nan()
 nodes_of = lru_cache(maxsize=4096)(walk)
 _COMPARE = dict(zip(COMPARISONS, (operator.lt, operator.le, operator.gt, operator.ge), strict=True))
-OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
 
 def as_fmpq(value: Fraction) -> Any:

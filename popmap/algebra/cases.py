@@ -19,9 +19,10 @@ from popmap.algebra.exact import UNDECIDED, Undecided, at, holds, sign
 from popmap.algebra.factoring import eliminant, factors, linear_parts
 from popmap.algebra.intervals import may_hold
 from popmap.algebra.isolate import isolate
-from popmap.algebra.pieces import TooManyPieces, next_switch, pieces, pieces_on_line
+from popmap.algebra.pieces import TooManyPieces, pieces_in, pieces_on_line
 from popmap.algebra.rational_form import Ring, Undefined, canonical
 from popmap.algebra.roots import Krawczyk, polynomial_roots
+from popmap.model.switches import next_switch
 from popmap.model.tree import ZERO, Expr, all_of, name, names, operands
 from popmap.workers.tasks import OUT_OF_TIME, Deadline
 
@@ -112,7 +113,7 @@ class Elimination:
         found = (
             pieces_on_line(equations, unknowns[0], condition, self.deadline)
             if on_line
-            else pieces(equations, {})
+            else pieces_in(equations, {})
         )
         yield from [Limit()] * on_line
         try:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from flint import arb, ctx
 
-from popmap.algebra.balls import OPPOSITE, Ball, leaf_ball, nodes_of
-from popmap.model.tree import COMPARISONS, Expr
+from popmap.algebra.balls import Ball, leaf_ball, nodes_of
+from popmap.model.tree import COMPARISONS, OPPOSITE, Expr
 
 INF, _ZERO, _ONE = arb.pos_inf(), arb(0), arb(1)
 _WIDE, _WIDEST = arb(2) ** 60, arb(2) ** 1200

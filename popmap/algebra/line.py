@@ -10,7 +10,7 @@ from typing import Any
 from popmap.algebra.balls import nodes_of
 from popmap.algebra.cases import Candidate, Elimination, Limit
 from popmap.algebra.exact import Undecided, ascending, compare, floor, to_float
-from popmap.algebra.pieces import step_argument
+from popmap.model.switches import selector
 from popmap.model.tree import COMPARISONS, ONE, TRUE, ZERO, Expr, fold, is_integer, names
 from popmap.workers.tasks import Deadline
 
@@ -42,7 +42,7 @@ def _critical(*formulas: Expr) -> Iterator[Expr]:
         if node.op in (*COMPARISONS, "min", "max"):
             yield node.args[0] - node.args[1]
         elif node.op in ("floor", "mod"):
-            yield Expr("mod", step_argument(node), ONE)
+            yield Expr("mod", selector(node).args[0], ONE)
         elif node.op == "tan":
             yield Expr("cos", node.args[0])
         elif node.op in ("log", "log10", "sqrt", "abs", "/"):

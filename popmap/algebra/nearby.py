@@ -1,19 +1,31 @@
 """What a formula does at and just beside an exact point: which branch is in force, its sign and its slope."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 from flint import ctx
 
 from popmap.algebra.balls import ball, nodes_of, taylor
-from popmap.algebra.exact import Point, Undecided, at, compare, floor, is_defined, satisfies, sign, to_float
+from popmap.algebra.exact import (
+    Point,
+    Undecided,
+    at,
+    compare,
+    floor,
+    holds,
+    is_defined,
+    satisfies,
+    settle,
+    sign,
+    to_float,
+)
 from popmap.algebra.factoring import vanishes
 from popmap.algebra.isolate import leading_derivative
 from popmap.algebra.line import cells
-from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
 from popmap.algebra.rational_form import Undefined, canonical
 from popmap.model.calculus import derivative
+from popmap.model.switches import STEPS, pieces, selector
 from popmap.model.tree import (
     COMPARISONS,
     TRUE,
@@ -21,13 +33,11 @@ from popmap.model.tree import (
     Expr,
     all_of,
     fold,
-    fold_numbers,
     is_integer,
     name,
     names,
     number,
     operands,
-    replace,
 )
 from popmap.workers.tasks import Deadline
 
@@ -71,32 +81,33 @@ def _weak_sign(formula: Expr, point: Point, domain: Expr) -> int:
 
 def touching(formulas: tuple[Expr, ...], point: Point, domain: Expr = TRUE) -> Iterator[tuple[Expr, ...]]:
     """The smooth pieces that may be in force in the domain arbitrarily near a point: one, but at a corner."""
-    stack = [formulas]
-    while stack:
-        formulas = stack.pop()
-        if (switch := next_switch(*formulas)) is None:
-            yield formulas
-            continue
-        if switch.op in ("floor", "mod"):
-            whole = floor(argument := at(step_argument(switch), point))
-            values = [
-                step_value(switch, each)
-                for each in ([whole] if compare(argument, whole) else [whole, whole - 1])
-            ]
-        else:
-            condition, then, otherwise = two_ways(switch)
-            truths = _truths(condition, point)
-            # max(0, x*h) has no corner at x = 0 for a population that cannot be negative.
-            if (
-                len(truths) > 1
-                and switch.op != "if"
-                and (weak := _weak_sign(condition.args[0] - condition.args[1], point, domain))
-            ):
-                truths = {satisfies(condition.op, weak)}
-            values = [then if truth else otherwise for truth in truths]
-        stack += [
-            tuple(replace(each, {switch: value}, fold_numbers) for each in formulas) for value in values
-        ]
+
+    def choose(switch: Expr) -> Iterable[int]:
+        test = selector(switch)
+        if switch.op in STEPS:
+            whole = floor(argument := at(test.args[0], point))
+            return [int(whole.value) - below for below in range(1 if compare(argument, whole) else 2)]
+        truths = _truths(test, point)
+        # max(0, x*h) has no corner at x = 0 for a population that cannot be negative.
+        if (
+            len(truths) > 1
+            and switch.op != "if"
+            and (weak := _weak_sign(test.args[0] - test.args[1], point, domain))
+        ):
+            return [satisfies(test.op, weak)]
+        return truths
+
+    return (piece.formulas for piece in pieces(formulas, choose))
+
+
+def piece_at(formula: Expr, point: Point) -> Expr:
+    """The smooth piece in force exactly at a point."""
+
+    def choose(switch: Expr) -> list[int]:
+        test = at(selector(switch), point)
+        return [int(settle(test).value) if switch.op in STEPS else holds(test)]
+
+    return next(pieces([formula], choose)).formulas[0]
 
 
 @dataclass(frozen=True)
@@ -126,15 +137,13 @@ class Side:
         raise Undecided
 
     def branch(self, formula: Expr) -> Expr:
-        while switch := next_switch(formula):
-            if switch.op in ("floor", "mod"):
-                whole = floor(self.value(argument := step_argument(switch)))
-                value = step_value(switch, whole - 1 if self.sign(argument - whole) < 0 else whole)
-            else:
-                condition, then, otherwise = two_ways(switch)
-                value = then if self.holds(condition) else otherwise
-            formula = replace(formula, {switch: value}, fold_numbers)
-        return formula
+        def choose(switch: Expr) -> list[int]:
+            if switch.op not in STEPS:
+                return [self.holds(selector(switch))]
+            whole = floor(self.value(argument := selector(switch).args[0]))
+            return [int(whole.value) - (self.sign(argument - whole) < 0)]
+
+        return next(pieces([formula], choose)).formulas[0]
 
     def holds(self, condition: Expr) -> bool:
         def visit(node: Expr, args: list[bool]) -> bool:

@@ -18,8 +18,8 @@ from scipy.integrate import DOP853, LSODA, odeint
 
 from popmap.engine import scalar
 from popmap.engine.lanes import Array
+from popmap.engine.piecewise import PiecewiseFlow
 from popmap.engine.rates import UNDERFLOW, all_finite, ending, singularity
-from popmap.engine.switches import Pieces
 from popmap.engine.system import System
 from popmap.model.tree import ONE
 
@@ -113,7 +113,7 @@ class _Walker:
     def __init__(
         self, system: System, state: Sequence[float], parameters: Sequence[float], span: float
     ) -> None:
-        self.pieces = Pieces(system, state, parameters)
+        self.pieces = PiecewiseFlow(system, state, parameters)
         self.state, self.time, self.span = list(map(float, state)), 0.0, span
         self.longest = span / _ROWS_AHEAD if ONE in system.rules else span
         self.steps, self.checked, self.failed, self.largest = 0, 0.0, False, max(map(abs, state))

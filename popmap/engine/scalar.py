@@ -9,12 +9,11 @@ from functools import lru_cache
 from typing import Any
 
 from popmap.engine.system import System
-from popmap.model.tree import walk
+from popmap.model.tree import OPPOSITE, walk
 
-_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _TEMPLATES = {
     **{op: f"{{0}} {op} {{1}}" for op in "+-*"},
-    **{op: f"1.0 if {{0}} {op} {{1}} else 0.0 if {{0}} {no} {{1}} else nan" for op, no in _OPPOSITE.items()},
+    **{op: f"1.0 if {{0}} {op} {{1}} else 0.0 if {{0}} {no} {{1}} else nan" for op, no in OPPOSITE.items()},
     "/": "{0} / {1} if {1} else nan",
     "^": "nan if {0} == 0.0 and {1} < 0.0 else pow({0}, {1})",
     "neg": "-{0}",

@@ -15,6 +15,7 @@ from weakref import WeakValueDictionary
 T = TypeVar("T")
 
 COMPARISONS = ("<", "<=", ">", ">=")
+OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 CONDITIONS = (*COMPARISONS, "and", "or", "true", "false")
 SWITCHES = ("abs", "min", "max", "floor", "mod", "if")
 # Exact arithmetic stops folding here: 1.0001^(10^9) is an ordinary number with a gigabyte of digits.

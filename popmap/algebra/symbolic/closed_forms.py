@@ -1,6 +1,6 @@
 """Formulas for a model's equilibria, in its parameters' names. Run these inside a worker."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from types import MappingProxyType
 from typing import Any
@@ -8,30 +8,11 @@ from typing import Any
 import sympy
 
 from popmap.algebra.bridge import Unprintable, positive_parameters, to_sympy
-from popmap.algebra.pieces import Piece, negation, next_switch, two_ways
 from popmap.algebra.symbolic.elimination import solutions
 from popmap.algebra.symbolic.forms import for_reading
 from popmap.model.model import Model
-from popmap.model.tree import TRUE, Expr, all_of, replace
-
-
-def branches(formulas: Sequence[Expr]) -> Iterator[Piece]:
-    """The formulas with each way of every `if`, `min`, `max` and `abs` taken, and the condition for it.
-
-    With parameters as symbols there is no telling how many steps a `floor` or `mod` takes, so those stay.
-    """
-    stack: list[Piece] = [(tuple(formulas), TRUE)]
-    while stack:
-        formulas, condition = stack.pop()
-        switch = next_switch(*formulas)
-        if switch is None or switch.op in ("floor", "mod"):
-            yield formulas, condition
-            continue
-        test, then, otherwise = two_ways(switch)
-        for taken, value in ((negation(test), otherwise), (test, then)):
-            stack.append(
-                (tuple(replace(each, {switch: value}) for each in formulas), all_of([condition, taken]))
-            )
+from popmap.model.switches import every_piece
+from popmap.model.tree import Expr
 
 
 def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({})) -> Iterator[dict[str, Any]]:
@@ -42,7 +23,7 @@ def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({}))
     symbols = {key: sympy.Symbol(key, positive=True) for key in positive_parameters(model)}
     symbols |= {key: sympy.Symbol(key, real=True) for key in model.variables}
     unknowns, seen = [symbols[key] for key in model.variables], set()
-    for rules, _ in branches(model.rules_at(given)):
+    for rules, _ in every_piece(model.rules_at(given)):
         for found in solutions([to_sympy(each, symbols) for each in model.balances(rules)], unknowns):
             point = tuple(found.values.get(x) for x in unknowns)
             if len(found.values) == len(unknowns) and point not in seen:

@@ -17,11 +17,10 @@ from flint import ctx
 
 from popmap.algebra.balls import ball
 from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
-from popmap.algebra.exact import Undecided, at, compare, floor, holds, is_defined, settle, sign, to_float
+from popmap.algebra.exact import Undecided, at, compare, holds, is_defined, settle, sign, to_float
 from popmap.algebra.line import cells
-from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
+from popmap.algebra.nearby import piece_at
 from popmap.algebra.rational_form import Undefined
-from popmap.algebra.symbolic.closed_forms import branches
 from popmap.algebra.symbolic.elimination import solutions
 from popmap.algebra.symbolic.forms import put
 from popmap.commands.describe.case import Case
@@ -29,7 +28,8 @@ from popmap.commands.describe.records import Landmark, Shape
 from popmap.model import tree
 from popmap.model.calculus import derivative
 from popmap.model.model import Model
-from popmap.model.tree import COMPARISONS, ZERO, Expr, all_of, is_integer, name, names, number, walk
+from popmap.model.switches import every_piece, next_switch, switching_surfaces
+from popmap.model.tree import ZERO, Expr, all_of, is_integer, name, names, number, walk
 from popmap.workers.tasks import Deadline
 
 _MOST_WINDOW_CUTS = 30
@@ -60,25 +60,15 @@ class _Graph:
         value = at(self.rule, point)
         return settle(value) if holds(at(self.domain, point)) and is_defined(value) else None
 
-    def _piece(self, place: Expr) -> Expr:
-        """The smooth formula in force there."""
-        formula, point = self.rule, {self.x: place}
-        while switch := next_switch(formula):
-            if switch.op in ("floor", "mod"):
-                taken = step_value(switch, floor(at(step_argument(switch), point)))
-            else:
-                condition, then, otherwise = two_ways(switch)
-                taken = then if holds(at(condition, point)) else otherwise
-            formula = tree.replace(formula, {switch: taken})
-        return formula
-
     def _beside(self, cut: int, side: int, halvings: int) -> Expr:
         place = self.cells[cut].sample
         return at(self.rule, {self.x: place + (self.cells[cut + side].sample - place) / 2**halvings})
 
     def _approach(self, cut: int, side: int) -> Expr | None:
         """The limit of f at a cut from one side; None if its formula there has no value at the cut."""
-        limit = at(self._piece(self.cells[cut + side].sample), {self.x: self.cells[cut].sample})
+        limit = at(
+            piece_at(self.rule, {self.x: self.cells[cut + side].sample}), {self.x: self.cells[cut].sample}
+        )
         return limit if is_defined(limit) else None
 
     def outlook(self, cut: int, side: int) -> int | None:
@@ -163,9 +153,9 @@ def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str,
     """Formulas for x and f(x) where some piece is zero, is level or ends."""
     symbols = Case(model, values).symbols
     x = symbols[model.states[0]]
-    for (piece,), condition in branches(model.rules):
+    for (piece,), condition in every_piece(model.rules):
         rule = to_sympy(piece, symbols)
-        edges = [to_sympy(n.args[0] - n.args[1], symbols) for n in walk(condition) if n.op in COMPARISONS]
+        edges = [to_sympy(surface, symbols) for surface in switching_surfaces(condition)]
         for kind, formula in (
             ("intercept", rule),
             ("stationary", rule.diff(x)),

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from popmap.algebra.balls import balls
 from popmap.algebra.spectrum import margin, margin_unit
-from popmap.dynamics.continuation.family import Family, Piece
+from popmap.dynamics.continuation.family import Family, FamilyRule
 from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.dynamics.cycles.shooting import shooting_matrix
 from popmap.engine.lanes import Array
@@ -79,7 +79,7 @@ class Curve:
     """Each point keeps to one smooth piece of the rule. A state that stays at zero is not `free`."""
 
     family: Family
-    pieces: tuple[Piece, ...]
+    pieces: tuple[FamilyRule, ...]
     free: NDArray[np.bool_]
 
     @classmethod

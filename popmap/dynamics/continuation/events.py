@@ -20,6 +20,7 @@ from popmap.dynamics.continuation.records import Threshold
 from popmap.dynamics.cycles.monodromy import from_smallest, least_period, monodromy
 from popmap.engine.lanes import Array
 from popmap.engine.scalar import evaluate
+from popmap.model.switches import switching_surfaces
 
 _SINGULAR = ("fold", "transcritical", "pitchfork")
 
@@ -155,18 +156,11 @@ def _solutions(path: Path) -> Iterator[tuple[Solution | None, Bracket, complex |
     for edge in (end.edge for end in path.ends if end.edge):
         if (phase := curve.off_piece(edge.tight[1].place)) is not None:
             piece = curve.pieces[phase]
-            inside, beyond = (
-                np.sign(
-                    evaluate(
-                        piece.system(piece.seams),
-                        nudged(curve.orbit(each.place)[phase].tolist()),
-                        (each.value,),
-                    )
-                )
-                for each in edge.tight
-            )
+            surfaces = switching_surfaces(piece.condition)
+            ends = [(nudged(curve.orbit(end.place)[phase].tolist()), (end.value,)) for end in edge.tight]
+            inside, beyond = (np.sign(evaluate(piece.system(surfaces), *end)) for end in ends)
             for crossed in np.flatnonzero(inside != beyond)[:1]:
-                yield solve_border(curve, edge.tight[0], phase, piece.seams[crossed]), edge, None
+                yield solve_border(curve, edge.tight[0], phase, surfaces[crossed]), edge, None
 
 
 def events(path: Path) -> tuple[list[Event], list[float]]:

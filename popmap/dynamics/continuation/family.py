@@ -9,13 +9,13 @@ from functools import cached_property
 from typing import TypeVar
 
 from popmap.algebra.exact import at
-from popmap.algebra.pieces import next_switch, step_argument, step_value, two_ways
 from popmap.engine.derivatives import linearised
 from popmap.engine.scalar import evaluate
 from popmap.engine.system import System
 from popmap.model.constants import approximate
 from popmap.model.model import Model
-from popmap.model.tree import COMPARISONS, Expr, fold_numbers, number, replace, walk
+from popmap.model.switches import Piece, chosen, next_switch, selector
+from popmap.model.tree import TRUE, Expr
 
 T = TypeVar("T")
 # A state of zero is the edge of most domains, so the rule that counts there is the one just above it.
@@ -27,11 +27,11 @@ def nudged(point: Sequence[float]) -> list[float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """The rules with some switches decided. They stay in force until one of `seams` changes sign."""
+class FamilyRule:
+    """The rules with some switches decided. They stay in force while `condition` holds."""
 
     rules: tuple[Expr, ...]
-    seams: tuple[Expr, ...]
+    condition: Expr
     states: tuple[str, ...]
     parameter: str
 
@@ -55,27 +55,14 @@ class Piece:
 
     @cached_property
     def _switch(self) -> tuple[Expr, System] | None:
-        if (switch := next_switch(*self.rules)) is None:
-            return None
-        steps = switch.op in ("floor", "mod")
-        return switch, self.system([Expr("floor", step_argument(switch)) if steps else two_ways(switch)[0]])
+        switch = next_switch(*self.rules)
+        return None if switch is None else (switch, self.system([selector(switch)]))
 
     @cached_property
-    def _parts(self) -> dict[float, Piece]:
+    def _parts(self) -> dict[float, FamilyRule]:
         return {}
 
-    def _part(self, switch: Expr, outcome: float) -> Piece:
-        if switch.op in ("floor", "mod"):
-            argument, whole = step_argument(switch), number(outcome)
-            value, seams = step_value(switch, whole), [argument - whole, argument - whole - 1]
-        else:
-            test, then, otherwise = two_ways(switch)
-            value = then if outcome else otherwise
-            seams = [node.args[0] - node.args[1] for node in walk(test) if node.op in COMPARISONS]
-        rules = tuple(replace(rule, {switch: value}, fold_numbers) for rule in self.rules)
-        return Piece(rules, (*self.seams, *seams), self.states, self.parameter)
-
-    def smooth_at(self, point: Sequence[float], value: float) -> Piece | None:
+    def smooth_at(self, point: Sequence[float], value: float) -> FamilyRule | None:
         """The part with no switches that is in force at a point; None where a test is undefined."""
         piece = self
         while piece._switch:
@@ -84,7 +71,8 @@ class Piece:
             if not math.isfinite(outcome):
                 return None
             if outcome not in piece._parts:
-                piece._parts[outcome] = piece._part(switch, outcome)
+                part = chosen(Piece(piece.rules, piece.condition), switch, int(outcome))
+                piece._parts[outcome] = FamilyRule(*part, self.states, self.parameter)
             piece = piece._parts[outcome]
         return piece
 
@@ -95,7 +83,7 @@ class Family:
     ) -> None:
         self.model, self.given, self.parameter, self.low, self.high = model, given, parameter, low, high
         self.size, self.continuous = len(model.states), model.continuous
-        self.whole = Piece(model.rules_at(given), (), model.states, parameter)
+        self.whole = FamilyRule(model.rules_at(given), TRUE, model.states, parameter)
         for rule in self.whole.rules:
             approximate(rule)  # refuses a number beyond the limit
         self.domain = at(model.domain, given)

@@ -13,7 +13,6 @@ from flint import arb_mat, ctx
 from popmap.algebra.balls import Ball, balls, rational
 from popmap.algebra.exact import Point, Undecided, at, compare, sign, to_float
 from popmap.algebra.nearby import touching
-from popmap.algebra.pieces import next_switch
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.spectrum import spectrum
 from popmap.dynamics.cycles.monodromy import from_smallest, monodromy, proper_divisors
@@ -21,6 +20,7 @@ from popmap.dynamics.cycles.records import Cycle
 from popmap.dynamics.equilibria.problem import Problem
 from popmap.dynamics.equilibria.verdicts import exact_jacobian, judge
 from popmap.model.calculus import flat_jacobian
+from popmap.model.switches import next_switch
 from popmap.model.tree import TRUE, ZERO, Expr, all_of, name, substitute
 
 _BITS, _NEAR_BORDER = 160, 1e-12

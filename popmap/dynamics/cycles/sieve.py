@@ -16,11 +16,12 @@ from popmap.algebra.balls import Ball, ball
 from popmap.algebra.exact import Point, at, holds
 from popmap.algebra.intervals import Interval, around, enclose, may_hold
 from popmap.algebra.isolate import Bisection
-from popmap.algebra.pieces import TooManyPieces, next_switch, pieces
+from popmap.algebra.pieces import TooManyPieces, pieces_in
 from popmap.algebra.roots import BracketedRoot
 from popmap.dynamics.cycles.iterated import Iterated
 from popmap.dynamics.cycles.monodromy import proper_divisors
 from popmap.model.calculus import derivative
+from popmap.model.switches import next_switch
 from popmap.model.tree import ZERO, Expr
 from popmap.workers.tasks import Deadline
 
@@ -61,7 +62,7 @@ class Sieve(Bisection):
             return []
         if not image.regular or slope is None:
             try:
-                parts = list(islice(pieces((self.rule,), box), _MOST_PATHS)) if self.piecewise else []
+                parts = list(islice(pieces_in((self.rule,), box), _MOST_PATHS)) if self.piecewise else []
             except TooManyPieces:
                 parts = []
             images = (

@@ -11,13 +11,13 @@ from flint import ctx
 from popmap.algebra.balls import ball
 from popmap.algebra.bridge import to_sympy
 from popmap.algebra.exact import at
-from popmap.algebra.pieces import next_switch
 from popmap.algebra.symbolic.closed_forms import closed_forms
 from popmap.algebra.symbolic.forms import for_reading, neat, size
 from popmap.dynamics.equilibria.records import FixedPoint
 from popmap.dynamics.equilibria.search import FINGERPRINT_BITS
 from popmap.model.calculus import derivative
 from popmap.model.model import Model
+from popmap.model.switches import next_switch
 from popmap.model.tree import Expr, walk
 
 Formulas = dict[str, Any]

@@ -10,7 +10,6 @@ from flint import ctx
 from popmap.algebra.balls import ball, rational
 from popmap.algebra.cases import TOO_MANY
 from popmap.algebra.exact import Point, Undecided, at, holds, is_defined, to_float
-from popmap.algebra.pieces import negation
 from popmap.algebra.solve import Solutions, Solver
 from popmap.dynamics.equilibria.basins import basins
 from popmap.dynamics.equilibria.problem import Problem
@@ -18,6 +17,7 @@ from popmap.dynamics.equilibria.records import Equilibria, FixedPoint, Verdict, 
 from popmap.dynamics.equilibria.verdicts import judge
 from popmap.model.grid import Grid
 from popmap.model.notes import Note
+from popmap.model.switches import negation
 from popmap.model.tree import TRUE, ZERO, Expr
 from popmap.workers.tasks import Deadline, incomplete
 

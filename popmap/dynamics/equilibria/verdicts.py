@@ -5,12 +5,12 @@ from itertools import islice
 
 from popmap.algebra.exact import Point, Undecided, at, compare, to_float
 from popmap.algebra.nearby import gradient, is_smooth, touching
-from popmap.algebra.pieces import next_switch
 from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.spectrum import Matrix, Spectrum, lead, spectrum
 from popmap.dynamics.equilibria.border import judge_by_sides
 from popmap.dynamics.equilibria.records import Verdict
 from popmap.model.calculus import flat_jacobian
+from popmap.model.switches import next_switch
 from popmap.model.tree import Expr, names
 from popmap.workers.tasks import Deadline
 

@@ -20,6 +20,7 @@ from popmap.engine.exact import Arithmetic, Number, to_float
 from popmap.engine.system import System
 from popmap.errors import ComputationError
 from popmap.model.calculus import jacobian
+from popmap.model.switches import selector
 from popmap.model.tree import CONDITIONS, SWITCHES, Expr, name, number, walk
 
 _FIRST_BITS, _MOST_BITS = 256, 2**20
@@ -97,7 +98,7 @@ class TrueOrbit:
     ) -> None:
         self._system, self._start, self._parameters, self._seconds = system, start, parameters, seconds
         self._slopes = jacobian(system.rules, system.states)
-        self._switches = tuple(_switch(node) for node in walk(*system.rules) if node.op in SWITCHES)
+        self._switches = tuple(selector(node) for node in walk(*system.rules) if node.op in SWITCHES)
         self.status = "finished"
         self.underflow: int | None = None  # how many steps came before the first value too small for a float
 
@@ -175,11 +176,3 @@ class TrueOrbit:
 
 def _not_zero(value: Number) -> bool:
     return bool(value != 0) if isinstance(value, Fraction) else not value.contains(0)
-
-
-def _switch(node: Expr) -> Expr:
-    """A formula that is an exact whole number when a whole ball lies on one piece of this node."""
-    first, last = node.args[0], node.args[-1]
-    if node.op in ("floor", "mod"):
-        return node if node.op == "floor" else Expr("floor", Expr("/", first, last))
-    return first if node.op == "if" else Expr("<", first, number(0) if node.op == "abs" else last)

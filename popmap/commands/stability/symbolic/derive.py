@@ -5,8 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from popmap.algebra.bridge import from_sympy
-from popmap.algebra.pieces import Piece, next_switch
-from popmap.algebra.symbolic.closed_forms import branches
 from popmap.algebra.symbolic.factors import factors, is_undefined
 from popmap.algebra.symbolic.forms import for_reading, merged_powers, neat, product, size
 from popmap.commands.stability.symbolic.linear_test import plain_matrix, stages
@@ -17,6 +15,7 @@ from popmap.model.calculus import jacobian
 from popmap.model.grid import Setting
 from popmap.model.model import Model
 from popmap.model.notes import Note
+from popmap.model.switches import Piece, every_piece, next_switch
 from popmap.model.tree import Expr
 
 
@@ -73,7 +72,7 @@ def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool
     """Ever fuller versions of the result. The last is `finished`."""
     problem = Problem(model, setting.parameters, assume)
     yield (result := Derivation(setting.values, problem.assumptions))
-    region, pieces = problem.region, list(branches(model.rules_at(setting.parameters)))
+    region, pieces = problem.region, list(every_piece(model.rules_at(setting.parameters)))
     pieces = [piece for piece in pieces if _has_value(problem, piece)]
     if not pieces:
         yield replace(result, finished=True, notes=(Note("The rule is undefined at these values."),))

@@ -8,7 +8,6 @@ from typing import Any
 import sympy
 
 from popmap.algebra.bridge import Unprintable, to_sympy
-from popmap.algebra.pieces import next_switch
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic import criteria
 from popmap.algebra.symbolic.factors import factors, vanishes
@@ -18,6 +17,7 @@ from popmap.commands.stability.symbolic.problem import Corner, Point, Problem
 from popmap.commands.stability.symbolic.records import CONDITIONS, Factor, Matrix, SymbolicPoint
 from popmap.commands.stability.symbolic.search import Candidate
 from popmap.model.calculus import jacobian
+from popmap.model.switches import next_switch
 from popmap.model.tree import FALSE, Expr, name
 
 _BORDER = "An eigenvalue stays exactly on the border of stability"

@@ -7,9 +7,7 @@ import sympy
 from sympy import S
 
 from popmap.algebra.bridge import to_sympy
-from popmap.algebra.pieces import negation
 from popmap.algebra.rational_form import Undefined
-from popmap.algebra.symbolic.closed_forms import branches
 from popmap.algebra.symbolic.factors import factors, vanishes
 from popmap.algebra.symbolic.forms import merged_powers, neat
 from popmap.algebra.symbolic.inequalities.bounds import reduced
@@ -18,6 +16,7 @@ from popmap.algebra.symbolic.inequalities.region import Region
 from popmap.errors import InputError
 from popmap.model.equations import split_index
 from popmap.model.model import Model
+from popmap.model.switches import every_piece, negation
 from popmap.model.tree import TRUE, ZERO, Expr, all_of, fold_numbers, name, names, operands, substitute, walk
 
 Point = Mapping[Any, Any]
@@ -176,4 +175,4 @@ class Problem:
             except Undefined:
                 return NEVER
 
-        return some(*(every(read(when), read(then)) for (then,), when in branches([condition])))
+        return some(*(every(read(when), read(then)) for (then,), when in every_piece([condition])))

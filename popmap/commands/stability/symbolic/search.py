@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cmp_to_key
 from typing import Any
 
-from popmap.algebra.pieces import Piece
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic.elimination import Solution, solutions
 from popmap.algebra.symbolic.factors import divisors, vanishes
@@ -21,6 +20,7 @@ from popmap.algebra.symbolic.inequalities.claims import (
     some,
 )
 from popmap.commands.stability.symbolic.problem import Problem
+from popmap.model.switches import Piece
 
 
 @dataclass

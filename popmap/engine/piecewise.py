@@ -14,6 +14,7 @@ from popmap.engine import scalar
 from popmap.engine.rates import Rates, all_finite
 from popmap.engine.system import System
 from popmap.model.calculus import derivative
+from popmap.model.switches import spelled_out
 from popmap.model.tree import COMPARISONS, ZERO, Expr, fold, name, names, number, replace, substitute, walk
 
 
@@ -26,17 +27,10 @@ class _Slide(NamedTuple):
 
 
 def _plain(node: Expr, args: list[Expr]) -> Expr:
-    """Only `if` and `floor` switch."""
-    if node.op == "abs":
-        return Expr("if", Expr("<", args[0], ZERO), -args[0], args[0])
-    if node.op in ("min", "max"):
-        return Expr("if", Expr("<=" if node.op == "min" else ">=", *args), *args)
-    if node.op == "mod":
-        return args[0] - args[1] * Expr("floor", args[0] / args[1])
-    return Expr(node.op, *args) if args else node
+    return spelled_out(Expr(node.op, *args)) if args else node
 
 
-class Pieces:
+class PiecewiseFlow:
     """`rates` at `parameters` are those of the piece in force. A smooth flow has one piece."""
 
     def __init__(self, system: System, state: Sequence[float], parameters: Sequence[float]) -> None:
