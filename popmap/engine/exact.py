@@ -7,15 +7,15 @@ from __future__ import annotations
 
 import decimal
 import math
-import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 from popmap.engine.system import System
 from popmap.model.constants import nearest_float
+from popmap.model.digits import RATIONAL, in_digits
 from popmap.model.tree import Expr, walk
 
 # A Fraction, an inexact number of the arithmetic in use, or None where there is no real value.
@@ -29,20 +29,6 @@ DIGITS = decimal.Context(
 )
 _nodes = lru_cache(maxsize=64)(walk)
 
-_RATIONAL: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "neg": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "abs": abs,
-    "floor": math.floor,
-    "mod": operator.mod,
-}
 _KNOWN_VALUES = {
     **{(op, 0): Fraction(0) for op in ("sin", "tan", "tanh", "atan")},
     ("exp", 0): Fraction(1),
@@ -67,12 +53,13 @@ class Arithmetic:
 
     def apply(self, op: str, args: Sequence[Number]) -> Number:
         """An operation on inexact numbers."""
-        try:
-            with decimal.localcontext(DIGITS):
-                result = _DECIMAL[op](*args)
-        except ArithmeticError:
-            return None
-        return Fraction(result) if isinstance(result, int) else result if result.is_finite() else None
+        with decimal.localcontext(DIGITS):
+            result = in_digits(op, args)
+        if isinstance(result, bool) or (
+            op == "floor" and result is not None and result.adjusted() < DIGITS.prec
+        ):
+            return Fraction(result)
+        return result  # DIGITS traps an overflow, which then has no value
 
     def evaluate(self, formulas: Sequence[Expr], values: Mapping[str, Number]) -> list[Number]:
         known: dict[Expr, Number] = {}
@@ -122,8 +109,8 @@ class Arithmetic:
         return self.apply(op, [*map(self.inexact, args)])
 
     def _exactly(self, op: str, first: Fraction, args: list[Fraction]) -> Fraction | None:
-        if op in _RATIONAL:
-            return Fraction(_RATIONAL[op](*args))
+        if op in RATIONAL:
+            return Fraction(RATIONAL[op](*args))
         if op == "sqrt" or (op == "^" and args[1] == Fraction(1, 2)):
             root = Fraction(math.isqrt(abs(first.numerator)), math.isqrt(first.denominator))
             return root if root * root == first else None
@@ -137,58 +124,3 @@ class Arithmetic:
 
 def to_float(value: Fraction | Decimal) -> float:
     return nearest_float(value.numerator, value.denominator) if isinstance(value, Fraction) else float(value)
-
-
-def _series(term: Decimal, ratio: Callable[[int], Decimal]) -> Decimal:
-    total, place = term, 1
-    while total + (term := term * ratio(place)) != total:
-        total, place = total + term, place + 1
-    return total
-
-
-def _atan(x: Decimal) -> Decimal:
-    if abs(x) > Decimal("0.1"):
-        return 2 * _atan(x / (1 + (1 + x * x).sqrt()))
-    return _series(x, lambda k: -x * x * (2 * k - 1) / (2 * k + 1))
-
-
-@cache
-def _pi() -> Decimal:
-    return 4 * _atan(Decimal(1))
-
-
-def _sin(x: Decimal) -> Decimal:
-    x = x.remainder_near(2 * _pi())
-    return _series(x, lambda k: -x * x / (2 * k * (2 * k + 1)))
-
-
-def _cos(x: Decimal) -> Decimal:
-    return _sin(_pi() / 2 - x)
-
-
-def _tanh(x: Decimal) -> Decimal:
-    fall = (-2 * abs(x)).exp()
-    return x - x**3 / 3 if abs(x) < Decimal("1e-10") else ((1 - fall) / (1 + fall)).copy_sign(x)
-
-
-def _floor(x: Decimal) -> Decimal:
-    return x.to_integral_value(decimal.ROUND_FLOOR)
-
-
-_DECIMAL: dict[str, Callable[..., Any]] = {
-    **_RATIONAL,
-    "exp": Decimal.exp,
-    "log": Decimal.ln,
-    "log10": Decimal.log10,
-    "sqrt": Decimal.sqrt,
-    "sin": _sin,
-    "cos": _cos,
-    "tanh": _tanh,
-    "atan": _atan,
-    "pi": _pi,
-    "e": lambda: Decimal(1).exp(),
-    "^": lambda a, b: a**b if b else 1,
-    "tan": lambda x: _sin(x) / _cos(x),
-    "floor": lambda x: int(_floor(x)) if x.adjusted() < DIGITS.prec else x,
-    "mod": lambda a, b: a - b * _floor(a / b),
-}

@@ -2,69 +2,34 @@
 
 import decimal
 import math
-from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from popmap.errors import InputError, quoted
-from popmap.model.tree import Expr, fold, fold_numbers, replace
+from popmap.model.digits import in_digits
+from popmap.model.tree import Expr, fold_numbers, names, replace, walk
 
 MOST_EXPONENT = 10_000
-_CONTEXT = decimal.Context(prec=60, Emax=10**9, Emin=-(10**9), traps=[decimal.InvalidOperation])
-_PI = Decimal("3.14159265358979323846264338327950288419716939937510582097494")
+_SMALLEST, _LARGEST = Decimal(f"1e-{MOST_EXPONENT}"), Decimal(f"1e{MOST_EXPONENT}")
+_DIGITS, _MOST_DIGITS = 60, 1000
+_CONTEXT = decimal.Context(
+    Emax=10**9, Emin=-(10**9), traps=[decimal.InvalidOperation, decimal.DivisionByZero]
+)
 
 
-def _through_float(function: Callable[[float], float]) -> Callable[[Decimal], Decimal]:
-    return lambda x: Decimal(function(float(x)))
-
-
-def _floor(x: Decimal) -> Decimal:
-    return x.to_integral_value(decimal.ROUND_FLOOR)
-
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "e": lambda: Decimal(1).exp(),
-    "pi": lambda: _PI,
-    "true": lambda: True,
-    "false": lambda: False,
-    "+": lambda a, b: a + b,
-    "-": lambda a, b: a - b,
-    "*": lambda a, b: a * b,
-    "/": lambda a, b: a / b if b else None,
-    "^": lambda a, b: Decimal(1) if not b else a**b if a or b > 0 else None,
-    "neg": lambda a: -a,
-    "exp": Decimal.exp,
-    "log": lambda a: a.ln() if a else None,
-    "log10": lambda a: a.log10() if a else None,
-    "sqrt": Decimal.sqrt,
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "floor": _floor,
-    "mod": lambda a, b: a - b * _floor(a / b) if b else None,
-    "<": lambda a, b: a < b,
-    "<=": lambda a, b: a <= b,
-    ">": lambda a, b: a > b,
-    ">=": lambda a, b: a >= b,
-    "and": lambda a, b: a and b,
-    "or": lambda a, b: a or b,
-    **{op: _through_float(getattr(math, op)) for op in ("sin", "cos", "tan", "tanh", "atan")},
-}
-
-
-def _visit(node: Expr, args: list[Any]) -> Any:
+def _value(node: Expr, args: list[Any]) -> Any:
     if node.op == "if" and args[0] is not None:
         return args[1] if args[0] else args[2]
-    if node.op == "number":
-        value = Decimal(node.value.numerator) / node.value.denominator
-    elif node.op not in _OPERATIONS or any(arg is None for arg in args):
+    if any(arg is None for arg in args):
         return None
-    else:
-        try:
-            value = _OPERATIONS[node.op](*args)
-        except (decimal.InvalidOperation, ValueError):
-            return None
+    if node.op in ("true", "false", "and", "or"):
+        return all(args) if node.op in ("true", "and") else any(args)
+    value = (
+        Decimal(node.value.numerator) / node.value.denominator
+        if node.op == "number"
+        else in_digits(node.op, args)
+    )
     if isinstance(value, Decimal):
         underflowed = not value and node.op in ("^", "exp") and (args[0] or node.op == "exp")
         if underflowed or (value and not _SMALLEST <= abs(value) <= _LARGEST):
@@ -72,7 +37,12 @@ def _visit(node: Expr, args: list[Any]) -> Any:
     return value
 
 
-_SMALLEST, _LARGEST = Decimal(f"1e-{MOST_EXPONENT}"), Decimal(f"1e{MOST_EXPONENT}")
+def _values(root: Expr, digits: int) -> dict[Expr, Any]:
+    values: dict[Expr, Any] = {}
+    with decimal.localcontext(_CONTEXT, prec=digits):
+        for node in walk(root):
+            values[node] = _value(node, [values[arg] for arg in node.args])
+    return values
 
 
 def beyond_limit(text: str) -> InputError:
@@ -86,8 +56,12 @@ def approximate(root: Expr) -> Any:
 
     Refuses a formula any constant part of which is beyond the limit.
     """
-    with decimal.localcontext(_CONTEXT):
-        return fold(root, _visit)
+    values = _values(root, _DIGITS)
+    # A very large or very small part costs as many digits, as in sin(10^70) or mod(10^70 + 1, 2).
+    lost = max((abs(x.adjusted()) for x in values.values() if isinstance(x, Decimal) and x), default=0)
+    if lost > 10 and root.args and not names(root):
+        values = _values(root, min(_DIGITS + lost, _MOST_DIGITS))
+    return values[root]
 
 
 def as_fraction(constant: Expr) -> Fraction:

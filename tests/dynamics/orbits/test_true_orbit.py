@@ -127,3 +127,18 @@ def test_a_short_table_imports_nothing_slow():
         "print({'numpy', 'sympy', 'flint'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
+
+
+@pytest.mark.parametrize(
+    ("start", "expected"),
+    [
+        ("sin(10^22 + 1)", math.sin(1e22) * math.cos(1) + math.cos(1e22) * math.sin(1)),
+        ("cos(2^900 + 2)", math.cos(2.0**900) * math.cos(2) - math.sin(2.0**900) * math.sin(2)),
+        ("tan(4)", math.tan(4)),
+        ("mod(10^70 + 1, 2)", 1),
+        ("(exp(1e-70) - 1)*1e70", 1),
+    ],
+)
+def test_the_identity_map_keeps_a_start_that_needs_many_digits(start, expected):
+    first, second = popmap.iterate("x", x0=start, n=1, exact=True, domain="real").runs[0].states["x"]
+    assert first == second == pytest.approx(expected, rel=1e-14)
