@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum, IntFlag, auto
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from popmap.engine.lanes import Array, Indices
+from popmap.engine.lanes import Array, Indices, Mask
 
 REGIMES = ("extinct", "fixed point", "cycle", "quasiperiodic", "chaos", "diverges", "undecided")
 
@@ -44,10 +45,10 @@ class Mark(IntFlag):
 class Fates:
     """The last axis of each array is the lane."""
 
-    regime: np.ndarray[Any, np.dtype[np.int8]]
-    period: np.ndarray[Any, np.dtype[np.int32]]  # 0 where there is none
-    marks: np.ndarray[Any, np.dtype[np.int16]]
-    steps: np.ndarray[Any, np.dtype[np.int64]]  # how far it was followed
+    regime: NDArray[np.int8]
+    period: NDArray[np.int32]  # 0 where there is none
+    marks: NDArray[np.int16]
+    steps: NDArray[np.int64]  # how far it was followed
     lyapunov: Array
     state: Array  # a point of the fixed point or cycle, or else the last finite state
     low: Array
@@ -64,28 +65,52 @@ class Fates:
     def _arrays(self) -> Sequence[Any]:
         return [getattr(self, each.name) for each in fields(self) if each.name != "points"]
 
-    def put(self, lanes: Indices, source: Fates, chosen: Any = slice(None)) -> None:
-        """Copy the `chosen` lanes of `source` to `lanes`."""
-        for mine, theirs in zip(self._arrays(), source._arrays(), strict=True):
-            mine[..., lanes] = theirs[..., chosen]
+    def take(self, lanes: Indices | list[int]) -> Fates:
+        """A copy of these lanes."""
+        taken = Fates(*(array[..., lanes] for array in self._arrays()))
+        if self.points:
+            taken.points = {
+                index: self.points[lane] for index, lane in enumerate(lanes) if lane in self.points
+            }
+        return taken
 
-    def marked(self, mark: Mark) -> np.ndarray[Any, np.dtype[np.bool_]]:
+    def put(self, lanes: Indices, source: Fates) -> None:
+        for mine, theirs in zip(self._arrays(), source._arrays(), strict=True):
+            mine[..., lanes] = theirs
+        if self.points:
+            for lane in lanes.tolist():
+                self.points.pop(lane, None)
+        self.points |= {int(lanes[index]): points for index, points in source.points.items()}
+
+    def given_up(self, lanes: Indices | list[int], why: Mark) -> Fates:
+        """These lanes as undecided."""
+        return replace(Fates.undecided(len(self.state), len(lanes)), steps=self.steps[lanes]).adding(why)
+
+    def adding(self, marks: Mark) -> Fates:
+        return replace(self, marks=self.marks | int(marks))
+
+    def without(self, marks: Mark) -> Fates:
+        return replace(self, marks=self.marks & ~int(marks))
+
+    def on_cycle(self, points: Array, exponents: Array) -> Fates:
+        """The same lanes, having come to the cycles whose `points` are (period, states, lanes)."""
+        resting = np.where(points[0].any(0), Regime.FIXED_POINT, Regime.EXTINCT)
+        return replace(
+            self,
+            regime=resting if len(points) == 1 else np.full_like(self.regime, Regime.CYCLE),
+            period=np.full_like(self.period, len(points)),
+            lyapunov=np.where(abs(exponents) < ROUNDING, 0, exponents),
+            state=points[0],
+            low=points.min(0),
+            high=points.max(0),
+        )
+
+    def marked(self, mark: Mark) -> Mask:
         return self.marks & int(mark) != 0
 
     def mark(self, lanes: Any, mark: Mark) -> None:
         self.marks[lanes] |= int(mark)
 
-    def put_cycle(self, lanes: Indices, points: Array, exponents: Array) -> None:
-        """`points` is (period, states, lanes)."""
-        exponents = np.where(abs(exponents) < ROUNDING, 0, exponents)
-        regime = (
-            Regime.CYCLE
-            if len(points) > 1
-            else np.where(points[0].any(0), Regime.FIXED_POINT, Regime.EXTINCT)
-        )
-        self.regime[lanes], self.period[lanes], self.lyapunov[:, lanes] = regime, len(points), exponents
-        self.state[:, lanes], self.low[:, lanes], self.high[:, lanes] = (
-            points[0],
-            points.min(0),
-            points.max(0),
-        )
+
+# Some lanes, and the fates that they should have instead.
+Revision = tuple[Indices, Fates]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from popmap.dynamics.attractors.fates import Fates, Mark, Regime
 from popmap.dynamics.attractors.orbits import Orbits
 from popmap.dynamics.attractors.rule import Rule
 from popmap.engine.lanes import Array
+from popmap.model.grid import Setting
+from popmap.model.model import Model
 from popmap.model.tree import Expr
 
 LONGEST_PERIOD = 4096
@@ -92,3 +95,15 @@ def _judge(orbits: Orbits, stretch: int) -> None:
     fates.lyapunov[:, lanes] = fates.low[:, lanes] = fates.high[:, lanes] = np.nan
     fates.mark(lanes, Mark.SLOW)
     orbits.drop(unbounded | bounded)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some lanes of a grid: their starts, their parameters, and how long to follow them."""
+
+    model: Model
+    rule: Rule
+    plan: Plan
+    state: Array
+    parameters: Array
+    setting: Callable[[int], Setting]  # a lane's exact values

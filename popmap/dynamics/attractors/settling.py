@@ -47,7 +47,8 @@ def _record(orbits: Orbits, part: Indices, points: Array, accepted: Mask) -> Non
     for period in np.unique(periods).tolist():
         chosen, once = part[periods == period], points[:period].compress(periods == period, -1)
         spectrum = exponents(orbits.rule.jacobians(once, orbits.parameters[:, chosen]))
-        orbits.fates.put_cycle(orbits.lanes[chosen], once, spectrum)
+        lanes = orbits.lanes[chosen]
+        orbits.fates.put(lanes, orbits.fates.take(lanes).on_cycle(once, spectrum))
 
 
 def _negligible(orbits: Orbits, part: Indices) -> Array:

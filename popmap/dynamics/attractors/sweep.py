@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from popmap.dynamics.attractors.decide import Block, cycle_points, decide
+from popmap.dynamics.attractors.decide import decide
 from popmap.dynamics.attractors.fates import REGIMES, Fates, Mark
-from popmap.dynamics.attractors.follow import Plan
+from popmap.dynamics.attractors.follow import Block, Plan
 from popmap.dynamics.attractors.notes import notes_on
+from popmap.dynamics.attractors.rounding import cycle_points
 from popmap.dynamics.attractors.rule import Rule
 from popmap.dynamics.cycles.monodromy import from_smallest
 from popmap.dynamics.orbits.records import Fate
@@ -47,7 +48,6 @@ def fates_of(
     with closing(in_order(work, parts, executor) if executor else on_all_cores(work, parts)) as done:
         for part, block in zip(parts, done, strict=True):
             fates.put(np.arange(part.start, part.stop), block)
-            fates.points |= {part[lane]: points for lane, points in block.points.items()}
             if progress:
                 progress(part.stop, grid.size)
     return fates
