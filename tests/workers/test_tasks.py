@@ -11,12 +11,21 @@ from popmap.workers import tasks as worker
 
 @pytest.fixture(params=["fork", "fresh interpreter"], autouse=True)
 def either_way(request, monkeypatch):
+    """Each test runs both ways, and must leave no process behind."""
     if request.param != "fork":
         monkeypatch.setattr(worker, "can_fork", lambda: False)
+    children, collect = [], worker.Task.collect
+
+    def watched(task):
+        children.append(task._pid or task._process.pid)
+        return collect(task)
+
+    monkeypatch.setattr(worker.Task, "collect", watched)
     yield
-    if sys.platform != "win32":
+    assert children
+    for child in children if sys.platform != "win32" else ():
         with pytest.raises(ChildProcessError):
-            os.waitpid(-1, os.WNOHANG)
+            os.waitpid(child, os.WNOHANG)
 
 
 def test_work_that_ends():
