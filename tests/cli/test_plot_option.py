@@ -86,11 +86,11 @@ def test_some_commands_draw_by_default_on_a_terminal(cli, monkeypatch, line):
 
 
 @pytest.mark.parametrize(
-    ("words", "expected"), [([], []), (["--plot"], ["plotext"]), (["--plot", "c.svg"], ["matplotlib"])]
+    ("words", "expected"), [([], []), (["--plot"], []), (["--plot", "c.svg"], ["matplotlib"])]
 )
 def test_a_plotting_library_is_imported_only_to_draw(words, expected):
     code = (
         f"import sys; from popmap.cli.main import run; run(['cobweb', 'logistic', *{words}]); "
-        "print([name for name in ('matplotlib', 'matplotlib.pyplot', 'plotext') if name in sys.modules])"
+        "print([name for name in ('matplotlib', 'matplotlib.pyplot') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code]).splitlines()[-1].decode() == str(expected)

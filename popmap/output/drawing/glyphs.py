@@ -13,6 +13,7 @@ from popmap.output.drawing.picture import Arrows, Density, Labels, Layer, Line, 
 from popmap.output.drawing.styles import BOLD, DOT, GUIDE, INK, NORMAL, SPECK, THIN, Fill, Shape, Style
 
 BRAILLE = "braille"
+_DOTS = np.array([[0x40, 4, 2, 1], [0x80, 0x20, 0x10, 8]])  # braille's bits, by column and from the foot up
 _BOX = " ───│└┘┴│┌┐┬│├┤┼"  # by the sum of a cell's arms: right 1, left 2, up 4, down 8
 _BAYER = (np.array([[0, 8, 2, 10], [12, 4, 14, 6], [3, 11, 1, 9], [15, 7, 13, 5]]) + 0.5) / 16
 _MOST_SEGMENTS, _STAMPS = 20_000, 4
@@ -45,7 +46,22 @@ class Canvas:
     def dots(self) -> Array:
         return self.cells * (2, 4) if self.unicode else self.cells
 
-    def marks(self, layer: Layer) -> Iterator[Marks]:
+    def painted(self) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
+        """The glyph and the colour of each cell, by column and row. Later layers cover earlier ones."""
+        shape = (self.columns, self.rows)
+        glyphs, colours, dots = np.full(shape, " ", object), np.full(shape, INK, object), np.zeros(shape, int)
+        for points, glyph, colour in (marks for layer in self.panel.layers for marks in self._marks(layer)):
+            cells = tuple((points * self.cells).astype(int).T)
+            if glyph == BRAILLE:  # dots that share a cell add up
+                across, up = (points * self.dots).astype(int).T
+                np.bitwise_or.at(dots, cells, _DOTS[across % 2, up % 4])
+                glyphs[cells] = [chr(0x2800 + code) for code in dots[cells].tolist()]
+            else:
+                glyphs[cells], dots[cells] = glyph, 0
+            colours[cells] = colour
+        return glyphs, colours
+
+    def _marks(self, layer: Layer) -> Iterator[Marks]:
         match layer:
             case Line():
                 yield from self._line(layer)

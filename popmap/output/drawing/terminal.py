@@ -1,13 +1,11 @@
-"""A picture in a terminal's characters. plotext draws each panel, and rich sets them on the screen."""
+"""A picture in a terminal's characters. Each panel gets a frame and ticks."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import TextIO
 
-import plotext
 from rich.cells import cell_len
-from rich.color import Color
 from rich.console import Console
 from rich.text import Text
 
@@ -34,35 +32,32 @@ def _ticks_up(scale: Scale, rows: int) -> list[float]:
     return ticks(scale, min(8, (rows + 3) // 2 if rows < 8 else rows // 2))
 
 
-def _plot(canvas: Canvas, margin: int, numbered: bool) -> list[Text]:
-    """The frame, ticks and layers. plotext is given places from 0 to 1, since its floats are single."""
-    figure, panel = plotext.figure, canvas.panel
-    plotext.terminal.limit(False, False)
-    figure.clear()
-    figure.theme("colorless")
-    indent = 0 if panel.y.numbered else margin
-    figure.plot_size(margin - indent + canvas.columns + 2, canvas.rows + 2 + numbered)
-    across = _ticks_across(panel.x, canvas.columns) if numbered else []
-    up = _ticks_up(panel.y, canvas.rows)
-    for name, scale, values, size in (
-        ("x", panel.x, across, canvas.columns),
-        ("y", panel.y, up, canvas.rows),
-    ):
-        ruler = figure.ruler(name).lim(0, 1).alignment(lim="edge")
-        labels = [label.rjust(margin if name == "y" else 0) for label in tick_labels(values)]
-        if values:
-            cells = (scale.place(values) * size).clip(0, size - 1).astype(int)
-            ruler.ticks(((cells + 0.5) / size).tolist(), labels)
-        else:
-            ruler.frequency(0)
-    for layer in panel.layers:
-        for places, glyph, colour in canvas.marks(layer):
-            if len(places):
-                pixel = None if colour == INK else plotext.pixel(tuple(Color.parse(colour).get_truecolor()))
-                figure.draw(figure.signal(*places.T.tolist(), marker=plotext.marker(glyph, pixel)))
-    lines = [Text.from_ansi(" " * indent + line) for line in figure.build().string().splitlines()]
-    figure.clear()
-    return lines
+def _tick_cells(scale: Scale, values: list[float], size: int) -> dict[int, str]:
+    cells = (scale.place(values) * size).clip(0, size - 1).astype(int)
+    return dict(zip(cells.tolist(), tick_labels(values), strict=True))
+
+
+def _rows(canvas: Canvas, margin: int) -> Iterator[Text]:
+    """From the top down: each row of the panel, between the sides of its frame."""
+    labels = _tick_cells(canvas.panel.y, _ticks_up(canvas.panel.y, canvas.rows), canvas.rows)
+    glyphs, colours = canvas.painted()
+    for row in reversed(range(canvas.rows)):
+        side = labels[row].rjust(margin) + "┤" if row in labels else " " * margin + "│"
+        cells = zip(glyphs[:, row], colours[:, row], strict=True)
+        yield Text.assemble(side, *((glyph, "" if colour == INK else colour) for glyph, colour in cells), "│")
+
+
+def _foot(scale: Scale, columns: int, margin: int) -> list[Text]:
+    """The bottom of the frame, the numbers under its ticks, and the name of the axis."""
+    labels, numbers = _tick_cells(scale, _ticks_across(scale, columns), columns), ""
+    for cell, label in labels.items():
+        start = min(max(cell - (len(label) - 1) // 2, 0), columns - len(label))
+        if not numbers or start > len(numbers):
+            numbers = numbers.ljust(start) + label
+    edge = "".join("┬" if cell in labels else "─" for cell in range(columns))
+    name = shortened(scale.label, columns)
+    centred = " " * ((columns - cell_len(name)) // 2) + name
+    return [Text(" " * margin + line) for line in (f"└{edge}┘", f" {numbers}", f" {centred}")]
 
 
 def _share_rows(column: Sequence[Panel], height: int) -> list[int]:
@@ -79,17 +74,15 @@ def _column(column: Sequence[Panel], width: int, height: int, unicode: bool) -> 
     labels = [tick_labels(_ticks_up(panel.y, rows)) for panel, rows in zip(column, heights, strict=True)]
     margin = max((len(label) for each in labels for label in each), default=0)
     for place, (panel, rows) in enumerate(zip(column, heights, strict=True)):
-        columns, shared = max(width - margin - 2, 8), shares_axis(column, place)
+        columns = max(width - margin - 2, 8)
         columns = min(columns, 2 * rows + 1) if panel.round else columns
-        _, *body = _plot(Canvas(panel, columns, rows, unicode), margin, not shared)
         # The name of the vertical axis goes in the top of the frame, which saves a line.
         name = shortened(": ".join(filter(None, (panel.title, panel.y.label))), columns - 2)
         left, right = "├┤" if place and shares_axis(column, place - 1) else "┌┐"
         lines.append(Text(f"{' ' * margin}{left} {name} {'─' * (columns - 2 - cell_len(name))}{right}"))
-        lines += body[:-1] if shared else body
-        if not shared:
-            name = shortened(panel.x.label, columns)
-            lines.append(Text(" " * (margin + 1 + (columns - cell_len(name)) // 2) + name))
+        lines += _rows(Canvas(panel, columns, rows, unicode), margin)
+        if not shares_axis(column, place):
+            lines += _foot(panel.x, columns, margin)
     return lines
 
 
