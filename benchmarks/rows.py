@@ -76,7 +76,7 @@ def spectrum() -> Iterator[Row]:
 
 def classify() -> Iterator[Row]:
     cores = int(
-        output(sys.executable, "-c", "from popmap.engine import threads; print(threads.thread_count())")
+        output(sys.executable, "-c", "from popmap.workers.pools import thread_count; print(thread_count())")
     )
     quarter, whole = (
         measure(*POPMAP, "classify", "hassell", "--a", f"1.5:150:{side}", "--c", f"0.5:10:{side}", "--b", 1)

@@ -13,9 +13,9 @@ from flint import arb, ctx
 
 from popmap.algebra.balls import Ball, ball, nodes_of, rational
 from popmap.algebra.exact import Undecided, at, sign
-from popmap.algebra.guessing import guesses
 from popmap.algebra.intervals import Interval, around, may_hold, may_vanish
 from popmap.algebra.rational_form import Undefined
+from popmap.algebra.recognise import guesses
 from popmap.algebra.roots import Krawczyk, SystemSolution, midway
 from popmap.engine.derivatives import linearise
 from popmap.engine.lanes import Array, Indices

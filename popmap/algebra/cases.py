@@ -17,9 +17,8 @@ from flint import arb, ctx
 from popmap.algebra.balls import Ball, balls, nodes_of
 from popmap.algebra.exact import UNDECIDED, Undecided, at, holds, sign
 from popmap.algebra.factoring import eliminant, factors, linear_parts
-from popmap.algebra.intervals import may_hold
-from popmap.algebra.isolate import isolate
-from popmap.algebra.pieces import TooManyPieces, pieces_in, pieces_on_line
+from popmap.algebra.intervals import TooManyPieces, may_hold, pieces_in
+from popmap.algebra.isolate import isolate, pieces_on_line
 from popmap.algebra.rational_form import Ring, Undefined, canonical
 from popmap.algebra.roots import Krawczyk, polynomial_roots
 from popmap.model.switches import next_switch

@@ -13,9 +13,9 @@ from itertools import islice, product
 from flint import ctx
 
 from popmap.algebra.balls import Ball, ball, nodes_of, rational
-from popmap.algebra.guessing import guesses
 from popmap.algebra.intervals import enclose
 from popmap.algebra.rational_form import Ring, TooLarge, Undefined, canonical
+from popmap.algebra.recognise import guesses
 from popmap.algebra.roots import Root
 from popmap.model.constants import as_float
 from popmap.model.tree import (

@@ -1,15 +1,17 @@
 """Interval arithmetic with Arb's outward rounding. Unlike a ball, two ends can span 1e-300 to 1e300."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from flint import arb, ctx
 
 from popmap.algebra.balls import Ball, leaf_ball, nodes_of
+from popmap.model.switches import STEPS, Piece, branch, pieces, selector
 from popmap.model.tree import COMPARISONS, OPPOSITE, Expr
 
 INF, _ZERO, _ONE = arb.pos_inf(), arb(0), arb(1)
 _WIDE, _WIDEST = arb(2) ** 60, arb(2) ** 1200
+_MOST_STEPS = 200  # of a floor or a mod in one box
 
 
 class Interval(NamedTuple):
@@ -239,3 +241,25 @@ def may_hold(condition: Expr, box: Box) -> bool:
 
 def may_vanish(roots: tuple[Expr, ...], box: Box) -> bool:
     return all(value is not None and not value.sign for value in enclose(roots, box))
+
+
+class TooManyPieces(ArithmeticError):
+    pass
+
+
+def pieces_in(formulas: tuple[Expr, ...], box: Box) -> Iterator[Piece]:
+    """Those that may apply somewhere in the box. Their conditions do not overlap."""
+
+    def choose(switch: Expr) -> list[int]:
+        choices = _steps_in(selector(switch).args[0], box) if switch.op in STEPS else range(2)
+        return [choice for choice in choices if may_hold(branch(switch, choice)[1], box)]
+
+    return pieces(formulas, choose)
+
+
+def _steps_in(argument: Expr, box: Box) -> range:
+    if (span := enclose((argument,), box)[0]) is None:
+        return range(0)
+    if not span.high - span.low < _MOST_STEPS or not abs(span.low) < 2**50:
+        raise TooManyPieces
+    return range(int(span.low.floor().unique_fmpz()), int(span.high.floor().unique_fmpz()) + 1)

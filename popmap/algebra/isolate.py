@@ -12,22 +12,24 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count, pairwise, takewhile
+from itertools import count, islice, pairwise, takewhile
 
 from flint import arb, arb_poly, ctx
 
 from popmap.algebra.balls import Ball, ball, rational, taylor
 from popmap.algebra.exact import Undecided, at, sign
-from popmap.algebra.guessing import guesses
-from popmap.algebra.intervals import Interval, enclose, may_hold
+from popmap.algebra.intervals import Interval, TooManyPieces, enclose, may_hold, may_vanish, pieces_in
 from popmap.algebra.rational_form import Undefined, canonical
+from popmap.algebra.recognise import guesses
 from popmap.algebra.roots import HUGE, TINY, BracketedRoot, midway
 from popmap.model.calculus import derivative
+from popmap.model.switches import Piece
 from popmap.model.tree import ZERO, Expr
 from popmap.workers.tasks import Deadline
 
 _TAYLOR_TERMS, MOST_MULTIPLICITY = 10, 24
 _GUESS_AT_BITS, _FINEST_BITS = (12, 40, 128), 220
+_FEW = 16
 
 
 class Frontier:
@@ -242,3 +244,28 @@ def isolate(
     """The roots where `condition` may hold. Stops at `most` roots, or `patience` fruitless intervals."""
     with ctx.workprec(64):
         return Bisection(function, variable, condition).run(deadline, most, patience)
+
+
+def pieces_on_line(
+    formulas: tuple[Expr, ...], unknown: str, condition: Expr, deadline: Deadline
+) -> Iterator[Piece]:
+    """The pieces on which formulas in one unknown may vanish. Bisection spares it the empty combinations."""
+    frontier, seen = Frontier(), set[Piece]()
+    while frontier:
+        low, high = frontier.pop()
+        box, bits = {unknown: Interval(low, high)}, fineness(low, high)
+        if deadline.passed or bits > 60:
+            raise TooManyPieces
+        with ctx.workprec(128):
+            if not may_hold(condition, box) or not may_vanish(formulas, box):
+                continue
+            try:
+                found = list(islice(pieces_in(formulas, box), _FEW + 1 if bits < 40 else None))
+            except TooManyPieces:
+                found = None
+            if found is None or (len(found) > _FEW and bits < 40):
+                frontier.split(low, high)
+                continue
+            fresh = [piece for piece in found if piece not in seen and may_vanish(piece.formulas, box)]
+        seen.update(fresh)
+        yield from fresh

@@ -1,10 +1,13 @@
-"""A command whose flags come partly from its model."""
+"""What commands share: flags that come from the model, and one option for each idea."""
 
 from __future__ import annotations
 
 import inspect
 import os
 import re
+from collections.abc import Callable
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,9 +18,18 @@ from popmap.model.catalogue import Catalogue
 from popmap.model.grid import UnknownValueError, value_flags
 from popmap.model.model import Model
 from popmap.output.pictures import PICTURE_ENDINGS
+from popmap.output.record import FORMATS
 
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
+
+Decorator = Callable[[Any], Any]
+models_option = click.option(
+    "--models", multiple=True, type=click.Path(), metavar="FILE", help="Also read the models in this file."
+)
+time_limit_option = click.option(
+    "--time-limit", type=float, show_default=True, metavar="SECONDS", help="Report what is known by then."
+)
 
 
 class ModelCommand(click.Command):
@@ -161,3 +173,73 @@ def complete_model(ctx: click.Context, _: click.Parameter, incomplete: str) -> l
 
 
 model_argument = click.argument("model", shell_complete=complete_model)
+
+
+class _Count(click.ParamType):  # type: ignore[type-arg]
+    """A whole number, which may be written 1e6."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            count = Decimal(value)
+            whole = 0 <= count <= 10**18 and count == int(count)
+        except InvalidOperation:
+            whole = False
+        if not whole:
+            self.fail(f"{value!r} is not a whole number from 0 to 1e18.", param, ctx)
+        return int(count)
+
+
+COUNT = _Count()
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+value_options = together(
+    click.option(
+        "--set", multiple=True, metavar="NAME=VALUE", help="Set a value whose name an option has taken."
+    ),
+    click.option(
+        "--domain", metavar="CONDITION", help="real, or such as '0 <= x <= 1'.  [default: the model's]"
+    ),
+    models_option,
+)
+
+
+output_options = together(
+    click.option(
+        "--format",
+        type=click.Choice(FORMATS, case_sensitive=False),
+        metavar="FORMAT",
+        help=f"{', '.join(FORMATS)}.  [default: table on a terminal, else csv]",
+    ),
+    click.option(
+        "-o",
+        "--output",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="Write to a file, in the format that its ending names.",
+    ),
+    click.option("--digits", type=click.IntRange(1, 17), metavar="N", help="Round to N significant digits."),
+    click.option("--debug", is_flag=True, expose_value=False, help="Show a traceback with an error."),
+)
+
+
+# ModelCommand passes a bare --plot on as --plot -.
+picture_options = together(
+    click.option(
+        "--plot",
+        type=click.Path(path_type=Path),
+        metavar="[FILE]",
+        help="Draw in the terminal, or write a .png, .svg or .pdf file.",
+    ),
+    output_options,
+)

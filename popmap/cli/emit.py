@@ -11,10 +11,10 @@ from typing import Any
 
 import popmap
 from popmap.errors import InputError
-from popmap.output.cells import printable
+from popmap.output.document import printable
 from popmap.output.files import check_writable, replacing
-from popmap.output.formats import ENDINGS, write
 from popmap.output.pictures import check_picture_path, picture_of
+from popmap.output.record import ENDINGS, write
 
 _STANDARD_OUTPUT = Path("-")
 

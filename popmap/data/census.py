@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from popmap.data import roles
 from popmap.data.cells import listing, on_lines
-from popmap.data.groups import group_numbers, refuse_repeats, refuse_unnamed_groups, select_rows
 from popmap.data.numerals import read_numbers
+from popmap.data.roles import group_numbers, refuse_repeats, refuse_unnamed_groups, select_rows
 from popmap.data.source import Data, Dialect
 from popmap.data.table import Column, Table, read_table
 from popmap.data.times import Times, calendar_times, read_times

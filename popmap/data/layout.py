@@ -1,13 +1,30 @@
-"""Finds the header and the rows of data among titles, banners, units and footnotes."""
+"""Finds the table among titles, banners, units and footnotes, whether its times run down or across."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, takewhile
 
-from popmap.data.cells import Cell, Row, is_missing, is_value, is_word, text_of
-from popmap.data.delimited import Comment, Spaced
+from popmap.data.cells import (
+    Cell,
+    Row,
+    is_date,
+    is_missing,
+    is_number,
+    is_value,
+    is_word,
+    number,
+    on_lines,
+    text_of,
+)
+from popmap.data.delimited import Comment, Spaced, split_line
 from popmap.data.names import names_summary, names_time
+from popmap.errors import InputError, quoted
+
+_FEWEST_TIMES = 4
+_GROUPED = re.compile(r"(?<![^ \t])[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?![^ \t])", re.ASCII)
+_FIRST_CELL = re.compile(r"\s*\S*")
 
 
 @dataclass(frozen=True)
@@ -149,3 +166,122 @@ def is_footer(cells: list[Cell], numeric: tuple[int, ...]) -> bool:
     if 0 in numeric and isinstance(cells, Spaced):
         return True
     return not any(map(is_value, own)) and (0 in numeric or not any(cell != "" for cell in own))
+
+
+def rows_across(source: str, rows: list[Row]) -> list[tuple[int, str, list[Cell]]]:
+    """Each row's line, name and values, with the times first; nothing for a table that runs down the page."""
+    content = [(line, cells) for line, cells in rows if not is_blank(cells)]
+    top = next((i for i, (_, cells) in enumerate(content) if sum(map(is_value, cells[:10])) > 1), None)
+    if top is None:
+        return []
+    line, first = content[top]
+    label, times = _parted(first[: filled_width(first)])
+    if len(times) < _FEWEST_TIMES:
+        return []
+    if len(content) == 1 and not label and len(times) > _FEWEST_TIMES and all(map(is_number, times)):
+        return [(line, "", times)]
+    lead = filled_width(first) - len(times)
+    body = [(n, cells) for n, cells in content[top + 1 :] if any(map(is_value, cells[max(lead, 1) :]))]
+    kind = _kind_of_times(times)
+    named = names_time(label) and (kind or len(body) < len(times) - 1)
+    headed = (
+        top and filled_width(content[top - 1][1]) == filled_width(first) and not isinstance(first, Spaced)
+    )
+    if not body or not (named or (kind and not headed)):
+        return []
+    found = [(line, label if named else kind, times)]
+    for line, cells in body:
+        start = len(cells) - len(_parted(cells, spaced=True)[1]) if isinstance(cells, Spaced) else lead
+        name = " ".join(text_of(cell) for cell in cells[:start] if cell != "")
+        if not any(map(is_word, cells[:start])) and (label or (not name and len(body) > 2)):
+            return []
+        values = cells[start : max(filled_width(cells), start + len(times))]
+        found.append((line, name, values))
+    if odd := [line for line, _, values in found if len(values) != len(times)]:
+        if not named and kind != "year":
+            return []
+        raise InputError(
+            f"The rows of {source} ({on_lines([found[0][0], *odd])}) differ in length. "
+            "Write NA for each missing count."
+        )
+    return found
+
+
+def _parted(cells: list[Cell], spaced: bool = False) -> tuple[str, list[Cell]]:
+    """The words that begin a row, and the rest. Between spaces, an NA is among the rest."""
+    words = list(takewhile(lambda cell: not is_value(cell) and not (spaced and is_missing(cell)), cells))
+    return " ".join(map(text_of, words)).strip(), cells[len(words) :]
+
+
+def _kind_of_times(cells: Sequence[Cell]) -> str:
+    """A name for these cells if they can only be times: dates, years in order, or equal steps."""
+    if all(is_date(cell) and not is_number(cell) for cell in cells):
+        return "date"
+    values = [value for cell in cells if (value := number(cell, ".")) is not None]
+    steps = [float(f"{b - a:.6g}") for a, b in pairwise(values)]
+    if len(values) < len(cells) or not (min(steps) > 0 or max(steps) < 0):
+        return ""
+    if all(1500 < value < 2200 and value % 1 == 0 for value in values) and 2 * len(set(steps)) <= len(cells):
+        return "year"
+    return "time" if len(set(steps)) == 1 else ""
+
+
+def rejoined(cells: list[Cell], width: int) -> list[Cell]:
+    """The row with its groups of three digits joined, if that leaves just `width` cells."""
+    if not isinstance(cells, Spaced) or len(cells) <= width or not any(map(is_value, cells)):
+        return cells
+    # In `12 740 1 098` the first cell is likelier a time than so many thousands.
+    for start in (len(_FIRST_CELL.findall(cells.line)[0]), 0):
+        line = cells.line[:start] + _GROUPED.sub(r'"\g<0>"', cells.line[start:])
+        if len(joined := split_line(line, " ")) == width:
+            return joined
+    return cells
+
+
+def true_width(source: str, rows: list[Row], layout: Layout, notes: list[str]) -> int | None:
+    """The number of columns, if some rows have more cells only because spaces part their thousands."""
+    body = [(n, cells) for n, cells in rows[layout.start :] if isinstance(cells, Spaced) and cells]
+    body = [
+        (n, cells)
+        for n, cells in body
+        if any(is_value(cells[i]) for i in layout.numeric[:1] if i < len(cells))
+    ]
+    # No count is written 098, so such a group shows its meaning even where the header does not.
+    proved = any(" 0" in group for _, cells in body for group in _GROUPED.findall(cells.line))
+    for width in _widths(rows, layout, [cells for _, cells in body], proved):
+        long = [(n, cells) for n, cells in body if len(cells) > width]
+        if width < 2 or not long or any(len(rejoined(cells, width)) > width for _, cells in long):
+            continue
+        line, cells = long[0]
+        example = quoted(next(text_of(cell) for cell in rejoined(cells, width) if cell not in cells))
+        if not proved and len(long) == len(body) and cells[0] in ("0", "1") and _step(long, 0) == 1:
+            if _step(long, 1) or cells.line.startswith('"'):
+                return None  # R's row numbers, which have no name above them
+            raise InputError(
+                f"{source}, line {line}: {example} could be one number, or two after a row number. "
+                "Write thousands without the space, or keep the cells apart with --delimiter space."
+            )
+        notes.append(
+            f"Cells such as {example} (line {line}) were read as one number; --delimiter space makes two."
+        )
+        return width
+    return None
+
+
+def _widths(rows: list[Row], layout: Layout, body: list[Spaced], proved: bool) -> list[int]:
+    """What the header, the wider gaps and the groups themselves say that the width may be."""
+    widths = [sum(map(bool, layout.names))]
+    header = rows[layout.top][1]
+    if layout.names and isinstance(header, Spaced):
+        apart = {len(re.split(r"\s{2,}|\t", cells.line.strip())) for cells in (header, *body)}
+        widths += apart if len(apart) == 1 else []
+    if proved:
+        widths += [2] if layout.names else range(2, layout.width + 1)
+    return widths
+
+
+def _step(rows: list[tuple[int, Spaced]], place: int) -> float | None:
+    """The step in which a column moves, if it has just one."""
+    values = [number(cells[place], ".") or 0.0 for _, cells in rows]
+    steps = {b - a for a, b in pairwise(values)}
+    return steps.pop() if len(steps) == 1 else None

@@ -9,14 +9,21 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice, pairwise
 from typing import Any, cast
 
-from popmap.data.across import rows_across
 from popmap.data.cells import Cell, Row, is_number, listing, on_lines, row_text, text_of
 from popmap.data.cells import number as value_of
 from popmap.data.delimited import Comment, split_text
-from popmap.data.layout import Layout, filled_width, find_layout, is_blank, is_footer
+from popmap.data.layout import (
+    Layout,
+    filled_width,
+    find_layout,
+    is_blank,
+    is_footer,
+    rejoined,
+    rows_across,
+    true_width,
+)
 from popmap.data.names import folded
 from popmap.data.source import Data, Dialect, decode, read_source
-from popmap.data.thousands import rejoined, true_width
 from popmap.errors import InputError, quoted, suggestion
 
 SAMPLE_ROWS = 1000

@@ -8,10 +8,12 @@ import contextlib
 import datetime
 import io
 import json
+import re
 import subprocess
 import sys
 import zipfile
 from typing import Any
+from xml.etree import ElementTree
 
 from popmap.data.cells import Cell, Row, is_value, listing
 from popmap.data.source import SIZE_LIMIT
@@ -20,6 +22,7 @@ from popmap.errors import InputError, quoted, suggestion
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MEMORY_LIMIT = 4 * 2**30
 _TIME_LIMIT = 120
+_SUSPECT = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ >]""")
 
 
 def is_workbook(raw: bytes) -> bool:
@@ -90,8 +93,6 @@ def _cell(value: Any) -> Cell:
 def _convert() -> None:
     from python_calamine import CalamineWorkbook
 
-    from popmap.data.xlsx import valueless_cells
-
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system can set the limit
         import resource
 
@@ -110,6 +111,43 @@ def _convert() -> None:
                 cells[column - left] = text
         sheets[title] = sorted(rows.items())
     json.dump([sheets, valueless is None], sys.stdout)
+
+
+def valueless_cells(raw: bytes) -> dict[str, dict[tuple[int, int], str]] | None:
+    """The cells of an xlsx file that the library passes off as empty; None for another kind of workbook.
+
+    By sheet, then by row and column from 0: the text of each error, and of each formula never computed.
+    """
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
+        found = {}
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+            target = targets[next(value for key, value in sheet.items() if key.endswith("}id"))]
+            xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+            found[sheet.attrib["name"]] = _in_sheet(xml) if _SUSPECT.search(xml) else {}
+    except (zipfile.BadZipFile, KeyError, StopIteration, ElementTree.ParseError):
+        return None
+    return found
+
+
+def _in_sheet(xml: bytes) -> dict[tuple[int, int], str]:
+    found, line = {}, 0
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+        if not row.tag.endswith("}row"):
+            continue
+        line, column = int(row.get("r", line + 1)), 0
+        for cell in row.iterfind("{*}c"):
+            letters = cell.get("r", "").rstrip("0123456789")[::-1]
+            column = sum((ord(c) - 64) * 26**i for i, c in enumerate(letters)) or column + 1
+            value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
+            if cell.get("t") == "e":
+                found[line - 1, column - 1] = value or "#ERROR!"
+            elif formula is not None and not value and cell.get("t") not in ("str", "inlineStr"):
+                found[line - 1, column - 1] = f"={formula}"
+        row.clear()
+    return found
 
 
 if __name__ == "__main__":

@@ -1,21 +1,27 @@
-"""Which models are fitted, and which of their values are held."""
+"""Sets models against a census: which are fitted, by which method, and whether the counts suit them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from popmap.data import Census
-from popmap.errors import InputError
-from popmap.estimation.naming import with_state
+import numpy as np
+from numpy.typing import NDArray
+
+from popmap.data import Census, in_steps
+from popmap.data.names import folded
+from popmap.errors import InputError, quoted
 from popmap.estimation.problem import Subject
 from popmap.model.catalogue import Catalogue, ModelFiles
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, UnknownValueError, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Values
+from popmap.model.tree import names
+from popmap.model.values import Values, read_axis
+
+_USUAL_STATES = ("x", "X", "S", "N", "P")
 
 
 def candidates(
@@ -122,3 +128,131 @@ def _subject(grid: Grid, census: Census, log: bool, order: int) -> Subject:
     if start and census.paired:
         raise InputError("Independent pairs have no start to hold. Leave out the starting value.")
     return Subject(model, census, held, start, log, order)
+
+
+def with_state(model: Model, column: str | None, held: Collection[str], notes: list[Note]) -> Model:
+    """Read R = a*S*exp(-b*S), whose rule never uses R, as a rule for S. `column` holds the stock."""
+    if len(model.variables) > 1 or not set(names(*model.rules)).isdisjoint(model.states):
+        return model
+    (equation,), (state,) = model.equations, model.variables
+    free = [key for key in model.parameter_names if key not in held]
+    meant = (
+        [key for key in free if key == column]
+        or [key for key in free if column and folded(key) == folded(column)]
+        or [key for key in free if key in _USUAL_STATES]
+    )
+
+    def rule_for(key: str) -> str:
+        return f"{replace(equation.left, variable=key)} = {equation.right}"
+
+    if len(meant) == 1 and not model.source and model.stated_domain is None:
+        taken = f"{meant[0]} was taken for the population: {rule_for(meant[0])}"
+        notes.append(Note(f"The rule never uses {state}, so {taken}.", "reading"))
+        return Model.from_equations(rule_for(meant[0]))
+    if not meant and (len(free) < 2 or not model.autonomous):  # a constant or a trend, as a null model
+        notes.append(
+            Note(f"the rule of {model.name} never uses {state}, so it ignores the counts before.", "warning")
+        )
+        return model
+    # Of several names, the one that is written most often is the likeliest.
+    guess = max(meant or free, key=lambda key: str(equation.right).count(key))
+    raise InputError(
+        f"The rule of {model.name} never uses {state}, so {', '.join(free)} would all be fitted as "
+        f"constants. Give the population one name on both sides; if it is {guess}, write "
+        f"{quoted(rule_for(guess), 200)}."
+    )
+
+
+def mistaken_columns(model: Model, held: Collection[str], census: Census) -> Iterator[Note]:
+    """A warning for each fitted parameter that bears the name of a column."""
+
+    def alike(key: str, column: str) -> bool:
+        # The rate r is seldom the recruits R, and a model from a file was not written for this table.
+        loosely = not model.source and (len(key) > 1 or column not in census.columns)
+        return key == column or (loosely and folded(key) == folded(column))
+
+    for key in model.parameter_names:
+        if key not in held and (column := next((c for c in census.header if alike(key, c)), None)):
+            yield (
+                Note(
+                    f"{key} was fitted as one constant, not read from the column {quoted(column)}. "
+                    "A rule can use only its states and time, not covariates.",
+                    "warning",
+                )
+            )
+
+
+def from_first_count(census: Census) -> Census:
+    """Begin each series at its first count, so that its start is not before anything was seen."""
+    counted = np.cumsum(~np.isnan(census.counts).all(axis=1))
+    before = np.append(0, counted)[np.searchsorted(census.series, census.series)]
+    kept = counted > before
+    if kept.all():
+        return census
+    present, series = np.unique(census.series[kept], return_inverse=True)
+    steps = None if census.steps is None else census.steps[kept]
+    return replace(
+        census,
+        counts=census.counts[kept],
+        times=census.times[kept],
+        lines=census.lines[kept],
+        series=series.astype(np.int64),
+        labels=tuple(census.labels[i] for i in present),
+        steps=None if steps is None else steps - steps[np.searchsorted(series, series)],
+    )
+
+
+def check_counts(census: Census, models: Sequence[Model], log: bool) -> None:
+    if all(model.stated_domain is None for model in models):
+        _refuse(
+            census,
+            census.counts < 0,
+            "cannot be a count. If it is a code for a missing count, add --missing {value}; if the state can "
+            "be negative, add --domain real.",
+        )
+    if log:
+        _refuse(
+            census,
+            census.counts <= 0,
+            "has no logarithm. Use --error additive, or write NA to leave out a count of zero or less.",
+        )
+    if not np.any(np.abs(census.counts) > 1e-150):
+        raise InputError(f"Every count in {census.source} is 0 or below 1e-150, so there is nothing to fit.")
+
+
+def _refuse(census: Census, bad: NDArray[np.bool_], complaint: str) -> None:
+    rows, columns = np.nonzero(bad)
+    if len(rows):
+        first = np.argmin(census.lines[rows])
+        value = f"{census.counts[rows[first], columns[first]]:.12g}"
+        raise InputError(
+            f"{census.source}, line {census.lines[rows[first]]}, column "
+            f"{quoted(census.columns[columns[first]] or '')}: {value} {complaint.format(value=value)}"
+        )
+
+
+def _timed(
+    census: Census, models: Sequence[Model], method: str, interval: float | str | None, notes: list[Note]
+) -> Census:
+    unseen = [key for key, name in zip(models[0].variables, census.columns, strict=True) if name is None]
+    if unseen and method == "step":
+        raise InputError(
+            f"{census.source} has no column for {', '.join(unseen)}. Give --column {unseen[0]}=NAME, "
+            "or fit a state that was not counted with --method trajectory."
+        )
+    if unseen:
+        notes.append(
+            Note(
+                f"No column was used for {', '.join(unseen)}, which the fit infers from the rest.", "reading"
+            )
+        )
+    if all(each.continuous for each in models):
+        if interval is not None:
+            raise InputError("--interval is the length of a map's step. A flow uses the times as they are.")
+        return census
+    if interval is None:
+        return in_steps(census)
+    axis = read_axis("interval", interval, 2)
+    if len(axis) > 1:
+        raise InputError("--interval takes one time, written with a decimal point.")
+    return in_steps(census, axis.rounded(0))

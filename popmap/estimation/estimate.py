@@ -10,15 +10,13 @@ import numpy as np
 from popmap.data.cells import on_lines
 from popmap.engine.lanes import Array
 from popmap.errors import ComputationError, InputError
-from popmap.estimation import starts
-from popmap.estimation.intervals import critical_t, interval
 from popmap.estimation.problem import OneStep, Problem, Subject
 from popmap.estimation.result import Fit, Interval, Start
 from popmap.estimation.scales import draw
-from popmap.estimation.search import search_steps, search_trajectory
+from popmap.estimation.search import best_starts, search_steps, search_trajectory
 from popmap.estimation.solver import Solution
-from popmap.estimation.trajectory import Trajectory
-from popmap.estimation.uncertainty import Uncertainty, assess
+from popmap.estimation.trajectory import Trajectory, flow_curve, require_orbit, simulate
+from popmap.estimation.uncertainty import Uncertainty, assess, critical_t, interval
 from popmap.estimation.verdict import with_verdict
 from popmap.model.constants import as_float
 from popmap.model.model import Model
@@ -73,7 +71,7 @@ def estimate(
         predicted=predicted,
         residuals=residuals,
         simulated=simulated,
-        curve=starts.curve(problem, solution.values) if isinstance(problem, Trajectory) else None,
+        curve=flow_curve(problem, solution.values) if isinstance(problem, Trajectory) else None,
         starts=tuple(begun),
         remarks=tuple(remarks),
     )
@@ -90,7 +88,7 @@ def aicc(sse: float, observations: int, unknowns: int) -> float | None:
 
 def _search(subject: Subject, method: str, rng: np.random.Generator) -> tuple[Problem, list[Solution]]:
     if method == "trajectory":
-        starts.require_orbit(subject)
+        require_orbit(subject)
     problem = OneStep.of(subject) if method == "step" else Trajectory.of(subject)
     have, need = len(problem.rows), len(problem.unknowns)
     if have <= need:
@@ -187,14 +185,14 @@ def _starts(
         orbits = [(problem, solution.values)]
     else:
         try:
-            starts.require_orbit(subject)
+            require_orbit(subject)
         except InputError as error:
             remarks.append(f"No start was fitted. {error}")
             return []
-        orbits = starts.best_starts(subject, model, rng)
+        orbits = best_starts(subject, model, rng)
         if len(orbits) < len(subject.census.labels):
             remarks.append("No start was found from which the fitted model lasts through the whole series.")
-    followed = [starts.follow(orbit, values, simulated) for orbit, values in orbits]
+    followed = [simulate(orbit, values, simulated) for orbit, values in orbits]
     if any(sensitive for _, sensitive in followed):
         remarks.append(
             "The fitted orbit is very sensitive to its start, so "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,14 +13,45 @@ from popmap.data import Census
 from popmap.engine import lanes, scalar
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.system import System
-from popmap.estimation.rounding import TOLERANCE, Rounding
 from popmap.estimation.unknowns import Unknowns, bounded
-from popmap.model.calculus import derivative
+from popmap.model.calculus import derivative, error_bound
 from popmap.model.equations import split_index
 from popmap.model.model import Model
 from popmap.model.tree import Expr, name, substitute
 
 _MOST_UNROLLED = 1000  # instructions
+# As a share of the prediction. A limit such as Ricker's curve from Hassell's is reached about as closely.
+TOLERANCE = 1e-7
+_HALF_ULP = 2.0**-53
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """Keeps a search away from values at which floating point no longer computes the model.
+
+    In (1 + b*x)^c with b = 1e-17 the sum rounds to a staircase, and its steps may suit the counts better than
+    the true curve does. A running error bound finds such values in any formula.
+    """
+
+    system: System  # the rules, then their error bounds
+    points: list[list[float]]  # the states at which they are tried
+    sizes: list[float]  # for each rule, a size beside which any smaller result counts as 0
+
+    @classmethod
+    def of(cls, rules: System, points: Array, sizes: Sequence[float]) -> Rounding:
+        return cls(
+            rules.with_rules([*rules.rules, *map(error_bound, rules.rules)]), points.tolist(), list(sizes)
+        )
+
+    def share(self, parameters: Array) -> float:
+        """The largest error bound, as a share of its result. One with no value, as at x^c for x = 0, is 0."""
+        values, worst = parameters.tolist(), 0.0
+        for point in self.points:
+            found = scalar.evaluate(self.system, point, values)
+            for result, error, size in zip(found, found[len(self.sizes) :], self.sizes, strict=False):
+                if worst < (share := error / max(abs(result), size)) < np.inf:
+                    worst = share
+        return worst * _HALF_ULP
 
 
 @dataclass(frozen=True, eq=False)

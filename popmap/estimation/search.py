@@ -10,6 +10,7 @@ from popmap.estimation.problem import OneStep, Problem, Subject
 from popmap.estimation.scales import draw
 from popmap.estimation.solver import Solution, descend
 from popmap.estimation.trajectory import Trajectory
+from popmap.model.model import Model
 
 _SEARCH_ROWS = 400
 _FIRST_HORIZON = 6
@@ -138,3 +139,14 @@ def _polished(problem: Problem, found: Sequence[Solution], from_sample: bool) ->
         if best.converged:
             break
     return [replace(best, origin=found[0].origin), *found[1:]]
+
+
+def best_starts(subject: Subject, fitted: Model, rng: np.random.Generator) -> list[tuple[Trajectory, Array]]:
+    """Hold the parameters at their fitted values, and fit the start of each series by itself."""
+    held = {each.name: each.default for each in fitted.parameters if each.default is not None}
+    holding, found = replace(subject, held=held), []
+    for series in range(len(subject.census.labels)):
+        orbit = Trajectory(holding, np.flatnonzero(subject.census.series == series))
+        if len(orbit.rows) and (best := search_start(orbit, rng)).sse < np.inf:
+            found.append((orbit, best.values))
+    return found

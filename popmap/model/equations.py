@@ -5,8 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from popmap.errors import InputError, quoted
-from popmap.model.parser import CLOSING, RESERVED, Parser
-from popmap.model.tokens import Token, check_length, tokenize
+from popmap.model.parser import CLOSING, RESERVED, Parser, Token, check_length, tokenize
 from popmap.model.tree import Expr, name, names, substitute
 
 MOST_STATES = 100

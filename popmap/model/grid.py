@@ -16,7 +16,7 @@ from popmap.model.constants import approximate, as_float
 from popmap.model.equations import split_index
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.tokens import normal_name
+from popmap.model.parser import normal_name
 from popmap.model.tree import Expr, fold_numbers, names, substitute
 from popmap.model.values import Axis, Span, Values, may_hold_decimal_comma, read_axis
 

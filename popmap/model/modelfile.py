@@ -7,8 +7,7 @@ from dataclasses import replace
 from popmap.errors import InputError, quoted, suggestion
 from popmap.model.equations import Equation, check_left_sides, read_equation, read_left_side, split_equations
 from popmap.model.model import Model, Parameter, read_condition
-from popmap.model.parser import RESERVED
-from popmap.model.tokens import normal_name
+from popmap.model.parser import RESERVED, normal_name
 from popmap.model.tree import Expr, names
 from popmap.model.values import read_constant
 from popmap.model.yamlfile import Node

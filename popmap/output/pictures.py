@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 from popmap.errors import InputError, quoted
 from popmap.output.files import check_writable, replacing
-from popmap.output.formats import beside
-from popmap.output.record import Record
+from popmap.output.record import Record, beside
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

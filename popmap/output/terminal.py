@@ -11,8 +11,17 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from popmap.output.cells import numeric_columns, readable
-from popmap.output.document import TABLE_DIGITS, Block, Display, Heading, Paragraph, Phrase, Table
+from popmap.output.document import (
+    TABLE_DIGITS,
+    Block,
+    Display,
+    Heading,
+    Paragraph,
+    Phrase,
+    Table,
+    numeric_columns,
+    readable,
+)
 
 _COLOURS = {
     "stable": "green",

@@ -3,8 +3,18 @@
 import re
 import unicodedata
 
-from popmap.model.printer import ATOM, NEGATION, POWER, PRECEDENCE, PRODUCT, SUM, Printed, chain_middle
-from popmap.model.tree import Expr, fold
+from popmap.model.tree import (
+    ATOM,
+    NEGATION,
+    POWER,
+    PRECEDENCE,
+    PRODUCT,
+    SUM,
+    Expr,
+    Printed,
+    chain_middle,
+    fold,
+)
 
 _GREEK = re.findall(
     r"\w+",

@@ -1,4 +1,4 @@
-"""Works through a grid in blocks of lanes: here, on every core, or on any executor."""
+"""Shares work among threads, forks or any executor. Threads last for one call, so none troubles a fork."""
 
 from __future__ import annotations
 
@@ -10,12 +10,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
-from threading import Event
+from threading import Event, Thread
 from typing import TypeVar
 
-from popmap.errors import InputError
+from popmap.errors import InputError, quoted
 from popmap.workers.tasks import can_fork
-from popmap.workers.threads import thread_count
 
 T = TypeVar("T")
 _MOST_PENDING = 64
@@ -24,6 +23,41 @@ _MOST_BLOCKS_AT_ONCE = 4
 _FEWEST_BLOCKS_TO_FORK = 4  # each process compiles for itself
 # Told how much of some long work is done: (done, total).
 Progress = Callable[[int, int], None]
+
+
+def thread_count() -> int:
+    """$POPMAP_THREADS, or else every core that this process may use."""
+    if text := os.environ.get("POPMAP_THREADS", "").strip():
+        if not (text.isdecimal() and len(text) < 5 and int(text) > 0):
+            raise InputError(f"POPMAP_THREADS must be a whole number from 1 to 9999, not {quoted(text)}.")
+        return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def share(work: Callable[[int], Iterable[None]], tasks: int, threads: int) -> None:
+    """Run `work(task)` for every task. It yields often, and after Ctrl-C or an error it is not resumed."""
+    waiting, failures = iter(range(tasks)), list[BaseException]()
+
+    def serve() -> None:
+        try:
+            for task in waiting:
+                for _ in work(task):
+                    if failures:
+                        return
+        except BaseException as failure:
+            failures.append(failure)
+
+    helpers = [Thread(target=serve) for _ in range(min(threads, tasks) - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+        serve()
+        for helper in helpers:
+            helper.join()
+    except BaseException as failure:
+        failures.append(failure)
+    if failures:
+        raise failures[0]
 
 
 class Abandoned(Exception):

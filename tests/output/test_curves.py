@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import popmap
-from popmap.commands.bifurcation.histogram import histograms
+from popmap.commands.bifurcation.figure import histograms
 from popmap.model.model import Model
 from popmap.model.parser import parse_formula
 from popmap.output.panels.curves import graph, rule_of, zero_curve
@@ -70,7 +70,7 @@ def test_a_lagged_sample_pairs_each_value_with_the_one_before():
 
 
 def test_a_streamed_diagram_counts_every_point(monkeypatch):
-    monkeypatch.setattr("popmap.commands.bifurcation.histogram._MOST_HELD", 20_000)
+    monkeypatch.setattr("popmap.commands.bifurcation.figure._MOST_HELD", 20_000)
     record = popmap.bifurcation("logistic", r="3.2:3.3:3000", n=50, skip=200)
     (histogram,), ((r, exponents),) = histograms(record, 1), record.lyapunov_curves
     assert histogram.counts.shape[1] < 3000

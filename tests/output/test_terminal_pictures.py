@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from popmap.output.drawing.layout import visible_segments
+from popmap.output.drawing.layout import tick_labels, ticks, visible_segments
 from popmap.output.drawing.picture import Labels, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import BLUE, FILLED, OPEN, Style
 from popmap.output.drawing.terminal import write_characters
-from popmap.output.drawing.ticks import tick_labels, ticks
 
 
 class Screen(io.TextIOWrapper):

@@ -4,9 +4,8 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import ModelCommand, model_argument
+from popmap.cli.command import COUNT, ModelCommand, model_argument, picture_options, value_options
 from popmap.cli.emit import emit, progress_bar
-from popmap.cli.options import COUNT, picture_options, value_options
 
 
 @click.command("bifurcation", cls=ModelCommand)

@@ -10,9 +10,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from popmap.commands.classify.basins import MOST_ATTRACTORS, label_basins
-from popmap.dynamics.attractors.fates import REGIMES, Fates, Regime
-from popmap.dynamics.attractors.notes import notes_on
+from popmap.dynamics.attractors.fates import REGIMES, Fates, Regime, notes_on
 from popmap.dynamics.attractors.orbits import MOST_STATES_IN_FRAME
 from popmap.dynamics.attractors.sweep import (
     fate_of,
@@ -33,6 +31,37 @@ from popmap.workers.pools import Progress, check_executor
 
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_NUMBERS = 25_000_000
+MOST_ATTRACTORS = 100
+
+
+def _label_basins(grid: Grid, fates: Fates) -> Indices:
+    """From 1 in order of first appearance; 0 where there is no attractor, or there are too many.
+
+    Two are the same if they have one regime, period and range: to six digits for a cycle, and otherwise to
+    a tenth of the range (chaos) or a hundredth (a loop).
+    """
+    group, stride, places = np.zeros(grid.size, np.intp), 1, np.arange(grid.size)
+    for flag, axis in reversed(list(grid.axes.items())):
+        if flag in grid.model.parameter_names:
+            group += places // stride % len(axis) * stride
+        stride *= len(axis)
+    labels, waiting = np.zeros(grid.size, np.intp), np.flatnonzero(fates.regime <= Regime.CHAOS)
+    for label in range(1, MOST_ATTRACTORS + 1):
+        if not len(waiting):
+            break
+        _, first, member = np.unique(group[waiting], return_index=True, return_inverse=True)
+        leader = waiting[first][member]
+        same = (fates.regime[waiting] == fates.regime[leader]) & (
+            fates.period[waiting] == fates.period[leader]
+        )
+        share = np.select([fates.period[leader] > 0, fates.regime[leader] == Regime.CHAOS], [0, 0.1], 0.01)
+        for low, high in zip(fates.low, fates.high, strict=True):
+            room = share * (high[leader] - low[leader]) + 1e-6 * np.maximum(
+                abs(low[leader]), abs(high[leader])
+            )
+            same &= (abs(low[waiting] - low[leader]) <= room) & (abs(high[waiting] - high[leader]) <= room)
+        labels[waiting[same]], waiting = label, waiting[~same]
+    return labels
 
 
 class _Results(Sequence[Fate]):
@@ -99,7 +128,7 @@ class Classification(Record):
         """Where a start varies, each attractor's number from 1; 0 where there is none."""
         if set(self.grid.varying) <= set(self.grid.model.parameter_names):
             return None
-        return label_basins(self.grid, self.fates).reshape(self.shape)
+        return _label_basins(self.grid, self.fates).reshape(self.shape)
 
     @cached_property
     def samples(self) -> list[Sample]:

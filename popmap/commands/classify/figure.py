@@ -9,16 +9,14 @@ from numpy.typing import NDArray
 from popmap.commands.classify.api import Classification
 from popmap.dynamics.attractors.fates import Regime
 from popmap.engine.lanes import Array
-from popmap.output.cells import readable
-from popmap.output.document import assignments
+from popmap.output.document import assignments, readable
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Panel, Picture, Points, Regions, Scale
 from popmap.output.drawing.styles import Fill
 from popmap.output.panels.common import fitted, titled, value_labels
-from popmap.output.panels.series import series_panels
-from popmap.output.panels.sweeps import lyapunov_panel
+from popmap.output.panels.series import lyapunov_panel, series_panels
 from popmap.output.panels.windows import enclosing
-from popmap.output.tables.fates import fate_phrase
+from popmap.output.tables.runs import fate_phrase
 
 Codes = NDArray[np.integer]
 Keys = list[tuple[str, Fill]]

@@ -10,7 +10,7 @@ from popmap.output.drawing.layout import places, visible_segments
 from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Picture
 from popmap.output.drawing.styles import SERIES, THIN, Style
 from popmap.output.panels.common import apart, arrowheads, tiled, tiles, titled, value_labels
-from popmap.output.panels.rule import rule_panel, with_layers
+from popmap.output.panels.equilibria import rule_panel, with_layers
 from popmap.output.panels.windows import before_escape, finite, state_window
 
 _MOST_STEPS, _MOST_ARROWS = 1000, 14

@@ -5,7 +5,7 @@ from typing import Any
 
 from popmap.commands.cobweb.api import Cobweb, corners_of
 from popmap.output.document import Block, Chunk, Stream, Table
-from popmap.output.formats import require_room
+from popmap.output.record import require_room
 from popmap.output.tables import runs
 from popmap.output.tables.equilibria import equilibria_blocks, equilibria_data
 from popmap.output.tables.settings import introduction, left_out

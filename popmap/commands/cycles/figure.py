@@ -13,7 +13,7 @@ from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
 from popmap.output.drawing.styles import DASHED, KINDS, THIN, Style, kind_style
 from popmap.output.panels.common import at_step, fitted, tiled, tiles, titled
-from popmap.output.panels.rule import rule_panel
+from popmap.output.panels.equilibria import rule_panel
 from popmap.output.panels.windows import finite, state_window
 from popmap.output.record import MOST_TILES
 

@@ -9,13 +9,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from popmap.commands.describe.competition import competition
-from popmap.commands.describe.explicit import explicit_solution
-from popmap.commands.describe.implicit import implicit_solution
-from popmap.commands.describe.limits import limits
+from popmap.commands.describe.limits import competition, limits
 from popmap.commands.describe.records import Dimensionless, Profile, Shape
 from popmap.commands.describe.scaling import dimensionless
 from popmap.commands.describe.shape import shape
+from popmap.commands.describe.solutions import explicit_solution, implicit_solution
 from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.labels import readable_derivative
 from popmap.dynamics.equilibria.records import Equilibria

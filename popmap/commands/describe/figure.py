@@ -10,13 +10,12 @@ from popmap.commands.describe.records import Shape
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.model import Model
-from popmap.output.cells import as_tree, readable, readable_number
+from popmap.output.document import as_tree, readable, readable_number
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
 from popmap.output.drawing.styles import Style
 from popmap.output.panels.common import tiled, tiles, titled
-from popmap.output.panels.eigenvalues import eigenvalue_panel
-from popmap.output.panels.rule import rule_panel, shape_heights, with_layers
+from popmap.output.panels.equilibria import eigenvalue_panel, rule_panel, shape_heights, with_layers
 from popmap.output.panels.windows import bounds, finite, state_window
 
 _EXTREMA = {

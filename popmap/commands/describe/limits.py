@@ -1,4 +1,4 @@
-"""A one-state rule for large x, by Gruntz's algorithm for limits."""
+"""A one-state rule for large x: its limit, by Gruntz's algorithm, and its kind of competition."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -12,7 +12,7 @@ from sympy.series.gruntz import gruntz
 from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
 from popmap.algebra.exact import satisfies
 from popmap.commands.describe.case import Case, NotFound
-from popmap.commands.describe.records import Shape
+from popmap.commands.describe.records import Competition, Shape
 from popmap.model.model import Model
 from popmap.model.tree import COMPARISONS, Expr, fold, name, names, walk
 
@@ -158,3 +158,36 @@ def _plain(shape: Shape) -> Shape:
         if each is not None:
             from_sympy(each)
     return replace(shape, asymptote=shape.asymptote and plain_symbols(shape.asymptote))
+
+
+def _kind(tail: Tail, rule: Any) -> str:
+    if tail.sign(rule) <= 0:
+        return "overcompensating"
+    if tail.limit(rule / tail.x) != 0:
+        return "none"
+    limit = tail.limit(rule)
+    return "undercompensating" if limit.is_infinite else "overcompensating" if limit == 0 else "exact"
+
+
+def competition(model: Model, values: Mapping[str, Expr]) -> Iterator[Competition]:
+    """The kind of competition, from how survival f(x)/x falls for large x.
+
+    If it falls like 1/x^b, then b < 1 is undercompensating, b = 1 exact (contest) and b > 1 overcompensating
+    (scramble). The limit of f decides, which also places cases between the powers, such as f = log(1 + x).
+    """
+    case = Case(model, values, values)
+    tail, kind, exponent = Tail(case), None, None
+    with suppress(NotFound):
+        rules = list(tail.formulas(model.rules[0]))
+        if not (case.rules[0] / case.states[0]).has(case.states[0]):
+            yield Competition("none", sympy.S.Zero)
+            return
+        if all(tail.sign(rule) <= 0 for rule in rules):
+            yield Competition("overcompensating", collapses=True)
+            return
+        with suppress(NotFound):
+            kind = agreed(_kind(tail, rule) for rule in rules)
+            yield Competition(kind)
+        logarithms = (sympy.expand_log(sympy.log(rule)) for rule in rules)
+        exponent = agreed(1 - tail.limit(each / sympy.log(tail.x)) for each in logarithms)
+        yield Competition(kind, plain_symbols(exponent))

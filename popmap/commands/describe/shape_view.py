@@ -7,8 +7,17 @@ from typing import Any
 from popmap.algebra.bridge import from_sympy
 from popmap.commands.describe.records import Competition, Shape
 from popmap.model.tree import fold_numbers, name, replace
-from popmap.output.cells import readable, telling_digits
-from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, joined
+from popmap.output.document import (
+    Block,
+    Cell,
+    Heading,
+    Paragraph,
+    Phrase,
+    Table,
+    joined,
+    readable,
+    telling_digits,
+)
 
 _MOST_SENTENCES, _LONGEST = 4, 40
 _MEANINGS = {

@@ -7,9 +7,15 @@ from dataclasses import dataclass
 
 from popmap.data import Census, Data, Dialect, read_census, read_pairs
 from popmap.errors import InputError, quoted
-from popmap.estimation.candidates import _method, _subject, candidates
-from popmap.estimation.counts import _timed, check_counts, from_first_count
-from popmap.estimation.naming import mistaken_columns
+from popmap.estimation.candidates import (
+    _method,
+    _subject,
+    _timed,
+    candidates,
+    check_counts,
+    from_first_count,
+    mistaken_columns,
+)
 from popmap.estimation.ranking import _TICKS, _fit_each, _ranked
 from popmap.estimation.result import Failure, Fit
 from popmap.model.catalogue import ModelFiles

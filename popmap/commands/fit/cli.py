@@ -6,9 +6,8 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import ModelCommand, complete_model
+from popmap.cli.command import COUNT, ModelCommand, complete_model, picture_options, together, value_options
 from popmap.cli.emit import emit, progress_bar
-from popmap.cli.options import COUNT, picture_options, together, value_options
 from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
 from popmap.model.notes import Note

@@ -3,9 +3,15 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import ModelCommand, model_argument
+from popmap.cli.command import (
+    COUNT,
+    ModelCommand,
+    model_argument,
+    picture_options,
+    time_limit_option,
+    value_options,
+)
 from popmap.cli.emit import emit
-from popmap.cli.options import COUNT, picture_options, time_limit_option, value_options
 
 
 @click.command("phase", cls=ModelCommand)

@@ -31,7 +31,7 @@ from popmap.output.panels.common import (
     titled,
 )
 from popmap.output.panels.curves import zero_curve
-from popmap.output.panels.rule import rule_panel
+from popmap.output.panels.equilibria import rule_panel
 from popmap.output.panels.series import equilibrium_levels
 from popmap.output.panels.windows import (
     before_escape,

@@ -8,8 +8,7 @@ from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.model.grid import Grid
 from popmap.output.drawing.picture import Panel, Picture
 from popmap.output.panels.common import fitted, tiled, tiles, titled, verdict_marks
-from popmap.output.panels.eigenvalues import eigenvalue_panel
-from popmap.output.panels.rule import rule_panel, shape_heights
+from popmap.output.panels.equilibria import eigenvalue_panel, rule_panel, shape_heights
 from popmap.output.panels.windows import state_window
 from popmap.output.record import MOST_TILES
 

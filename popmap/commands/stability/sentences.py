@@ -24,7 +24,7 @@ from popmap.output.tables.equilibria import (
     place,
     point_digits,
 )
-from popmap.output.tables.fates import fate_phrase
+from popmap.output.tables.runs import fate_phrase
 from popmap.output.tables.settings import introduction
 
 _MOST_SENTENCES, _MOST_ROWS = 6, 60

@@ -25,7 +25,7 @@ from popmap.output.tables.equilibria import (
     slope_cells,
     slope_columns,
 )
-from popmap.output.tables.fates import fate_data
+from popmap.output.tables.runs import fate_data
 from popmap.output.tables.settings import (
     at_setting,
     data_by_setting,

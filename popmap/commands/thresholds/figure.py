@@ -7,12 +7,12 @@ import numpy as np
 
 from popmap.commands.thresholds.api import Thresholds
 from popmap.dynamics.continuation.records import Branch, Threshold
-from popmap.output.cells import readable_number, telling_digits
+from popmap.output.document import readable_number, telling_digits
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Labels, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
 from popmap.output.panels.common import fitted, titled
-from popmap.output.panels.sweeps import branch_curve
+from popmap.output.panels.series import branch_curve
 from popmap.output.panels.windows import finite
 
 _MOST_STATES, _MOST_LABELS = 3, 10

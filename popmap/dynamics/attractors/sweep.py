@@ -10,9 +10,8 @@ from functools import partial
 import numpy as np
 
 from popmap.dynamics.attractors.decide import decide
-from popmap.dynamics.attractors.fates import REGIMES, Fates, Mark
+from popmap.dynamics.attractors.fates import REGIMES, Fates, Mark, notes_on
 from popmap.dynamics.attractors.follow import Block, Plan
-from popmap.dynamics.attractors.notes import notes_on
 from popmap.dynamics.attractors.rounding import cycle_points
 from popmap.dynamics.attractors.rule import Rule
 from popmap.dynamics.cycles.monodromy import from_smallest

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb, ctx
 
+from popmap.algebra.recognise import closed_form
 from popmap.algebra.spectrum import margin, margin_unit
 from popmap.dynamics.continuation.curve import Curve, Sample, length
 from popmap.dynamics.continuation.family import nudged
 from popmap.dynamics.continuation.follow import Bracket, Path
 from popmap.dynamics.continuation.locate import BITS, Solution, solve_border, solve_crossing
 from popmap.dynamics.continuation.normal_form import classified
-from popmap.dynamics.continuation.recognise import closed_form
 from popmap.dynamics.continuation.records import Threshold
 from popmap.dynamics.cycles.monodromy import from_smallest, least_period, monodromy
 from popmap.engine.lanes import Array

@@ -14,9 +14,8 @@ from flint import arb, ctx
 
 from popmap.algebra.balls import Ball, ball
 from popmap.algebra.exact import Point, at, holds
-from popmap.algebra.intervals import Interval, around, enclose, may_hold
+from popmap.algebra.intervals import Interval, TooManyPieces, around, enclose, may_hold, pieces_in
 from popmap.algebra.isolate import Bisection
-from popmap.algebra.pieces import TooManyPieces, pieces_in
 from popmap.algebra.roots import BracketedRoot
 from popmap.dynamics.cycles.iterated import Iterated
 from popmap.dynamics.cycles.monodromy import proper_divisors

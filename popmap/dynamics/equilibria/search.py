@@ -9,11 +9,12 @@ from flint import ctx
 
 from popmap.algebra.balls import ball, rational
 from popmap.algebra.cases import TOO_MANY
-from popmap.algebra.exact import Point, Undecided, at, holds, is_defined, to_float
+from popmap.algebra.exact import Point, Undecided, at, holds, is_defined, sign, to_float
+from popmap.algebra.line import Stretch, cells, merged
+from popmap.algebra.rational_form import Undefined
 from popmap.algebra.solve import Solutions, Solver
-from popmap.dynamics.equilibria.basins import basins
 from popmap.dynamics.equilibria.problem import Problem
-from popmap.dynamics.equilibria.records import Equilibria, FixedPoint, Verdict, proof_region
+from popmap.dynamics.equilibria.records import Basin, Equilibria, FixedPoint, Verdict, proof_region
 from popmap.dynamics.equilibria.verdicts import judge
 from popmap.model.grid import Grid
 from popmap.model.notes import Note
@@ -141,3 +142,27 @@ def search(
         problem = Problem(grid.model, setting.parameters, deadline.share(len(indexes) - done))
         for known in _stages(problem, Equilibria(setting.values, grid.model.domain_text), outside):
             yield index, known
+
+
+def basins(problem: Problem) -> tuple[Basin, ...]:
+    """Where each start of a one-state flow ends up, by the rate's signs. Empty unless all are proved."""
+    variable, rate = problem.model.variables[0], problem.rules[0]
+
+    def direction(stretch: Stretch) -> int | str:
+        point = {variable: stretch.sample}
+        with suppress(Undefined):
+            return sign(at(rate, point)) if holds(at(problem.domain, point)) else "leaves"
+        return "stops"
+
+    try:
+        runs = merged(cells([rate], variable, problem.deadline, problem.domain), direction)
+    except Undecided:
+        return ()
+    found = []
+    for place, (stretch, moves) in enumerate(runs):
+        if isinstance(moves, int) and moves and not stretch.is_point:
+            low, high = stretch.bounds
+            beyond = runs[place + moves][1] if 0 <= place + moves < len(runs) else "unbounded"
+            fate = beyond if isinstance(beyond, str) else "stops" if beyond else "equilibrium"
+            found.append(Basin(low, high, high if moves > 0 else low, fate))
+    return tuple(found)

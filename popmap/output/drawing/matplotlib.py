@@ -2,21 +2,22 @@
 
 import io
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.ticker import FixedLocator, Formatter, MaxNLocator, NullLocator
 from rich.cells import cell_len
 
 from popmap.output.drawing.artists import draw_layers, is_dense, legend_handle
-from popmap.output.drawing.fonts import fonts_for
-from popmap.output.drawing.layout import shortened, wrapped
+from popmap.output.drawing.layout import shortened, tick_labels, ticks, wrapped
 from popmap.output.drawing.picture import Panel, Picture, Scale, shares_axis
-from popmap.output.drawing.ticks import tick_labels, ticks
 
 DPI = 200
 _LETTER, _LINE = 0.0088, 0.019  # inches across and down, for each point of a font's size
@@ -31,6 +32,31 @@ _SETTINGS: Any = {
 # TrueType, because journals refuse Type 3 fonts. With no date and a fixed salt, a rerun gives the same file.
 _SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "popmap", "agg.path.chunksize": 10_000}
 _UNDATED: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_USUAL = "DejaVu Sans"
+
+
+def _lacking(letters: set[str], family: str) -> set[str]:
+    with suppress(OSError, RuntimeError, ValueError):
+        path = font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
+        font = FT2Font(path)
+        return {letter for letter in letters if not font.get_char_index(ord(letter))}
+    return letters
+
+
+def fonts_for(text: str) -> tuple[list[str], set[str]]:
+    """The families to try in turn, and the letters that none of them has."""
+    families, missing = [_USUAL], _lacking({letter for letter in text if not letter.isascii()}, _USUAL)
+    regular = {
+        font.name
+        for font in font_manager.fontManager.ttflist
+        if font.style == "normal" and font.weight == 400
+    }
+    for family in sorted(regular, key=lambda name: ("Sans" not in name, name)):
+        # A last resort font has a placeholder for every letter.
+        if missing and "Last" not in family and (left := _lacking(missing, family)) != missing:
+            families.append(family)
+            missing = left
+    return families, missing
 
 
 class _Figure(Figure):

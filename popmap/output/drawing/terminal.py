@@ -10,10 +10,9 @@ from rich.console import Console
 from rich.text import Text
 
 from popmap.output.drawing.glyphs import Canvas, sample
-from popmap.output.drawing.layout import shortened, wrapped
+from popmap.output.drawing.layout import shortened, tick_labels, ticks, wrapped
 from popmap.output.drawing.picture import Panel, Picture, Scale, shares_axis
 from popmap.output.drawing.styles import INK
-from popmap.output.drawing.ticks import tick_labels, ticks
 
 _TO_ASCII = str.maketrans("─│┌┐└┘├┤┬┴┼·", "-|+++++++++.")
 _PROMPT = 2  # lines left for the command and the next prompt

@@ -7,7 +7,6 @@ from typing import Any
 from popmap.dynamics.equilibria.records import Basin, Continuum, Equilibria, FixedPoint, Verdict
 from popmap.model.grid import Grid
 from popmap.model.model import Model
-from popmap.output.cells import as_tree, telling_digits
 from popmap.output.document import (
     GAP,
     Block,
@@ -15,8 +14,10 @@ from popmap.output.document import (
     Paragraph,
     Phrase,
     Table,
+    as_tree,
     assignments,
     separated,
+    telling_digits,
 )
 from popmap.output.tables.settings import setting_digits
 

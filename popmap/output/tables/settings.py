@@ -6,8 +6,16 @@ from typing import Any
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
 from popmap.model.tree import TRUE
-from popmap.output.cells import telling_digits
-from popmap.output.document import Block, Cell, Display, Heading, Paragraph, Table, assignments
+from popmap.output.document import (
+    Block,
+    Cell,
+    Display,
+    Heading,
+    Paragraph,
+    Table,
+    assignments,
+    telling_digits,
+)
 
 
 def equations(model: Model) -> list[Display]:

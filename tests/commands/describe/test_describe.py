@@ -8,8 +8,7 @@ import pytest
 import sympy
 
 import popmap
-from popmap.commands.describe.competition import competition
-from popmap.commands.describe.limits import limits
+from popmap.commands.describe.limits import competition, limits
 from popmap.commands.describe.shape import shape
 from popmap.model.grid import prepare
 from popmap.model.parser import parse_formula

@@ -6,7 +6,6 @@ from popmap.commands.stability.symbolic.api import Conditions
 from popmap.commands.stability.symbolic.records import CONDITIONS, Derivation, SymbolicPoint
 from popmap.model.model import Model
 from popmap.model.tree import FALSE, TRUE, ZERO, Expr, name
-from popmap.output.cells import as_tree
 from popmap.output.document import (
     Block,
     Cell,
@@ -14,6 +13,7 @@ from popmap.output.document import (
     Paragraph,
     Phrase,
     Table,
+    as_tree,
     joined,
 )
 
