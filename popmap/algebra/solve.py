@@ -25,7 +25,7 @@ _TRIALS = [number(x) for x in (*_SIZES, -0.625, -0.96875, -5)]
 
 
 @dataclass(frozen=True)
-class Continuum:
+class SolutionSet:
     """A curve, surface or region of solutions. With one free unknown, it runs over `stretch`."""
 
     family: Family
@@ -49,7 +49,7 @@ class Continuum:
         except (Undefined, Undecided):
             return False
 
-    def closed_by(self, points: Sequence[Point]) -> Continuum:
+    def closed_by(self, points: Sequence[Point]) -> SolutionSet:
         """With those of its open ends that are solutions in their own right, on a neighbouring piece."""
         if (stretch := self.stretch) is None:
             return self
@@ -65,7 +65,7 @@ class Continuum:
 class Solutions:
     points: list[Point] = field(default_factory=list)  # isolated and exact, in ascending order
     suspects: list[Point] = field(default_factory=list)  # solutions to 60 digits, with no proof
-    continua: list[Continuum] = field(default_factory=list)
+    continua: list[SolutionSet] = field(default_factory=list)
     undefined: list[Point] = field(
         default_factory=list
     )  # would be solutions if the equations were defined there
@@ -169,11 +169,11 @@ class Solver:
                     yield from self._add(Candidate(point_of(family, {family.free[0]: stretch.sample})))
                 elif belongs:
                     sample = point_of(family, {family.free[0]: stretch.sample})
-                    self.found.continua.append(Continuum(family, (sample,), stretch))
+                    self.found.continua.append(SolutionSet(family, (sample,), stretch))
             return
         samples = tuple(self._samples(family))
         if samples:
-            self.found.continua.append(Continuum(family, samples))
+            self.found.continua.append(SolutionSet(family, samples))
         if family.equations or not samples:
             # Such a set may hold lone points too: where it is singular, or touches the domain's edge.
             yield from self._lone_points(family)
@@ -242,9 +242,9 @@ class Solver:
         return self.found
 
 
-def _joined(continua: Sequence[Continuum]) -> list[Continuum]:
+def _joined(continua: Sequence[SolutionSet]) -> list[SolutionSet]:
     """Stretches of the line that meet, on neighbouring pieces of a rule, as one."""
-    joined: list[Continuum] = []
+    joined: list[SolutionSet] = []
     for each in sorted(continua, key=lambda each: each.stretch.bounds if each.stretch else (inf, inf)):
         last = joined[-1] if joined else each
         a, b = last.stretch, each.stretch

@@ -123,7 +123,7 @@ class _Walker:
         self.method: Any = DOP853
         self.stepped: Any = None  # the solver that took the last step
         self.path: Any = None
-        self.sunk: list[int] = []  # the states that have decayed past the smallest floats
+        self.underflowed: list[int] = []  # the states that have decayed past the smallest floats
 
     def rates(self, state: list[float]) -> list[float]:
         found = self.pieces(state)
@@ -241,10 +241,12 @@ class _Walker:
 
     def watch_underflow(self) -> None:
         """A state that has underflowed does no harm until it grows again, from a size that has been lost."""
-        self.sunk = [k for k, x in enumerate(self.state) if abs(x) < UNDERFLOW and (x or k in self.sunk)]
-        if self.sunk and all(abs(self.rates(self.state)[k]) < 1e-200 for k in self.sunk):
+        self.underflowed = [
+            k for k, x in enumerate(self.state) if abs(x) < UNDERFLOW and (x or k in self.underflowed)
+        ]
+        if self.underflowed and all(abs(self.rates(self.state)[k]) < 1e-200 for k in self.underflowed):
             slopes = np.array(self.pieces.rates.slopes(self.state, self.pieces.parameters))
-            tiny = [k for k, x in enumerate(self.state) if k in self.sunk or 0 < abs(x) < 1e-200]
+            tiny = [k for k, x in enumerate(self.state) if k in self.underflowed or 0 < abs(x) < 1e-200]
             if np.linalg.eigvals(slopes[np.ix_(tiny, tiny)]).real.max() * self.span > 1:
                 raise Stopped("underflowed", self.time)
 

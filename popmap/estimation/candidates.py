@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from popmap.data import Census, in_steps
 from popmap.data.names import folded
 from popmap.errors import InputError, quoted
-from popmap.estimation.problem import Subject
+from popmap.estimation.problem import FitProblem
 from popmap.model.catalogue import Catalogue, ModelFiles
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, UnknownValueError, prepare
@@ -94,7 +94,7 @@ def _usual(catalogue: Catalogue, notes: list[Note]) -> list[Model]:
     return models
 
 
-def _method(models: Sequence[Model], method: str | None, paired: bool, notes: list[Note]) -> str:
+def choose_method(models: Sequence[Model], method: str | None, paired: bool, notes: list[Note]) -> str:
     flows = [each.name for each in models if each.continuous]
     if paired:
         for each in models:
@@ -116,7 +116,7 @@ def _method(models: Sequence[Model], method: str | None, paired: bool, notes: li
     return method or ("trajectory" if flows else "step")
 
 
-def _subject(grid: Grid, census: Census, log: bool, order: int) -> Subject:
+def fit_problem(grid: Grid, census: Census, log: bool, order: int) -> FitProblem:
     model = grid.model
     given = {flag: axis.exact(0) for flag, axis in grid.axes.items()}
     for flag, value in given.items():
@@ -127,7 +127,7 @@ def _subject(grid: Grid, census: Census, log: bool, order: int) -> Subject:
     start = {state: as_float(given[flag]) for state, flag in pairs if flag in given}
     if start and census.paired:
         raise InputError("Independent pairs have no start to hold. Leave out the starting value.")
-    return Subject(model, census, held, start, log, order)
+    return FitProblem(model, census, held, start, log, order)
 
 
 def with_state(model: Model, column: str | None, held: Collection[str], notes: list[Note]) -> Model:
@@ -231,7 +231,7 @@ def _refuse(census: Census, bad: NDArray[np.bool_], complaint: str) -> None:
         )
 
 
-def _timed(
+def timed(
     census: Census, models: Sequence[Model], method: str, interval: float | str | None, notes: list[Note]
 ) -> Census:
     unseen = [key for key, name in zip(models[0].variables, census.columns, strict=True) if name is None]

@@ -55,7 +55,7 @@ class Rounding:
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class FitProblem:
     """A model set against a census, with the values that the user holds fixed."""
 
     model: Model
@@ -115,10 +115,10 @@ class Subject:
         return Rounding.of(rules, points, sizes)
 
 
-class Problem(ABC):
+class LeastSquares(ABC):
     """Counts to be matched. `rows` and `columns` say where each lies in the census."""
 
-    subject: Subject
+    problem: FitProblem
     rows: Indices
     columns: Indices
     precision = 1e-11  # below this share of the counts, residuals are the arithmetic's and not the model's
@@ -139,13 +139,13 @@ class Problem(ABC):
     @cached_property
     def observed(self) -> Array:
         """The counts on the fitted scale."""
-        counts = self.subject.census.counts[self.rows, self.columns]
-        return np.log(counts) if self.subject.log else counts
+        counts = self.problem.census.counts[self.rows, self.columns]
+        return np.log(counts) if self.problem.log else counts
 
     @cached_property
     def unit(self) -> float:
         """A usual size on the fitted scale."""
-        return 1.0 if self.subject.log else float(np.sqrt(np.mean(self.observed**2))) or 1.0
+        return 1.0 if self.problem.log else float(np.sqrt(np.mean(self.observed**2))) or 1.0
 
     @cached_property
     def least_sse(self) -> float:
@@ -154,7 +154,7 @@ class Problem(ABC):
     def fitted(self, values: Array) -> tuple[Array, Array]:
         """`predict` on the fitted scale. A derivative with no value, as of x^c at x = 0, counts as 0."""
         predicted, slopes = self.predict(values)
-        if self.subject.log:
+        if self.problem.log:
             predicted, slopes = np.log(predicted), slopes / predicted
         if not np.isfinite(slopes.sum()):
             slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
@@ -162,8 +162,8 @@ class Problem(ABC):
 
     def sound(self, values: Array, tolerance: float = TOLERANCE) -> bool:
         """Whether the predictions are the model's own, and not the work of rounding."""
-        count = len(self.subject.parameters)
-        return not count or self.subject.rounding.share(values[:count]) <= tolerance
+        count = len(self.problem.parameters)
+        return not count or self.problem.rounding.share(values[:count]) <= tolerance
 
     def sse(self, values: Array) -> float:
         """The sum of squared residuals; infinite where the model has no sound value or may not go."""
@@ -175,66 +175,66 @@ class Problem(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class OneStep(Problem):
-    subject: Subject
+class OneStep(LeastSquares):
+    problem: FitProblem
     system: System  # the next value of each variable, then its derivative by each parameter
     inputs: Array  # a row for each of the system's states, and a column for each pair
     targets: Indices  # for each pair, the census row that it predicts
 
     @classmethod
-    def of(cls, subject: Subject) -> OneStep:
-        census, count = subject.census, len(subject.model.variables)
+    def of(cls, problem: FitProblem) -> OneStep:
+        census, count = problem.census, len(problem.model.variables)
         complete = np.isnan(census.counts).sum(axis=1) == 0
         if census.paired:
             targets = np.flatnonzero(complete)
-            return cls._build(subject, subject.rules, (), census.counts[targets, :1].T, targets)
-        targets = np.arange(subject.order, len(complete))
-        usable = census.series[targets] == census.series[targets - subject.order]
-        usable &= subject.elapsed[targets] - subject.elapsed[targets - subject.order] == subject.order
-        for back in range(1, subject.order + 1):
+            return cls._build(problem, problem.rules, (), census.counts[targets, :1].T, targets)
+        targets = np.arange(problem.order, len(complete))
+        usable = census.series[targets] == census.series[targets - problem.order]
+        usable &= problem.elapsed[targets] - problem.elapsed[targets - problem.order] == problem.order
+        for back in range(1, problem.order + 1):
             usable &= complete[targets - back]
         targets = targets[usable & ~np.isnan(census.counts[targets]).all(axis=1)]
-        inputs = [census.counts[targets - 1 + lag, column] for column, lag in subject.places]
-        inputs += [subject.elapsed[targets - 1] for _ in subject.clock]
-        return cls._build(subject, subject.rules[:count], subject.clock, np.array(inputs), targets)
+        inputs = [census.counts[targets - 1 + lag, column] for column, lag in problem.places]
+        inputs += [problem.elapsed[targets - 1] for _ in problem.clock]
+        return cls._build(problem, problem.rules[:count], problem.clock, np.array(inputs), targets)
 
     @classmethod
-    def by_midpoints(cls, subject: Subject, stride: int) -> OneStep:
+    def by_midpoints(cls, problem: FitProblem, stride: int) -> OneStep:
         """For a flow: the midpoint rule between counts `stride` rows apart, which gives a first guess."""
-        census = subject.census
+        census = problem.census
         kept = np.flatnonzero(~np.isnan(census.counts).any(axis=1))[::stride]
         same = census.series[kept[:-1]] == census.series[kept[1:]]
         before, after = kept[:-1][same], kept[1:][same]
-        origins = [f"{state} before" for state in subject.model.states]
+        origins = [f"{state} before" for state in problem.model.states]
         rules = tuple(
-            name(x) + name("the wait") * rate for x, rate in zip(origins, subject.rules, strict=True)
+            name(x) + name("the wait") * rate for x, rate in zip(origins, problem.rules, strict=True)
         )
-        times = subject.elapsed
+        times = problem.elapsed
         inputs = [
             *(census.counts[before] + census.counts[after]).T / 2,
-            *((times[before] + times[after]) / 2 for _ in subject.clock),
+            *((times[before] + times[after]) / 2 for _ in problem.clock),
             *census.counts[before].T,
             times[after] - times[before],
         ]
-        extra = (*subject.clock, *origins, "the wait")
-        return cls._build(replace(subject, log=False), rules, extra, np.array(inputs), after)
+        extra = (*problem.clock, *origins, "the wait")
+        return cls._build(replace(problem, log=False), rules, extra, np.array(inputs), after)
 
     @classmethod
     def _build(
         cls,
-        subject: Subject,
+        problem: FitProblem,
         rules: tuple[Expr, ...],
         extra: tuple[str, ...],
         inputs: Array,
         targets: Indices,
     ) -> OneStep:
-        free = subject.parameters.names
+        free = problem.parameters.names
         slopes = tuple(derivative(rule, key) for key in free for rule in rules)
-        return cls(subject, System((*subject.model.states, *extra), free, rules + slopes), inputs, targets)
+        return cls(problem, System((*problem.model.states, *extra), free, rules + slopes), inputs, targets)
 
     @cached_property
     def _counted(self) -> tuple[Indices, Indices]:
-        counts = self.subject.census.counts[self.targets, int(self.subject.census.paired) :]
+        counts = self.problem.census.counts[self.targets, int(self.problem.census.paired) :]
         pairs, variables = np.nonzero(~np.isnan(counts))
         return pairs, variables
 
@@ -244,7 +244,7 @@ class OneStep(Problem):
 
     @cached_property
     def columns(self) -> Indices:  # type: ignore[override]
-        return self._counted[1] + int(self.subject.census.paired)
+        return self._counted[1] + int(self.problem.census.paired)
 
     @cached_property
     def _flat(self) -> Indices:
@@ -252,7 +252,7 @@ class OneStep(Problem):
 
     @property
     def unknowns(self) -> Unknowns:
-        return self.subject.parameters
+        return self.problem.parameters
 
     @property
     def cost(self) -> float:

@@ -10,16 +10,16 @@ from functools import partial
 import numpy as np
 
 from popmap.errors import ComputationError, InputError, PopmapError
-from popmap.estimation.problem import Subject
+from popmap.estimation.problem import FitProblem
 from popmap.estimation.result import Failure, Fit
 from popmap.model.notes import Note
 from popmap.workers.pools import Progress
 
-_TICKS = 25  # of progress, for each model
+TICKS = 25  # of progress, for each model
 
 
-def _fit_each(
-    subjects: Sequence[Subject], method: str, bootstrap: int | None, seed: int, progress: Progress | None
+def fit_each(
+    problems: Sequence[FitProblem], method: str, bootstrap: int | None, seed: int, progress: Progress | None
 ) -> tuple[list[Fit], tuple[Failure, ...]]:
     from popmap.estimation.estimate import estimate  # SciPy, once the input is known to be sound
 
@@ -27,19 +27,19 @@ def _fit_each(
 
     def report(place: int, share: float) -> None:
         nonlocal shown
-        if progress and (done := int(_TICKS * (place + share))) > shown:
+        if progress and (done := int(TICKS * (place + share))) > shown:
             shown = done
-            progress(done, _TICKS * len(subjects))
+            progress(done, TICKS * len(problems))
 
     fits, errors = [], list[tuple[str, PopmapError]]()
-    for place, subject in enumerate(subjects):
+    for place, problem in enumerate(problems):
         tell: Callable[[float], None] = partial(report, place)
         tell(0)
         try:
             with np.errstate(all="ignore"):
-                fits.append(estimate(subject, method, bootstrap, seed, tell))
+                fits.append(estimate(problem, method, bootstrap, seed, tell))
         except PopmapError as error:
-            errors.append((subject.model.name, error))
+            errors.append((problem.model.name, error))
         tell(1)
     if not fits:
         kind = InputError if all(isinstance(error, InputError) for _, error in errors) else ComputationError
@@ -49,7 +49,7 @@ def _fit_each(
     return fits, tuple(Failure(name, str(error)) for name, error in errors)
 
 
-def _ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
+def ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
     """Order by AICc, and give each fit its difference and weight. A fit with no AICc comes last."""
     fits = sorted(fits, key=lambda each: (each.aicc is None, each.sse if each.aicc is None else each.aicc))
     if len({each.observations for each in fits}) > 1:

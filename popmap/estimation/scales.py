@@ -12,7 +12,7 @@ import numpy as np
 
 from popmap.engine import lanes
 from popmap.engine.lanes import Array
-from popmap.estimation.problem import Subject
+from popmap.estimation.problem import FitProblem
 from popmap.model.constants import as_float
 from popmap.model.tree import COMPARISONS, ZERO, E, Expr, names, walk
 
@@ -66,34 +66,34 @@ def balance(
     return np.clip(np.linalg.lstsq(matrix[:, :-1], -matrix[:, -1])[0], -500, 500)
 
 
-def _in_exponents(subject: Subject) -> set[str]:
-    exponents = [node.args[1] for node in walk(*subject.rules) if node.op == "^" and node.args[0] is not E]
-    free = set(subject.parameters.names)
+def _in_exponents(problem: FitProblem) -> set[str]:
+    exponents = [node.args[1] for node in walk(*problem.rules) if node.op == "^" and node.args[0] is not E]
+    free = set(problem.parameters.names)
     return {key for node in exponents if set(names(node)) <= free for key in names(node)}
 
 
-def draw(subject: Subject, count: int, rng: np.random.Generator) -> Array:
+def draw(problem: FitProblem, count: int, rng: np.random.Generator) -> Array:
     """Trial values inside the bounds: a row for each trial."""
-    unknowns, model, census = subject.parameters, subject.model, subject.census
+    unknowns, model, census = problem.parameters, problem.model, problem.census
     sample = np.abs(census.counts[:: max(1, len(census.counts) // 1000)])
     everything = sample[sample > 0] if np.any(sample > 0) else np.ones(1)
     counts = [np.sort(column[column > 0] if np.any(column > 0) else everything) for column in sample.T]
-    span = float(subject.elapsed.max()) or 1.0
-    in_exponents = _in_exponents(subject)
+    span = float(problem.elapsed.max()) or 1.0
+    in_exponents = _in_exponents(problem)
     trials: list[list[float]] = []
     while len(trials) < count:
         level = rng.uniform(0.3, 1)
         logs = [math.log(column[int(level * len(column))]) for column in counts]
         time = math.log(span) - rng.random() * math.log(min(len(census.counts), 1000))
-        known = {state: logs[column] for state, (column, _) in zip(model.states, subject.places, strict=True)}
+        known = {state: logs[column] for state, (column, _) in zip(model.states, problem.places, strict=True)}
         wanted = [logs[i + census.paired] - time * model.continuous for i in range(len(model.variables))]
         powers = {
             unknown.name: unknown.place(10 ** rng.uniform(-0.7, 0.9), rng.random())
             for unknown in unknowns.each
             if unknown.name in in_exponents
         }
-        rules = dict(zip(subject.rules, wanted, strict=False))
-        sizes = np.exp(balance(rules, unknowns.names, known | dict.fromkeys(subject.clock, time), powers))
+        rules = dict(zip(problem.rules, wanted, strict=False))
+        sizes = np.exp(balance(rules, unknowns.names, known | dict.fromkeys(problem.clock, time), powers))
         for _ in range(_DRAWS_FOR_A_BALANCE):
             spread = 10 ** (rng.choice(_DECADES) * rng.uniform(-1, 1, len(sizes)))
             # People write a model so that its parameters are positive, but data may disagree.

@@ -15,7 +15,7 @@ from popmap.engine.derivatives import with_sensitivities
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.system import System
 from popmap.errors import InputError
-from popmap.estimation.problem import Problem, Subject
+from popmap.estimation.problem import FitProblem, LeastSquares
 from popmap.estimation.result import Start
 from popmap.estimation.unknowns import Unknowns, bounded
 from popmap.model.tree import ONE, name
@@ -26,28 +26,28 @@ _SENSITIVE = 30  # how many times an error in the start may grow along the orbit
 
 
 @dataclass(frozen=True, eq=False)
-class Trajectory(Problem):
+class Trajectory(LeastSquares):
     """The unknowns are the free parameters, then for each series the starts that are not held."""
 
-    subject: Subject
+    problem: FitProblem
     kept: Indices  # the census rows to match
 
     @classmethod
-    def of(cls, subject: Subject) -> Trajectory:
-        return cls(subject, np.arange(len(subject.census.counts)))
+    def of(cls, problem: FitProblem) -> Trajectory:
+        return cls(problem, np.arange(len(problem.census.counts)))
 
     @property
     def precision(self) -> float:  # type: ignore[override]
-        return 1e-8 if self.subject.model.continuous else 1e-11
+        return 1e-8 if self.problem.model.continuous else 1e-11
 
     @cached_property
     def _cells(self) -> tuple[Indices, Indices]:
         """The counts that the orbit speaks of: under a delay, a variable without one begins later."""
-        subject = self.subject
-        begins = np.full(len(subject.model.variables), subject.model.order - 1)
-        for column, lag in subject.places:
-            begins[column] = min(begins[column], subject.model.order - 1 + lag)
-        counted = ~np.isnan(subject.census.counts[self.kept]) & (subject.elapsed[self.kept, None] >= begins)
+        problem = self.problem
+        begins = np.full(len(problem.model.variables), problem.model.order - 1)
+        for column, lag in problem.places:
+            begins[column] = min(begins[column], problem.model.order - 1 + lag)
+        counted = ~np.isnan(problem.census.counts[self.kept]) & (problem.elapsed[self.kept, None] >= begins)
         places, columns = np.nonzero(counted)
         return self.kept[places], columns
 
@@ -61,64 +61,64 @@ class Trajectory(Problem):
 
     @cached_property
     def series(self) -> list[int]:
-        return np.unique(self.subject.census.series[self.kept]).tolist()
+        return np.unique(self.problem.census.series[self.kept]).tolist()
 
     @cached_property
     def free_states(self) -> list[int]:
         return [
-            i for i, state in enumerate(self.subject.model.states) if state not in self.subject.held_start
+            i for i, state in enumerate(self.problem.model.states) if state not in self.problem.held_start
         ]
 
     @cached_property
     def unknowns(self) -> Unknowns:
-        subject, model = self.subject, self.subject.model
-        limits = bounded(model.variables, [model.domain], subject.held).each
+        problem, model = self.problem, self.problem.model
+        limits = bounded(model.variables, [model.domain], problem.held).each
         starts = []
         for series in self.series:
-            for column, lag in (subject.places[i] for i in self.free_states):
+            for column, lag in (problem.places[i] for i in self.free_states):
                 flag = model.start_name(model.variables[column], model.order - 1 + lag)
-                label = f"{flag} of {subject.census.labels[series]}" if len(self.series) > 1 else flag
+                label = f"{flag} of {problem.census.labels[series]}" if len(self.series) > 1 else flag
                 starts.append(replace(limits[column], name=label))
-        return Unknowns((*subject.parameters.each, *starts), subject.parameters.conditions)
+        return Unknowns((*problem.parameters.each, *starts), problem.parameters.conditions)
 
     @cached_property
     def cost(self) -> float:
-        model, elapsed = self.subject.model, self.subject.elapsed[self.kept]
+        model, elapsed = self.problem.model, self.problem.elapsed[self.kept]
         if model.continuous:
             return 40 * len(self.series) + len(self.rows) / 100
         return len(self.series) * (1 + float(elapsed.max()) * len(model.states) / 50)
 
     @cached_property
     def _system(self) -> System:
-        subject, states = self.subject, self.subject.model.states
-        clock = [ONE if subject.model.continuous else name(key) + 1 for key in subject.clock]
-        system = System((*states, *subject.clock), subject.parameters.names, (*subject.rules, *clock))
+        problem, states = self.problem, self.problem.model.states
+        clock = [ONE if problem.model.continuous else name(key) + 1 for key in problem.clock]
+        system = System((*states, *problem.clock), problem.parameters.names, (*problem.rules, *clock))
         return with_sensitivities(system, len(states))
 
     @cached_property
     def _parts(self) -> list[tuple[slice, Array, Indices, Indices]]:
         """For each series: its counts, the times to solve for, and each count's time and state."""
-        subject, model = self.subject, self.subject.model
-        series, parts = subject.census.series[self.rows], []
+        problem, model = self.problem, self.problem.model
+        series, parts = problem.census.series[self.rows], []
         for each in self.series:
             part = slice(*np.searchsorted(series, [each, each + 1]))
-            since = subject.elapsed[self.rows[part]] - (model.order - 1)
+            since = problem.elapsed[self.rows[part]] - (model.order - 1)
             times, moments = np.unique(np.append(np.maximum(since, 0), 0), return_inverse=True)
             states = self.columns[part].copy()
             for early in np.flatnonzero(since < 0):
-                states[early] = subject.places.index((states[early], int(since[early])))
+                states[early] = problem.places.index((states[early], int(since[early])))
             parts.append((part, times, moments[:-1], states))
         return parts
 
     def starts(self, values: Array) -> Array:
         """A row for each series: the first-order system's state at its start."""
-        held = [self.subject.held_start.get(state, np.nan) for state in self.subject.model.states]
+        held = [self.problem.held_start.get(state, np.nan) for state in self.problem.model.states]
         starts = np.tile(held, (len(self.series), 1))
-        starts[:, self.free_states] = values[len(self.subject.parameters) :].reshape(len(self.series), -1)
+        starts[:, self.free_states] = values[len(self.problem.parameters) :].reshape(len(self.series), -1)
         return starts
 
     def predict(self, values: Array) -> tuple[Array, Array]:
-        count, free = len(self.subject.parameters), self.free_states
+        count, free = len(self.problem.parameters), self.free_states
         predicted, slopes = np.empty(len(self.rows)), np.zeros((len(values), len(self.rows)))
         for place, start in enumerate(self.starts(values)):
             part, times, moments, states = self._parts[place]
@@ -130,10 +130,10 @@ class Trajectory(Problem):
 
     def solve(self, parameters: Array, start: Array, times: Array) -> Array:
         """The orbit, then its derivatives, at times from 0 up: an array of (1 + causes, states, times)."""
-        size, model = len(start), self.subject.model
+        size, model = len(start), self.problem.model
         state = [*start.tolist(), *[0.0] * (size * len(parameters)), *np.eye(size).ravel().tolist()]
         wanted = len(state)
-        state += [model.order - 1.0 for _ in self.subject.clock]
+        state += [model.order - 1.0 for _ in self.problem.clock]
         if model.continuous:
             from popmap.engine.flow import follow_roughly
 
@@ -146,19 +146,19 @@ class Trajectory(Problem):
     @cached_property
     def sizes(self) -> Array:
         """The largest count of each variable; of any variable, for one that was not counted."""
-        largest = np.nan_to_num(np.abs(self.subject.census.counts)).max(axis=0)
+        largest = np.nan_to_num(np.abs(self.problem.census.counts)).max(axis=0)
         return np.where(largest > 0, largest, largest.max() or 1.0)
 
     @cached_property
     def first_counts(self) -> Array:
         """The starts that the counts themselves suggest; NaN for a variable that was not counted."""
-        subject, guesses = self.subject, []
+        problem, guesses = self.problem, []
         for series in self.series:
-            counts = subject.census.counts[
-                slice(*np.searchsorted(subject.census.series, [series, series + 1]))
+            counts = problem.census.counts[
+                slice(*np.searchsorted(problem.census.series, [series, series + 1]))
             ]
-            for column, lag in (subject.places[i] for i in self.free_states):
-                later = counts[min(subject.model.order - 1 + lag, len(counts) - 1) :, column]
+            for column, lag in (problem.places[i] for i in self.free_states):
+                later = counts[min(problem.model.order - 1 + lag, len(counts) - 1) :, column]
                 known = later[~np.isnan(later)]
                 nonzero = np.abs(known[known != 0])
                 # A start of 0 may be an equilibrium or a bound, which a search could not leave.
@@ -167,31 +167,31 @@ class Trajectory(Problem):
 
     def up_to(self, rows: int) -> Trajectory:
         """Only the first rows of each series."""
-        return replace(self, kept=self.kept[self.kept - self.subject.firsts[self.kept] < rows])
+        return replace(self, kept=self.kept[self.kept - self.problem.firsts[self.kept] < rows])
 
     @cached_property
     def length(self) -> int:
         """The number of rows in the longest series."""
-        return int((self.kept - self.subject.firsts[self.kept]).max()) + 1
+        return int((self.kept - self.problem.firsts[self.kept]).max()) + 1
 
     def thinned(self, most: int) -> Trajectory:
         """For a flow, some rows from the whole span. A map takes every step anyway, so it is cut short."""
-        if not self.subject.model.continuous:
+        if not self.problem.model.continuous:
             return self.up_to(most)
         stride = -(-self.length // most)
-        return replace(self, kept=self.kept[(self.kept - self.subject.firsts[self.kept]) % stride == 0])
+        return replace(self, kept=self.kept[(self.kept - self.problem.firsts[self.kept]) % stride == 0])
 
 
-def require_orbit(subject: Subject) -> None:
+def require_orbit(problem: FitProblem) -> None:
     """Refuse what would make the work grow faster than the number of rows."""
-    census = subject.census
+    census = problem.census
     if len(census.labels) > MOST_STARTS:
         raise InputError(
             f"A whole orbit needs a start for each of the {len(census.labels):,} series, and the limit is "
             f"{MOST_STARTS}."
         )
-    if not subject.model.continuous:
-        steps = subject.elapsed[np.append(np.diff(census.series) > 0, True)].sum()
+    if not problem.model.continuous:
+        steps = problem.elapsed[np.append(np.diff(census.series) > 0, True)].sum()
         if steps > 10 * len(census.counts) + 10_000:
             raise InputError(
                 f"The {len(census.counts):,} counts are too sparse for an orbit of {steps:,.0f} steps."
@@ -200,30 +200,30 @@ def require_orbit(subject: Subject) -> None:
 
 def simulate(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[Start], bool]:
     """Write the orbit into `simulated`. Return its starts, and whether it depends on them sensitively."""
-    subject, model = orbit.subject, orbit.subject.model
+    problem, model = orbit.problem, orbit.problem.model
     predicted, slopes = orbit.predict(values)
     simulated[orbit.rows, orbit.columns] = predicted
-    squares = ((np.log(predicted) if subject.log else predicted) - orbit.observed) ** 2
-    sums = np.bincount(subject.census.series[orbit.rows], squares, len(subject.census.labels))
+    squares = ((np.log(predicted) if problem.log else predicted) - orbit.observed) ** 2
+    sums = np.bincount(problem.census.series[orbit.rows], squares, len(problem.census.labels))
     starts = []
     for series, start in zip(orbit.series, orbit.starts(values).tolist(), strict=True):
-        by_row = sorted(zip(subject.places, start, strict=True))
+        by_row = sorted(zip(problem.places, start, strict=True))
         flags = {model.start_name(model.variables[i], model.order - 1 + lag): x for (i, lag), x in by_row}
         state = {v: next(x for (i, _), x in by_row if i == place) for place, v in enumerate(model.variables)}
-        starts.append(Start(subject.census.labels[series], state, flags, float(sums[series])))
-    count = len(subject.parameters)
+        starts.append(Start(problem.census.labels[series], state, flags, float(sums[series])))
+    count = len(problem.parameters)
     leverage = np.abs(slopes[count:] * values[count:, None]) / orbit.sizes[orbit.columns]
     return starts, bool(np.any(leverage > _SENSITIVE))
 
 
 def flow_curve(orbit: Trajectory, values: Array) -> Array | None:
     """A flow between its counts: rows of the time and each variable, with a row of NaN after each series."""
-    subject, parts = orbit.subject, []
-    if not subject.model.continuous or len(orbit.series) > _MOST_CURVES:
+    problem, parts = orbit.problem, []
+    if not problem.model.continuous or len(orbit.series) > _MOST_CURVES:
         return None
     for series, start in zip(orbit.series, orbit.starts(values), strict=True):
-        first, last = subject.census.times[subject.census.series == series][[0, -1]]
+        first, last = problem.census.times[problem.census.series == series][[0, -1]]
         times = np.linspace(0, last - first, _CURVE_ROWS)
-        states = orbit.solve(values[: len(subject.parameters)], start, times)[0]
+        states = orbit.solve(values[: len(problem.parameters)], start, times)[0]
         parts += [np.column_stack([first + times, *states]), np.full(1 + len(start), np.nan)]
     return np.vstack(parts)

@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from popmap.data.cells import listing
 from popmap.engine.lanes import Array
-from popmap.estimation.problem import TOLERANCE, Problem
-from popmap.estimation.solver import Solution, descend
+from popmap.estimation.problem import TOLERANCE, LeastSquares
+from popmap.estimation.solver import Optimum, descend
 
 _SINGULAR = 1e-8  # of the Jacobian, once its columns have length 1
 _RIDGE = 1e3  # how many times a standard error must grow by trading off against other unknowns
@@ -28,11 +28,11 @@ class Uncertainty:
     undetermined: dict[int, str]  # by the unknown's place: why
 
 
-def assess(problem: Problem, solution: Solution) -> tuple[Solution, Uncertainty]:
+def assess(objective: LeastSquares, optimum: Optimum) -> tuple[Optimum, Uncertainty]:
     """Also returns the solution, with any value that has run to a bound set on it."""
-    solution, undetermined = _at_limits(problem, solution)
-    values, names = solution.values, problem.unknowns.names
-    slopes = problem.fitted(values)[1]
+    optimum, undetermined = _at_limits(objective, optimum)
+    values, names = optimum.values, objective.unknowns.names
+    slopes = objective.fitted(values)[1]
     peaks = np.abs(slopes).max(axis=1, initial=0.0)
     slopes = slopes / np.where(peaks > 0, peaks, 1)[:, None]
     lengths = np.where(peaks > 0, np.linalg.norm(slopes, axis=1), 1)
@@ -41,16 +41,16 @@ def assess(problem: Problem, solution: Solution) -> tuple[Solution, Uncertainty]
     inverse = directions[:, firm] / strengths[firm]
     inflation = np.linalg.norm(inverse, axis=1)
     scales = np.where(peaks > 0, peaks * lengths, np.inf)
-    freedom = len(problem.observed) - len(values)
-    variance = solution.sse / freedom
+    freedom = len(objective.observed) - len(values)
+    variance = optimum.sse / freedom
     errors = math.sqrt(variance) * inflation / scales
 
     loose = np.linalg.norm(directions[:, ~firm], axis=1) > 0.01
     # On a ridge that falls for ever the descent never ends, or ends where the arithmetic does.
-    stopped = not (solution.converged and problem.sound(values, TOLERANCE / 100))
+    stopped = not (optimum.converged and objective.sound(values, TOLERANCE / 100))
     adrift = (errors > 30 * np.abs(values)) | stopped
     loose |= (inflation > _RIDGE) & adrift | (inflation > _RIDGE**2) & (
-        solution.sse < 1e8 * problem.least_sse
+        optimum.sse < 1e8 * objective.least_sse
     )
     for i in np.flatnonzero(loose).tolist():
         ridge = [names[j] for j in np.flatnonzero(loose & (peaks > 0))]
@@ -59,39 +59,39 @@ def assess(problem: Problem, solution: Solution) -> tuple[Solution, Uncertainty]
         else:
             undetermined.setdefault(i, f"{listing(ridge[:-1])} and {ridge[-1]} trade off along a ridge")
     response = (inverse / scales[:, None]) @ patterns[firm]
-    return solution, Uncertainty(freedom, variance, errors, response, patterns[firm], undetermined)
+    return optimum, Uncertainty(freedom, variance, errors, response, patterns[firm], undetermined)
 
 
-def _at_limits(problem: Problem, solution: Solution) -> tuple[Solution, dict[int, str]]:
+def _at_limits(objective: LeastSquares, optimum: Optimum) -> tuple[Optimum, dict[int, str]]:
     """Find each unknown that could go on to a bound, or to infinity, without harm to the fit."""
-    unknowns, reasons = problem.unknowns, {}
-    good = solution.sse * (1 + 1e-7) + problem.least_sse
+    unknowns, reasons = objective.unknowns, {}
+    good = optimum.sse * (1 + 1e-7) + objective.least_sse
 
     def moved(i: int, value: float) -> Array:
-        values = solution.values.copy()
+        values = optimum.values.copy()
         values[i] = value
         return values
 
     def harmless(i: int, leap: float) -> bool:
-        unknown, value = unknowns.each[i], float(solution.values[i])
+        unknown, value = unknowns.each[i], float(optimum.values[i])
         unit = abs(value) or 1.0
         ahead, behind = (
             moved(i, unknown.decode(unknown.encode(value, unit) + dz, unit)[0]) for dz in (leap, -leap / 7)
         )
-        if problem.sound(ahead):
-            return problem.sse(ahead) <= good
+        if objective.sound(ahead):
+            return objective.sse(ahead) <= good
         # Rounding bars the way, as it does to (x^c - 1)/c near c = 0, so see if the fit has levelled off.
-        return problem.sse(behind) <= good * (1 + 1e-5)
+        return objective.sse(behind) <= good * (1 + 1e-5)
 
     for i, unknown in enumerate(unknowns.each):
-        value, origin = float(solution.values[i]), float(solution.origin[i])
+        value, origin = float(optimum.values[i]), float(optimum.origin[i])
         down, up = harmless(i, -_LEAP), harmless(i, _LEAP)
         if not (down or up):
             if not all(unknowns.allow(moved(i, value * factor)) for factor in (0.9999, 1.0001)):
                 reasons[i] = "the best fit lies on the edge of the model's assumptions"
             continue
         # Far out, a leap either way is harmless, so the way back shows which end this is.
-        if down and up and problem.sse(moved(i, origin)) <= good:
+        if down and up and objective.sse(moved(i, origin)) <= good:
             reasons[i] = "no effect on the fit to these counts"
             continue
         limit = unknown.high if (value > origin if down and up else up) else unknown.low
@@ -103,34 +103,36 @@ def _at_limits(problem: Problem, solution: Solution) -> tuple[Solution, dict[int
             tidier = moved(i, math.copysign(min(abs(value), 1e12 * abs(origin)), value))
         else:
             continue  # a value near 0 with no bound there is an estimate like any other
-        if (sse := problem.sse(tidier)) <= good:
-            solution = replace(solution, values=tidier, sse=sse)
-    return solution, reasons
+        if (sse := objective.sse(tidier)) <= good:
+            optimum = replace(optimum, values=tidier, sse=sse)
+    return optimum, reasons
 
 
 def critical_t(uncertainty: Uncertainty) -> float:
     return float(stdtrit(uncertainty.freedom, 0.975))
 
 
-def interval(problem: Problem, solution: Solution, uncertainty: Uncertainty, i: int) -> tuple[float, float]:
+def interval(
+    objective: LeastSquares, optimum: Optimum, uncertainty: Uncertainty, i: int
+) -> tuple[float, float]:
     """The 95% interval, from the profile of the sum of squares.
 
     It holds each value at which, with the other unknowns fitted again, the sum of squares is within t^2
     variances of its least. For a linear model that is the estimate plus or minus t standard errors.
     """
-    unknown, value = problem.unknowns.each[i], float(solution.values[i])
+    unknown, value = objective.unknowns.each[i], float(optimum.values[i])
     reach = critical_t(uncertainty) * float(uncertainty.errors[i])
-    linear = len(problem.observed) >= MANY_COUNTS or solution.sse <= 1e4 * problem.least_sse
+    linear = len(objective.observed) >= MANY_COUNTS or optimum.sse <= 1e4 * objective.least_sse
     if linear or uncertainty.undetermined or not 0 < reach < math.inf:
         return max(unknown.low, value - reach), min(unknown.high, value + reach)
-    return _end(problem, solution, uncertainty, i, -reach), _end(problem, solution, uncertainty, i, reach)
+    return _end(objective, optimum, uncertainty, i, -reach), _end(objective, optimum, uncertainty, i, reach)
 
 
-def _end(problem: Problem, solution: Solution, uncertainty: Uncertainty, i: int, reach: float) -> float:
-    unknowns, target = problem.unknowns, critical_t(uncertainty)
+def _end(objective: LeastSquares, optimum: Optimum, uncertainty: Uncertainty, i: int, reach: float) -> float:
+    unknowns, target = objective.unknowns, critical_t(uncertainty)
     unknown, sign = unknowns.each[i], math.copysign(1, reach)
-    units = np.maximum(np.abs(solution.values), uncertainty.errors)
-    centre = unknowns.encode(solution.values, units)
+    units = np.maximum(np.abs(optimum.values), uncertainty.errors)
+    centre = unknowns.encode(optimum.values, units)
     stretch = unknowns.decode(centre, units)[1]
     together = uncertainty.response @ uncertainty.response[i] / stretch
     heading = np.nan_to_num(together / together[i] * sign, posinf=0, neginf=0)
@@ -141,9 +143,9 @@ def _end(problem: Problem, solution: Solution, uncertainty: Uncertainty, i: int,
     for attempt in range(40):
         onward, level = path + heading * (distance - inside), path.copy()
         onward[i] = level[i] = centre[i] + sign * distance
-        start = min((unknowns.decode(z, units)[0] for z in (onward, level)), key=problem.sse)
-        found = descend(problem, start, tolerance=1e-7, evaluations=50, pinned=i)
-        t = math.sqrt(max(found.sse - solution.sse, 0) / uncertainty.variance)
+        start = min((unknowns.decode(z, units)[0] for z in (onward, level)), key=objective.sse)
+        found = descend(objective, start, tolerance=1e-7, evaluations=50, pinned=i)
+        t = math.sqrt(max(found.sse - optimum.sse, 0) / uncertainty.variance)
         if abs(t - target) < 1e-3 or outside - inside < 1e-5 * inside:
             break
         if t < target:

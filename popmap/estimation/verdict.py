@@ -8,10 +8,10 @@ import numpy as np
 from popmap.dynamics.equilibria.find import Labelled, searching
 from popmap.engine.lanes import Array
 from popmap.errors import PopmapError
-from popmap.estimation.equilibrium import foremost, positive_equilibria
-from popmap.estimation.problem import Problem, Subject
+from popmap.estimation.equilibrium import positive_equilibria, primary_equilibrium
+from popmap.estimation.problem import FitProblem, LeastSquares
 from popmap.estimation.result import Bootstrap, Fit
-from popmap.estimation.solver import Solution, descend
+from popmap.estimation.solver import Optimum, descend
 from popmap.estimation.uncertainty import MANY_COUNTS, Uncertainty
 from popmap.model.grid import prepare
 
@@ -22,27 +22,27 @@ _MOST_COST = 150  # beyond this, fitting again 200 times is left for the user to
 
 def with_verdict(
     fit: Fit,
-    problem: Problem,
-    solution: Solution,
+    objective: LeastSquares,
+    optimum: Optimum,
     uncertainty: Uncertainty,
     count: int | None,
     seed: int,
     progress: Callable[[float], None],
 ) -> Fit:
-    subject, variables = problem.subject, fit.model.variables
+    problem, variables = objective.problem, fit.model.variables
     if not fit.model.autonomous:
         return _remark(fit, "The rule changes with time, so it has no equilibria to judge.")
-    tied = bool(uncertainty.undetermined) and solution.sse <= problem.least_sse
-    many = len(problem.rows) >= MANY_COUNTS
-    slow = count is None and bool(uncertainty.undetermined if many else problem.cost > _MOST_COST)
+    tied = bool(uncertainty.undetermined) and optimum.sse <= objective.least_sse
+    many = len(objective.rows) >= MANY_COUNTS
+    slow = count is None and bool(uncertainty.undetermined if many else objective.cost > _MOST_COST)
     count = 0 if tied or slow else REPLICATES if count is None else count
     drawn = np.empty((0, 0))
     with searching(prepare(fit.model, {}, start="given"), _TIME_LIMIT) as collect:
         if count:  # while other processes find the equilibria
-            drawn = replicates(problem, solution, uncertainty, count, np.random.default_rng(seed), progress)
+            drawn = replicates(objective, optimum, uncertainty, count, np.random.default_rng(seed), progress)
         fit = _with_fixed_points(fit, collect)
-    free = len(subject.parameters)
-    fit, known = _with_equilibrium(fit, subject, solution.values[:free])
+    free = len(problem.parameters)
+    fit, known = _with_equilibrium(fit, problem, optimum.values[:free])
 
     if tied:
         fit = replace(fit, verdict=fit.verdict and "undecided")
@@ -60,7 +60,7 @@ def with_verdict(
         return _remark(
             fit, f"{count - len(drawn)} of {count} bootstrap replicates failed, so none is reported."
         )
-    states, stable = positive_equilibria(subject, drawn, known)
+    states, stable = positive_equilibria(problem, drawn, known)
     states = states[~np.isnan(states).any(axis=1)]
     intervals = None
     if len(states) >= max(len(drawn) / 2, 2):
@@ -80,24 +80,24 @@ def _with_fixed_points(fit: Fit, collect: Callable[[], Labelled]) -> Fit:
     return replace(fit, fixed_points=found.fixed_points, completeness=found.completeness)
 
 
-def _with_equilibrium(fit: Fit, subject: Subject, parameters: Array) -> tuple[Fit, list[list[float]]]:
+def _with_equilibrium(fit: Fit, problem: FitProblem, parameters: Array) -> tuple[Fit, list[list[float]]]:
     """Choose among the listed fixed points, so that the conclusion agrees with them. Also returns seeds.
 
     Floating point is asked only if none of them will do, and it never gives a verdict.
     """
     points = [p for p in fit.fixed_points or () if all(0 < x < np.inf for x in p.state.values())]
     known = [list(point.state.values()) for point in points]
-    if (place := foremost(subject, parameters, known)) is not None:
+    if (place := primary_equilibrium(problem, parameters, known)) is not None:
         state = np.array(known[place])
         fit = replace(fit, equilibrium=points[place].state, verdict=points[place].verdict)
     else:
-        state = positive_equilibria(subject, parameters[None], known)[0][0]
+        state = positive_equilibria(problem, parameters[None], known)[0][0]
         if np.isnan(state).any():
             return fit, known
         known.append(state.tolist())
         near = dict(zip(fit.model.variables, known[-1], strict=True))
         fit = replace(fit, equilibrium=near, verdict="undecided")
-    counts = subject.census.counts[:, : len(state)]
+    counts = problem.census.counts[:, : len(state)]
     if np.any((state > 2 * np.fmax.reduce(counts)) | (state < np.fmin.reduce(counts) / 2)):
         fit = _remark(fit, "The equilibrium lies far outside the counts, so it rests on the model's shape.")
     return fit, known
@@ -108,8 +108,8 @@ def _remark(fit: Fit, remark: str) -> Fit:
 
 
 def replicates(
-    problem: Problem,
-    solution: Solution,
+    objective: LeastSquares,
+    optimum: Optimum,
     uncertainty: Uncertainty,
     count: int,
     rng: np.random.Generator,
@@ -121,22 +121,22 @@ def replicates(
     replicate's residuals are scaled by a draw of their uncertain variance, as Student's t allows for:
     without that, short series give intervals that are too narrow.
     """
-    predicted = problem.fitted(solution.values)[0]
+    predicted = objective.fitted(optimum.values)[0]
     # On a bound, replicates about the fit itself would cross it half the time, however firmly the counts
     # press against it. So they centre on where the fit would go without the bound; inside, that is the fit.
-    predicted = predicted + uncertainty.patterns.T @ (uncertainty.patterns @ (problem.observed - predicted))
-    residuals = problem.observed - predicted
+    predicted = predicted + uncertainty.patterns.T @ (uncertainty.patterns @ (objective.observed - predicted))
+    residuals = objective.observed - predicted
     sse = float(residuals @ residuals)
-    groups = [np.flatnonzero(problem.columns == column) for column in np.unique(problem.columns)]
+    groups = [np.flatnonzero(objective.columns == column) for column in np.unique(objective.columns)]
     for group in groups:
         residuals[group] -= residuals[group].mean()
     residuals *= np.sqrt(sse / (float(residuals @ residuals) or 1.0))
     linear = len(residuals) >= MANY_COUNTS and not uncertainty.undetermined
-    units = np.maximum(np.abs(solution.values), uncertainty.errors) + 1e-300
-    centre = problem.unknowns.encode(solution.values, units)
-    stretch = problem.unknowns.decode(centre, units)[1]
+    units = np.maximum(np.abs(optimum.values), uncertainty.errors) + 1e-300
+    centre = objective.unknowns.encode(optimum.values, units)
+    stretch = objective.unknowns.decode(centre, units)[1]
     # A descent cannot come back from a bound or from far along a ridge.
-    start = solution.origin if uncertainty.undetermined else solution.values
+    start = optimum.origin if uncertainty.undetermined else optimum.values
 
     results, noise = np.full((count, len(start)), np.nan), np.empty(len(residuals))
     for replicate in range(count):
@@ -145,11 +145,11 @@ def replicates(
             noise[group] = residuals[group[(draws[: len(group)] * len(group)).astype(int)]]
         noise *= np.sqrt(len(noise) / rng.chisquare(uncertainty.freedom))
         if linear:
-            results[replicate] = problem.unknowns.decode(
+            results[replicate] = objective.unknowns.decode(
                 centre + uncertainty.response @ noise / stretch, units
             )[0]
         else:
-            found = descend(problem, start, tolerance=1e-5, evaluations=40, observed=predicted + noise)
+            found = descend(objective, start, tolerance=1e-5, evaluations=40, observed=predicted + noise)
             results[replicate] = found.values if found.sse < np.inf else np.nan
         progress((replicate + 1) / count)
     return results

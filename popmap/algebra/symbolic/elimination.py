@@ -18,7 +18,7 @@ from popmap.algebra.symbolic.inversion import Stuck, factor_roots, zero_factors
 
 
 @dataclass(frozen=True)
-class Solution:
+class PartialSolution:
     """`values` may be in terms of the unknowns that are missing from it. Those are free, or must make
     every expression in `unsolved` zero."""
 
@@ -35,7 +35,7 @@ def _effort(equation: Any, x: Any, unknowns: Sequence[Any]) -> tuple[int, ...]:
     return not (plain or count == 1), len(groups) > 2, not linear, count, len(Add.make_args(equation))
 
 
-def _steps(equations: list[Any], unknowns: list[Any], found: Solution) -> Iterator[Solution]:
+def _steps(equations: list[Any], unknowns: list[Any], found: PartialSolution) -> Iterator[PartialSolution]:
     """Solve one of these irreducible equations for one unknown, and go on with the rest."""
     choices = [(each, x) for each in equations for x in reversed(unknowns) if each.has(x)]
     for equation, x in sorted(choices, key=lambda choice: _effort(choice[0], choice[1], unknowns)):
@@ -57,7 +57,7 @@ def _steps(equations: list[Any], unknowns: list[Any], found: Solution) -> Iterat
                 remaining = [put(each, step) for each in rest]
             except Undefined:
                 continue
-            yield from _solve(remaining, others, Solution(values, positive))
+            yield from _solve(remaining, others, PartialSolution(values, positive))
         if mixed and len(weights) == 2 and all(weight.has(*others) for weight in weights):
             yield from _solve([*weights, *rest], unknowns, found)
         return
@@ -65,7 +65,7 @@ def _steps(equations: list[Any], unknowns: list[Any], found: Solution) -> Iterat
     if expanded != [[each] for each in equations]:
         yield from _solve([Mul(*each) for each in expanded], unknowns, found)
     else:
-        yield Solution(found.values, found.positive, tuple(equations))
+        yield PartialSolution(found.values, found.positive, tuple(equations))
 
 
 def _leads_plainly(equation: Any, x: Any, others: list[Any]) -> bool:
@@ -73,7 +73,9 @@ def _leads_plainly(equation: Any, x: Any, others: list[Any]) -> bool:
     return groups.keys() <= {S.One, x, x**2} and not groups[x**2].has(*others)
 
 
-def _solve(equations: Sequence[Any], unknowns: list[Any], found: Solution) -> Iterator[Solution]:
+def _solve(
+    equations: Sequence[Any], unknowns: list[Any], found: PartialSolution
+) -> Iterator[PartialSolution]:
     try:
         equations = [each for each in equations if not vanishes(each)]
         split = [zero_factors(each, unknowns) if unknowns else [] for each in equations]
@@ -89,7 +91,7 @@ def _solve(equations: Sequence[Any], unknowns: list[Any], found: Solution) -> It
             yield from _solve([*equations[:place], factor, *equations[place + 1 :]], unknowns, found)
 
 
-def solutions(equations: Sequence[Any], unknowns: Sequence[Any]) -> Iterator[Solution]:
+def solutions(equations: Sequence[Any], unknowns: Sequence[Any]) -> Iterator[PartialSolution]:
     """The real solutions of `equations` = 0. Some may repeat, or lie where an equation is undefined.
 
     Where no closed form is found, each unknown is also tried at zero: that finds the equilibria at which
@@ -102,7 +104,7 @@ def solutions(equations: Sequence[Any], unknowns: Sequence[Any]) -> Iterator[Sol
             face = [neat(each.xreplace(zeros)) for each in equations]
         except Undefined:
             continue
-        for found in _solve(face, [x for x in unknowns if x not in absent], Solution(zeros)):
+        for found in _solve(face, [x for x in unknowns if x not in absent], PartialSolution(zeros)):
             if found.unsolved or any(value.has(sympy.LambertW) for value in found.values.values()):
                 smaller = [absent | {x} for x in unknowns if found.values.get(x) != 0]
                 pending += [each for each in smaller if each not in tried]

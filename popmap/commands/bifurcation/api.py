@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from popmap.dynamics.attractors import systems
-from popmap.dynamics.attractors.period_map import Loop
+from popmap.dynamics.attractors.period_map import PeriodMap
 from popmap.dynamics.attractors.rule import Rule
 from popmap.dynamics.continuation.records import Survey
 from popmap.engine.lanes import Array, Mask
@@ -28,7 +28,7 @@ from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor, in_order
 
-_NUMBERS_IN_A_PIECE = 2**21
+_NUMBERS_IN_A_BATCH = 2**21
 _MOST_LANES = 8192
 _MOST_HELD = 10**8
 _PILOT_STEPS, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS = 1000, 1001, 4
@@ -44,7 +44,7 @@ _NOTES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Batch:
     """Some steps of some orbits. `points` is (steps, variables, lanes), and NaN for an orbit that stopped."""
 
     lanes: range  # places in the grid
@@ -57,8 +57,8 @@ def _stuck(rule: Rule, points: Array, parameters: Array) -> Mask:
     """The lanes that end exactly on a fixed point that repels."""
     stuck = (points[-1] == points[-2]).all(0) if len(points) > 1 else np.ones(points.shape[2], bool)
     if stuck.any():
-        loop = Loop.of(rule, points[-1][:, stuck], parameters[:, stuck], 1)
-        stuck[stuck] = loop.closes(0) & (loop.radius > 1 + 1e-9)
+        trip = PeriodMap.of(rule, points[-1][:, stuck], parameters[:, stuck], 1)
+        stuck[stuck] = trip.closes(0) & (trip.radius > 1 + 1e-9)
     return stuck
 
 
@@ -90,18 +90,18 @@ def _follow(rule: Rule, state: Array, parameters: Array, skip: int, n: int) -> t
     return points, findings
 
 
-def _pieces(grid: Grid, skip: int, n: int, part: range) -> Iterator[Piece]:
+def _batches(grid: Grid, skip: int, n: int, part: range) -> Iterator[Batch]:
     rule, (state, parameters) = Rule(System.of(grid.model), grid.size * (skip + n)), lanes_of(grid, part)
-    most = max(1, _NUMBERS_IN_A_PIECE // state.size)
+    most = max(1, _NUMBERS_IN_A_BATCH // state.size)
     for first in range(0, n, most):
         with np.errstate(all="ignore"):
             points, findings = _follow(rule, state, parameters, 0 if first else skip, min(most, n - first))
-        yield Piece(part, first, points[:, : len(grid.model.variables)], findings)
+        yield Batch(part, first, points[:, : len(grid.model.variables)], findings)
         state = points[-1]
 
 
-def _all_pieces(grid: Grid, skip: int, n: int, part: range) -> list[Piece]:
-    return list(_pieces(grid, skip, n, part))
+def _all_batches(grid: Grid, skip: int, n: int, part: range) -> list[Batch]:
+    return list(_batches(grid, skip, n, part))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,24 +116,24 @@ class OrbitDiagram(Record):
     _progress: Progress | None = field(default=None, repr=False)
     _findings: list[tuple[Note, ...]] = field(default_factory=list, repr=False)
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[Batch]:
         """The points a block at a time, in the grid's order and in constant memory."""
         grid, job = self.grid, (self.grid, self.skip, self.n)
-        held = _NUMBERS_IN_A_PIECE // (self.n * len(grid.model.states))
+        held = _NUMBERS_IN_A_BATCH // (self.n * len(grid.model.states))
         parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(self.skip + self.n)))
         found: dict[str, tuple[int, int]] = {}
         if self._executor:
-            groups: Iterator[Iterable[Piece]] = in_order(partial(_all_pieces, *job), parts, self._executor)
+            groups: Iterator[Iterable[Batch]] = in_order(partial(_all_batches, *job), parts, self._executor)
         else:
-            groups = map(partial(_pieces, *job), parts)
-        for piece in chain.from_iterable(groups):
-            for kind, lanes in piece.findings.items():
-                if lanes.any() and not (piece.first and kind in found):
-                    first, count = found.get(kind, (piece.lanes[int(lanes.argmax())], 0))
+            groups = map(partial(_batches, *job), parts)
+        for batch in chain.from_iterable(groups):
+            for kind, lanes in batch.findings.items():
+                if lanes.any() and not (batch.first and kind in found):
+                    first, count = found.get(kind, (batch.lanes[int(lanes.argmax())], 0))
                     found[kind] = first, count + int(lanes.sum())
             if self._progress:
-                self._progress(piece.lanes.stop, grid.size)
-            yield piece
+                self._progress(batch.lanes.stop, grid.size)
+            yield batch
         self._findings[:] = [tuple(grid.labelled(Note(_NOTES[kind]), *found[kind]) for kind in found)]
 
     @property
@@ -153,12 +153,12 @@ class OrbitDiagram(Record):
             raise InputError(f"{self.size:,} numbers are too many to hold. Write them as CSV, which streams.")
         variables = self.grid.model.variables
         points = np.empty((self.n, len(variables), self.grid.size))
-        for piece in self.pieces():
-            if piece.points.shape == points.shape:
-                points = piece.points
+        for batch in self.pieces():
+            if batch.points.shape == points.shape:
+                points = batch.points
             else:
-                steps = slice(piece.first, piece.first + len(piece.points))
-                points[steps, :, piece.lanes.start : piece.lanes.stop] = piece.points
+                steps = slice(batch.first, batch.first + len(batch.points))
+                points[steps, :, batch.lanes.start : batch.lanes.stop] = batch.points
         return dict(zip(variables, points.transpose(1, 2, 0), strict=True))
 
     def _coarse_grid(self, values: int, starts: int) -> Grid:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popmap.commands.bifurcation.api import OrbitDiagram, Piece
+from popmap.commands.bifurcation.api import Batch, OrbitDiagram
 from popmap.dynamics.orbits.records import Window
 from popmap.engine.lanes import Array
 from popmap.engine.sweep import axis_values, values_at
@@ -37,7 +37,7 @@ class Histogram:
     outside: int
 
 
-def _window(pieces: Iterable[Piece], column: int) -> Window:
+def _window(pieces: Iterable[Batch], column: int) -> Window:
     """Every point, unless a few orbits, on their way to infinity, would flatten the rest."""
     ends = [finite(reduce(each.points[:, column], 0)) for each in pieces for reduce in (np.min, np.max)]
     sizes = np.abs(extremes := finite(*ends))
@@ -49,7 +49,7 @@ def _window(pieces: Iterable[Piece], column: int) -> Window:
 def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
     """For each of the first `most` variables. A huge diagram takes its window from a pilot run."""
     axis, count = record.grid.axes[record.parameter], min(most, len(record.grid.model.variables))
-    pieces: Iterable[Piece]
+    pieces: Iterable[Batch]
     if record.size <= _MOST_HELD:
         pieces = pilot = list(record.pieces())
     else:
@@ -60,11 +60,11 @@ def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
     columns = min(len(axis), _COLUMNS)
     middles = np.linspace(*span, columns) if even else np.unique(axis_values(axis))
     counts, outside = np.zeros((count, _ROWS * len(middles))), [0] * count
-    for piece in pieces:
-        values = values_at(record.grid, [record.parameter], np.arange(piece.lanes.start, piece.lanes.stop))[0]
+    for batch in pieces:
+        values = values_at(record.grid, [record.parameter], np.arange(batch.lanes.start, batch.lanes.stop))[0]
         across = np.searchsorted(middles[1:] / 2 + middles[:-1] / 2, values)
         for column, (low, high) in enumerate(windows):
-            up = (piece.points[:, column] - low) / (high - low) * _ROWS
+            up = (batch.points[:, column] - low) / (high - low) * _ROWS
             inside = (up >= 0) & (up < _ROWS)
             cells = (np.where(inside, up, 0).astype(np.intp) * len(middles) + across)[inside]
             counts[column] += np.bincount(cells, minlength=counts.shape[1])

@@ -23,16 +23,16 @@ def rows(record: OrbitDiagram) -> Stream:
     flags = _leading(record)
 
     def chunks() -> Iterator[Chunk]:
-        for piece in record.pieces():
-            values, steps = values_at(record.grid, flags, np.array(piece.lanes)), len(piece.points)
-            kept = np.flatnonzero(~piece.findings["stopped"])
+        for batch in record.pieces():
+            values, steps = values_at(record.grid, flags, np.array(batch.lanes)), len(batch.points)
+            kept = np.flatnonzero(~batch.findings["stopped"])
             # A long column shares its leading cells, which are then written out only once.
             if steps >= 64:
-                yield from (Chunk(values[:, lane].tolist(), [*piece.points[..., lane].T]) for lane in kept)
+                yield from (Chunk(values[:, lane].tolist(), [*batch.points[..., lane].T]) for lane in kept)
                 continue
             for first in range(0, len(kept), _ROWS_AT_ONCE // steps):
                 lanes = kept[first : first + _ROWS_AT_ONCE // steps]
-                series = piece.points[..., lanes].transpose(1, 2, 0).reshape(-1, len(lanes) * steps)
+                series = batch.points[..., lanes].transpose(1, 2, 0).reshape(-1, len(lanes) * steps)
                 yield Chunk((), [*np.repeat(values[:, lanes], steps, 1), *series])
 
     return Stream([*flags, *record.grid.model.variables], chunks())

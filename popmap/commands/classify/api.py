@@ -16,7 +16,7 @@ from popmap.dynamics.attractors.sweep import (
     fate_of,
     fates_of,
 )
-from popmap.dynamics.orbits.records import Fate, Sample
+from popmap.dynamics.orbits.records import Fate, SampledRun
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import Array, Indices
@@ -131,7 +131,7 @@ class Classification(Record):
         return _label_basins(self.grid, self.fates).reshape(self.shape)
 
     @cached_property
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[SampledRun]:
         """A short stretch of the orbit, for the picture of a single setting."""
         fate = self.results[0]
         first = self.skip if fate.regime in ("cycle", "quasiperiodic", "chaos") else 0

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from popmap.commands.cobweb.api import Cobweb, staircase
-from popmap.dynamics.orbits.records import Sample
+from popmap.dynamics.orbits.records import SampledRun
 from popmap.output.drawing.layout import places, visible_segments
 from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Picture
 from popmap.output.drawing.styles import SERIES, THIN, Style
@@ -25,7 +25,7 @@ def _arrows(stairs: Line, panel: Panel) -> Arrows:
     return arrowheads(middles[kept], ways[kept], panel.x, panel.y, Style(stairs.style.colour, width=THIN))
 
 
-def _runs(record: Cobweb, index: int, remarks: list[str]) -> list[Sample]:
+def _runs(record: Cobweb, index: int, remarks: list[str]) -> list[SampledRun]:
     orbits = record.orbits.at(record.grid.without_starts().setting(index).parameters)
     if orbits.schedule.rows > _MOST_STEPS + 1:
         remarks.append(f"The first {_MOST_STEPS:,} steps are drawn.")
@@ -35,7 +35,7 @@ def _runs(record: Cobweb, index: int, remarks: list[str]) -> list[Sample]:
     return runs
 
 
-def _ending(run: Sample, panel: Panel) -> str:
+def _ending(run: SampledRun, panel: Panel) -> str:
     if len(outside := np.flatnonzero(~panel.x.shows(run.values[:, 0]))):
         return f"leaves the picture at step {run.times[outside[0]]:.0f}"
     if not run.rows:

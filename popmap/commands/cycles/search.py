@@ -23,7 +23,7 @@ from popmap.dynamics.cycles.iterated import Iterated
 from popmap.dynamics.cycles.records import Cycle, CycleContinuum
 from popmap.dynamics.cycles.shooting import Shooting
 from popmap.dynamics.cycles.sieve import Sieve
-from popmap.dynamics.equilibria.problem import Problem
+from popmap.dynamics.equilibria.problem import EquilibriumProblem
 from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.tree import ZERO, all_of, names, operands, substitute, tidy
@@ -111,7 +111,10 @@ def _judged(iterated: Iterated, points: Iterable[Point]) -> Iterator[tuple[Cycle
 def _problems(grid: Grid, jobs: Sequence[Job], deadline: Deadline) -> Iterator[tuple[Job, Iterated]]:
     for done, (index, period) in enumerate(jobs):
         share = deadline.share(len(jobs) - done, least=1 if grid.size == 1 else 0.2)
-        yield (index, period), Iterated(Problem(grid.model, grid.setting(index).parameters, share), period)
+        yield (
+            (index, period),
+            Iterated(EquilibriumProblem(grid.model, grid.setting(index).parameters, share), period),
+        )
 
 
 def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
@@ -135,7 +138,7 @@ def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
         yield job, Ending(OUT_OF_TIME if reason and problem.deadline.passed else reason)
 
 
-def _continuum(iterated: Iterated, found: solve.Continuum) -> CycleContinuum | None:
+def _continuum(iterated: Iterated, found: solve.SolutionSet) -> CycleContinuum | None:
     """None if the period of all its samples is shorter."""
     from popmap.dynamics.equilibria.continua import in_words
 

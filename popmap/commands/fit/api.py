@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from popmap.data import Census, Data, Dialect, read_census, read_pairs
 from popmap.errors import InputError, quoted
 from popmap.estimation.candidates import (
-    _method,
-    _subject,
-    _timed,
     candidates,
     check_counts,
+    choose_method,
+    fit_problem,
     from_first_count,
     mistaken_columns,
+    timed,
 )
-from popmap.estimation.ranking import _TICKS, _fit_each, _ranked
+from popmap.estimation.ranking import TICKS, fit_each, ranked
 from popmap.estimation.result import Failure, Fit
 from popmap.model.catalogue import ModelFiles
 from popmap.model.model import Model
@@ -108,10 +108,10 @@ def fit(
     grids = candidates(asked, {**values, **(set or {})}, domain, models, counted, notes)  # type: ignore[arg-type]
     rivals = [grid.model for grid in grids]
     paired = stock is not None or recruits is not None
-    method = _method(rivals, method, paired, notes)
+    method = choose_method(rivals, method, paired, notes)
 
     if progress:
-        progress(0, _TICKS * len(grids))  # a large file takes a while to read
+        progress(0, TICKS * len(grids))  # a large file takes a while to read
     codes = tuple(map(str, missing)) if isinstance(missing, list | tuple) else (str(missing),)
     dialect = Dialect(None if sheet is None else str(sheet), encoding, delimiter, decimal, dates, codes)
     if paired:
@@ -138,7 +138,7 @@ def fit(
         census = read_census(
             data, states, column=column, time=time, group=group, where=where, dialect=dialect
         )
-        census = from_first_count(_timed(census, rivals, method, interval, notes))
+        census = from_first_count(timed(census, rivals, method, interval, notes))
     check_counts(census, rivals, error == "log")
 
     order = max(each.order for each in rivals)
@@ -149,10 +149,10 @@ def fit(
                 "reading",
             )
         )
-    subjects = [_subject(grid, census, error == "log", order) for grid in grids]
-    notes += [note for each in subjects for note in mistaken_columns(each.model, each.held, census)]
-    found, failed = _fit_each(subjects, method, bootstrap, seed, progress)
-    fits = _ranked(found, notes)
+    problems = [fit_problem(grid, census, error == "log", order) for grid in grids]
+    notes += [note for each in problems for note in mistaken_columns(each.model, each.held, census)]
+    found, failed = fit_each(problems, method, bootstrap, seed, progress)
+    fits = ranked(found, notes)
     for each in fits:
         lead = f"{each.name}: " if len(grids) > 1 else ""
         if each.undetermined:

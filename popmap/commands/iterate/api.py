@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from popmap.dynamics.orbits.records import Sample
+from popmap.dynamics.orbits.records import SampledRun
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Schedule
 from popmap.model.catalogue import ModelFiles
@@ -32,7 +32,7 @@ class Iteration(Runs, Record):
     """One run for each combination of values. Nothing is computed until `runs` is read."""
 
     @cached_property
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[SampledRun]:
         """The runs for a picture. A flow has rows between those asked for, so that it shows as a curve."""
         schedule, finer = self.schedule, _SMOOTH // max(self.schedule.rows - 1, 1)
         if not self.grid.model.continuous or finer < 2:

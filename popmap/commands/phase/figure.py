@@ -9,7 +9,7 @@ import numpy as np
 
 from popmap.commands.phase.api import PhasePortrait
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.orbits.records import Sample, Window
+from popmap.dynamics.orbits.records import SampledRun, Window
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.equations import split_index
 from popmap.model.model import Model
@@ -62,7 +62,9 @@ def _nullclines(
     return {state: zero_curve(change, parameters, windows) for state, change in _changes(model).items()}
 
 
-def _line_panels(model: Model, found: Equilibria, runs: Sequence[Sample], remarks: list[str]) -> list[Panel]:
+def _line_panels(
+    model: Model, found: Equilibria, runs: Sequence[SampledRun], remarks: list[str]
+) -> list[Panel]:
     window, starts = state_window(model, found), [run.setting.initial[model.variables[0]] for run in runs]
     if min(starts) < window[0] or max(starts) > window[1]:
         window = state_window(model, found, wanted=starts)
@@ -134,7 +136,7 @@ def _before_drift(orbits: Sequence[Array], resting: Sequence[Array]) -> list[Arr
 
 
 def _shown_parts(
-    record: PhasePortrait, runs: Sequence[Sample], orbits: Sequence[Array], resting: Sequence[Array]
+    record: PhasePortrait, runs: Sequence[SampledRun], orbits: Sequence[Array], resting: Sequence[Array]
 ) -> list[Array]:
     """The part of each orbit that the axes must hold."""
     counts = [
@@ -147,7 +149,7 @@ def _shown_parts(
     return parts if record.grid.has_start else _before_drift(parts, resting)
 
 
-def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[Sample], remarks: list[str]) -> Panel:
+def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun], remarks: list[str]) -> Panel:
     model, axes = record.grid.model, record.axes
     variables = [split_index(state)[0] for state in axes]
     columns = [model.variables.index(state) if state in model.variables else -1 for state in axes]

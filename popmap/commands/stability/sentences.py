@@ -27,7 +27,7 @@ from popmap.output.tables.equilibria import (
 from popmap.output.tables.runs import fate_phrase
 from popmap.output.tables.settings import introduction
 
-_MOST_SENTENCES, _MOST_ROWS = 6, 60
+MOST_SENTENCES = 6
 
 
 def coverage(result: Equilibria) -> Paragraph:
@@ -54,7 +54,7 @@ def conclusion(result: Equilibria, setting: Setting) -> Iterator[Paragraph]:
     stable = [point for point in points if point.verdict == "stable"]
     if result.basins:
         yield basin_sentence(result.basins, digits)
-    elif len(stable) > _MOST_SENTENCES:
+    elif len(stable) > MOST_SENTENCES:
         yield Paragraph(
             f"{len(stable)} of these are stable. Where the population settles depends on its start.",
             strong=True,

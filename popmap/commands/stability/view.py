@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from popmap.commands.stability.api import Stability
-from popmap.commands.stability.sentences import _MOST_ROWS, _MOST_SENTENCES, conclusion, coverage
+from popmap.commands.stability.sentences import MOST_SENTENCES, conclusion, coverage
 from popmap.commands.stability.worked_solution import worked_solution
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.output.document import (
@@ -34,6 +34,8 @@ from popmap.output.tables.settings import (
     rows_by_setting,
     setting_digits,
 )
+
+_MOST_ROWS = 60
 
 
 def _result_data(result: Equilibria) -> dict[str, Any]:
@@ -82,7 +84,7 @@ def _one(record: Stability, most_rows: int | None) -> Iterator[Block]:
     if points:
         yield fixed_point_table(record.grid.model, points[:most_rows])
     yield from left_out(len(points), most_rows)
-    if len(points) <= _MOST_SENTENCES:
+    if len(points) <= MOST_SENTENCES:
         yield from (sentence(point, point_digits(points), formulas=not single) for point in points)
     yield from map(continuum_sentence, result.continua[:most_rows])
     yield coverage(result)
@@ -106,7 +108,7 @@ def _several(record: Stability, most_rows: int | None) -> Iterator[Block]:
     digits = setting_digits(setting.varying for setting, _ in pairs)
     for setting, result in pairs[:most_rows]:
         said = [*map(continuum_sentence, result.continua), *conclusion(result, setting)]
-        if len(pairs) <= _MOST_SENTENCES or not result.fixed_points or result.continua:
+        if len(pairs) <= MOST_SENTENCES or not result.fixed_points or result.continua:
             yield from (at_setting(setting.varying, paragraph, digits) for paragraph in said)
 
 

@@ -35,10 +35,10 @@ def _lines(branches: Sequence[Branch], variable: str, short: bool) -> Iterator[L
 
 def _height(record: Thresholds, variable: str) -> Scale:
     """A branch that runs off to infinity is cut where it dwarfs the rest."""
-    stations, usual = np.linspace(record.low, record.high, 41), [0.0]
+    sample_values, usual = np.linspace(record.low, record.high, 41), [0.0]
     for branch in record.branches:
         order, sizes = np.argsort(branch.values), np.abs(branch.states[variable]).max(1)
-        along = finite(np.interp(stations, branch.values[order], sizes[order], np.nan, np.nan))
+        along = finite(np.interp(sample_values, branch.values[order], sizes[order], np.nan, np.nan))
         usual += [float(np.median(along))] if len(along) else []
     marked = finite(*(orbit[variable] for each in record.thresholds for orbit in each.orbits))
     heights, most = finite(*(branch.states[variable] for branch in record.branches)), 5 * max(usual) or np.inf

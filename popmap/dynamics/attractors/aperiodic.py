@@ -10,8 +10,8 @@ from popmap.engine.lanes import Array, Indices, Mask
 
 # Regular motion stretches a small difference at most in proportion to the time, never by e^20.
 _CHAOTIC_GROWTH = 20.0
-_LONGEST_RETURN, _LAPS = 128, 4
-_LEAPS = np.concatenate(
+_LONGEST_RETURN, _RETURNS = 128, 4
+_ESCAPE_FACTORS = np.concatenate(
     [[1.001, 1.01, 1.03, 1.1, 1.2], 2 ** (np.arange(1, 60) / 2), 10.0 ** np.arange(10, 300, 5)]
 )
 
@@ -75,35 +75,35 @@ def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
     tolerance = max(1e-6, 30 / steps) if wraps and rule.size == 1 else 1e-6
     found[chosen] = ((abs(means[0] - means[1]) < tolerance * means[1]) | still).all(0) & ~still.all(0)
     found &= ~growing(orbits).any(0)
-    for part in rule.parts(np.flatnonzero(found), _LAPS * _LONGEST_RETURN):
+    for part in rule.parts(np.flatnonzero(found), _RETURNS * _LONGEST_RETURN):
         found[part] = _goes_round(orbits, part, steps)
     return found
 
 
 def _goes_round(orbits: Orbits, part: Indices, steps: int) -> Mask:
-    """Whether the closest return slips further on each lap, and fast enough to have filled a loop.
+    """Whether the closest return slips further each time, and fast enough to have filled a loop.
 
     An orbit beside a long cycle, or at the end of a cascade of doublings, hovers instead.
     """
-    path = orbits.rule.path(orbits.state[:, part], orbits.parameters[:, part], _LAPS * _LONGEST_RETURN)
+    path = orbits.rule.path(orbits.state[:, part], orbits.parameters[:, part], _RETURNS * _LONGEST_RETURN)
     span = (orbits.highs[-1] - orbits.lows[-1] + 1e-9 * orbits.size())[:, part] + 1e-300
     span[dying(orbits)[:, part]] = np.inf
     distance, lanes = (abs(path - path[0]) / span).max(1), np.arange(len(part))
     period = distance[1 : _LONGEST_RETURN + 1].argmin(0) + 1
-    once, later = distance[period, lanes], distance[_LAPS * period, lanes]
+    once, later = distance[period, lanes], distance[_RETURNS * period, lanes]
     return np.asarray((once > 0.01) | (later > 1.5 * once) & (once * steps > 3))
 
 
-def leap_ahead(orbits: Orbits, chosen: Indices, steps: int) -> tuple[Mask, Array]:
+def escape_test(orbits: Orbits, chosen: Indices, steps: int) -> tuple[Mask, Array]:
     """Try states further along the way that each lane is growing, up to the largest floats.
 
     Return the lanes that grow from all of them, and for the others the first state that does not grow.
     """
-    rule, rising, count = orbits.rule, growing(orbits), len(_LEAPS)
+    rule, rising, count = orbits.rule, growing(orbits), len(_ESCAPE_FACTORS)
     unbounded, barrier = np.zeros(len(orbits), bool), orbits.state.copy()
     for part in rule.parts(chosen, steps * count):
         which, starts = np.repeat(rising[:, part], count, 1), np.repeat(orbits.state[:, part], count, 1)
-        starts *= np.where(which, np.tile(_LEAPS, len(part)), 1)
+        starts *= np.where(which, np.tile(_ESCAPE_FACTORS, len(part)), 1)
         sizes = abs(rule.path(starts, np.repeat(orbits.parameters[:, part], count, 1), steps))
         half = steps // 2
         earlier, later = sizes[1 : half + 1].max(0), sizes[half + 1 :].max(0)

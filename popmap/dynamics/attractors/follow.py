@@ -86,7 +86,7 @@ def _judge(orbits: Orbits, stretch: int) -> None:
     orbits.drop(settling.approach_cycles(orbits, calm, min(256, max(32, stretch // 8)), stretch))
 
     rising = wandering.growing(orbits).any(0)
-    unbounded, barrier = wandering.leap_ahead(
+    unbounded, barrier = wandering.escape_test(
         orbits, np.flatnonzero(rising), min(512, max(32, stretch // 16))
     )
     bounded = settling.approach_points(orbits, np.flatnonzero(rising & ~unbounded), barrier, stretch)

@@ -1,4 +1,4 @@
-"""Fixed points and cycles near given states: Newton's method, multipliers and least periods."""
+"""Fixed points and cycles near given states, by Newton's method on the period map."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ from popmap.engine.newton import newton, solve_each
 
 
 @dataclass(frozen=True)
-class Loop:
-    """`period` steps from some states: the points, where they end, and the Jacobian of the whole trip."""
+class PeriodMap:
+    """`period` steps from some states: the points, where they end, and the monodromy `matrix`."""
 
     points: Array
     end: Array
     matrix: Array
 
     @classmethod
-    def of(cls, rule: Rule, state: Array, parameters: Array, period: int) -> Loop:
-        path, matrices = rule.lap(state, parameters, period)
+    def of(cls, rule: Rule, state: Array, parameters: Array, period: int) -> PeriodMap:
+        path, matrices = rule.path_with_jacobians(state, parameters, period)
         matrix, log_factor = scaled_monodromy(matrices)
         return cls(path[:-1], path[-1], np.where(matrix, matrix * np.exp(log_factor)[:, None, None], 0))
 
@@ -44,14 +44,14 @@ class Loop:
         return solve_each(np.eye(len(right)) - self.matrix, right.T).T
 
 
-def periodic_point(rule: Rule, first: Loop, parameters: Array, most_steps: int) -> Array:
+def periodic_point(rule: Rule, first: PeriodMap, parameters: Array, most_steps: int) -> Array:
     """Solve f^p(x) = x from the start of `first`. A lane stops when its steps stop shrinking."""
     attempts, before = count(), np.full(first.end.shape, np.inf)
 
     def step(state: Array, lanes: Indices) -> tuple[Array, Array]:
         attempt = next(attempts)
-        loop = Loop.of(rule, state, parameters[:, lanes], len(first.points)) if attempt else first
-        steps = loop.solve(loop.end - state)
+        trip = PeriodMap.of(rule, state, parameters[:, lanes], len(first.points)) if attempt else first
+        steps = trip.solve(trip.end - state)
         moving = abs(steps) > 1e-12 * abs(state)
         useful = ~moving.any(0) | (moving & (abs(steps) < before[:, lanes])).any(0) | (attempt < 4)
         before[:, lanes] = abs(steps)
@@ -60,17 +60,17 @@ def periodic_point(rule: Rule, first: Loop, parameters: Array, most_steps: int) 
     return newton(step, first.points[0], 0, most_steps)[0]
 
 
-def with_zeros(rule: Rule, state: Array, parameters: Array, period: int, negligible: Array) -> Loop:
-    """The loop from `state`, with what is negligible made zero wherever that is much the same cycle."""
-    loop = Loop.of(rule, state, parameters, period)
+def with_zeros(rule: Rule, state: Array, parameters: Array, period: int, negligible: Array) -> PeriodMap:
+    """The period map from `state`, with what is negligible made zero wherever that is much the same cycle."""
+    trip = PeriodMap.of(rule, state, parameters, period)
     small = abs(state) <= negligible
     chosen = np.flatnonzero((small & (state != 0)).any(0))
     if len(chosen):
         zeroed = np.where(small, 0.0, state)[:, chosen]
-        other = Loop.of(rule, zeroed, parameters[:, chosen], period)
-        same = other.closes(1e-9 * abs(zeroed)) & (abs(other.trace - loop.trace[chosen]) < 1e-4)
+        other = PeriodMap.of(rule, zeroed, parameters[:, chosen], period)
+        same = other.closes(1e-9 * abs(zeroed)) & (abs(other.trace - trip.trace[chosen]) < 1e-4)
         same &= other.radius <= 1 + 1e-13
         chosen = chosen[same]
-        loop.points[..., chosen], loop.end[:, chosen] = other.points[..., same], other.end[:, same]
-        loop.matrix[chosen] = other.matrix[same]
-    return loop
+        trip.points[..., chosen], trip.end[:, chosen] = other.points[..., same], other.end[:, same]
+        trip.matrix[chosen] = other.matrix[same]
+    return trip

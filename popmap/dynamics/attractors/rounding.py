@@ -175,7 +175,7 @@ def _polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arr
         zip(setting.parameters, arithmetic.evaluate([*setting.parameters.values()], {}), strict=True)
     )
 
-    def lap(state: list[Number]) -> tuple[list[list[Number]], list[Array]]:
+    def period_map(state: list[Number]) -> tuple[list[list[Number]], list[Array]]:
         path, matrices = [state], []
         for _ in range(period):
             found = arithmetic.evaluate(formulas, values | dict(zip(system.states, path[-1], strict=True)))
@@ -189,15 +189,15 @@ def _polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arr
     state = _moved([Decimal(0)] * size, points[0])
     with suppress(ArithmeticError, np.linalg.LinAlgError):
         for _ in range(min(100, _MOST_OPERATIONS // (period * (len(walk(*formulas)) + size**3)) - 2)):
-            step = np.where(points.any(0), _newton_step(*lap(state)), 0)
+            step = np.where(points.any(0), _newton_step(*period_map(state)), 0)
             state = _moved(state, step)
             if not (abs(_points([state])[0] - points[0]) <= 1e-4 * abs(points).max(0)).all():
                 break
             if (abs(step) <= 1e-22 * abs(points[0])).all():
-                path, matrices = lap(state)
+                path, matrices = period_map(state)
                 found, beside = (
                     np.array(matrices, float),
-                    np.array(lap(_moved(state, 1e-20 * points[0]))[1], float),
+                    np.array(period_map(_moved(state, 1e-20 * points[0]))[1], float),
                 )
                 # A slope that is far larger a hair's breadth away is zero: the cycle is superstable.
                 return _points(path[:-1]), np.where(abs(found) < 1e-6 * abs(beside), 0, found)

@@ -50,7 +50,7 @@ class Rule:
         most = max(1, _NUMBERS_IN_A_TRACE // ((steps + 1) * self.size))
         return (chosen[first : first + most] for first in range(0, len(chosen), most))
 
-    def lap(self, state: Array, parameters: Array, steps: int) -> tuple[Array, Array]:
+    def path_with_jacobians(self, state: Array, parameters: Array, steps: int) -> tuple[Array, Array]:
         """The path, and the Jacobian before each step: (steps, lanes, rows, columns)."""
         (system, places), (size, count) = with_slopes(self.system), state.shape
         start = np.concatenate([state, np.zeros((len(places), count))])
@@ -67,7 +67,7 @@ class Rule:
     def jacobians(self, points: Array, parameters: Array) -> Array:
         """The Jacobian at each point of a path."""
         side_by_side = points.swapaxes(0, 1).reshape(self.size, -1)
-        found = self.lap(side_by_side, np.tile(parameters, len(points)), 1)[1]
+        found = self.path_with_jacobians(side_by_side, np.tile(parameters, len(points)), 1)[1]
         return found.reshape(len(points), -1, self.size, self.size)
 
     def _call(

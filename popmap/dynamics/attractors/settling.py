@@ -8,7 +8,7 @@ import numpy as np
 
 from popmap.dynamics.attractors.fates import Mark
 from popmap.dynamics.attractors.orbits import Orbits
-from popmap.dynamics.attractors.period_map import Loop, periodic_point, with_zeros
+from popmap.dynamics.attractors.period_map import PeriodMap, periodic_point, with_zeros
 from popmap.dynamics.attractors.rule import EPSILON
 from popmap.dynamics.cycles.monodromy import exponents, least_period, proper_divisors
 from popmap.engine.lanes import Array, Indices, Mask
@@ -79,7 +79,7 @@ def settle(orbits: Orbits, chosen: Indices, longest: int) -> None:
 
 def _attracted(orbits: Orbits, part: Indices, period: int) -> Mask:
     rule, state, parameters = orbits.rule, orbits.state[:, part], orbits.parameters[:, part]
-    here = Loop.of(rule, state, parameters, period)
+    here = PeriodMap.of(rule, state, parameters, period)
     if not (abs(here.trace) < rule.size + 1).any():  # only chaotic orbits, passing an unstable cycle
         return np.zeros(len(part), bool)
     cycle = with_zeros(
@@ -131,21 +131,23 @@ def approach_cycles(orbits: Orbits, chosen: Indices, longest: int, stretch: int)
 def _approaching(orbits: Orbits, part: Indices, guess: Array, period: int, stretch: int) -> Mask:
     """A cycle that does not repel, to which the orbit has been closing in, with nothing in between."""
     rule, parameters = orbits.rule, orbits.parameters[:, part]
-    root = periodic_point(rule, Loop.of(rule, guess, parameters, period), parameters, 100)
+    root = periodic_point(rule, PeriodMap.of(rule, guess, parameters, period), parameters, 100)
     cycle = with_zeros(rule, root, parameters, period, _negligible(orbits, part))
     point, radius = cycle.points[0], cycle.radius
     # A double root is found to half the digits, and so is its multiplier.
     doubt = np.nan_to_num(np.minimum(abs(cycle.solve(EPSILON * abs(point))), 1e-5 * abs(point)))
-    border = _BORDER * period + 4 * abs(Loop.of(rule, point + doubt, parameters, period).trace - cycle.trace)
+    border = _BORDER * period + 4 * abs(
+        PeriodMap.of(rule, point + doubt, parameters, period).trace - cycle.trace
+    )
     accepted = (radius <= 1 + border) & cycle.closes(
         32 * EPSILON * period * abs(cycle.points).max(0) + 1e-300
     )
     borderline = abs(radius - 1) <= border
     fall = np.where(borderline, 1e-3, np.minimum(1e-3, 0.1 * (1 - radius) * stretch / period))
     accepted &= _closing_in(orbits, part, cycle.points, fall if rule.size > 1 else 0 * fall)
-    laps = max(4, min(2048, max(128, stretch // 16)) // period)
-    for some in rule.parts(np.flatnonzero(accepted), 2 * laps * period * len(_PROBES)):
-        accepted[some] = _probes_close_in(orbits, part[some], point[:, some], period, laps)
+    periods = max(4, min(2048, max(128, stretch // 16)) // period)
+    for some in rule.parts(np.flatnonzero(accepted), 2 * periods * period * len(_PROBES)):
+        accepted[some] = _probes_close_in(orbits, part[some], point[:, some], period, periods)
     _record(orbits, part, cycle.points, accepted)
     orbits.fates.mark(orbits.lanes[part[accepted]], Mark.SLOW)
     orbits.fates.mark(orbits.lanes[part[accepted & borderline]], Mark.BORDERLINE)
@@ -161,16 +163,16 @@ def _closing_in(orbits: Orbits, part: Indices, points: Array, fall: Array) -> Ma
     return np.asarray((arrived | nearer).all(0))
 
 
-def _probes_close_in(orbits: Orbits, part: Indices, point: Array, period: int, laps: int) -> Mask:
+def _probes_close_in(orbits: Orbits, part: Indices, point: Array, period: int, periods: int) -> Mask:
     """Whether starts on the line from the orbit to the cycle all come nearer, in weighted mean square."""
     count = len(_PROBES)
     centre, offset = np.repeat(point, count, 1), np.repeat(orbits.state[:, part] - point, count, 1)
     parameters = np.repeat(orbits.parameters[:, part], count, 1)
-    path = orbits.rule.path(centre + offset * np.tile(_PROBES, len(part)), parameters, 2 * laps * period)
+    path = orbits.rule.path(centre + offset * np.tile(_PROBES, len(part)), parameters, 2 * periods * period)
     gaps = abs(path[period::period] - centre)
     noise = 64 * EPSILON * period * abs(centre) + 1e-300
     unit = gaps.max(0) + 1e6 * noise
-    weights = np.sin(np.linspace(0, np.pi, laps + 2)[1:-1]) ** 4
-    squares = ((gaps / unit) ** 2).sum(1).reshape(2, laps, -1)
+    weights = np.sin(np.linspace(0, np.pi, periods + 2)[1:-1]) ** 4
+    squares = ((gaps / unit) ** 2).sum(1).reshape(2, periods, -1)
     first, second = np.sqrt(np.einsum("k,hkl->hl", weights / weights.sum(), squares))
     return np.asarray((second <= first * (1 + 1e-12) + (noise / unit).max(0)).reshape(-1, count).all(1))

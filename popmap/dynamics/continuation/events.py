@@ -14,7 +14,7 @@ from popmap.algebra.spectrum import margin, margin_unit
 from popmap.dynamics.continuation.curve import Curve, Sample, length
 from popmap.dynamics.continuation.family import nudged
 from popmap.dynamics.continuation.follow import Bracket, Path
-from popmap.dynamics.continuation.locate import BITS, Solution, solve_border, solve_crossing
+from popmap.dynamics.continuation.locate import BITS, CriticalPoint, solve_border, solve_crossing
 from popmap.dynamics.continuation.normal_form import classified
 from popmap.dynamics.continuation.records import Threshold
 from popmap.dynamics.cycles.monodromy import from_smallest, least_period, monodromy
@@ -105,24 +105,24 @@ def _has_turned_real(angle: float, near: complex, continuous: bool) -> bool:
     return abs(angle if continuous else math.sin(angle)) < 1e-6 * abs(near.imag)
 
 
-def _event(solution: Solution, bracket: Bracket, eigenvalue: complex | None) -> Event | None:
+def _event(critical: CriticalPoint, bracket: Bracket, eigenvalue: complex | None) -> Event | None:
     """None if the solution is no threshold of this orbit of the model, in the range."""
-    curve, family, place = solution.curve, solution.curve.family, solution.place
+    curve, family, place = critical.curve, critical.curve.family, critical.place
     value, orbit = float(place[-1]), curve.orbit(place)
     if not family.low <= value <= family.high or least_period(orbit, 1e-14) < curve.period:
         return None
     if not (curve.in_domain(place) if eigenvalue is None else curve.is_real(place)):
         return None
     if (
-        solution.angle is not None
+        critical.angle is not None
         and eigenvalue
-        and _has_turned_real(float(solution.angle), eigenvalue, family.continuous)
+        and _has_turned_real(float(critical.angle), eigenvalue, family.continuous)
     ):
         return None
     kind, criticality = "border", None
     if eigenvalue is not None:
         turns = len({each.value > value for each in bracket.wide}) == 1
-        kind, criticality = classified(solution, eigenvalue, _is_alone(curve, place, eigenvalue), turns)
+        kind, criticality = classified(critical, eigenvalue, _is_alone(curve, place, eigenvalue), turns)
     sides = [each for each in bracket.wide if curve.is_real(each.place)]
     if (
         eigenvalue is not None
@@ -132,22 +132,22 @@ def _event(solution: Solution, bracket: Bracket, eigenvalue: complex | None) -> 
         return None  # nothing in the domain changes
     variables = family.model.variables
     points = from_smallest(orbit[:, : len(variables)])
-    error = arb(solution.error) * float(solution.units[-1])
+    error = arb(critical.error) * float(critical.units[-1])
     threshold = Threshold(
         value,
         kind,
         curve.period,
         (dict(zip(variables, points.T.copy(), strict=True)),),
         criticality,
-        closed_form(solution.value, error, family.whole.rules),
+        closed_form(critical.value, error, family.whole.rules),
         below=_best(*(_verdict(each) for each in sides if each.value < value)),
         above=_best(*(_verdict(each) for each in sides if each.value > value)),
-        rotation=None if solution.angle is None else 2 * math.pi * curve.period / float(solution.angle),
+        rotation=None if critical.angle is None else 2 * math.pi * curve.period / float(critical.angle),
     )
-    return Event(threshold, curve, place, solution.units)
+    return Event(threshold, curve, place, critical.units)
 
 
-def _solutions(path: Path) -> Iterator[tuple[Solution | None, Bracket, complex | None]]:
+def _critical_points(path: Path) -> Iterator[tuple[CriticalPoint | None, Bracket, complex | None]]:
     curve = path.curve
     for bracket in path.changes:
         for eigenvalue in _crossing_eigenvalues(*bracket.tight):
@@ -167,10 +167,10 @@ def events(path: Path) -> tuple[list[Event], list[float]]:
     """The thresholds on a path, and the values near which something changes that could not be solved for."""
     found, unsolved = [], []
     with ctx.workprec(BITS):
-        for solution, bracket, eigenvalue in _solutions(path):
+        for critical, bracket, eigenvalue in _critical_points(path):
             a, b = bracket.tight
-            if solution is None or length(solution.place - a.place, a.units) > 0.1:
+            if critical is None or length(critical.place - a.place, a.units) > 0.1:
                 unsolved += [a.value] * (length(b.place - a.place, a.units) < 1e-3)
-            elif event := _event(solution, bracket, eigenvalue):
+            elif event := _event(critical, bracket, eigenvalue):
                 found.append(event)
     return found, unsolved

@@ -73,7 +73,7 @@ def _features(sample: Sample, rate: float) -> Array:
     return np.concatenate([2 * np.log1p(np.sort(np.minimum(sizes, 1e4))), 3 * np.array(sides)])
 
 
-def _strain(last: Sample, guess: Array, new: Sample, step: float, rate: float) -> float:
+def _step_error(last: Sample, guess: Array, new: Sample, step: float, rate: float) -> float:
     """Above 1 if a step was too long to be sure of staying on the curve and of seeing every change."""
     before, after = last.tangent / last.units, new.tangent / last.units
     turn = 1 - before @ after / np.sqrt((before @ before) * (after @ after))
@@ -117,8 +117,8 @@ def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
             step /= 2.3
             continue
         now = max(float(np.abs(new.eigenvalues).max()), float(np.abs(last.eigenvalues).max()), rate / 8) or 1
-        if not (strain := _strain(last, guess, new, step, now)) <= 1:
-            step /= min(8, 1.5 * strain) if strain > 1 else 8
+        if not (error := _step_error(last, guess, new, step, now)) <= 1:
+            step /= min(8, 1.5 * error) if error > 1 else 8
             continue
         if not curve.is_real(new.place):
             edge = next(_brackets(curve, last, new, lambda each: curve.is_real(each.place)))
@@ -133,7 +133,7 @@ def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
             landmark, rate = new, max(rate / 2, float(np.abs(new.eigenvalues).max()))
         elif length(new.place[:-1], landmark.units[:-1]) > 1e6 and _outgrows(new, start):
             return samples, End("unbounded", new)
-        step = min(_LONGEST_STEP, step * min(2.5, 0.7 / max(strain, 0.1)))
+        step = min(_LONGEST_STEP, step * min(2.5, 0.7 / max(error, 0.1)))
     last = samples[-1]
     at_zero = (np.abs(last.place[:-1]) < 1e-3 * last.units[:-1])[curve.free[:-1]].any()
     return samples, End("edge" if at_zero else "lost", last)

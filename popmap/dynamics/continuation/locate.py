@@ -2,8 +2,8 @@
 
 The unknowns are a point of the orbit and the parameter, and the equations are f^p(x) = x and det(M - z I) =
 0, where M is the Jacobian of f^p and z is 1, -1, or exp(i w) with w one more unknown. For a flow they are
-f(x) = 0 and z = 0 or i w. At a border collision, the last equation puts one point on the seam between two
-pieces.
+f(x) = 0 and z = 0 or i w. At a border collision, the last equation puts one point on the switching surface
+between two pieces.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _MOST_STEPS, _SETTLED, _SETTLED_SLOWLY = 400, 1e-100, 1e-30
 
 
 @dataclass(frozen=True)
-class Lap:
+class Monodromy:
     """Once round an orbit from a point: the points with the last image, and that image's derivatives."""
 
     points: list[list[Ball]]
@@ -36,7 +36,7 @@ class Lap:
     drift: Matrix  # by the parameter
 
     @classmethod
-    def of(cls, curve: Curve, point: Sequence[Ball], value: Ball) -> Lap:
+    def of(cls, curve: Curve, point: Sequence[Ball], value: Ball) -> Monodromy:
         size, points, steps = len(point), [list(point)], []
         for piece in curve.pieces:
             found = [each.mid() for each in balls(piece.linearised.rules, piece.box(points[-1], value))]
@@ -54,7 +54,7 @@ class Lap:
 
 
 @dataclass(frozen=True)
-class Solution:
+class CriticalPoint:
     curve: Curve
     units: Array
     point: list[Ball]
@@ -65,7 +65,7 @@ class Solution:
     @property
     def place(self) -> Array:
         """In floats, with whatever cannot be told from zero as zero."""
-        points = Lap.of(self.curve, self.point, self.value).points[:-1]
+        points = Monodromy.of(self.curve, self.point, self.value).points[:-1]
         place = np.array([*(float(each) for point in points for each in point), float(self.value)])
         return np.where(np.abs(place) < 1e4 * self.error * self.units, 0, place)
 
@@ -105,8 +105,8 @@ def _newton(
 
 
 def _solve(
-    curve: Curve, near: Sample, test: Callable[[Lap, Ball, Any], list[Ball]], angle: float | None = None
-) -> Solution | None:
+    curve: Curve, near: Sample, test: Callable[[Monodromy, Ball, Any], list[Ball]], angle: float | None = None
+) -> CriticalPoint | None:
     size = curve.family.size
     free = [k for k in range(size) if curve.free[k]]
 
@@ -120,28 +120,28 @@ def _solve(
 
     def residuals(unknowns: list[Ball]) -> list[Ball]:
         point, value, turn = split(unknowns)
-        lap = Lap.of(curve, point, value)
-        gaps = [lap.points[-1][k] - (0 if curve.family.continuous else point[k]) for k in free]
-        return [each.mid() for each in (*gaps, *test(lap, value, turn))]
+        trip = Monodromy.of(curve, point, value)
+        gaps = [trip.points[-1][k] - (0 if curve.family.continuous else point[k]) for k in free]
+        return [each.mid() for each in (*gaps, *test(trip, value, turn))]
 
     start, units = (
         [*each[[*free, -1]].tolist(), *([angle] if angle else [])] for each in (near.place, near.units)
     )
     found = _newton(residuals, start, units)
-    return found and Solution(curve, near.units, *split(found[0]), found[1])
+    return found and CriticalPoint(curve, near.units, *split(found[0]), found[1])
 
 
-def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> Solution | None:
+def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> CriticalPoint | None:
     """Where an eigenvalue that is near the border of stability at `near` is exactly on it."""
     continuous, size = curve.family.continuous, curve.family.size
 
-    def test(lap: Lap, _: Ball, angle: Ball | None) -> list[Ball]:
+    def test(trip: Monodromy, _: Ball, angle: Ball | None) -> list[Ball]:
         if angle is None:
             return [
-                (lap.matrix - arb_mat(size, size, 1) * (0 if continuous else round(eigenvalue.real))).det()
+                (trip.matrix - arb_mat(size, size, 1) * (0 if continuous else round(eigenvalue.real))).det()
             ]
         determinant = (
-            acb_mat(lap.matrix) - acb_mat(size, size, 1) * on_border(angle, continuous).mid()
+            acb_mat(trip.matrix) - acb_mat(size, size, 1) * on_border(angle, continuous).mid()
         ).det()
         return [determinant.real, determinant.imag]
 
@@ -149,8 +149,10 @@ def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> Solution 
     return _solve(curve, near, test, angle if eigenvalue.imag else None)
 
 
-def solve_border(curve: Curve, near: Sample, phase: int, seam: Expr) -> Solution | None:
-    """Where one point of the orbit lies on a seam."""
+def solve_border(curve: Curve, near: Sample, phase: int, surface: Expr) -> CriticalPoint | None:
+    """Where one point of the orbit lies on a switching surface."""
     return _solve(
-        curve, near, lambda lap, value, _: [ball(seam, curve.pieces[phase].box(lap.points[phase], value))]
+        curve,
+        near,
+        lambda trip, value, _: [ball(surface, curve.pieces[phase].box(trip.points[phase], value))],
     )

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from flint import acb, acb_mat, arb
 
-from popmap.dynamics.continuation.locate import Lap, Matrix, Solution, on_border
+from popmap.dynamics.continuation.locate import CriticalPoint, Matrix, Monodromy, on_border
 
 
 def _largest(matrix: Matrix) -> Any:
@@ -25,22 +25,22 @@ def _largest(matrix: Matrix) -> Any:
 class _Centre:
     """Every vector and matrix here is in units, so that a coefficient of 1 is large at any scale."""
 
-    def __init__(self, solution: Solution, eigenvalue: Any) -> None:
-        curve = solution.curve
-        self.solution, self.size, self.continuous = solution, curve.family.size, curve.family.continuous
-        sizes = np.where(curve.free, solution.units, 0)[: self.size]
+    def __init__(self, critical: CriticalPoint, eigenvalue: Any) -> None:
+        curve = critical.curve
+        self.critical, self.size, self.continuous = critical, curve.family.size, curve.family.continuous
+        sizes = np.where(curve.free, critical.units, 0)[: self.size]
         self.units = np.where(sizes > 0, sizes, sizes.max() or 1).tolist()
-        self.eigenvalue, self.noise = eigenvalue, max(1e8 * solution.error, 1e-90)
+        self.eigenvalue, self.noise = eigenvalue, max(1e8 * critical.error, 1e-90)
         self.matrix = self._jacobian([0] * self.size, 0)
         shifted = self._shifted(eigenvalue)
         self.right, self.left = self._null(shifted), self._null(shifted.transpose()).transpose()
 
     def _jacobian(self, direction: list[Any], distance: Any) -> Matrix:
-        solution, units = self.solution, self.units
+        critical, units = self.critical, self.units
         point = [
-            x + distance * step * unit for x, step, unit in zip(solution.point, direction, units, strict=True)
+            x + distance * step * unit for x, step, unit in zip(critical.point, direction, units, strict=True)
         ]
-        rows = Lap.of(solution.curve, point, solution.value).matrix.tolist()
+        rows = Monodromy.of(critical.curve, point, critical.value).matrix.tolist()
         return acb_mat(
             [[each * units[k] / units[i] for k, each in enumerate(row)] for i, row in enumerate(rows)]
         )
@@ -64,9 +64,9 @@ class _Centre:
     @property
     def is_fold(self) -> bool:
         """Whether the parameter pushes the orbit along the critical direction."""
-        solution = self.solution
-        drift = Lap.of(solution.curve, solution.point, solution.value).drift.entries()
-        push = [each * float(solution.units[-1]) / unit for each, unit in zip(drift, self.units, strict=True)]
+        critical = self.critical
+        drift = Monodromy.of(critical.curve, critical.point, critical.value).drift.entries()
+        push = [each * float(critical.units[-1]) / unit for each, unit in zip(drift, self.units, strict=True)]
         return not self.is_zero((self.left * acb_mat(self.size, 1, push))[0, 0])
 
     def coefficients(self) -> tuple[Any, Any]:
@@ -109,24 +109,26 @@ class _Centre:
         )
 
 
-def classified(solution: Solution, eigenvalue: complex, alone: bool, turns: bool) -> tuple[str, str | None]:
+def classified(
+    critical: CriticalPoint, eigenvalue: complex, alone: bool, turns: bool
+) -> tuple[str, str | None]:
     """The type and the criticality.
 
     `alone` says that no other eigenvalue is on the border, and `turns` that the curve turns back here.
     """
-    continuous = solution.curve.family.continuous
-    if solution.angle is not None:
-        z = on_border(solution.angle, continuous).mid()
+    continuous = critical.curve.family.continuous
+    if critical.angle is not None:
+        z = on_border(critical.angle, continuous).mid()
         # At a turn of a third or a quarter, other terms of the normal form are as large as the cubic one.
         resonant = not continuous and any(abs(z**order - 1) < 1e-20 for order in (3, 4))
         kind, alone = "hopf" if continuous else "neimark-sacker", alone and not resonant
     elif not continuous and eigenvalue.real < 0:
         kind, z = "flip", acb(-1)
     else:
-        return _at_plus_one(_Centre(solution, acb(int(not continuous))), alone, turns)
+        return _at_plus_one(_Centre(critical, acb(int(not continuous))), alone, turns)
     if not alone:
         return kind, None
-    centre = _Centre(solution, z)
+    centre = _Centre(critical, z)
     return kind, centre.criticality(centre.coefficients()[1])
 
 

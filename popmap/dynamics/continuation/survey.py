@@ -1,7 +1,7 @@
 """Which curves to follow, and in what order. It runs in a worker, and reports each gain as it comes.
 
-Orbits of each period in turn are sought at stations across the range. Each one that is on no known curve is
-followed, and from each flip so is the cycle of twice the period.
+Orbits of each period in turn are sought at sample values across the range. Each one that is on no known
+curve is followed, and from each flip so is the cycle of twice the period.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from popmap.dynamics.continuation.records import Branch, BranchWarning, Coverage
 from popmap.dynamics.cycles.iterated import Iterated
 from popmap.dynamics.cycles.shooting import Shooting
 from popmap.dynamics.cycles.sieve import Sieve
-from popmap.dynamics.equilibria.problem import Problem
+from popmap.dynamics.equilibria.problem import EquilibriumProblem
 from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.tree import number
@@ -31,21 +31,21 @@ from popmap.workers.tasks import Deadline, Outcome, Task
 
 LONGEST_WINDOW = 12  # longer cycles are reached only by doubling, or by simulation
 _LONGEST_SIEVED = 8  # up to here, every cycle of a one-state map at either end of the range is found
-_EVEN_STATIONS, _LOG_STATIONS, _MOST_ROUNDS, _SWEEP = 16, 12, 5, 1500
-_OFFSET = 0.4142135623  # keeps the stations off round numbers, where thresholds tend to lie
+_EVEN_SAMPLES, _LOG_SAMPLES, _MOST_ROUNDS, _SWEEP = 16, 12, 5, 1500
+_OFFSET = 0.4142135623  # keeps the sample values off round numbers, where thresholds tend to lie
 
 
 Report = tuple[int, Threshold] | Branch | Coverage | BranchWarning
 
 
-def _stations(family: Family) -> list[float]:
+def _sample_values(family: Family) -> list[float]:
     low, high = family.low, family.high
     found = [family.first, family.last, low + 3 * family.margins[0], high - 3 * family.margins[1]]
-    found += (low + (high - low) * (np.arange(_EVEN_STATIONS) + _OFFSET) / _EVEN_STATIONS).tolist()
+    found += (low + (high - low) * (np.arange(_EVEN_SAMPLES) + _OFFSET) / _EVEN_SAMPLES).tolist()
     for side, near, far in ((1, low, high), (-1, -high, -low)):
         if far > 0 and far > 30 * near:
             near = near if near > 0 else 1e-6 * far
-            shares = (np.arange(_LOG_STATIONS) + _OFFSET) / _LOG_STATIONS
+            shares = (np.arange(_LOG_SAMPLES) + _OFFSET) / _LOG_SAMPLES
             found += (side * near ** (1 - shares) * far**shares).tolist()
     return sorted(found)
 
@@ -70,15 +70,15 @@ class _Search:
         )
         self.paths: dict[int, dict[Path, list[Event]]] = {}
         self.events: list[Event] = []
-        self.stations = _stations(family)
+        self.sample_values = _sample_values(family)
 
     def run(self) -> Iterator[Report]:
         for period in range(1, min(self.max_period, LONGEST_WINDOW) + 1):
             yield from self._search(period)
-            yield Coverage(len(self.stations), period)
+            yield Coverage(len(self.sample_values), period)
             if period == min(self.max_period, 4) > 1:
                 yield from self._simulate()
-        yield Coverage(len(self.stations), period, finished=True)
+        yield Coverage(len(self.sample_values), period, finished=True)
         yield from self._check_equilibria()
 
     def _search(self, period: int) -> Iterator[Report]:
@@ -86,7 +86,7 @@ class _Search:
         sieved = single and not self.family.continuous and period <= _LONGEST_SIEVED
         for _ in range(1 if sieved else _MOST_ROUNDS):
             before = len(self.paths.get(period, ()))
-            yield from self._shoot(period, self.stations, 24 if single else 48)
+            yield from self._shoot(period, self.sample_values, 24 if single else 48)
             if len(self.paths.get(period, ())) == before:
                 break
         for value in (self.family.first, self.family.last) if sieved else ():
@@ -100,14 +100,14 @@ class _Search:
             yield from self._shoot(period, values, 48)
 
     def _simulate(self) -> Iterator[Report]:
-        """A stable window that opens and closes between two stations still shows in a fine sweep."""
-        places = np.linspace(0, len(self.stations) - 1, _SWEEP)
-        values = np.interp(places, np.arange(len(self.stations)), self.stations)
+        """A stable window that opens and closes between two sample values still shows in a fine sweep."""
+        places = np.linspace(0, len(self.sample_values) - 1, _SWEEP)
+        values = np.interp(places, np.arange(len(self.sample_values)), self.sample_values)
         for value, orbit in self.shooting.attractors(values, self.max_period):
             yield from self._start(orbit, value)
 
     def _beside_junctions(self, period: int) -> Iterator[float]:
-        """Where curves cross or meet a seam, a new one may begin that ends before the next station."""
+        """At a crossing or a switching surface, a curve may begin that ends before the next sample value."""
         kinds = ("transcritical", "pitchfork", "border")
         junctions = [each for each in self.events if each.threshold.type in kinds]
         values = sorted(
@@ -131,14 +131,14 @@ class _Search:
         ):
             yield from self._start(orbit, value)
 
-    def _problem(self, value: float, deadline: Deadline) -> Problem:
-        return Problem(
+    def _problem(self, value: float, deadline: Deadline) -> EquilibriumProblem:
+        return EquilibriumProblem(
             self.family.model, {**self.family.given, self.family.parameter: number(value)}, deadline
         )
 
     def _check_equilibria(self) -> Iterator[Report]:
         """The root finder of `stability` sees what Newton's method may not: a continuum, an odd scale."""
-        for value in self.stations[3], self.stations[-3]:
+        for value in self.sample_values[3], self.sample_values[-3]:
             problem = self._problem(value, Deadline(min(0.3, self.deadline.remaining)))
             found = Solver(
                 problem.equations, problem.model.variables, problem.domain, problem.deadline, 50, 300

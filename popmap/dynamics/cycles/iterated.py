@@ -17,7 +17,7 @@ from popmap.algebra.rational_form import Undefined
 from popmap.algebra.spectrum import spectrum
 from popmap.dynamics.cycles.monodromy import from_smallest, monodromy, proper_divisors
 from popmap.dynamics.cycles.records import Cycle
-from popmap.dynamics.equilibria.problem import Problem
+from popmap.dynamics.equilibria.problem import EquilibriumProblem
 from popmap.dynamics.equilibria.verdicts import exact_jacobian, judge
 from popmap.model.calculus import flat_jacobian
 from popmap.model.switches import next_switch
@@ -32,7 +32,7 @@ def _rounded(value: Ball) -> Expr:
 
 @dataclass(frozen=True)
 class Iterated:
-    problem: Problem
+    problem: EquilibriumProblem
     period: int
 
     @property
@@ -98,8 +98,10 @@ class Iterated:
             steps = []
             for point in orbit:
                 entries = balls(slopes, dict(zip(point, balls(tuple(point.values()), {}), strict=True)))
-                on_seam = next_switch(*rules) and len(list(islice(touching(rules, point), 2))) > 1
-                if on_seam or not all(each.is_finite() for each in entries):
+                on_switching_surface = (
+                    next_switch(*rules) and len(list(islice(touching(rules, point), 2))) > 1
+                )
+                if on_switching_surface or not all(each.is_finite() for each in entries):
                     if (exact := exact_jacobian(rules, point, TRUE)) is None:
                         return None
                     entries = balls(tuple(entry for row in exact for entry in row), {})

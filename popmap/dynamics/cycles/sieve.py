@@ -24,7 +24,7 @@ from popmap.model.switches import next_switch
 from popmap.model.tree import ZERO, Expr
 from popmap.workers.tasks import Deadline
 
-_MOST_PATHS, _TAYLOR_FROM_BITS, _FINEST_AT_SEAM, _NEWTON_STEPS = 8, 6, 60, 12
+_MOST_PATHS, _TAYLOR_FROM_BITS, _FINEST_AT_SWITCH, _NEWTON_STEPS = 8, 6, 60, 12
 
 
 _CONTINUUM_BITS = 4400  # enough to tell x + x^4 from x anywhere in the range of floats
@@ -109,7 +109,7 @@ class Sieve(Bisection):
                 self._only_shorter(Interval(low, high), path, each) for each in proper_divisors(self.period)
             ):
                 return True
-            if (self.piecewise and bits >= _FINEST_AT_SEAM) or (
+            if (self.piecewise and bits >= _FINEST_AT_SWITCH) or (
                 slope is not None and self._seems_filled(low, high)
             ):
                 self.found.gaps.append((low, high))

@@ -15,7 +15,7 @@ from popmap.algebra.nearby import Side, touching
 from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.spectrum import characteristic, half_plane, spectrum
 from popmap.dynamics.equilibria.border import motion
-from popmap.dynamics.equilibria.problem import Problem
+from popmap.dynamics.equilibria.problem import EquilibriumProblem
 from popmap.dynamics.equilibria.records import Continuum
 from popmap.dynamics.equilibria.verdicts import exact_jacobian
 from popmap.model.calculus import jacobian
@@ -43,7 +43,7 @@ def _inequality(variable: str, stretch: Stretch) -> str:
     return f"{f'{low} {below} ' if low else ''}{variable} {above} {high}" if high else f"any {variable}"
 
 
-def in_words(found: solve.Continuum) -> str:
+def in_words(found: solve.SolutionSet) -> str:
     family = found.family
     parts = [
         f"{key} = {_pretty(value)}" for key, value in sorted(family.point.items()) if key not in family.free
@@ -55,7 +55,7 @@ def in_words(found: solve.Continuum) -> str:
     return ", ".join([*parts, *map(str, limits)]) or "any state"
 
 
-def _attracts_at(problem: Problem, point: Point, dimension: int) -> bool | None:
+def _attracts_at(problem: EquilibriumProblem, point: Point, dimension: int) -> bool | None:
     with suppress(Undefined, Undecided):
         if matrix := exact_jacobian(problem.rules, problem.whole_state(point), problem.domain):
             found = spectrum(matrix, problem.model.continuous)
@@ -73,7 +73,9 @@ def _routh_column(polynomial: list[Expr]) -> list[Expr]:
     return [*(row[0] for row in rows if row), polynomial[-1]]
 
 
-def _along_curve(problem: Problem, found: solve.Continuum, stretch: Stretch) -> tuple[bool | None, str]:
+def _along_curve(
+    problem: EquilibriumProblem, found: solve.SolutionSet, stretch: Stretch
+) -> tuple[bool | None, str]:
     family, model, free = found.family, problem.model, found.family.free[0]
     piece = next(touching(problem.rules, problem.whole_state(found.samples[0]), problem.domain))
     curve = problem.whole_state(family.point)
@@ -95,7 +97,7 @@ def _along_curve(problem: Problem, found: solve.Continuum, stretch: Stretch) -> 
     return None, f"It {', and '.join(words)}."
 
 
-def _at_ends(problem: Problem, stretch: Stretch) -> tuple[bool | None, str]:
+def _at_ends(problem: EquilibriumProblem, stretch: Stretch) -> tuple[bool | None, str]:
     """For an interval of a one-state model, only the starts beyond its ends can move."""
     pulls, words = [], "A start inside it stays where it is."
     for end, direction, where in ((stretch.low, -1, "below"), (stretch.high, 1, "above")):
@@ -109,7 +111,9 @@ def _at_ends(problem: Problem, stretch: Stretch) -> tuple[bool | None, str]:
     return (None if len(set(pulls)) > 1 else any(pulls)), words
 
 
-def _attraction(problem: Problem, found: solve.Continuum, dimension: int) -> tuple[bool | None, str]:
+def _attraction(
+    problem: EquilibriumProblem, found: solve.SolutionSet, dimension: int
+) -> tuple[bool | None, str]:
     size = len(problem.model.states)
     with suppress(Undefined, Undecided):
         if found.stretch:
@@ -125,7 +129,7 @@ def _attraction(problem: Problem, found: solve.Continuum, dimension: int) -> tup
     return None, f"At the places tried it {_WORDS[label]} nearby states; that is not proved for all of it."
 
 
-def describe_continuum(problem: Problem, found: solve.Continuum) -> Continuum:
+def describe_continuum(problem: EquilibriumProblem, found: solve.SolutionSet) -> Continuum:
     family, stretch, variables = found.family, found.stretch, problem.model.variables
     dimension = len(family.free) - len(family.equations)
     low, high = stretch.bounds if stretch else (None, None)

@@ -13,7 +13,7 @@ from popmap.workers.tasks import Deadline
 
 
 @dataclass(frozen=True)
-class Problem:
+class EquilibriumProblem:
     model: Model
     parameters: Mapping[str, Expr]
     deadline: Deadline

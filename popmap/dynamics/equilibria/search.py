@@ -13,7 +13,7 @@ from popmap.algebra.exact import Point, Undecided, at, holds, is_defined, sign, 
 from popmap.algebra.line import Stretch, cells, merged
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.solve import Solutions, Solver
-from popmap.dynamics.equilibria.problem import Problem
+from popmap.dynamics.equilibria.problem import EquilibriumProblem
 from popmap.dynamics.equilibria.records import Basin, Equilibria, FixedPoint, Verdict, proof_region
 from popmap.dynamics.equilibria.verdicts import judge
 from popmap.model.grid import Grid
@@ -40,14 +40,14 @@ def _fixed_point(point: Point, verdict: Verdict) -> FixedPoint:
     return FixedPoint(**vars(verdict), state=state, fingerprint=fingerprint)
 
 
-def _judged(problem: Problem, point: Point, domain: Expr) -> FixedPoint:
+def _judged(problem: EquilibriumProblem, point: Point, domain: Expr) -> FixedPoint:
     state = problem.whole_state(point)
     return _fixed_point(
         point, judge(problem.rules, state, problem.model.continuous, domain, problem.deadline)
     )
 
 
-def _notes(problem: Problem, found: Solutions) -> Iterator[Note]:
+def _notes(problem: EquilibriumProblem, found: Solutions) -> Iterator[Note]:
     origin = dict.fromkeys(problem.model.variables, ZERO)
     undefined = [each for each in found.undefined if each != origin][:3]
     for point in (origin, *undefined):
@@ -77,7 +77,7 @@ def _notes(problem: Problem, found: Solutions) -> Iterator[Note]:
         yield Note("An equilibrium lies beyond the range of floats, and is shown as inf or 0.")
 
 
-def _outside(problem: Problem) -> list[FixedPoint]:
+def _outside(problem: EquilibriumProblem) -> list[FixedPoint]:
     """A brief look, with no claim to be complete."""
     problem = replace(problem, deadline=Deadline(min(1.0, problem.deadline.remaining)))
     solver = Solver(
@@ -91,7 +91,7 @@ def _outside(problem: Problem) -> list[FixedPoint]:
     return [_judged(problem, point, TRUE) for point in solver.solve().points]
 
 
-def _stages(problem: Problem, known: Equilibria, outside: bool) -> Iterator[Equilibria]:
+def _stages(problem: EquilibriumProblem, known: Equilibria, outside: bool) -> Iterator[Equilibria]:
     model = problem.model
     solver = Solver(
         problem.equations, model.variables, problem.domain, Deadline(0.75 * problem.deadline.remaining), _MOST
@@ -139,12 +139,12 @@ def search(
     deadline = Deadline(seconds)
     for done, index in enumerate(indexes):
         setting = grid.setting(index)
-        problem = Problem(grid.model, setting.parameters, deadline.share(len(indexes) - done))
+        problem = EquilibriumProblem(grid.model, setting.parameters, deadline.share(len(indexes) - done))
         for known in _stages(problem, Equilibria(setting.values, grid.model.domain_text), outside):
             yield index, known
 
 
-def basins(problem: Problem) -> tuple[Basin, ...]:
+def basins(problem: EquilibriumProblem) -> tuple[Basin, ...]:
     """Where each start of a one-state flow ends up, by the rate's signs. Empty unless all are proved."""
     variable, rate = problem.model.variables[0], problem.rules[0]
 

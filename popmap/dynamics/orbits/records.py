@@ -31,7 +31,7 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class SampledRun:
     """`values` has a column for each variable. `rows` counts the whole run, which may be far longer."""
 
     setting: Setting

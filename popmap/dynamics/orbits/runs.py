@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from popmap.dynamics.orbits.records import Run, Sample
-from popmap.dynamics.orbits.trace import FULL_AUDIT, Schedule, Trace
+from popmap.dynamics.orbits.records import Run, SampledRun
+from popmap.dynamics.orbits.trace import FULL_SHADOWING, Schedule, Trace
 from popmap.errors import InputError
 from popmap.model.grid import MOST_NOTES, Grid
 from popmap.model.notes import Note
 from popmap.model.tree import Expr
 from popmap.model.values import spread
 
-_MOST_AUDITED, _MOST_SAMPLED = 100, 100
+_MOST_SHADOWED, _MOST_SAMPLED = 100, 100
 _MOST_HELD = 10**8
 MOST_RUNS = 1000
 
@@ -30,9 +30,9 @@ class Runs:
     def traces(self) -> Iterator[Trace]:
         """The runs one at a time, in constant memory. Read each to its end before taking the next."""
         notes, more = list[Note](), 0
-        audit = FULL_AUDIT // self.grid.size if self.grid.size <= _MOST_AUDITED else 0
+        shadowing = FULL_SHADOWING // self.grid.size if self.grid.size <= _MOST_SHADOWED else 0
         for index, setting in enumerate(self.grid):
-            trace = Trace(self.grid.model, setting, self.schedule, audit)
+            trace = Trace(self.grid.model, setting, self.schedule, shadowing)
             yield trace
             if len(notes) < MOST_NOTES:
                 notes += [self.grid.labelled(note, index) for note in trace.notes]
@@ -72,7 +72,7 @@ class Runs:
             self.grid, replace(self.schedule, last=min(self.schedule.last, self.schedule.first + steps))
         )
 
-    def sampled(self, most: int = _MOST_SAMPLED, lagged: bool = False) -> list[Sample]:
+    def sampled(self, most: int = _MOST_SAMPLED, lagged: bool = False) -> list[SampledRun]:
         """As much as a picture can show: every run, or `most` evenly chosen from more."""
         from popmap.dynamics.orbits.samples import sample
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from popmap.dynamics.orbits.records import Sample
+from popmap.dynamics.orbits.records import SampledRun
 from popmap.dynamics.orbits.trace import Trace
 from popmap.engine.lanes import Array
 
@@ -23,7 +23,7 @@ def _thinned(table: Array, width: int) -> Array:
     return table[kept]
 
 
-def sample(trace: Trace, runs: int, lagged: bool) -> Sample:
+def sample(trace: Trace, runs: int, lagged: bool) -> SampledRun:
     """One of so many `runs`. With `lagged`, the first variable a step earlier is a further column."""
     held, rows, width, last = [np.empty((0, 2 + len(trace.model.variables) + lagged))], 0, _IN_A_ROW, np.nan
     most = min(_MOST_ROWS, _MOST_NUMBERS // (runs * (2 + len(trace.model.variables))))
@@ -40,4 +40,4 @@ def sample(trace: Trace, runs: int, lagged: bool) -> Sample:
             width *= 2 if sum(map(len, held)) > most else 1
             held = [_thinned(np.concatenate(held), width)]
     table = np.concatenate(held)
-    return Sample(trace.setting, table[:, 1], table[:, 2:], trace.status, rows)
+    return SampledRun(trace.setting, table[:, 1], table[:, 2:], trace.status, rows)

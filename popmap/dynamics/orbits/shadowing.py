@@ -26,7 +26,7 @@ SHORT_PERIOD = 16
 
 
 @dataclass(frozen=True)
-class Parting:
+class DivergencePoint:
     """The first step at which the floats' digits are wrong, and the variable that shows it."""
 
     step: int
@@ -37,8 +37,8 @@ class Parting:
     periodic: bool  # the true orbit repeats exactly
 
 
-class Audit:
-    """One run of a map. `operations` bounds the work, so a slow parting late in a long run can be missed."""
+class ShadowingCheck:
+    """One run of a map. `operations` bounds the work, so a slow divergence in a long run can be missed."""
 
     def __init__(self, model: Model, setting: Setting, operations: int) -> None:
         self._model, self._setting, self._system = model, setting, System.of(model)
@@ -50,7 +50,7 @@ class Audit:
         chunks = orbit(self._system, [*map(as_float, self._start)], self._parameters, steps)
         return chain.from_iterable(zip(*chunk, strict=True) for chunk in chunks)
 
-    def parting(self, last: int) -> Parting | None:
+    def divergence_point(self, last: int) -> DivergencePoint | None:
         first = self._model.order
         truth = Arithmetic().orbit(self._system, self._start, self._setting.parameters)
         seen, exact, periodic = set[Sequence[float]](), set[tuple[Number, ...]](), False
@@ -58,8 +58,8 @@ class Audit:
         pairs = zip(self._floats(min(last + 1 - first, self._most_steps)), truth, strict=False)
         for step, (floats, numbers) in enumerate(pairs, first):
             if any(number is None for number in numbers):
-                parting = Parting(step, self._model.variables[0], floats[0], math.nan, True, False)
-                return parting if math.isfinite(sum(floats)) else None
+                divergence = DivergencePoint(step, self._model.variables[0], floats[0], math.nan, True, False)
+                return divergence if math.isfinite(sum(floats)) else None
             true, before, worst = [*map(to_float, numbers)], worst, 0.0
             if not all(map(math.isfinite, true)) or math.isinf(sum(floats)):
                 return None
@@ -75,7 +75,9 @@ class Audit:
                 )
                 if not error <= _VISIBLE:
                     sudden = before < 1e-12 and not error < 1e-2
-                    return Parting(step, variable, float(floats[place]), true[place], sudden, periodic)
+                    return DivergencePoint(
+                        step, variable, float(floats[place]), true[place], sudden, periodic
+                    )
                 worst = max(worst, error)
             if floats in seen and worst < 1e-13 and not self.repels(floats):
                 return None
@@ -108,7 +110,7 @@ class Audit:
                 f"rounds it towards 0, but it is not truly 0. {_ADVICE}",
                 "warning",
             )
-        if true and self.parting(step):
+        if true and self.divergence_point(step):
             return Note(
                 f"{_CHANGED}: {variable} cancels to 0 at step {step}, but is not truly 0. {_ADVICE}",
                 "warning",
@@ -121,22 +123,20 @@ def start_of(model: Model, setting: Setting) -> tuple[Expr, ...]:
     return setting.state if model.autonomous else (*setting.state, number(model.order - 1))
 
 
-def changed_story(parting: Parting, stuck: bool, stopped: bool) -> Note | None:
+def shadowing_warning(divergence: DivergencePoint, stuck: bool, stopped: bool) -> Note | None:
     """The warning, where the floats do something of a kind that the true orbit does not."""
-    if parting.sudden:
+    step = divergence.step
+    if divergence.sudden:
         rounded, true = (
-            f"{x:.6g}" if math.isfinite(x) else "undefined" for x in (parting.rounded, parting.true)
+            f"{x:.6g}" if math.isfinite(x) else "undefined" for x in (divergence.rounded, divergence.true)
         )
-        what = f"at step {parting.step}, {parting.variable} is {rounded} in floating point, but truly {true}"
+        what = f"at step {step}, {divergence.variable} is {rounded} in floating point, but truly {true}"
     elif stuck:
-        what = (
-            f"floats leave the true orbit at step {parting.step}, then collapse onto an unstable point or "
-            "cycle"
-        )
-    elif parting.periodic:
-        what = f"the true orbit repeats exactly, but floats drift off it from step {parting.step}"
+        what = f"floats leave the true orbit at step {step}, then collapse onto an unstable point or cycle"
+    elif divergence.periodic:
+        what = f"the true orbit repeats exactly, but floats drift off it from step {step}"
     elif stopped:
-        what = f"floats leave the true orbit at step {parting.step}, so it may not end as this run does"
+        what = f"floats leave the true orbit at step {step}, so it may not end as this run does"
     else:
         return None
     return Note(f"{_CHANGED}: {what}. {_ADVICE}", "warning")

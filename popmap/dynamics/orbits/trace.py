@@ -10,7 +10,13 @@ from itertools import islice, repeat
 from typing import Any
 
 from popmap.dynamics.orbits.records import Window
-from popmap.dynamics.orbits.shadowing import SHORT_PERIOD, Audit, Parting, changed_story, start_of
+from popmap.dynamics.orbits.shadowing import (
+    SHORT_PERIOD,
+    DivergencePoint,
+    ShadowingCheck,
+    shadowing_warning,
+    start_of,
+)
 from popmap.engine import scalar
 from popmap.engine.run import orbit
 from popmap.engine.system import System
@@ -25,7 +31,7 @@ from popmap.model.values import Span, read_axis, whole_number
 Series = Sequence[float]
 _SLOW_CHUNK = 256
 _LEAST = sys.float_info.min
-FULL_AUDIT = 40_000
+FULL_SHADOWING = 40_000
 
 
 @dataclass(frozen=True)
@@ -70,14 +76,14 @@ class Schedule:
 class Trace:
     """Yields chunks of columns: the steps or times, then each variable. `status` and `notes` come last."""
 
-    def __init__(self, model: Model, setting: Setting, schedule: Schedule, audit: int = 0) -> None:
-        """`audit` is how many exact operations to spend on a run that gives no cause for doubt."""
+    def __init__(self, model: Model, setting: Setting, schedule: Schedule, shadowing: int = 0) -> None:
+        """`shadowing` is how many exact operations to spend on a run that gives no cause for doubt."""
         self.model, self.setting, self.schedule = model, setting, schedule
         self.status, self.notes = "finished", list[Note]()
         self._system = System.of(model)
         self._parameters = list(setting.values.values())
         self._state = [*map(as_float, start_of(model, setting))]
-        self._audit, self._vanished = audit, False
+        self._shadowing, self._vanished = shadowing, False
 
     def __iter__(self) -> Iterator[list[Series]]:
         inside, row = self.model.domain is not TRUE, 0
@@ -109,8 +115,8 @@ class Trace:
             if good < len(chunk[0]):
                 self._end(done, state, scalar.overflows(self._system, state, self._parameters))
                 break
-        if not self._vanished and (repeats or self._audit):
-            self._check_story(state, repeats)
+        if not self._vanished and (repeats or self._shadowing):
+            self._check_shadowing(state, repeats)
 
     def _true_map(self, done: int, seconds: float) -> Iterator[tuple[Series, Sequence[Series]]]:
         from popmap.dynamics.orbits.true_orbit import TrueOrbit
@@ -130,25 +136,31 @@ class Trace:
         if truth.status != "finished":
             self._end(done, self._state, truth.status == "diverged")
 
-    def parting(self, operations: int) -> Parting | None:
+    def divergence_point(self, operations: int) -> DivergencePoint | None:
         """Where the digits stop being the true orbit's, as far as so many exact operations can tell."""
         if self.model.continuous or self.schedule.exact:
             return None
-        return Audit(self.model, self.setting, operations).parting(self.schedule.last)
+        return ShadowingCheck(self.model, self.setting, operations).divergence_point(self.schedule.last)
 
     def _watch_for_zeros(self, done: int, before: list[float], chunk: Sequence[Series], length: int) -> None:
         for place, series in enumerate(chunk[: len(self.model.variables)]):
             if abs(series[length - 1]) < _LEAST <= abs(before[place]) and not self._vanished:
                 row = next((row for row in range(length - 1, 0, -1) if abs(series[row - 1]) >= _LEAST), 0)
                 state = [float(each[row - 1]) for each in chunk] if row else before
-                if warning := Audit(self.model, self.setting, FULL_AUDIT).vanishing(done + row, place, state):
+                if warning := ShadowingCheck(self.model, self.setting, FULL_SHADOWING).vanishing(
+                    done + row, place, state
+                ):
                     self.notes.append(warning)
                     self._vanished = True
 
-    def _check_story(self, state: list[float], repeats: bool) -> None:
-        stuck = repeats and Audit(self.model, self.setting, 0).repels(state)
-        parting = self.parting(FULL_AUDIT if stuck else self._audit) if stuck or self._audit else None
-        if parting and (warning := changed_story(parting, stuck, self.status != "finished")):
+    def _check_shadowing(self, state: list[float], repeats: bool) -> None:
+        stuck = repeats and ShadowingCheck(self.model, self.setting, 0).repels(state)
+        divergence = (
+            self.divergence_point(FULL_SHADOWING if stuck else self._shadowing)
+            if stuck or self._shadowing
+            else None
+        )
+        if divergence and (warning := shadowing_warning(divergence, stuck, self.status != "finished")):
             self.notes.append(warning)
 
     def _end(self, step: int, state: list[float], diverged: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from popmap.dynamics.continuation.records import Branch
 from popmap.dynamics.equilibria.records import Equilibria, doubts
-from popmap.dynamics.orbits.records import Sample
+from popmap.dynamics.orbits.records import SampledRun
 from popmap.engine.lanes import Array
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Points, Scale
@@ -20,7 +20,11 @@ _LEVELS = {"stable": Style(GREY, width=THIN), "unstable": Style(GREY, DASHED, TH
 
 
 def _height(
-    label: str, runs: Sequence[Sample], columns: Sequence[int], resting: Sequence[float], remarks: list[str]
+    label: str,
+    runs: Sequence[SampledRun],
+    columns: Sequence[int],
+    resting: Sequence[float],
+    remarks: list[str],
 ) -> Scale:
     """Logarithmic where growth would flatten the rest, and cut short where that cannot help."""
     parts = [run.values[:, columns] for run in runs]
@@ -62,7 +66,7 @@ def equilibrium_levels(
             yield level(x, height, _LEVELS.get(verdict, Style(GREY, DOTTED, THIN)), f"{verdict} equilibrium")
 
 
-def series_layer(model: Model, run: Sample, column: int, style: Style, label: str) -> Line | Points:
+def series_layer(model: Model, run: SampledRun, column: int, style: Style, label: str) -> Line | Points:
     """A map's steps are marked if they are few, and are not joined if lines would fill the picture."""
     times, values = run.times, run.values[:, column]
     if model.continuous:
@@ -81,7 +85,7 @@ def series_layer(model: Model, run: Sample, column: int, style: Style, label: st
     )
 
 
-def _groups(runs: Sequence[Sample], count: int) -> list[list[int]]:
+def _groups(runs: Sequence[SampledRun], count: int) -> list[list[int]]:
     """The variables of each panel. Those of one run share a panel, unless one would be lost in it."""
     sizes = np.abs(runs[0].values).max(0, initial=0)
     alike = sizes.max() <= 20 * sizes[sizes > 0].min(initial=np.inf)
@@ -91,7 +95,7 @@ def _groups(runs: Sequence[Sample], count: int) -> list[list[int]]:
 
 
 def series_panels(
-    model: Model, runs: Sequence[Sample], found: Sequence[Equilibria], remarks: list[str]
+    model: Model, runs: Sequence[SampledRun], found: Sequence[Equilibria], remarks: list[str]
 ) -> list[Panel]:
     times = finite(*(run.times[[0, -1]] for run in runs if run.rows))
     x = fitted(time_name(model), times, 0 if model.continuous else 0.015, whole=not model.continuous)

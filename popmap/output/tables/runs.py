@@ -27,7 +27,7 @@ from popmap.output.tables.settings import introduction, left_out, model_data, se
 
 _WHOLE_TABLE, _HEAD, _TAIL = 101, 20, 20
 _MOST_RUNS = 200
-_MOST_PARTINGS = 4
+_MOST_DIVERGENCES = 4
 # Of exact arithmetic, to find where the digits go wrong: in all, and for each run.
 _OPERATIONS, _FEWEST_OPERATIONS = 150_000, 2000
 _MOST_STEPS = 10**8
@@ -88,11 +88,11 @@ def _kept_rows(trace: Trace, short: bool) -> dict[int, tuple[float, ...]]:
     return kept
 
 
-def _lost_digits(partings: dict[str, int]) -> list[Block]:
-    first = sorted(partings.items(), key=lambda item: item[1])[:_MOST_PARTINGS]
+def _lost_digits(divergences: dict[str, int]) -> list[Block]:
+    first = sorted(divergences.items(), key=lambda item: item[1])[:_MOST_DIVERGENCES]
     steps = [f"from step {step}" + (f" for {label}" if label else "") for label, step in first]
-    if len(partings) > len(first):
-        steps.append(f"later for {len(partings) - len(first)} more")
+    if len(divergences) > len(first):
+        steps.append(f"later for {len(divergences) - len(first)} more")
     opening = "Rounding errors grow, so these digits are no longer the true orbit's "
     return [Paragraph(opening, *joined(steps), ". For the true ones, add --exact.")] if steps else []
 
@@ -107,15 +107,15 @@ def document(record: Runs, short: bool) -> list[Block]:
             f"{_MOST_RUNS} runs and {_MOST_STEPS:,} numbers). Use --format csv, which streams."
         )
     columns, runs = [_header(record)[len(grid.varying)]], []
-    partings: dict[str, int] = {}
+    divergences: dict[str, int] = {}
     digits = setting_digits(setting.varying for setting in grid)
     for trace in record.traces():
         runs.append(_kept_rows(trace, short))
         label = ", ".join(
             f"{key}={readable_number(value, digits)}" for key, value in trace.setting.varying.items()
         )
-        if parting := trace.parting(max(_FEWEST_OPERATIONS, _OPERATIONS // grid.size)):
-            partings[label] = parting.step
+        if divergence := trace.divergence_point(max(_FEWEST_OPERATIONS, _OPERATIONS // grid.size)):
+            divergences[label] = divergence.step
         columns += [label if label and len(variables) == 1 else f"{key} {label}".strip() for key in variables]
     count = max(max(run, default=-1) for run in runs) + 1
     cut = short and count > _WHOLE_TABLE
@@ -128,7 +128,7 @@ def document(record: Runs, short: bool) -> list[Block]:
     if cut:
         table.insert(_HEAD, [GAP] * len(columns))
     ending = left_out(count, _HEAD + _TAIL if cut else None)
-    return [*introduction(grid), Table(columns, table), *_lost_digits(partings), *ending]
+    return [*introduction(grid), Table(columns, table), *_lost_digits(divergences), *ending]
 
 
 def _between(fate: Fate) -> Phrase:

@@ -64,7 +64,7 @@ def test_several_starts(cli):
 
 def test_small_pieces_and_an_executor_change_nothing(monkeypatch):
     whole = popmap.bifurcation("logistic", r="3.5:3.9:30", skip=10, n=25).states["x"]
-    monkeypatch.setattr(module, "_NUMBERS_IN_A_PIECE", 10)
+    monkeypatch.setattr(module, "_NUMBERS_IN_A_BATCH", 10)
     with ThreadPoolExecutor(2) as pool:
         for executor in (None, pool):
             diagram = popmap.bifurcation("logistic", r="3.5:3.9:30", skip=10, n=25, executor=executor)

@@ -136,7 +136,7 @@ def in_atoms(claim: Claim, square: bool = True) -> Claim:
     return even(ALWAYS if weight > 0 else NEVER, *signs)
 
 
-def walls(claim: Claim, square: bool = True) -> set[Any]:
+def boundaries(claim: Claim, square: bool = True) -> set[Any]:
     """Atoms that are not zero wherever the claim holds. A condition must not reach across one."""
     if claim.term is not None:
         signs = (_factor_claim(factor, square) for factor, _ in factors(claim.term)[1])
@@ -144,7 +144,7 @@ def walls(claim: Claim, square: bool = True) -> set[Any]:
         return {each.term for each in literals if each.term is not None}
     if not claim.parts or claim.op not in ("and", "or"):
         return set()
-    found = [walls(part, square) for part in claim.parts]
+    found = [boundaries(part, square) for part in claim.parts]
     return set.union(*found) if claim.op == "and" else set.intersection(*found)
 
 

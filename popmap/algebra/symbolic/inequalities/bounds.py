@@ -17,7 +17,7 @@ from sympy import Add, S
 from popmap.algebra.bridge import from_sympy
 from popmap.algebra.symbolic.factors import collected, divisors, factors
 from popmap.algebra.symbolic.forms import for_reading, logarithm, neat, raised, size
-from popmap.algebra.symbolic.inequalities.atoms import in_atoms, is_power, needs, walls
+from popmap.algebra.symbolic.inequalities.atoms import boundaries, in_atoms, is_power, needs
 from popmap.algebra.symbolic.inequalities.claims import Claim, positive, terms
 from popmap.algebra.symbolic.inequalities.cover import Literals, cover
 from popmap.algebra.symbolic.inequalities.region import Region, in_order
@@ -224,7 +224,7 @@ def reduced(claim: Claim, region: Region, parameters: Sequence[Any], closure: Re
     if not found.options:
         return FALSE
     closure = closure or region
-    edges = walls(claim) & set(terms(in_atoms(region.known))) - set(terms(in_atoms(closure.known)))
+    edges = boundaries(claim) & set(terms(in_atoms(region.known))) - set(terms(in_atoms(closure.known)))
     stated = closure.where(*(positive(atom if up else -atom) for atom, up in found.shared))
     barred = tuple((e, side > 0) for e in in_order(edges) if (side := region.sign(e)) and not stated.sign(e))
     shared, inside = _conjunction(barred + found.shared, parameters, closure)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from popmap.algebra.symbolic.forms import size
-from popmap.algebra.symbolic.inequalities.atoms import in_atoms, needs, square_roots, walls
+from popmap.algebra.symbolic.inequalities.atoms import boundaries, in_atoms, needs, square_roots
 from popmap.algebra.symbolic.inequalities.claims import Claim, every, holds, positive, terms
 from popmap.algebra.symbolic.inequalities.region import Region, in_order
 
@@ -46,8 +46,8 @@ class _Table:
 
     def __init__(self, claim: Claim, region: Region, square: bool) -> None:
         target = in_atoms(claim, square)
-        self.walls = walls(claim, square)
-        used = in_order([*terms(target), *self.walls])
+        self.boundaries = boundaries(claim, square)
+        used = in_order([*terms(target), *self.boundaries])
         real = {atom: in_atoms(every(*map(positive, needs(atom)))) for atom in used}
         self.atoms = in_order([*used, *(term for each in real.values() for term in terms(each))])
         rows: dict[Literals, bool] = {}
@@ -71,7 +71,10 @@ class _Table:
 
     def suffices(self, literals: Literals) -> bool:
         found = self.where(literals)
-        sides = ([found & self.cases.get((wall, up), 0) for up in (True, False)] for wall in self.walls)
+        sides = (
+            [found & self.cases.get((boundary, up), 0) for up in (True, False)]
+            for boundary in self.boundaries
+        )
         return not found & ~self.true and not any(map(all, sides))
 
 

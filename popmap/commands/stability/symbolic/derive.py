@@ -8,8 +8,8 @@ from popmap.algebra.bridge import from_sympy
 from popmap.algebra.symbolic.factors import factors, is_undefined
 from popmap.algebra.symbolic.forms import for_reading, merged_powers, neat, product, size
 from popmap.commands.stability.symbolic.linear_test import plain_matrix, stages
-from popmap.commands.stability.symbolic.problem import Problem
-from popmap.commands.stability.symbolic.records import Branch, Derivation, SymbolicPoint
+from popmap.commands.stability.symbolic.problem import SymbolicProblem
+from popmap.commands.stability.symbolic.records import Derivation, RulePiece, SymbolicPoint
 from popmap.commands.stability.symbolic.search import Candidate, in_order, is_part_of_another, search
 from popmap.model.calculus import jacobian
 from popmap.model.grid import Setting
@@ -45,21 +45,21 @@ def _factored(term: Any) -> Any:
     return for_reading(min(forms, key=size))
 
 
-def _has_value(problem: Problem, piece: Piece) -> bool:
+def _has_value(problem: SymbolicProblem, piece: Piece) -> bool:
     return not any(is_undefined(problem.formula(rule)) for rule in piece[0])
 
 
-def _branch(problem: Problem, piece: Piece) -> Branch:
+def _branch(problem: SymbolicProblem, piece: Piece) -> RulePiece:
     rules, condition = piece
     slopes = () if next_switch(*rules) else jacobian(rules, problem.model.states)
-    return Branch(
+    return RulePiece(
         condition,
         tuple(_factored(problem.formula(each)) for each in problem.model.balances(rules)),
         plain_matrix(tuple(tuple(neat(problem.formula(each)) for each in row) for row in slopes)),
     )
 
 
-def _undefined(problem: Problem, found: list[Candidate]) -> Iterator[str]:
+def _undefined(problem: SymbolicProblem, found: list[Candidate]) -> Iterator[str]:
     """A note for each point in the domain that would be an equilibrium if the rule had a value there."""
     for candidate in found:
         undefined = not any(map(problem.region.allows, candidate.solved.values()))
@@ -70,7 +70,7 @@ def _undefined(problem: Problem, found: list[Candidate]) -> Iterator[str]:
 
 def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool) -> Iterator[Derivation]:
     """Ever fuller versions of the result. The last is `finished`."""
-    problem = Problem(model, setting.parameters, assume)
+    problem = SymbolicProblem(model, setting.parameters, assume)
     yield (result := Derivation(setting.values, problem.assumptions))
     region, pieces = problem.region, list(every_piece(model.rules_at(setting.parameters)))
     pieces = [piece for piece in pieces if _has_value(problem, piece)]

@@ -13,7 +13,7 @@ from popmap.algebra.symbolic import criteria
 from popmap.algebra.symbolic.factors import factors, vanishes
 from popmap.algebra.symbolic.forms import for_reading, neat, product, put, size
 from popmap.algebra.symbolic.inequalities.claims import Claim, conjuncts, every, loosely, negated, some, terms
-from popmap.commands.stability.symbolic.problem import Corner, Point, Problem
+from popmap.commands.stability.symbolic.problem import Corner, Point, SymbolicProblem
 from popmap.commands.stability.symbolic.records import CONDITIONS, Factor, Matrix, SymbolicPoint
 from popmap.commands.stability.symbolic.search import Candidate
 from popmap.model.calculus import jacobian
@@ -39,7 +39,7 @@ def plain_matrix(matrix: Matrix) -> Matrix:
     return tuple(tuple(map(for_reading, row)) for row in matrix)
 
 
-def _entry(problem: Problem, rule: Expr, state: str, slope: Expr, point: Point) -> tuple[Any, Claim]:
+def _entry(problem: SymbolicProblem, rule: Expr, state: str, slope: Expr, point: Point) -> tuple[Any, Claim]:
     """A derivative at the point. In a map f = x there, so it equals x*f'/f, in which powers often cancel."""
     value, smooth = problem.smooth_value(slope, point)
     if size(value) > 20 and not problem.model.continuous and not vanishes(problem.value(name(state), point)):
@@ -49,7 +49,7 @@ def _entry(problem: Problem, rule: Expr, state: str, slope: Expr, point: Point) 
     return value, smooth
 
 
-def _matrix(problem: Problem, rules: tuple[Expr, ...], point: Point) -> tuple[Matrix, Claim]:
+def _matrix(problem: SymbolicProblem, rules: tuple[Expr, ...], point: Point) -> tuple[Matrix, Claim]:
     """The Jacobian at the point, and when it is finite."""
     if next_switch(*rules):
         raise _NoTest(f"The rule moves in steps (floor or mod), {_SILENT}.")
@@ -65,7 +65,7 @@ def _matrix(problem: Problem, rules: tuple[Expr, ...], point: Point) -> tuple[Ma
     return tuple(tuple(value for value, _ in row) for row in rows), smooth
 
 
-def _linearisations(problem: Problem, candidate: Candidate) -> tuple[list[_Linearisation], str]:
+def _linearisations(problem: SymbolicProblem, candidate: Candidate) -> tuple[list[_Linearisation], str]:
     """One for each piece of the rule that can be in force all round the point, and any remark."""
     found, remark, region = [], "", problem.region.where(candidate.exists)
     for (rules, condition), solved in candidate.solved.items():
@@ -89,7 +89,7 @@ def _linearisations(problem: Problem, candidate: Candidate) -> tuple[list[_Linea
     return [each for _, each in found], remark
 
 
-def _merged(problem: Problem, found: list[_Linearisation]) -> Matrix:
+def _merged(problem: SymbolicProblem, found: list[_Linearisation]) -> Matrix:
     """One matrix, whose entries say `if` where the pieces differ."""
     if len({each.matrix for each in found}) == 1:
         return found[0].matrix
@@ -101,7 +101,7 @@ def _merged(problem: Problem, found: list[_Linearisation]) -> Matrix:
     )
 
 
-def _keeps_volume(problem: Problem, rules: tuple[Expr, ...], point: dict[Any, Any]) -> bool:
+def _keeps_volume(problem: SymbolicProblem, rules: tuple[Expr, ...], point: dict[Any, Any]) -> bool:
     """Whether volume is preserved, in the states or in their logarithms, as in Lotka and Volterra's model."""
     states, values = [problem.symbols[key] for key in problem.model.states], map(problem.formula, rules)
     matrix = [[problem.formula(each) for each in row] for row in jacobian(rules, problem.model.states)]
@@ -115,7 +115,7 @@ def _keeps_volume(problem: Problem, rules: tuple[Expr, ...], point: dict[Any, An
     return vanishes(plain) or (not any(map(vanishes, point.values())) and vanishes(logarithmic))
 
 
-def _working(problem: Problem, polynomial: criteria.Polynomial) -> Factor:
+def _working(problem: SymbolicProblem, polynomial: criteria.Polynomial) -> Factor:
     taken = (*problem.model.parameter_names, *problem.model.variables)
     labels = ([f"{letter}{n + 1}" for n in range(len(polynomial))] for letter in "apqcbghkmsuvw")
     symbols = sympy.symbols(next(each for each in labels if not set(each) & set(taken)))
@@ -127,7 +127,9 @@ def _working(problem: Problem, polynomial: criteria.Polynomial) -> Factor:
     return Factor({key.name: for_reading(value) for key, value in values.items()}, tuple(tests))
 
 
-def _stable(problem: Problem, candidate: Candidate, each: _Linearisation) -> tuple[Claim, list[Any], str]:
+def _stable(
+    problem: SymbolicProblem, candidate: Candidate, each: _Linearisation
+) -> tuple[Claim, list[Any], str]:
     """When one linearisation is stable, the factors of its characteristic polynomial, and any remark."""
     continuous, remark = problem.model.continuous, ""
     polynomials = criteria.characteristic_factors(each.matrix)
@@ -150,7 +152,7 @@ def _stable(problem: Problem, candidate: Candidate, each: _Linearisation) -> tup
     return every(candidate.exists, each.applies, test), polynomials, remark
 
 
-def _stages(problem: Problem, candidate: Candidate, explain: bool) -> Iterator[dict[str, Any]]:
+def _stages(problem: SymbolicProblem, candidate: Candidate, explain: bool) -> Iterator[dict[str, Any]]:
     """New fields or conditions for the point. Raises `_NoTest` where no more can be said."""
     free = candidate.free
     # Along a continuum, that the free variables are in the domain goes without saying.
@@ -177,7 +179,7 @@ def _stages(problem: Problem, candidate: Candidate, explain: bool) -> Iterator[d
 
 
 def stages(
-    problem: Problem, candidate: Candidate, point: SymbolicPoint, explain: bool
+    problem: SymbolicProblem, candidate: Candidate, point: SymbolicPoint, explain: bool
 ) -> Iterator[SymbolicPoint]:
     """The point, each time with more known: first whether it exists, and last how it is approached."""
     if candidate.unsolved:

@@ -27,7 +27,7 @@ class Corner(Exception):
     """The point lies where two pieces of the rule meet."""
 
 
-class Problem:
+class SymbolicProblem:
     def __init__(self, model: Model, given: Mapping[str, Expr], assume: Sequence[Expr]) -> None:
         self.model, self.given = model, given
         free = [key for key in model.parameter_names if key not in given]

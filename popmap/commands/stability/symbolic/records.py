@@ -76,7 +76,7 @@ class SymbolicPoint:
 
 
 @dataclass(frozen=True)
-class Branch:
+class RulePiece:
     """One smooth piece of the rule: where it applies, what is zero at its equilibria, and its Jacobian."""
 
     condition: Expr
@@ -94,7 +94,7 @@ class Derivation:
     fixed_points: tuple[SymbolicPoint, ...] = ()
     continua: tuple[SymbolicPoint, ...] = ()
     outside_domain: tuple[SymbolicPoint, ...] = ()
-    branches: tuple[Branch, ...] = ()
+    branches: tuple[RulePiece, ...] = ()
     complete: bool = False
     finished: bool = False
     notes: tuple[Note, ...] = ()

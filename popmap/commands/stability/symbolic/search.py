@@ -6,7 +6,7 @@ from functools import cmp_to_key
 from typing import Any
 
 from popmap.algebra.rational_form import Undefined
-from popmap.algebra.symbolic.elimination import Solution, solutions
+from popmap.algebra.symbolic.elimination import PartialSolution, solutions
 from popmap.algebra.symbolic.factors import divisors, vanishes
 from popmap.algebra.symbolic.forms import size
 from popmap.algebra.symbolic.inequalities.claims import (
@@ -19,7 +19,7 @@ from popmap.algebra.symbolic.inequalities.claims import (
     positive,
     some,
 )
-from popmap.commands.stability.symbolic.problem import Problem
+from popmap.commands.stability.symbolic.problem import SymbolicProblem
 from popmap.model.switches import Piece
 
 
@@ -47,13 +47,13 @@ class Candidate:
             return False
 
 
-def _candidate(problem: Problem, found: Solution) -> Candidate:
+def _candidate(problem: SymbolicProblem, found: PartialSolution) -> Candidate:
     point = {x: found.values.get(x, x) for x in problem.unknowns}
     free = [x for x in problem.unknowns if x not in found.values]
     return Candidate(point, free, found.unsolved, problem.claim(problem.model.domain, point))
 
 
-def search(problem: Problem, pieces: list[Piece], found: list[Candidate]) -> Iterator[None]:
+def search(problem: SymbolicProblem, pieces: list[Piece], found: list[Candidate]) -> Iterator[None]:
     """Adds to `found`, pausing after each solution."""
     for piece in pieces:
         rules, condition = piece
@@ -78,7 +78,7 @@ def search(problem: Problem, pieces: list[Piece], found: list[Candidate]) -> Ite
             yield
 
 
-def is_part_of_another(candidate: Candidate, found: list[Candidate], problem: Problem) -> bool:
+def is_part_of_another(candidate: Candidate, found: list[Candidate], problem: SymbolicProblem) -> bool:
     """Whether it lies on a continuum of equilibria whenever it exists."""
     for other in found:
         if len(other.free) > len(candidate.free) and not other.unsolved and other.holds(candidate):
@@ -88,7 +88,7 @@ def is_part_of_another(candidate: Candidate, found: list[Candidate], problem: Pr
     return False
 
 
-def in_order(found: list[Candidate], problem: Problem) -> list[Candidate]:
+def in_order(found: list[Candidate], problem: SymbolicProblem) -> list[Candidate]:
     """In ascending order of state where that does not depend on the parameters, and else simplest first."""
 
     def compare(first: Candidate, second: Candidate) -> int:

@@ -17,8 +17,8 @@ from popmap.output.document import (
     joined,
 )
 
-_WORDS = [key.removesuffix("_when") for key in CONDITIONS]
-_WIDEST_TABLE, _LONGEST_ON_SCREEN, _MOST_ON_SCREEN = 80, 400, 12
+CONDITION_WORDS = [key.removesuffix("_when") for key in CONDITIONS]
+_LONGEST_ON_SCREEN = 400
 
 
 def place(point: SymbolicPoint) -> Phrase:
@@ -32,7 +32,7 @@ def place(point: SymbolicPoint) -> Phrase:
     return Phrase([*settled, " with any " if known else "any ", *unknowns] if unknowns else settled)
 
 
-def _condition(condition: Expr | None, short: bool) -> Cell:
+def condition_cell(condition: Expr | None, short: bool) -> Cell:
     if condition is None or condition in (TRUE, FALSE):
         return "not found" if condition is None else "always" if condition is TRUE else "never"
     return "(long: see JSON)" if short and len(str(condition)) > _LONGEST_ON_SCREEN else condition
@@ -41,8 +41,8 @@ def _condition(condition: Expr | None, short: bool) -> Cell:
 def _clause(word: str, condition: Expr | None, short: bool) -> list[Cell]:
     """Such as "is stable when r < 1" or "is never stable"."""
     if condition in (TRUE, FALSE):
-        return [f"is {_condition(condition, short)} {word}"]
-    return [f"is {word} when ", _condition(condition, short)]
+        return [f"is {condition_cell(condition, short)} {word}"]
+    return [f"is {word} when ", condition_cell(condition, short)]
 
 
 def linear_part(model: Model, point: SymbolicPoint) -> Iterator[Display]:
@@ -54,8 +54,8 @@ def linear_part(model: Model, point: SymbolicPoint) -> Iterator[Display]:
 
 def condition_lines(point: SymbolicPoint, short: bool) -> Iterator[Block]:
     """A table, unless a condition is too long for a cell, which LaTeX would not break."""
-    words = ["exists", "attracts", *_WORDS[2:]] if point.unknowns else _WORDS
-    found = [_condition(point.conditions.get(key), short) for key in CONDITIONS]
+    words = ["exists", "attracts", *CONDITION_WORDS[2:]] if point.unknowns else CONDITION_WORDS
+    found = [condition_cell(point.conditions.get(key), short) for key in CONDITIONS]
     lines = list(zip(words, found, strict=True))[: 2 if found[1] in ("never", "not found") else 4]
     if short or all(len(str(cell)) <= 70 for _, cell in lines):
         yield Table(("", "when"), lines)

@@ -6,12 +6,10 @@ from typing import Any
 from popmap.commands.stability.symbolic.api import Conditions
 from popmap.commands.stability.symbolic.records import CONDITIONS, Derivation, SymbolicPoint
 from popmap.commands.stability.symbolic.sentences import (
-    _MOST_ON_SCREEN,
-    _WIDEST_TABLE,
-    _WORDS,
-    _condition,
+    CONDITION_WORDS,
     borders,
     conclusion,
+    condition_cell,
     condition_lines,
     coverage,
     linear_part,
@@ -36,6 +34,8 @@ from popmap.output.tables.settings import (
     rows_by_setting,
     setting_heading,
 )
+
+_WIDEST_TABLE, _MOST_ON_SCREEN = 80, 12
 
 
 def _point_data(model: Model, point: SymbolicPoint) -> dict[str, Any]:
@@ -100,12 +100,12 @@ def _table(model: Model, points: list[SymbolicPoint]) -> Table | None:
     """All the equilibria in one table, if that fits."""
     if len(model.states) > 1 or not points:
         return None
-    columns = [model.variables[0], "slope", *_WORDS]
+    columns = [model.variables[0], "slope", *CONDITION_WORDS]
     cells = [
         [
             *point.partial.values(),
             point.slope_formula,
-            *(_condition(point.conditions.get(k), False) for k in CONDITIONS),
+            *(condition_cell(point.conditions.get(k), False) for k in CONDITIONS),
         ]
         for point in points
     ]
