@@ -28,3 +28,8 @@ def quoted(text: str, limit: int = 60) -> str:
     """Quote a user's text for a message: shortened, with control characters made visible."""
     shown = text if len(text) <= limit else text[: limit - 3] + "..."
     return "'" + "".join(c if c.isprintable() else repr(c)[1:-1] for c in shown) + "'"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 state" or "2 states"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -114,7 +114,8 @@ class Elimination:
             if on_line
             else pieces_in(equations, {})
         )
-        yield from [Limit()] * on_line
+        if on_line:
+            yield Limit()
         try:
             for count, (smooth, applies) in enumerate(found):
                 if count > 4 * self.most or self.deadline.passed:
@@ -192,7 +193,7 @@ class Elimination:
             # With radicals there may be false roots, so the equation stays to be checked.
             is_polynomial = Ring(equation).generators == [name(unknown)]
             for root in polynomial_roots(polynomial):
-                yield from self._reduce(case.putting({unknown: root}, [equation] * is_polynomial))
+                yield from self._reduce(case.putting({unknown: root}, [equation] if is_polynomial else []))
             return
         # Multiplied out, a factor can be far harder on intervals than the equation that it came from.
         hints = [] if case.solved else [Expr(op, case.written, ZERO) for op in ("<=", ">=")]

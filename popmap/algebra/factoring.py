@@ -102,17 +102,12 @@ def _undo_kernel(ring: Ring, polynomial: Polynomial) -> list[Expr] | None:
                 return [inner] if sign(exponent) > 0 else []
             # A wrong sign does no harm: every solution is checked at the end.
             size = (sign(value) * value) ** (ONE / exponent)
+            if is_integer(exponent) and exponent.value % 2:
+                return [inner - sign(value) * size]
             if is_integer(exponent):
-                return (
-                    [inner - sign(value) * size]
-                    if exponent.value % 2
-                    else [inner - size, inner + size] * (sign(value) > 0)
-                )
-            return (
-                ([inner - size] if sign(value) > 0 else [])
-                if exponent.op == "number" or _is_fraction(exponent)
-                else None
-            )
+                return [inner - size, inner + size] if sign(value) > 0 else []
+            if exponent.op == "number" or _is_fraction(exponent):
+                return [inner - size] if sign(value) > 0 else []
     return None
 
 

@@ -104,4 +104,4 @@ def listing(items: Sequence[object], most: int = 6) -> str:
 
 
 def on_lines(lines: Sequence[object]) -> str:
-    return f"line{'s' * (len(lines) != 1)} {listing(lines)}"
+    return f"line{'s' if len(lines) != 1 else ''} {listing(lines)}"

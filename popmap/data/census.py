@@ -175,7 +175,9 @@ def _note_missing(
     if np.all(missing.all(axis=1) | timeless):
         raise InputError(f"{table.source} has no counts in the columns chosen. Name others with --column.")
     unsure = (
-        " or is an error such as #REF!, which looks the same in this kind of workbook" * table.hides_errors
+        " or is an error such as #REF!, which looks the same in this kind of workbook"
+        if table.hides_errors
+        else ""
     )
     for what, rows in (("count", missing.any(axis=1) & ~timeless), ("time", timeless)):
         if rows.any():

@@ -11,7 +11,7 @@ from popmap.data import names
 from popmap.data.cells import is_date, is_missing, is_number, listing, number, text_of
 from popmap.data.names import folded, names_group
 from popmap.data.table import SAMPLE_ROWS, Column, Table
-from popmap.errors import InputError, quoted
+from popmap.errors import InputError, counted, quoted
 
 ColumnChoice = str | Sequence[str] | Mapping[str, str] | None
 
@@ -111,7 +111,7 @@ def named_counts(table: Table, states: Sequence[str], choice: ColumnChoice) -> d
                 pairs.append((states[place], str(entry)))
             else:
                 raise InputError(
-                    f"The model has {len(states)} state{'s' * (len(states) > 1)} ({listing(states)}) and "
+                    f"The model has {counted(len(states), 'state')} ({listing(states)}) and "
                     f"{len(entries)} --column. Give each state one: --column {states[0]}=NAME."
                 )
     chosen = {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from popmap.data.cells import on_lines
 from popmap.engine.lanes import Array
-from popmap.errors import ComputationError, InputError
+from popmap.errors import ComputationError, InputError, counted
 from popmap.estimation.problem import FitProblem, LeastSquares, OneStep
 from popmap.estimation.result import Fit, Interval, Start
 from popmap.estimation.scales import draw
@@ -97,8 +97,8 @@ def _search(problem: FitProblem, method: str, rng: np.random.Generator) -> tuple
         what = "counts" if method == "trajectory" else "pairs of counts"
         held = " or hold a parameter fixed with its flag" if len(problem.parameters) > 1 else ""
         raise InputError(
-            f"Too few counts: {need} unknown{'s' * (need != 1)} need{'s' * (need == 1)} at least {need + 1} "
-            f"{what}, and {problem.census.source} gives {have}. Add counts{held}."
+            f"Too few counts: {counted(need, 'unknown')} {'needs' if need == 1 else 'need'} at least "
+            f"{need + 1} {what}, and {problem.census.source} gives {have}. Add counts{held}."
         )
     found = (
         search_steps(objective, rng) if isinstance(objective, OneStep) else search_trajectory(objective, rng)
@@ -151,7 +151,7 @@ def _doubts(
     open_ended = [
         f"{unknown.name} from {' or '.join(sides)}"
         for unknown, (low, high) in limits
-        if (sides := ["below"] * (low == unknown.low) + ["above"] * (high == unknown.high))
+        if (sides := (["below"] if low == unknown.low else []) + (["above"] if high == unknown.high else []))
     ]
     if open_ended:
         yield f"At the 95% level the counts do not limit {', nor '.join(open_ended)}."
@@ -165,10 +165,9 @@ def _doubts(
     columns = np.unique(objective.columns)
     spreads = np.sqrt(np.nanmean(residuals[:, columns] ** 2, axis=0))
     if spreads.max() > 3 * spreads.min():
-        yield (
-            "The states' residuals differ more than threefold in size, but the errors assume one size."
-            + " --error log may suit these counts better." * (not objective.problem.log)
-        )
+        advice = "" if objective.problem.log else " --error log may suit these counts better."
+        sizes = "The states' residuals differ more than threefold in size, but the errors assume one size."
+        yield sizes + advice
     about_mean = sum(
         np.var(objective.observed[objective.columns == c]) * np.sum(objective.columns == c) for c in columns
     )

@@ -7,7 +7,7 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import NamedTuple
 
-from popmap.errors import InputError, quoted
+from popmap.errors import InputError, counted, quoted
 from popmap.model.constants import MOST_EXPONENT, approximate, beyond_limit
 from popmap.model.tree import COMPARISONS, CONDITIONS, E, Expr, all_of, name, number
 
@@ -290,7 +290,7 @@ class Parser:
         op, wanted = "log" if token.text == "ln" else token.text, FUNCTIONS[token.text]
         any_number = op in ("min", "max")
         if len(args) < wanted or (len(args) > wanted and not any_number):
-            count = f"{wanted} or more arguments" if any_number else f"{wanted} argument{'s' * (wanted > 1)}"
+            count = f"{wanted} or more arguments" if any_number else counted(wanted, "argument")
             raise self.error(f"{token.text} takes {count}, not {len(args)}.", token)
         for index, arg in enumerate(args):
             self._typed(arg, op == "if" and index == 0, token)

@@ -97,7 +97,8 @@ def picture(record: OrbitDiagram, short: bool) -> Picture:
                 Line(across, up, Style(styles.VERMILION, styles.DASHED, 1.2), "unstable equilibrium")
             )
         panels.append(Panel(x, y, layers, height=3 if len(found) == 1 else 1.7))
-        remarks += [f"Some values of {variable} lie outside the picture."] * bool(each.outside)
+        if each.outside:
+            remarks.append(f"Some values of {variable} lie outside the picture.")
     if not any(each.counts.any() for each in found):
         remarks.append("Every orbit diverges or becomes undefined.")
     if not record.equilibria.coverage.finished:

@@ -65,7 +65,7 @@ def _basins(record: Classification, labels: Codes) -> tuple[Codes, Keys]:
         codes[labels == numbers[place]] = len(keys)
         keys.append(
             (
-                f"{numbers[place]}: {name}{' (unstable)' * fate.unstable}",
+                f"{numbers[place]}: {name}{' (unstable)' if fate.unstable else ''}",
                 _REGIMES["extinct"] if fate.regime == "extinct" else next(fills),
             )
         )

@@ -73,8 +73,13 @@ def _one(fate: Fate) -> list[Block]:
             Table(["point", *fate.attractor], points, telling_digits(next(iter(fate.attractor.values()))))
         )
     if fate.lyapunov is not None:
-        found.append(Paragraph(f"Lyapunov exponent{'s' * (len(fate.lyapunov) > 1)}: ", fate.lyapunov, "."))
+        label = "Lyapunov exponents: " if len(fate.lyapunov) > 1 else "Lyapunov exponent: "
+        found.append(Paragraph(label, fate.lyapunov, "."))
     return found
+
+
+def _regime(fate: Fate) -> str:
+    return f"{fate.regime} (unstable)" if fate.unstable else fate.regime
 
 
 def _extent(fate: Fate) -> list[Cell]:
@@ -89,17 +94,16 @@ def _each(record: Classification) -> Table:
     table = [
         [
             *(readable_number(value, digits) for value in varying),
-            fate.regime + " (unstable)" * fate.unstable,
+            _regime(fate),
             fate.period,
-            *[fate.basin] * basins,
+            *([fate.basin] if basins else []),
             None if fate.lyapunov is None else fate.lyapunov[0],
             *_extent(fate),
         ]
         for varying, fate in zip(values.T.tolist(), record.results, strict=True)
     ]
-    return Table(
-        [*grid.varying, "regime", "period", *["basin"] * basins, "lyapunov", *grid.model.variables], table
-    )
+    facts = ["regime", "period", "basin", "lyapunov"] if basins else ["regime", "period", "lyapunov"]
+    return Table([*grid.varying, *facts, *grid.model.variables], table)
 
 
 def _attractors(record: Classification) -> Table:
@@ -110,7 +114,7 @@ def _attractors(record: Classification) -> Table:
     _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
     fates = [record.results[lane] for lane in firsts.tolist()]
     table = [
-        [fate.basin, fate.regime + " (unstable)" * fate.unstable, fate.period, *_extent(fate), count]
+        [fate.basin, _regime(fate), fate.period, *_extent(fate), count]
         for fate, count in zip(fates, counts.tolist(), strict=True)
     ]
     return Table(["basin", "regime", "period", *record.grid.model.variables, "starts"], table[:_WHOLE_TABLE])

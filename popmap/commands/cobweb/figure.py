@@ -40,7 +40,9 @@ def _ending(run: SampledRun, panel: Panel) -> str:
         return f"leaves the picture at step {run.times[outside[0]]:.0f}"
     if not run.rows:
         return "ends among the steps that were skipped"
-    return f"ends at step {run.times[-1]:.0f}, where the rule is undefined" * (run.status == "undefined")
+    if run.status == "undefined":
+        return f"ends at step {run.times[-1]:.0f}, where the rule is undefined"
+    return ""
 
 
 def _panel(record: Cobweb, index: int, title: str, remarks: list[str]) -> Panel:

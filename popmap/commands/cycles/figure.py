@@ -118,5 +118,6 @@ def picture(record: Cycles, short: bool) -> Picture:
         if not (asked or found.continua):
             remarks.append(f"No such cycle was found{f' with {title}' if title else ''}.")
         remarks += [f"There is a continuum of cycles of period {each.period}." for each in found.continua]
-        remarks += ["There may be more cycles than are shown."] * bool(found.unproved)
+        if found.unproved:
+            remarks.append("There may be more cycles than are shown.")
     return titled(record.grid, tiled(panels), remarks)

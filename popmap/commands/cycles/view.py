@@ -123,7 +123,7 @@ def _coverage(record: Cycles) -> Iterator[Paragraph]:
         seen |= {each.period for result in record.results for each in result.continua}
         found = not seen.isdisjoint(proved)
         yield Paragraph(
-            f"Proved: there is no {'other ' * found}cycle of {named_periods(proved)} for {region}."
+            f"Proved: there is no {'other ' if found else ''}cycle of {named_periods(proved)} for {region}."
         )
     if unproved:
         yield Paragraph(
@@ -135,7 +135,8 @@ def _continuum(each: CycleContinuum) -> Paragraph:
     states = "Every state" if each.everywhere else f"Every state with {each.description}"
     if each.period == 1:
         return Paragraph(f"{states} is an equilibrium.", strong=True)
-    proviso = " or a shorter one, if its orbit stays in the domain" * (len(each.sample.eigenvalues or ()) > 1)
+    several_states = len(each.sample.eigenvalues or ()) > 1
+    proviso = " or a shorter one, if its orbit stays in the domain" if several_states else ""
     words = f"{states} lies on a {orbit_name(each.period)}{proviso}. One is the "
     return Paragraph(words, _named(each.sample), ".", strong=True)
 
@@ -150,7 +151,7 @@ def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Para
             "A population that starts near ", *names, " settles into it.", strong=True, digits=_digits(stable)
         )
     elif count and not result.continua:
-        known = " known to be" * any(each.verdict == "undecided" for each in result.cycles)
+        known = " known to be" if any(each.verdict == "undecided" for each in result.cycles) else ""
         words = f"None of these {count} is{known} stable." if count > 1 else f"It is not{known} stable."
         yield Paragraph(words, strong=True)
     elif not result.continua:

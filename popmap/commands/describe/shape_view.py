@@ -64,14 +64,18 @@ def _landmarks(shape: Shape, x: str) -> Table:
     formulas = (
         any(not part.is_Number for each in shape.landmarks for part in each.formula or ()) or not numbers
     )
-    columns = ["point", *[x, f"f({x})"] * numbers, *[f"{x} in general", f"f({x}) in general"] * formulas]
+    columns = [
+        "point",
+        *([x, f"f({x})"] if numbers else []),
+        *([f"{x} in general", f"f({x}) in general"] if formulas else []),
+    ]
     table = []
     for each in shape.landmarks:
         closed = [
             part if len(readable(part, 0)) <= _LONGEST or not numbers else None
             for part in each.formula or (None, None)
         ]
-        table.append([each.kind, *[each.x, each.value] * numbers, *closed * formulas])
+        table.append([each.kind, *([each.x, each.value] if numbers else []), *(closed if formulas else [])])
     return Table(columns, table, telling_digits(each.x or 0.0 for each in shape.landmarks))
 
 

@@ -128,10 +128,9 @@ def _solution_blocks(solution: Solution, lefts: list[str]) -> Iterator[Block]:
     for left, formula in zip(lefts, solution.formulas.values(), strict=True):
         short = {each: sympy.Float(str(each.evalf(TABLE_DIGITS))) for each in formula.atoms(sympy.Float)}
         yield Display(left, formula.xreplace(short))
-    when = [" It holds when ", *joined([_condition(each) for each in solution.when]), "."] * bool(
-        solution.when
-    )
-    rounded = " Its roots are rounded; JSON and CSV give 17 digits." * solution.rounded
+    conditions = joined([_condition(relation) for relation in solution.when])
+    when = [" It holds when ", *conditions, "."] if conditions else []
+    rounded = " Its roots are rounded; JSON and CSV give 17 digits." if solution.rounded else ""
     yield Paragraph("Checked by substitution.", *when, rounded)
 
 

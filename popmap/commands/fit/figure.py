@@ -38,7 +38,7 @@ def _counts(x: Array, y: Array) -> Points:
 def _from_zero(label: str, values: Array, margin: float) -> Scale:
     """Counts are seen best against 0, unless they vary too little."""
     low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
-    scale = fitted(label, finite(values, [0] * bool(0 < low < 0.75 * high)), margin)
+    scale = fitted(label, finite(values, [0] if 0 < low < 0.75 * high else []), margin)
     return replace(scale, low=max(scale.low, -0.025 * scale.high)) if low >= 0 else scale
 
 
@@ -108,7 +108,8 @@ def _residuals(record: Comparison, looks: Looks, column: int, x: Scale, named: b
     ]
     size = np.abs(finite(looks[0][0].residuals[:, column])).max(initial=0)
     size = min(np.abs(finite(*(each.y for each in layers))).max(initial=0), 10 * size) or 1.0
-    name = f"{census.columns[column]} " * named + "log " * (record.error == "log") + "residual"
+    name = "log residual" if record.error == "log" else "residual"
+    name = f"{census.columns[column]} {name}" if named else name
     return Panel(x, fitted(name, [-size, size], 0.08), [level(x, 0), *layers])
 
 

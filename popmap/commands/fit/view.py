@@ -126,7 +126,7 @@ def _ranking(record: Comparison) -> list[Block]:
     columns = ("model", "SSE", "AICc", "ΔAICc", "weight", "equilibrium", "P(stable)")
     table = [
         [
-            fit.name + " *" * (not fit.identifiable),
+            fit.name if fit.identifiable else f"{fit.name} *",
             *(fit.sse, fixed(fit.aicc, 2), fixed(fit.delta_aicc, 2), fixed(fit.weight, 3)),
             _state(fit.equilibrium) if fit.equilibrium else "none" if fit.model.autonomous else None,
             fixed(fit.probability_stable, 3),
@@ -234,7 +234,7 @@ def document(record: Comparison, short: bool) -> list[Block]:
         if record.method == "step"
         else "counts on a trajectory"
     )
-    scale = ", on the log scale" * (record.error == "log")
+    scale = ", on the log scale" if record.error == "log" else ""
     blocks: list[Block] = [
         Heading(f"{what} in {census.source}"),
         Paragraph(f"Fitted to {record.observations:,} {how}{scale}."),

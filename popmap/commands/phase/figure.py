@@ -157,7 +157,8 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun],
     resting = [resting_values(found, variable) for variable in variables]
     parts = _shown_parts(record, runs, orbits, resting)
     if any(len(part) < len(whole) for part, whole in zip(parts, orbits, strict=True)):
-        remarks += ["An orbit goes on beyond the picture."] * record.grid.has_start
+        if record.grid.has_start:
+            remarks.append("An orbit goes on beyond the picture.")
         if not model.continuous:  # its stray points on later visits would be only clutter
             orbits = [whole[: len(part) + 1] for part, whole in zip(parts, orbits, strict=True)]
     windows = [

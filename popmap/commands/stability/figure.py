@@ -23,17 +23,12 @@ def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture
         heights = [point.state[variable] for _, point in pairs]
         marks = list(verdict_marks(verdicts, values, heights))
         panels.append(Panel(x, fitted(f"{variable} at equilibrium", heights), marks))
-    remarks = [
-        *doubts(results),
-        *["Continua of equilibria are not drawn."] * any(each.continua for each in results),
-    ]
-    return titled(
-        grid,
-        [panels],
-        remarks if pairs else [*remarks, "No equilibrium was found."],
-        starts=False,
-        swept=(flag,),
-    )
+    remarks: list[str] = [*doubts(results)]
+    if any(result.continua for result in results):
+        remarks.append("Continua of equilibria are not drawn.")
+    if not pairs:
+        remarks.append("No equilibrium was found.")
+    return titled(grid, [panels], remarks, starts=False, swept=(flag,))
 
 
 def picture(record: Stability, short: bool) -> Picture:

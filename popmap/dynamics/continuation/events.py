@@ -170,7 +170,8 @@ def events(path: Path) -> tuple[list[Event], list[float]]:
         for critical, bracket, eigenvalue in _critical_points(path):
             a, b = bracket.tight
             if critical is None or length(critical.place - a.place, a.units) > 0.1:
-                unsolved += [a.value] * (length(b.place - a.place, a.units) < 1e-3)
+                if length(b.place - a.place, a.units) < 1e-3:
+                    unsolved.append(a.value)
             elif event := _event(critical, bracket, eigenvalue):
                 found.append(event)
     return found, unsolved

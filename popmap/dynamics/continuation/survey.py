@@ -143,7 +143,8 @@ class _Search:
             found = Solver(
                 problem.equations, problem.model.variables, problem.domain, problem.deadline, 50, 300
             ).solve()
-            yield from [BranchWarning("continuum", 1, value)] * bool(found.continua)
+            if found.continua:
+                yield BranchWarning("continuum", 1, value)
             for point in found.points:
                 yield from self._start(
                     np.array([list(map(to_float, problem.whole_state(point).values()))]), value

@@ -81,8 +81,10 @@ def _outcome(motions: dict[int, Motion], slow: bool) -> tuple[str, str]:
         near = next(direction for direction, each in motions.items() if each.pull > 0)
         return "semistable", f": it attracts from {_SIDES[near]} and repels from {_SIDES[-near]}"
     if pulls == {1}:
-        return "stable", ", but the approach is slow" * slow
-    return ("unstable", ", though the drift away is slow" * slow) if -1 in pulls else ("neutral", "")
+        return "stable", ", but the approach is slow" if slow else ""
+    if -1 in pulls:
+        return "unstable", ", though the drift away is slow" if slow else ""
+    return "neutral", ""
 
 
 def judge_by_sides(rule: Expr, point: Point, continuous: bool, domain: Expr, deadline: Deadline) -> Verdict:

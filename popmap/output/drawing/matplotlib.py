@@ -188,7 +188,7 @@ def draw(picture: Picture) -> Figure:
             figure.legend(
                 [legend_handle(entry) for entry in picture.legend.values()],
                 # A zero-width space keeps matplotlib from hiding a name that starts with _.
-                ["\u200b" * label.startswith("_") + label for label in labels],
+                [("\u200b" if label.startswith("_") else "") + label for label in labels],
                 loc="lower center",
                 bbox_to_anchor=(0.5, beneath / height),
                 ncols=columns,

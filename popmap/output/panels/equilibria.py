@@ -119,7 +119,7 @@ def rule_panel(
         layers, on_top = [diagonal(x, f"{y.label} = {x.label}")], []
     curve = graph(function, window, y.high - y.low, min(600 * times, 6000))
     layers += [
-        Line(*curve, CURVE, "the rule" + f", {times} times" * (times > 1)),
+        Line(*curve, CURVE, "the rule" + (f", {times} times" if times > 1 else "")),
         *_intervals(model, found, x),
         *on_top,
     ]
@@ -175,7 +175,8 @@ def eigenvalue_panel(model: Model, found: Equilibria, title: str, remarks: list[
                 own.real,
                 own.imag,
                 style,
-                f"{point.verdict}: {readable(assignments(point.state), 4)}" + f" ({title})" * bool(title),
+                f"{point.verdict}: {readable(assignments(point.state), 4)}"
+                + (f" ({title})" if title else ""),
             )
         )
     return Panel(x, y, layers, title, square=True, round=not model.continuous)

@@ -48,7 +48,7 @@ def _height(
     low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
     reach = max(high - low, 0.1 * abs(high))
     near = [each for each in resting if low - reach <= each <= high + reach]
-    return fitted(label, finite(values, near, [0] * bool(0 < low < high / 3)))
+    return fitted(label, finite(values, near, [0] if 0 < low < high / 3 else []))
 
 
 def equilibrium_levels(

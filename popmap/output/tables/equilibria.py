@@ -76,7 +76,7 @@ def fixed_point_table(
     """A system's formulas would crowd the table, so they are left to the sentences."""
     single, first = len(model.states) == 1, model.variables[0]
     formulas = single and any(_formula(point, first) is not None for point in points)
-    columns = [*(leads[0] if leads else ()), *model.variables, *["formula"] * formulas]
+    columns = [*(leads[0] if leads else ()), *model.variables, *(["formula"] if formulas else [])]
     columns += (
         ["slope", "verdict", "behaviour"] if single else ["eigenvalues", "verdict", "behaviour", "kind"]
     )
@@ -84,11 +84,11 @@ def fixed_point_table(
         [
             *(leads[index].values() if leads else ()),
             *point.state.values(),
-            *[_formula(point, first)] * formulas,
+            *([_formula(point, first)] if formulas else []),
             point.slope if single else eigenvalue_cell(point.eigenvalues, "\n"),
             point.verdict,
             point.behaviour,
-            *[point.kind] * (not single),
+            *([] if single else [point.kind]),
         ]
         for index, point in enumerate(points)
     ]
@@ -118,7 +118,7 @@ def _consequence(point: Verdict) -> str:
             if point.kind in ("saddle", "borderline")
             else "a small disturbance grows"
         )
-        return f", so {which}" + ", in widening oscillations" * swinging
+        return f", so {which}" + (", in widening oscillations" if swinging else "")
     return ", so a small disturbance neither grows nor dies away" if point.verdict == "neutral" else ""
 
 

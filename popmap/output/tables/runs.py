@@ -147,7 +147,7 @@ def fate_phrase(fate: Fate) -> Phrase:
     """What follows "the population", such as "settles into a 2-cycle between 54.93 and 164.79"."""
     parts: tuple[Cell, ...]
     if fate.regime == "extinct":
-        parts = ("dies out", ", by landing exactly on the unstable point 0" * fate.unstable)
+        parts = ("dies out", ", by landing exactly on the unstable point 0" if fate.unstable else "")
     elif fate.regime == "fixed point" and fate.attractor:
         point = assignments({key: float(series[0]) for key, series in fate.attractor.items()})
         parts = ("lands exactly on the unstable point " if fate.unstable else "settles at ", point)

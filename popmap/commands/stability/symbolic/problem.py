@@ -54,7 +54,7 @@ class SymbolicProblem:
             raise InputError(f"The model's assumptions ({all_of(own)}) leave no range of values to work in.")
         if not possible(*own, *assume):
             values = ", ".join(f"{key} = {value}" for key, value in self.given.items())
-            against = [f"the model's {all_of(own)}"] * bool(own) + [values] * bool(values)
+            against = ([f"the model's {all_of(own)}"] if own else []) + ([values] if values else [])
             reason = f" with {' and '.join(against)}" if possible(*assume) or values else ""
             raise InputError(
                 f"--assume: no range of values meets {all_of(assume)}{reason}. "

@@ -71,7 +71,9 @@ def scope(model: Model, result: Derivation) -> Paragraph:
 
 def coverage(result: Derivation) -> Iterator[Paragraph]:
     if not result.finished:
-        yield Paragraph("The work was cut short." + " There may be other equilibria." * (not result.complete))
+        yield Paragraph(
+            "The work was cut short.", "" if result.complete else " There may be other equilibria."
+        )
     if outside := result.outside_domain:
         places = [part for point in outside for part in ("; ", place(point))][1:]
         yield Paragraph("Never inside the domain, and so set aside: ", *places, ".")

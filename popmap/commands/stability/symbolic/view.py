@@ -122,7 +122,8 @@ def _result(model: Model, result: Derivation, short: bool) -> Iterator[Block]:
         yield table
     for number, point in enumerate(points, 1):
         if not table or point.unknowns:
-            yield from [Heading(f"Equilibrium {number}")] * (not table and len(points) > 1)
+            if not table and len(points) > 1:
+                yield Heading(f"Equilibrium {number}")
             yield from _details(model, point, short)
     yield from coverage(result)
     yield from conclusion(result, short)
