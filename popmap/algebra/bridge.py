@@ -67,7 +67,7 @@ def to_sympy(root: Expr, symbols: Mapping[str, Any] | None = None) -> Any:
 
 def plain_symbols(expression: Any) -> Any:
     """The expression with symbols that equal a user's own `sympy.Symbol("a")`, as records hold them."""
-    return expression.xreplace({each: sympy.Symbol(each.name) for each in expression.free_symbols})
+    return expression.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in expression.free_symbols})
 
 
 def positive_parameters(model: Model) -> set[str]:
@@ -87,7 +87,7 @@ def positive_parameters(model: Model) -> set[str]:
 
 def from_sympy(expression: Any) -> Expr:
     """The tree as a textbook would print it: 1 - log(a), log(a)/b, e^2. Raises `Unprintable`."""
-    hides_e = any(each.name == "e" for each in expression.free_symbols)
+    hides_e = any(symbol.name == "e" for symbol in expression.free_symbols)
     return _Reader(hides_e).read(expression)
 
 
@@ -146,7 +146,7 @@ class _Reader:
 
     def _sum(self, term: Any) -> Expr:
         terms = term.as_ordered_terms()
-        first = next((each for each in terms if not _is_negative(each)), terms[0])
+        first = next((term for term in terms if not _is_negative(term)), terms[0])
         result = self.read(first)
         for each in terms:
             if each is not first:

@@ -67,13 +67,13 @@ class _Case:
     solved: tuple[tuple[str, Expr], ...] = ()  # each in terms of the unknowns that were still free
 
     def given(self, *equations: Expr, without: Expr) -> _Case:
-        others = (each for each in self.equations if each is not without)
+        others = (equation for equation in self.equations if equation is not without)
         return replace(self, equations=(*equations, *others))
 
     def putting(self, values: dict[str, Expr], used: Sequence[Expr], proviso: Sequence[Expr] = ()) -> _Case:
-        equations = tuple(_put(each, values) for each in self.equations if each not in used)
+        equations = tuple(_put(equation, values) for equation in self.equations if equation not in used)
         free = tuple(each for each in self.free if each not in values)
-        condition = all_of([*(_put(each, values) for each in operands(self.condition, "and")), *proviso])
+        condition = all_of([*(_put(part, values) for part in operands(self.condition, "and")), *proviso])
         return _Case(equations, free, condition, self.written, (*self.solved, *values.items()))
 
     def point(self) -> dict[str, Expr]:
@@ -92,7 +92,7 @@ def _swells(equation: Expr) -> bool:
     if len(names(equation)) != 1:
         return False
     form = canonical(equation)
-    transcendental = any(each.args and names(each) for each in Ring(form).generators)
+    transcendental = any(generator.args and names(generator) for generator in Ring(form).generators)
     return transcendental and len(nodes_of(form)) > 4 * len(nodes_of(equation)) + 100
 
 
@@ -243,7 +243,7 @@ class Elimination:
             point = dict(zip(values, chosen, strict=True))
             with ctx.workprec(256):
                 centre = dict(zip(values, balls(chosen, {}), strict=True))
-                if not all(each.contains(0) for each in balls(case.equations, centre)):
+                if not all(value.contains(0) for value in balls(case.equations, centre)):
                     continue
                 proved = _holds_solution(case.equations, centre, values)
             yield from self._reduce(case.putting(point, case.equations if proved else ()))

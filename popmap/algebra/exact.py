@@ -85,7 +85,7 @@ def compare(a: Expr, b: Expr) -> int:
 def ascending(constants: Iterable[Expr]) -> list[Expr]:
     """Sorted, with each value once."""
     ordered = sorted(dict.fromkeys(constants), key=cmp_to_key(compare))
-    return [each for place, each in enumerate(ordered) if not place or compare(ordered[place - 1], each)]
+    return [each for index, each in enumerate(ordered) if not index or compare(ordered[index - 1], each)]
 
 
 def satisfies(op: str, difference_sign: int) -> bool:
@@ -244,7 +244,7 @@ def identify(root: Root) -> dict[Expr, Expr]:
     if root.polynomial is not None:
         if root.polynomial.degree() != 2:
             return {}
-        c, b, a = (number(int(each)) for each in root.polynomial.coeffs())
+        c, b, a = (number(int(coefficient)) for coefficient in root.polynomial.coeffs())
         side = compare(root.leaf, -b / (2 * a)) * sign(a)
         return {root.leaf: (side * Expr("sqrt", b * b - 4 * a * c) - b) / (2 * a)}
     options = [list(islice(guesses(_ball(leaf, 256), root.equations), 2)) for leaf in root.solution]
@@ -270,7 +270,7 @@ def simplifies_to_zero(formula: Expr) -> bool:
 
     from popmap.algebra.bridge import to_sympy
 
-    roots = {root.leaf: Expr("name", value=f"#{place}") for place, root in enumerate(_roots_in(formula))}
+    roots = {root.leaf: Expr("name", value=f"#{index}") for index, root in enumerate(_roots_in(formula))}
     # sympy fails in many ways on extreme input, and a failure only means that there is no proof.
     with suppress(ValueError, TypeError, OverflowError, NotImplementedError, RecursionError):
         expression = to_sympy(replace(formula, roots))

@@ -71,7 +71,7 @@ def _is_hidden_identity(factor: Expr) -> bool:
     unknowns, seen = names(factor), 0
     for trial in (0.7310585, 2.5029078, -1.4426950, 137.03599):
         with ctx.workprec(512):
-            value = ball(factor, {key: arb(trial * (1 + place / 7)) for place, key in enumerate(unknowns)})
+            value = ball(factor, {key: arb(trial * (1 + index / 7)) for index, key in enumerate(unknowns)})
         if not value.contains(0):
             return False
         seen += value.is_finite()
@@ -121,7 +121,7 @@ def linear_parts(factor: Expr, unknown: str) -> tuple[Expr, Expr] | None:
     """(c, d) such that the factor is c*unknown + d, where neither holds the unknown."""
     ring, variable = Ring(factor), name(unknown)
     if variable not in ring.generators or any(
-        each.args and unknown in names(each) for each in ring.generators
+        generator.args and unknown in names(generator) for generator in ring.generators
     ):
         return None
     with suppress(TooLarge):
@@ -145,7 +145,7 @@ def _definition(kernel: Expr, stand_in: Expr) -> tuple[Expr, int] | None:
 def _rationalised(equations: Sequence[Expr]) -> tuple[list[Expr], list[str]] | None:
     """Polynomial equations, with one more unknown and its definition for each radical."""
     pending, extra, degrees = list(equations), list[str](), list[int]()
-    while kernels := [each for each in Ring(*pending).generators if each.op != "name"]:
+    while kernels := [generator for generator in Ring(*pending).generators if generator.op != "name"]:
         kernel = max(kernels, key=lambda each: len(nodes_of(each)))
         extra.append(f"#{len(extra)}")
         definition = _definition(kernel, name(extra[-1]))

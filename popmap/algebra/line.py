@@ -111,10 +111,10 @@ def _closure(condition: Expr) -> Expr:
     return fold(condition, visit)
 
 
-def merged(found: Iterable[Stretch], label: Callable[[Stretch], Hashable]) -> list[tuple[Stretch, Any]]:
+def merged(stretches: Iterable[Stretch], label: Callable[[Stretch], Hashable]) -> list[tuple[Stretch, Any]]:
     """Join the neighbours that have the same label."""
     joined = []
-    for key, group in groupby(found, label):
+    for key, group in groupby(stretches, label):
         run = list(group)
         sample = next((each for each in run if not each.is_point), run[0]).sample
         joined.append(

@@ -185,7 +185,7 @@ def gradient(formula: Expr, variables: tuple[str, ...], point: Point) -> list[Ex
     used = names(formula)
     slopes = [at(derivative(formula, each), point) if each in used else ZERO for each in variables]
     if all(map(is_defined, set(slopes))):
-        return [canonical(each) for each in slopes]
+        return [canonical(slope) for slope in slopes]
     # x*h is differentiable where x = 0 if h is only continuous there, as with h = exp(-x^0.5).
     for own in variables:
         if point[own] is ZERO and is_defined(per_head := at(canonical(formula / name(own)), point)):

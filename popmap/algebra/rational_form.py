@@ -99,7 +99,7 @@ class Ring:
     def used(self, polynomial: Polynomial) -> dict[int, Expr]:
         """The generators that a polynomial holds, by their places."""
         degrees = polynomial.degrees()
-        return {place: each for place, each in enumerate(self.generators) if degrees[place] > 0}
+        return {index: generator for index, generator in enumerate(self.generators) if degrees[index] > 0}
 
 
 def _combine(node: Expr, a: Polynomial, b: Polynomial, c: Polynomial, d: Polynomial) -> tuple[Any, Any]:

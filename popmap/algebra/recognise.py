@@ -116,7 +116,7 @@ def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | No
     if (bits := min(240, known - _SPARE_BITS)) < 36:
         return None
     near = arb(value, abs(value).mid() * arb(2) ** -bits)
-    inverses = (ONE / each for each in guesses(1 / near, formulas))
+    inverses = (ONE / guess for guess in guesses(1 / near, formulas))
     rest = 1 - value  # what a harvest leaves
     complements = (ONE - each for each in _products(rest, bits, formulas)) if abs(rest) > error else ()
     found = chain(

@@ -67,8 +67,8 @@ class Root(ABC):
 
 
 class PolynomialRoot(Root):
-    def __init__(self, polynomial: Any, place: int, enclosures: dict[int, list[Ball]]) -> None:
-        self.polynomial, self._place, self._enclosures = polynomial, place, enclosures
+    def __init__(self, polynomial: Any, index: int, enclosures: dict[int, list[Ball]]) -> None:
+        self.polynomial, self._place, self._enclosures = polynomial, index, enclosures
 
     def ball(self) -> Ball:
         bits = 1 << (ctx.prec - 1).bit_length()
@@ -92,7 +92,7 @@ def polynomial_roots(polynomial: Any) -> list[Expr]:
             continue
         with ctx.workprec(64):
             shared = {64: _real_enclosures(factor)}
-        found += [PolynomialRoot(factor, place, shared).leaf for place in range(len(shared[64]))]
+        found += [PolynomialRoot(factor, index, shared).leaf for index in range(len(shared[64]))]
     return found
 
 

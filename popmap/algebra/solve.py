@@ -39,7 +39,7 @@ class SolutionSet:
                 return False
             if stretch is None:
                 return holds(at(family.condition, point)) and not any(
-                    sign(at(each, point)) for each in family.equations
+                    sign(at(equation, point)) for equation in family.equations
                 )
             place = point[family.free[0]]
             # An end that is itself a solution belongs to the continuum, whichever case found it.
@@ -115,9 +115,9 @@ class Solver:
                 found.reason = TOO_MANY
                 break
         found.continua = [
-            each.closed_by(found.points)
-            for place, each in enumerate(found.continua)
-            if not self._is_repeated(place)
+            continuum.closed_by(found.points)
+            for index, continuum in enumerate(found.continua)
+            if not self._is_repeated(index)
         ]
         if len(self.unknowns) == 1:
             found.continua = _joined(found.continua)
@@ -181,7 +181,7 @@ class Solver:
 
     def _along(self, family: Family) -> list[tuple[Stretch, bool]]:
         unknown = family.free[0]
-        watched = [*family.point.values(), *(at(each, family.point) for each in self.equations)]
+        watched = [*family.point.values(), *(at(equation, family.point) for equation in self.equations)]
         parts = cells((), unknown, self.deadline, family.condition, watched)
 
         def belongs(stretch: Stretch) -> bool:
@@ -195,10 +195,10 @@ class Solver:
         for shift, trial in enumerate(_TRIALS * 2):
             skew = number(1) if shift < len(_TRIALS) else number(2**-7)
             values = {
-                key: trial * (skew if place else 1) * (8 + place) / 8 for place, key in enumerate(fixed)
+                key: trial * (skew if index else 1) * (8 + index) / 8 for index, key in enumerate(fixed)
             }
             rest = tuple(key for key in family.free if key not in values)
-            equations = [at(each, values) for each in family.equations] or [ZERO]
+            equations = [at(equation, values) for equation in family.equations] or [ZERO]
             inner = Solver(equations, rest, at(family.condition, values), self.deadline, 20, 500).solve()
             for member in (*inner.points, *(sample for each in inner.continua for sample in each.samples)):
                 point = point_of(family, {**values, **member})
@@ -209,13 +209,13 @@ class Solver:
         """A gradient that is not zero shows that the solutions go on past this point."""
         with suppress(Undefined):
             return all(
-                any(sign(at(derivative(each, key), point)) for key in family.free)
-                for each in family.equations
+                any(sign(at(derivative(equation, key), point)) for key in family.free)
+                for equation in family.equations
             )
         return False
 
     def _lone_points(self, family: Family) -> Iterator[Point]:
-        slopes = [derivative(each, key) for each in family.equations[:1] for key in family.free]
+        slopes = [derivative(equation, key) for equation in family.equations[:1] for key in family.free]
         for extra in ([slopes] if slopes else []) + [[family.point[key] for key in self.unknowns]]:
             for member in (
                 Solver([*family.equations, *extra], family.free, family.condition, self.deadline, 20, 500)
@@ -224,16 +224,16 @@ class Solver:
             ):
                 yield from self._add(Candidate(point_of(family, member)))
 
-    def _is_repeated(self, place: int) -> bool:
+    def _is_repeated(self, index: int) -> bool:
         """Whether a continuum lies inside a larger one, or inside an equal one that was found earlier."""
         continua = self.found.continua
-        this = continua[place]
+        this = continua[index]
         return any(
             all(map(other.holds_point, this.samples))
-            and (other_place < place or len(other.family.free) > len(this.family.free))
+            and (other_place < index or len(other.family.free) > len(this.family.free))
             and _lies_on(this.family, other.family)
             for other_place, other in enumerate(continua)
-            if other_place != place
+            if other_place != index
         )
 
     def solve(self) -> Solutions:
@@ -260,7 +260,7 @@ def _lies_on(inner: Family, outer: Family) -> bool:
     relations = [*outer.equations, *(name(key) - value for key, value in outer.point.items())]
     with suppress(Undefined, Undecided):
         return inner.equations == outer.equations != () or all(
-            vanishes(at(each, inner.point)) for each in relations
+            vanishes(at(relation, inner.point)) for relation in relations
         )
     return False
 

@@ -50,10 +50,10 @@ def characteristic(matrix: Matrix) -> Coefficients:
     size, coefficients = len(matrix), [ONE]
     power = [[ZERO] * size for _ in matrix]
     for step in range(1, size + 1):
-        for place in range(size):
-            power[place][place] += coefficients[-1]
+        for index in range(size):
+            power[index][index] += coefficients[-1]
         power = [[_dot(row, column) for column in zip(*power, strict=True)] for row in matrix]
-        coefficients.append(canonical(-sum((power[place][place] for place in range(size)), ZERO) / step))
+        coefficients.append(canonical(-sum((power[index][index] for index in range(size)), ZERO) / step))
     return coefficients
 
 
@@ -69,7 +69,7 @@ def half_plane(polynomial: Coefficients, continuous: bool) -> Coefficients:
 
 
 def _trimmed(polynomial: Coefficients) -> Coefficients:
-    return polynomial[next((place for place, each in enumerate(polynomial) if sign(each)), len(polynomial)) :]
+    return polynomial[next((index for index, each in enumerate(polynomial) if sign(each)), len(polynomial)) :]
 
 
 def _divide(a: Coefficients, b: Coefficients) -> tuple[Coefficients, Coefficients]:
@@ -81,7 +81,7 @@ def _divide(a: Coefficients, b: Coefficients) -> tuple[Coefficients, Coefficient
 
 
 def _slope(polynomial: Coefficients) -> Coefficients:
-    return [each * (len(polynomial) - 1 - place) for place, each in enumerate(polynomial[:-1])]
+    return [each * (len(polynomial) - 1 - index) for index, each in enumerate(polynomial[:-1])]
 
 
 def _sturm(a: Coefficients, b: Coefficients) -> tuple[int, Coefficients]:
@@ -151,7 +151,7 @@ def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Any], Counts
         exact = fmpq_mat([[as_fmpq(entry.value) for entry in row] for row in matrix])
         for factor, power in exact.charpoly().factor()[1]:
             values = [value for value, _ in factor.complex_roots()]
-            polynomial = [rational(each) for each in reversed(factor.coeffs())]
+            polynomial = [rational(coefficient) for coefficient in reversed(factor.coeffs())]
             yield from [
                 (values, _count_balls(values, continuous) or _count_exactly(polynomial, continuous))
             ] * power
@@ -169,11 +169,11 @@ def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Any], Counts
 def _blocks(matrix: Matrix) -> set[tuple[int, ...]]:
     """The sets of states that feed one another. The eigenvalues are those of their blocks."""
     reach = [
-        {place, *(k for k, entry in enumerate(row) if entry is not ZERO)} for place, row in enumerate(matrix)
+        {index, *(k for k, entry in enumerate(row) if entry is not ZERO)} for index, row in enumerate(matrix)
     ]
     for via in range(len(matrix)):
         reach = [each | reach[via] if via in each else each for each in reach]
-    return {tuple(sorted(k for k in each if place in reach[k])) for place, each in enumerate(reach)}
+    return {tuple(sorted(k for k in each if index in reach[k])) for index, each in enumerate(reach)}
 
 
 def spectrum(matrix: Matrix, continuous: bool) -> Spectrum:

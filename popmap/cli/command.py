@@ -92,14 +92,14 @@ class ModelCommand(click.Command):
         joined = word[:2] in options and word[2:].lstrip("=").isdigit()
         return not (joined or word in options or word.startswith("--"))
 
-    def _names_picture(self, words: list[str], place: int) -> bool:
+    def _names_picture(self, words: list[str], index: int) -> bool:
         """Whether the word after --plot is its FILE, or else the MODEL or DATA after a bare --plot."""
-        word, others = words[place], [*words[:place], *words[place + 1 :]]
+        word, others = words[index], [*words[:index], *words[index + 1 :]]
         if word.lower().endswith(PICTURE_ENDINGS):
             return True
-        if not any(each.nargs < 0 for each in self.params):
+        if not any(parameter.nargs < 0 for parameter in self.params):
             return bool(others)
-        if place < len(others):  # only a model can come before the data
+        if index < len(others):  # only a model can come before the data
             return bool(re.search(r"\.[A-Za-z]\w*$", word))
         return bool(others) and (others[-1] == "-" or os.path.isfile(others[-1]))
 

@@ -86,9 +86,9 @@ def read_census(
         refuse_unnamed_groups(table, roles.without(free, list(counted.values())), bool(clock))
 
     counts = np.full((len(table.lines), len(states)), np.nan)
-    for place, state in enumerate(states):
+    for index, state in enumerate(states):
         if state in counted:
-            counts[:, place] = read_numbers(table, counted[state])
+            counts[:, index] = read_numbers(table, counted[state])
     lines = np.asarray(table.lines, dtype=np.int64)
     _note_missing(table, counts[:, [state in counted for state in states]], times.values, lines)
     if np.any((np.diff(order) < 0) & (np.diff(series[order]) == 0)) and not table.blocks:

@@ -59,7 +59,7 @@ def find_layout(rows: list[Row]) -> Layout | None:
         return None
     usual = max(tally, key=lambda pattern: (tally[pattern], len(pattern[0])))
     numeric = usual[0]
-    at = next(place for place, i in enumerate(content) if patterns[i] == usual)
+    at = next(index for index, i in enumerate(content) if patterns[i] == usual)
     while at and _is_data(rows[content[at - 1]][1], numeric, [rows[i][1] for i in content[: at - 1][-1:]]):
         at -= 1
     start = content[at]
@@ -280,8 +280,8 @@ def _widths(rows: list[Row], layout: Layout, body: list[Spaced], proved: bool) -
     return widths
 
 
-def _step(rows: list[tuple[int, Spaced]], place: int) -> float | None:
+def _step(rows: list[tuple[int, Spaced]], index: int) -> float | None:
     """The step in which a column moves, if it has just one."""
-    values = [number(cells[place], ".") or 0.0 for _, cells in rows]
+    values = [number(cells[index], ".") or 0.0 for _, cells in rows]
     steps = {b - a for a, b in pairwise(values)}
     return steps.pop() if len(steps) == 1 else None

@@ -103,12 +103,12 @@ def named_counts(table: Table, states: Sequence[str], choice: ColumnChoice) -> d
         pairs = [(state, str(name)) for state, name in entries.items()]
     else:
         known = {names.folded(column.name) for column in table.columns}
-        for place, entry in enumerate(entries):
+        for index, entry in enumerate(entries):
             state, sign, name = str(entry).partition("=")
             if sign and names.folded(entry) not in known:
                 pairs.append((state.strip(), name.strip()))
             elif len(entries) == len(states):
-                pairs.append((states[place], str(entry)))
+                pairs.append((states[index], str(entry)))
             else:
                 raise InputError(
                     f"The model has {counted(len(states), 'state')} ({listing(states)}) and "

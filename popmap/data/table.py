@@ -92,7 +92,7 @@ class Table:
             column.cells = [column.cells[row] for row in rows]
         self.lines = [self.lines[row] for row in rows]
         breaks = set(self.breaks)
-        self.breaks = [place for place, row in enumerate(rows) if row in breaks]
+        self.breaks = [index for index, row in enumerate(rows) if row in breaks]
 
 
 def read_table(data: Data, dialect: Dialect, wanted: Sequence[str] = ()) -> Table:
@@ -171,8 +171,8 @@ def _lies_across(table: Table, rows: list[Row]) -> bool:
     found = rows_across(table.source, rows)
     if not found:
         return False
-    for place, (line, name, cells) in enumerate(found, 1):
-        table.columns.append(Column(name or f"column {place}", cells, bool(name), line=line))
+    for index, (line, name, cells) in enumerate(found, 1):
+        table.columns.append(Column(name or f"column {index}", cells, bool(name), line=line))
     table.lines = [found[-1][0]] * len(found[0][2])
     table.notes.append("The table runs across the page, so each row was read as a column.")
     return True

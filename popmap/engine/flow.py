@@ -217,12 +217,12 @@ class _Walker:
         pieces = self.pieces
         headings = pieces.headings(before)
 
-        def turned(place: int, time: float) -> bool:
-            return pieces.headings(self.at(time))[place] != headings[place]
+        def turned(index: int, time: float) -> bool:
+            return pieces.headings(self.at(time))[index] != headings[index]
 
-        for place, heading in enumerate(pieces.headings(self.state)):
-            if heading != headings[place]:
-                turn = _first(partial(turned, place), began, end, 24)[1]
+        for index, heading in enumerate(pieces.headings(self.state)):
+            if heading != headings[index]:
+                turn = _first(partial(turned, index), began, end, 24)[1]
                 end = turn if pieces.left(self.at(turn)) else end
         if end == self.stepped.t and not pieces.left(self.state):
             return False
@@ -235,7 +235,7 @@ class _Walker:
 
     def watch_singularity(self) -> None:
         moves = self.pieces.rates.noise(self.state, self.pieces.parameters, self.step_size)
-        noise = [each / self.step_size for each in moves]
+        noise = [move / self.step_size for move in moves]
         if status := singularity(self.rates, self.state, noise, self.time):
             raise Stopped(status, self.time)
 

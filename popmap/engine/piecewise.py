@@ -38,7 +38,7 @@ class PiecewiseFlow:
         rules = [fold(rule, _plain) for rule in system.rules]
         switches = [node for node in walk(*rules) if node.op in (*COMPARISONS, "floor")]
         switches = [node for node in switches if not set(names(node)).isdisjoint(system.states)]
-        self._names = [f"lock {place}" for place in range(len(switches))]
+        self._names = [f"lock {index}" for index in range(len(switches))]
         locked = {
             node: name(key) if node.op == "floor" else Expr(">", name(key), ZERO)
             for node, key in zip(switches, self._names, strict=True)
@@ -136,8 +136,8 @@ class PiecewiseFlow:
         while released := self._released(state):
             for place, lock in zip(released[0].places, released[1], strict=True):
                 self._locks[place] = lock
-            self._enter(tuple(each for each in self._slides if each != released[0]))
+            self._enter(tuple(slide for slide in self._slides if slide != released[0]))
         return state
 
-    def _can_slide(self, place: int) -> bool:
-        return not set(names(self._speed(self._levels[place], self._rules))).isdisjoint(self._names)
+    def _can_slide(self, index: int) -> bool:
+        return not set(names(self._speed(self._levels[index], self._rules))).isdisjoint(self._names)

@@ -52,7 +52,7 @@ class Rates:
             sys.float_info.epsilon * error * (step if step * abs(damping) < 1 else 1 / abs(damping))
             for error, damping in zip(found, found[len(state) :], strict=False)
         )
-        return [each if math.isfinite(each) else 0.0 for each in errors]
+        return [error if math.isfinite(error) else 0.0 for error in errors]
 
 
 def ending(state: Sequence[float], rates: Sequence[float]) -> str:
@@ -71,18 +71,18 @@ def singularity(
     on both sides is at a pole, and its own state diverges there if the pole is of order 1 or more.
     """
     here = rate(state)
-    for place, speed in enumerate(here):
-        if not speed or not state[place]:
+    for index, speed in enumerate(here):
+        if not speed or not state[index]:
             continue
 
-        def moved(fraction: float, place: int = place, speed: float = speed) -> list[float]:
-            change = math.copysign(state[place], speed) * fraction
-            return rate([*state[:place], state[place] + change, *state[place + 1 :]])
+        def moved(fraction: float, index: int = index, speed: float = speed) -> list[float]:
+            change = math.copysign(state[index], speed) * fraction
+            return rate([*state[:index], state[index] + change, *state[index + 1 :]])
 
         if not all_finite(moved(_EDGE)):
             # A state that slows as it nears an edge, and would take long to cover the rest, never arrives.
-            slowing = abs(moved(-_PEAK)[place]) > 10 * abs(speed)
-            if not slowing or abs(_EDGE * state[place] / speed) < 1e-3 * time:
+            slowing = abs(moved(-_PEAK)[index]) > 10 * abs(speed)
+            if not slowing or abs(_EDGE * state[index] / speed) < 1e-3 * time:
                 return ending(state, here)
             continue
         sides = zip(here, noise, moved(_PEAK), moved(-_PEAK), strict=True)
@@ -92,6 +92,6 @@ def singularity(
         ]
         if any(peaks):
             near, far = moved(-100 * _PEAK), moved(-1000 * _PEAK)
-            steep = (abs(a * far[place]) > 9.8 * abs(b * near[place]) for a, b in zip(near, far, strict=True))
+            steep = (abs(a * far[index]) > 9.8 * abs(b * near[index]) for a, b in zip(near, far, strict=True))
             return "diverged" if any(a and b for a, b in zip(peaks, steep, strict=True)) else "undefined"
     return None

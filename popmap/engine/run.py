@@ -110,8 +110,8 @@ def lane_by_lane(
         for done in range(0, steps, FLUSH_EVERY):
             now, series = scalar.advance(system, now, values, min(FLUSH_EVERY, steps - done), record)
             now = [0.0 if abs(value) < sys.float_info.min else value for value in now]
-            for place, each in enumerate(series):
-                trace[done : done + FLUSH_EVERY, place, lane] = each
+            for index, each in enumerate(series):
+                trace[done : done + FLUSH_EVERY, index, lane] = each
         final[:, lane] = now
     return final, trace
 

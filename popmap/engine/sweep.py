@@ -53,7 +53,7 @@ def lanes_of(grid: Grid, block: range) -> tuple[Array, Array]:
 def blocks(size: int, lanes: int) -> Iterator[range]:
     """Equal blocks of at most `lanes`. They depend on the job alone, so its answer does too."""
     count = -(-size // max(1, lanes))
-    return (range(size * place // count, size * (place + 1) // count) for place in range(count))
+    return (range(size * index // count, size * (index + 1) // count) for index in range(count))
 
 
 def lanes_for(steps: int) -> int:

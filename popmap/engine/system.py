@@ -38,9 +38,9 @@ class Program:
     instructions: tuple[Instruction, ...]
     results: tuple[int, ...]
 
-    def is_whole_power(self, place: int) -> bool:
+    def is_whole_power(self, index: int) -> bool:
         """Such as x^3, which has the bits of the C library's pow on every back end."""
-        op, args, _, _ = self.instructions[place]
+        op, args, _, _ = self.instructions[index]
         return (
             op == "^"
             and self.instructions[args[1]].op == "number"
@@ -51,8 +51,8 @@ class Program:
     def portable(self) -> bool:
         """Whether every back end gives the same bits, whatever the values."""
         return all(
-            fixed or op not in TRANSCENDENTAL or self.is_whole_power(place)
-            for place, (op, _, _, fixed) in enumerate(self.instructions)
+            fixed or op not in TRANSCENDENTAL or self.is_whole_power(index)
+            for index, (op, _, _, fixed) in enumerate(self.instructions)
         )
 
     @cached_property
@@ -95,9 +95,9 @@ class System:
         for node in walk(*self.rules):  # all together, since the rules may share most of their nodes
             rewritten[node] = _rewrite_powers(node, [rewritten[arg] for arg in node.args])
         rules = [rewritten[rule] for rule in self.rules]
-        inputs = {key: Instruction("parameter", (), place) for place, key in enumerate(self.parameters)}
-        inputs |= {key: Instruction("state", (), place, False) for place, key in enumerate(self.states)}
-        places = {node: place for place, node in enumerate(walk(*rules))}
+        inputs = {key: Instruction("parameter", (), index) for index, key in enumerate(self.parameters)}
+        inputs |= {key: Instruction("state", (), index, False) for index, key in enumerate(self.states)}
+        places = {node: index for index, node in enumerate(walk(*rules))}
         instructions: list[Instruction] = []
         for node in places:
             if node.op == "name":

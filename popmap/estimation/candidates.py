@@ -95,7 +95,7 @@ def _usual(catalogue: Catalogue, notes: list[Note]) -> list[Model]:
 
 
 def choose_method(models: Sequence[Model], method: str | None, paired: bool, notes: list[Note]) -> str:
-    flows = [each.name for each in models if each.continuous]
+    flows = [model.name for model in models if model.continuous]
     if paired:
         for each in models:
             if each.continuous or len(each.states) > 1 or not each.autonomous:
@@ -246,7 +246,7 @@ def timed(
                 f"No column was used for {', '.join(unseen)}, which the fit infers from the rest.", "reading"
             )
         )
-    if all(each.continuous for each in models):
+    if all(model.continuous for model in models):
         if interval is not None:
             raise InputError("--interval is the length of a map's step. A flow uses the times as they are.")
         return census

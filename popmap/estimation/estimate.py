@@ -156,7 +156,7 @@ def _doubts(
     if open_ended:
         yield f"At the 95% level the counts do not limit {', nor '.join(open_ended)}."
     close = best.sse + critical_t(uncertainty) ** 2 * uncertainty.variance
-    for rival in (each for each in rivals if each.sse < close and not uncertainty.undetermined):
+    for rival in (rival for rival in rivals if rival.sse < close and not uncertainty.undetermined):
         values = dict(zip(objective.unknowns.names, rival.values.tolist(), strict=True))
         if any(not low <= values[unknown.name] <= high for unknown, (low, high) in limits):
             shown = ", ".join(f"{unknown.name} = {values[unknown.name]:.4g}" for unknown, _ in limits)

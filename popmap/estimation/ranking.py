@@ -25,15 +25,15 @@ def fit_each(
 
     shown = -1
 
-    def report(place: int, share: float) -> None:
+    def report(index: int, share: float) -> None:
         nonlocal shown
-        if progress and (done := int(TICKS * (place + share))) > shown:
+        if progress and (done := int(TICKS * (index + share))) > shown:
             shown = done
             progress(done, TICKS * len(problems))
 
     fits, errors = [], list[tuple[str, PopmapError]]()
-    for place, problem in enumerate(problems):
-        tell: Callable[[float], None] = partial(report, place)
+    for index, problem in enumerate(problems):
+        tell: Callable[[float], None] = partial(report, index)
         tell(0)
         try:
             with np.errstate(all="ignore"):

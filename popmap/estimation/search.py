@@ -116,7 +116,7 @@ def _evaluations(objective: LeastSquares, most: int) -> int:
 def _ranked(objective: LeastSquares, optima: Iterable[Optimum]) -> list[Optimum]:
     """One solution for each distinct optimum. Among equals, positive parameters are what the user meant."""
     distinct: list[Optimum] = []
-    for optimum in sorted((each for each in optima if each.sse < np.inf), key=lambda each: each.sse):
+    for optimum in sorted((optimum for optimum in optima if optimum.sse < np.inf), key=lambda each: each.sse):
         if not distinct or optimum.sse > distinct[-1].sse * (1 + 1e-6) + objective.least_sse:
             distinct.append(optimum)
         elif np.sum(optimum.values < 0) < np.sum(distinct[-1].values < 0):

@@ -120,11 +120,11 @@ class Trajectory(LeastSquares):
     def predict(self, values: Array) -> tuple[Array, Array]:
         count, free = len(self.problem.parameters), self.free_states
         predicted, slopes = np.empty(len(self.rows)), np.zeros((len(values), len(self.rows)))
-        for place, start in enumerate(self.starts(values)):
-            part, times, moments, states = self._parts[place]
+        for index, start in enumerate(self.starts(values)):
+            part, times, moments, states = self._parts[index]
             found = self.solve(values[:count], start, times)[:, states, moments]
             predicted[part], slopes[:count, part] = found[0], found[1 : 1 + count]
-            first = count + place * len(free)
+            first = count + index * len(free)
             slopes[first : first + len(free), part] = found[1 + count :][free]
         return predicted, slopes
 
@@ -209,7 +209,7 @@ def simulate(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[S
     for series, start in zip(orbit.series, orbit.starts(values).tolist(), strict=True):
         by_row = sorted(zip(problem.places, start, strict=True))
         flags = {model.start_name(model.variables[i], model.order - 1 + lag): x for (i, lag), x in by_row}
-        state = {v: next(x for (i, _), x in by_row if i == place) for place, v in enumerate(model.variables)}
+        state = {v: next(x for (i, _), x in by_row if i == index) for index, v in enumerate(model.variables)}
         starts.append(Start(problem.census.labels[series], state, flags, float(sums[series])))
     count = len(problem.parameters)
     leverage = np.abs(slopes[count:] * values[count:, None]) / orbit.sizes[orbit.columns]

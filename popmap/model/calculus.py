@@ -40,7 +40,7 @@ def error_bound(rule: Expr, rounded: Collection[str] = ()) -> Expr:
     def visit(node: Expr, errors: list[Expr]) -> Expr:
         if node.op == "name" and node.value in rounded:
             return Expr("abs", node)
-        if not node.args or node.op in CONDITIONS or (rounded and all(each is ZERO for each in errors)):
+        if not node.args or node.op in CONDITIONS or (rounded and all(error is ZERO for error in errors)):
             return ZERO
         if node.op == "if":
             return tidy("if", node.args[0], *errors[1:])

@@ -112,10 +112,10 @@ class _RightSide(Parser):
     """Reads x[n-1], x(n-1), x_{n-1} and x_n as the state at that time."""
 
     def __init__(self, source: str, side: LeftSide, sides: Sequence[LeftSide], declared: Collection[str]):
-        self.variables = [each.variable for each in sides]
+        self.variables = [side.variable for side in sides]
         super().__init__(source, [*declared, *self.variables])
         self.side, self.position = side, side.length
-        self.time = next((each.time for each in sides if each.time), None)
+        self.time = next((side.time for side in sides if side.time), None)
 
     def reference(self, token: Token) -> Expr:
         variable, offset = token.text, self._peek_index()

@@ -121,15 +121,15 @@ def _chunk(chunk: Chunk, separator: str, digits: int | None) -> Iterator[str]:
     for start in range(0, len(chunk.columns[0]), _ROWS_AT_ONCE):
         columns = [_texts(each[start : start + _ROWS_AT_ONCE], separator, digits) for each in chunk.columns]
         parts = row * len(columns[0])
-        for place, texts in enumerate(columns):
-            parts[2 * place :: len(row)] = texts
+        for index, texts in enumerate(columns):
+            parts[2 * index :: len(row)] = texts
         parts[0], parts[-1] = lead + parts[0], "\n"
         yield "".join(parts)
 
 
 def write_delimited(table: Table | Stream, out: TextIO, separator: str, digits: int | None) -> None:
     # A state or parameter may be named like a later column, which then gives way.
-    header = [key + "_" * table.columns[:place].count(key) for place, key in enumerate(table.columns)]
+    header = [key + "_" * table.columns[:index].count(key) for index, key in enumerate(table.columns)]
     out.write(_line(header, separator, digits) + "\n")
     if isinstance(table, Stream):
         for chunk in table.chunks:

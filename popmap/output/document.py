@@ -78,8 +78,8 @@ def separated(items: Sequence[Cell], separator: str) -> Phrase:
 def joined(items: Sequence[Cell], last: str = " and ") -> list[Cell]:
     """Paragraph parts for "a, b and c"."""
     parts: list[Cell] = []
-    for place, item in enumerate(items):
-        parts += [item] if not place else [last if place == len(items) - 1 else ", ", item]
+    for index, item in enumerate(items):
+        parts += [item] if not index else [last if index == len(items) - 1 else ", ", item]
     return parts
 
 

@@ -67,7 +67,7 @@ def _print_table(console: Console, table: Table, digits: int) -> None:
         brief = is_numeric or most[-1] <= _WRAPPED
         least.append(word if brief else min(max(word, _WRAPPED), 2 * _WRAPPED))
     room = max(console.width, 20)
-    for place, group in enumerate(_column_groups(least, room)):
+    for index, group in enumerate(_column_groups(least, room)):
         shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         if console.options.ascii_only:
             shown.box = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
@@ -77,7 +77,7 @@ def _print_table(console: Console, table: Table, digits: int) -> None:
             shown.add_column(Text(rows[0][column]), justify=justify, max_width=width, overflow="fold")
         for row in rows[1:]:
             shown.add_row(*(Text(row[column], _COLOURS.get(row[column], "")) for column in group))
-        console.print(*([""] if place else []), shown)
+        console.print(*([""] if index else []), shown)
 
 
 def _display(block: Display, digits: int) -> str:
@@ -93,8 +93,8 @@ def write_terminal(blocks: Sequence[Block], out: TextIO, digits: int | None) -> 
     if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = 80
     with console.capture() as captured:
-        for place, block in enumerate(blocks):
-            before = blocks[place - 1] if place else None
+        for index, block in enumerate(blocks):
+            before = blocks[index - 1] if index else None
             close = isinstance(block, Display) and not isinstance(before, Table)
             if before and not close and not (isinstance(before, Heading) and isinstance(block, Paragraph)):
                 console.print()

@@ -28,7 +28,7 @@ def determinant(rows: Matrix) -> Any:
         if not columns:
             return S.One
         row = rows[len(rows) - len(columns)]
-        used = [(place, column) for place, column in enumerate(columns) if row[column] != 0]
+        used = [(index, column) for index, column in enumerate(columns) if row[column] != 0]
         return Add(*((-1) ** i * row[column] * minor(columns[:i] + columns[i + 1 :]) for i, column in used))
 
     return minor(tuple(range(len(rows))))
@@ -77,7 +77,7 @@ def stability_tests(polynomial: Polynomial, continuous: bool) -> list[Any]:
 def _has_no_negative_entry(matrix: Matrix, continuous: bool, region: Region) -> bool:
     """Whether Perron and Frobenius's theorem applies. For a flow, the diagonal does not count."""
     entries = (each for i, row in enumerate(matrix) for j, each in enumerate(row) if i != j or not continuous)
-    return len(matrix) > 2 and not any(region.allows(positive(-each)) for each in entries)
+    return len(matrix) > 2 and not any(region.allows(positive(-entry)) for entry in entries)
 
 
 def is_stable(matrix: Matrix, polynomials: Sequence[Polynomial], continuous: bool, region: Region) -> Claim:

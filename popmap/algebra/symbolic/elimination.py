@@ -31,13 +31,13 @@ def _effort(equation: Any, x: Any, unknowns: Sequence[Any]) -> tuple[int, ...]:
     groups = collected(equation, x)
     linear = groups.keys() <= {x, S.One}
     plain = linear and not groups[x].has(*unknowns)
-    count = sum(equation.has(each) for each in unknowns)
+    count = sum(equation.has(unknown) for unknown in unknowns)
     return not (plain or count == 1), len(groups) > 2, not linear, count, len(Add.make_args(equation))
 
 
 def _steps(equations: list[Any], unknowns: list[Any], found: PartialSolution) -> Iterator[PartialSolution]:
     """Solve one of these irreducible equations for one unknown, and go on with the rest."""
-    choices = [(each, x) for each in equations for x in reversed(unknowns) if each.has(x)]
+    choices = [(equation, x) for equation in equations for x in reversed(unknowns) if equation.has(x)]
     for equation, x in sorted(choices, key=lambda choice: _effort(choice[0], choice[1], unknowns)):
         rest, others = [each for each in equations if each != equation], [u for u in unknowns if u != x]
         weights = list(collected(equation, x).values())
@@ -61,8 +61,8 @@ def _steps(equations: list[Any], unknowns: list[Any], found: PartialSolution) ->
         if mixed and len(weights) == 2 and all(weight.has(*others) for weight in weights):
             yield from _solve([*weights, *rest], unknowns, found)
         return
-    expanded = [zero_factors(each, unknowns, True) for each in equations]
-    if expanded != [[each] for each in equations]:
+    expanded = [zero_factors(equation, unknowns, True) for equation in equations]
+    if expanded != [[equation] for equation in equations]:
         yield from _solve([Mul(*each) for each in expanded], unknowns, found)
     else:
         yield PartialSolution(found.values, found.positive, tuple(equations))
@@ -77,8 +77,8 @@ def _solve(
     equations: Sequence[Any], unknowns: list[Any], found: PartialSolution
 ) -> Iterator[PartialSolution]:
     try:
-        equations = [each for each in equations if not vanishes(each)]
-        split = [zero_factors(each, unknowns) if unknowns else [] for each in equations]
+        equations = [equation for equation in equations if not vanishes(equation)]
+        split = [zero_factors(equation, unknowns) if unknowns else [] for equation in equations]
     except Undefined:
         return
     if not split:
@@ -101,7 +101,7 @@ def solutions(equations: Sequence[Any], unknowns: Sequence[Any]) -> Iterator[Par
     for absent in pending:
         zeros = {x: S.Zero for x in unknowns if x in absent}
         try:
-            face = [neat(each.xreplace(zeros)) for each in equations]
+            face = [neat(equation.xreplace(zeros)) for equation in equations]
         except Undefined:
             continue
         for found in _solve(face, [x for x in unknowns if x not in absent], PartialSolution(zeros)):

@@ -178,13 +178,13 @@ def _seems_zero(total: Any) -> bool:
     ):
         return False
     # These can be one formula in part of their range, and another in the rest.
-    if any(each.free_symbols for each in total.atoms(*_UNEVEN)):
+    if any(atom.free_symbols for atom in total.atoms(*_UNEVEN)):
         return False
     for digits, scale in ((30, 7), (600, 11), (600, 401), (600, 1)):
-        values = (sympy.Float(2 + (scale + 5 * place) % 17, digits) / scale for place in range(len(symbols)))
+        values = (sympy.Float(2 + (scale + 5 * index) % 17, digits) / scale for index in range(len(symbols)))
         point = dict(zip(symbols, values, strict=True))
-        terms = [each.xreplace(point).evalf(digits) for each in total.args]
-        if not all(each.is_finite for each in terms) or abs(Add(*terms)) * 10 ** (digits - 10) > abs(
+        terms = [arg.xreplace(point).evalf(digits) for arg in total.args]
+        if not all(term.is_finite for term in terms) or abs(Add(*terms)) * 10 ** (digits - 10) > abs(
             terms[0]
         ):
             return False

@@ -134,12 +134,12 @@ def neat(term: Any) -> Any:
     if len(sums) == 1 and sums[0][1] == 1:
         rest = product(weight, tuple(part for part in parts if part != sums[0]))
         above, below = rest.as_numer_denom()
-        forms.append(Add(*(rest * each for each in sums[0][0].args)))
+        forms.append(Add(*(rest * arg for arg in sums[0][0].args)))
         for kernel in sorted(sums[0][0].atoms(sympy.log, sympy.LambertW), key=sympy.default_sort_key):
             groups = collected(sums[0][0], kernel).items()
             forms.append(Add(*(key * product(*factors(rest * each)) for key, each in groups)))
         sign, above = above.as_coeff_Mul()
-        forms.insert(0, above * product(sign, ((Add(*(each / below for each in sums[0][0].args)), 1),)))
+        forms.insert(0, above * product(sign, ((Add(*(arg / below for arg in sums[0][0].args)), 1),)))
     if 1 < len(upper := [f for f, n in sums if n == 1]) <= 3:
         whole = (sympy.expand_mul(Mul(*upper)), 1)
         forms.append(product(weight, (whole, *(part for part in parts if part[0] not in upper))))

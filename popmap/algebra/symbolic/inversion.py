@@ -158,7 +158,7 @@ def _lambert_roots(base: Any, power: Any, growth: Any, value: Any, x: Any) -> li
         raise Stuck
     found: list[Root] = []
     for side, needs in _power_roots(power / q, value * sympy.exp(-shift)):
-        if not any(each.is_negative for each in needs):
+        if not any(need.is_negative for need in needs):
             for w, real in _lambert_branches(neat(k * side)):
                 if not any(each.is_negative for each in real):
                     found += [(u, (*needs, *real, *more)) for u, more in _power_roots(q, w / k)]
@@ -182,9 +182,9 @@ def factor_roots(factor: Any, x: Any, depth: int = 0) -> list[Root]:
     """Every real root of one irreducible factor."""
     found = _other_roots(factor, x, depth)
     # a*x^b - x does not factor, and dividing through by x would lose the root at 0.
-    powers = [each for each in factor.atoms(sympy.Pow) if each.base.has(x) and not each.exp.is_negative]
-    for base in sorted({each.base for each in powers}, key=sympy.default_sort_key):
-        rest = factor.xreplace({each: S.Zero for each in powers if each.base == base})
+    powers = [atom for atom in factor.atoms(sympy.Pow) if atom.base.has(x) and not atom.exp.is_negative]
+    for base in sorted({power.base for power in powers}, key=sympy.default_sort_key):
+        rest = factor.xreplace({power: S.Zero for power in powers if power.base == base})
         if is_undefined(rest):
             continue
         common = [
@@ -202,7 +202,7 @@ def _other_roots(factor: Any, x: Any, depth: int) -> list[Root]:
         kernel, weights = polynomial
         found = []
         for value, needs in _polynomial_roots(weights):
-            if not any(each.is_negative for each in needs):
+            if not any(need.is_negative for need in needs):
                 found += _kernel_roots(kernel, value, x, depth, needs)
         return found
     # P(x) + Q(x)*kernel = 0, with polynomials P and Q.

@@ -39,7 +39,7 @@ class Histogram:
 
 def _window(pieces: Iterable[Batch], column: int) -> Window:
     """Every point, unless a few orbits, on their way to infinity, would flatten the rest."""
-    ends = [finite(reduce(each.points[:, column], 0)) for each in pieces for reduce in (np.min, np.max)]
+    ends = [finite(reduce(piece.points[:, column], 0)) for piece in pieces for reduce in (np.min, np.max)]
     sizes = np.abs(extremes := finite(*ends))
     usual = np.quantile(sizes[sizes > 0], 0.85) if sizes.any() else np.inf
     low, high = enclosing(extremes if sizes.max(initial=0) <= 100 * usual else extremes[sizes <= 3 * usual])

@@ -69,7 +69,7 @@ def _summary(record: OrbitDiagram) -> list[Block]:
         else:
             size = np.array([np.nanmax(abs(series)) or 1 for series in record.states.values()])
             distinct = len(np.unique((points.T / size).round(6) + 0.0, axis=0))
-            table.append([*lead, distinct, *(end for each in points for end in (each.min(), each.max()))])
+            table.append([*lead, distinct, *(end for point in points for end in (point.min(), point.max()))])
     columns = [*flags, "points", *(f"{key} {end}" for key in record.states for end in ("min", "max"))]
     return [
         *introduction(grid),

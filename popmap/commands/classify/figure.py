@@ -130,9 +130,9 @@ def picture(record: Classification, short: bool) -> Picture:
         panels = [Panel(x, y, [_regions(axes[flags[0]], axes[flags[1]], codes.T, keys)])]
     else:
         spectrum = exponents.T[:_MOST_CURVES]
-        labels = value_labels([{"exponent": place + 1} for place in range(len(spectrum))])
+        labels = value_labels([{"exponent": index + 1} for index in range(len(spectrum))])
         curves = _curves(
-            flags[0], axes[flags[0]], list(spectrum), [each.replace(" =", "") for each in labels]
+            flags[0], axes[flags[0]], list(spectrum), [label.replace(" =", "") for label in labels]
         )
         curves = curves if basins is None else _destinations(record, flags[0])
         strip = _regions(axes[flags[0]], np.zeros(1), codes[None], keys)

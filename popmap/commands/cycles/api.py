@@ -99,7 +99,7 @@ def cycles(
         if share > 0.06 * time_limit:
             _take(known, within(share, prove, grid, jobs, share))
     results = tuple(
-        _result(grid.model, setting, {each: known[index, each] for each in periods})
+        _result(grid.model, setting, {period: known[index, period] for period in periods})
         for index, setting in enumerate(grid)
     )
     return Cycles(grid, periods, results, (*grid.notes, *_notes(grid, results)))

@@ -41,12 +41,12 @@ def _marks(cycles: Sequence[Cycle], points: Sequence[Array], periods: Sequence[i
 
 
 def _iterate_panel(
-    model: Model, found: PeriodicOrbits, period: int, periods: Sequence[int], remarks: list[str]
+    model: Model, orbits: PeriodicOrbits, period: int, periods: Sequence[int], remarks: list[str]
 ) -> Panel:
-    variable, known = model.variables[0], Equilibria(found.parameters, found.region, "")
-    window = state_window(model, known, wanted=finite(*(cycle.states[variable] for cycle in found.cycles)))
+    variable, known = model.variables[0], Equilibria(orbits.parameters, orbits.region, "")
+    window = state_window(model, known, wanted=finite(*(cycle.states[variable] for cycle in orbits.cycles)))
     times = period if period <= _LONGEST_ITERATE else 1
-    cycles = [cycle for cycle in found.cycles if period % cycle.period == 0]
+    cycles = [cycle for cycle in orbits.cycles if period % cycle.period == 0]
     if times < period:
         remarks.append(
             f"The iterate for period {period} is too fine to draw, so cycles are marked on the rule."
@@ -63,21 +63,21 @@ def _iterate_panel(
     return replace(panel, layers=[*lines, *_marks(cycles, points, periods)])
 
 
-def _plane_panel(model: Model, found: PeriodicOrbits, periods: Sequence[int], remarks: list[str]) -> Panel:
+def _plane_panel(model: Model, orbits: PeriodicOrbits, periods: Sequence[int], remarks: list[str]) -> Panel:
     first, *others = model.variables
     if others:
         names, points = (
             (first, others[0]),
-            [np.column_stack([c.states[first], c.states[others[0]]]) for c in found.cycles],
+            [np.column_stack([c.states[first], c.states[others[0]]]) for c in orbits.cycles],
         )
     else:
         names = at_step(model, first, -1), at_step(model, first)
-        points = [np.column_stack([np.roll(c.states[first], 1), c.states[first]]) for c in found.cycles]
+        points = [np.column_stack([np.roll(c.states[first], 1), c.states[first]]) for c in orbits.cycles]
     if len(model.states) > 2:
         remarks.append(f"This is a projection of {len(model.states)} states.")
     layers: list[Layer] = []
     few = sum(map(len, points)) <= 3 * _MOST_JOINED
-    for cycle, own in zip(found.cycles, points, strict=True):
+    for cycle, own in zip(orbits.cycles, points, strict=True):
         if 1 < cycle.period <= _MOST_JOINED and (few or cycle.verdict == "stable"):
             colour = kind_style(min(periods.index(cycle.period), KINDS - 1), True).colour
             loop = np.vstack([own, own[:1]]) if cycle.period > 2 else own
@@ -85,14 +85,14 @@ def _plane_panel(model: Model, found: PeriodicOrbits, periods: Sequence[int], re
                 Line(loop[:, 0], loop[:, 1], Style(colour, () if cycle.verdict == "stable" else DASHED, THIN))
             )
     x, y = (
-        fitted(name, finite(*(each[:, place] for each in points)), 0.08) for place, name in enumerate(names)
+        fitted(name, finite(*(point[:, index] for point in points)), 0.08) for index, name in enumerate(names)
     )
-    return Panel(x, y, [*layers, *_marks(found.cycles, points, periods)], square=True)
+    return Panel(x, y, [*layers, *_marks(orbits.cycles, points, periods)], square=True)
 
 
 def picture(record: Cycles, short: bool) -> Picture:
     model, remarks, panels = record.grid.model, list[str](), list[Panel]()
-    settings = tiles([each.parameters for each in record.results], remarks)
+    settings = tiles([result.parameters for result in record.results], remarks)
     chosen = [(found, title) for found, (_, title) in zip(record.pictured, settings, strict=True)]
     periods = sorted({cycle.period for found, _ in chosen for cycle in found.cycles})
     for found, title in chosen:

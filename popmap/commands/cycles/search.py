@@ -142,12 +142,12 @@ def _continuum(iterated: Iterated, found: solve.SolutionSet) -> CycleContinuum |
     """None if the period of all its samples is shorter."""
     from popmap.dynamics.equilibria.continua import in_words
 
-    sample = next((each for each in found.samples if not iterated.returns_early(each)), None)
+    sample = next((sample for sample in found.samples if not iterated.returns_early(sample)), None)
     if sample is None:
         return None
     # That the later points are in the domain too goes without saying, and takes pages to say.
     later = set(operands(iterated.condition, "and")) - set(operands(iterated.problem.domain, "and"))
-    own = all_of(each for each in operands(found.family.condition, "and") if each not in later)
+    own = all_of(part for part in operands(found.family.condition, "and") if part not in later)
     found = replace(found, family=replace(found.family, condition=own))
     cycle = iterated.by_multipliers(iterated.unjudged(sample), sample)
     if len(iterated.states) == (dimension := len(found.family.free) - len(found.family.equations)):
@@ -187,8 +187,8 @@ def prove(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
                 yield job, cycle
                 if cycle.verdict == "undecided":
                     yield job, iterated.exactly(cycle, point)
-            continua = (_continuum(iterated, each) for each in found.continua)
-            yield from ((job, each) for each in continua if each)
+            continua = (_continuum(iterated, continuum) for continuum in found.continua)
+            yield from ((job, continuum) for continuum in continua if continuum)
         except Undecided:
             reason = UNDECIDED
         yield job, Ending(reason, found.reach)

@@ -76,7 +76,7 @@ def rows(record: Cycles) -> Table:
 
 def _digits(cycles: Sequence[Cycle]) -> int:
     """Enough to tell the cycles apart, and to keep a multiplier near the border from looking as if on it."""
-    sizes = [abs(each.eigenvalues[0]) for each in cycles if each.hyperbolic and each.eigenvalues]
+    sizes = [abs(cycle.eigenvalues[0]) for cycle in cycles if cycle.hyperbolic and cycle.eigenvalues]
     pairs = ([first, *others] for first, *others in ([point[0] for point in each.points] for each in cycles))
     return telling_digits(*pairs, *([size, 1.0] for size in sizes))
 
@@ -119,8 +119,8 @@ def _coverage(record: Cycles) -> Iterator[Paragraph]:
     unproved = sorted({period for result in record.results for period in result.unproved})
     region = max((result.region for result in record.results), key=len)
     if proved := [period for period in record.periods if period not in unproved]:
-        seen = {each.period for result in record.results for each in result.cycles}
-        seen |= {each.period for result in record.results for each in result.continua}
+        seen = {cycle.period for result in record.results for cycle in result.cycles}
+        seen |= {continuum.period for result in record.results for continuum in result.continua}
         found = not seen.isdisjoint(proved)
         yield Paragraph(
             f"Proved: there is no {'other ' if found else ''}cycle of {named_periods(proved)} for {region}."
@@ -131,18 +131,18 @@ def _coverage(record: Cycles) -> Iterator[Paragraph]:
         )
 
 
-def _continuum(each: CycleContinuum) -> Paragraph:
-    states = "Every state" if each.everywhere else f"Every state with {each.description}"
-    if each.period == 1:
+def _continuum(continuum: CycleContinuum) -> Paragraph:
+    states = "Every state" if continuum.everywhere else f"Every state with {continuum.description}"
+    if continuum.period == 1:
         return Paragraph(f"{states} is an equilibrium.", strong=True)
-    several_states = len(each.sample.eigenvalues or ()) > 1
+    several_states = len(continuum.sample.eigenvalues or ()) > 1
     proviso = " or a shorter one, if its orbit stays in the domain" if several_states else ""
-    words = f"{states} lies on a {orbit_name(each.period)}{proviso}. One is the "
-    return Paragraph(words, _named(each.sample), ".", strong=True)
+    words = f"{states} lies on a {orbit_name(continuum.period)}{proviso}. One is the "
+    return Paragraph(words, _named(continuum.sample), ".", strong=True)
 
 
 def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Paragraph]:
-    stable, count = [each for each in result.cycles if each.verdict == "stable"], len(result.cycles)
+    stable, count = [cycle for cycle in result.cycles if cycle.verdict == "stable"], len(result.cycles)
     if len(stable) > _MOST_SENTENCES:
         yield Paragraph(f"{len(stable)} of these {count} are stable.", strong=True)
     elif stable:
@@ -151,7 +151,7 @@ def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Para
             "A population that starts near ", *names, " settles into it.", strong=True, digits=_digits(stable)
         )
     elif count and not result.continua:
-        known = " known to be" if any(each.verdict == "undecided" for each in result.cycles) else ""
+        known = " known to be" if any(cycle.verdict == "undecided" for cycle in result.cycles) else ""
         words = f"None of these {count} is{known} stable." if count > 1 else f"It is not{known} stable."
         yield Paragraph(words, strong=True)
     elif not result.continua:
@@ -169,7 +169,7 @@ def document(record: Cycles, short: bool) -> Iterator[Block]:
     yield from left_out(len(listed), most_rows, "cycles")
     digits = setting_digits(lead for lead, _ in pairs)
     for lead, result in pairs[:most_rows]:
-        yield from (at_setting(lead, _continuum(each), digits) for each in result.continua)
+        yield from (at_setting(lead, _continuum(continuum), digits) for continuum in result.continua)
     yield from _coverage(record)
     for _, cycle in [each for each in listed if not each[1].hyperbolic][:_MOST_SENTENCES]:
         yield Paragraph("The ", _named(cycle), f" is {cycle.verdict}: {cycle.reason}.")

@@ -32,7 +32,7 @@ class _Radical(sympy.Function):
 
 
 def unused(choices: Iterable[str], taken: Collection[str]) -> str:
-    return next(each for each in choices if each not in taken)
+    return next(choice for choice in choices if choice not in taken)
 
 
 def time_name(model: Model) -> str:
@@ -116,7 +116,7 @@ class Case:
             raise NotFound
         if term.free_symbols and not (term.is_positive or term.is_negative):
             factors = sympy.Mul.make_args(sympy.factor(term * (sign or 1)))
-            unsure = sympy.Mul(*(each for each in factors if not each.is_positive))
+            unsure = sympy.Mul(*(factor for factor in factors if not factor.is_positive))
             self.when.append(_relation(sympy.Gt, unsure.primitive()[1]))
         return sign or 1
 
@@ -162,7 +162,7 @@ class Case:
 def _relation(kind: Any, term: Any) -> Any:
     """term > 0 as a > b, with no minus signs."""
     terms = sympy.Add.make_args(plain_symbols(term))
-    right = -sympy.Add(*(each for each in terms if each.could_extract_minus_sign()))
+    right = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
     left = sympy.Add(*terms) + right
     if kind is sympy.Ne:  # so that a condition met twice is listed once
         left, right = sympy.ordered((left, right))
@@ -198,7 +198,7 @@ def most_general(
 
 
 def _printable(formula: Any) -> Any:
-    shorter = {each: sympy.Float(str(each.evalf(_PRINTED_DIGITS))) for each in formula.atoms(sympy.Float)}
+    shorter = {atom: sympy.Float(str(atom.evalf(_PRINTED_DIGITS))) for atom in formula.atoms(sympy.Float)}
     result = plain_symbols(formula.xreplace(shorter)).replace(_Radical, sympy.sqrt)
     from_sympy(result)
     return result

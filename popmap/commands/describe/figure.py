@@ -26,10 +26,10 @@ _ASYMPTOTE = Style(styles.GREEN, styles.DASHED, 1.2)
 _MOST_LANDMARKS = 6
 
 
-def _asymptotes(model: Model, found: Equilibria, shape: Shape, panel: Panel) -> Iterator[Line]:
+def _asymptotes(model: Model, equilibria: Equilibria, shape: Shape, panel: Panel) -> Iterator[Line]:
     ends = np.array([panel.x.low, panel.x.high])
     if line := as_tree(shape.asymptote):
-        heights: Array = evaluate([line], {**found.parameters, model.variables[0]: ends})[0]
+        heights: Array = evaluate([line], {**equilibria.parameters, model.variables[0]: ends})[0]
         yield Line(ends, heights, _ASYMPTOTE, "asymptote" if panel.title else f"asymptote {line}")
     elif shape.limit is not None and panel.y.shows(shape.limit):
         label = "limit" if panel.title else f"limit {readable_number(shape.limit, 4)}"
@@ -45,12 +45,12 @@ def _extrema(shape: Shape, panel: Panel) -> Iterator[Points]:
     for kind, style in _EXTREMA.items():
         points = finite(
             [
-                (each.x, each.value)
-                for each in shape.landmarks
-                if each.kind == kind
-                and each.x is not None
-                and each.value is not None
-                and np.isfinite([each.x, each.value]).all()
+                (landmark.x, landmark.value)
+                for landmark in shape.landmarks
+                if landmark.kind == kind
+                and landmark.x is not None
+                and landmark.value is not None
+                and np.isfinite([landmark.x, landmark.value]).all()
             ]
         ).reshape(-1, 2)
         points = points[panel.x.shows(points[:, 0]) & panel.y.shows(points[:, 1])]
@@ -59,33 +59,33 @@ def _extrema(shape: Shape, panel: Panel) -> Iterator[Points]:
             yield Points(points[:, 0], points[:, 1], style, kind + where)
 
 
-def _shape_panel(model: Model, found: Equilibria, shape: Shape, title: str, remarks: list[str]) -> Panel:
-    turns = [each for each in shape.landmarks if each.kind in _EXTREMA and each.x is not None]
+def _shape_panel(model: Model, equilibria: Equilibria, shape: Shape, title: str, remarks: list[str]) -> Panel:
+    turns = [landmark for landmark in shape.landmarks if landmark.kind in _EXTREMA and landmark.x is not None]
     turns = sorted(turns, key=lambda each: abs(each.x or 0))[:_MOST_LANDMARKS]
-    wanted = finite([each.x or 0 for each in turns], shape.poles[:2], [jump[0] for jump in shape.jumps[:2]])
-    heights = finite([each.value or 0 for each in turns], shape.limit or 0)
-    low, high = state_window(model, found, wanted=wanted)
+    wanted = finite([turn.x or 0 for turn in turns], shape.poles[:2], [jump[0] for jump in shape.jumps[:2]])
+    heights = finite([turn.value or 0 for turn in turns], shape.limit or 0)
+    low, high = state_window(model, equilibria, wanted=wanted)
     # A curve that levels off needs room in which to be seen doing so.
     if shape.limit is not None and np.isfinite(shape.limit) and not model.continuous:
-        high = min(low + 1.5 * (high - low), bounds(model, found.parameters, model.variables[0])[1])
+        high = min(low + 1.5 * (high - low), bounds(model, equilibria.parameters, model.variables[0])[1])
     heights = heights[np.abs(heights) < 10 * (high - low)] if not model.continuous else heights
     panel = replace(
         rule_panel(
             model,
-            found,
+            equilibria,
             (low, high),
             remarks,
-            heights=finite(1.08 * heights, shape_heights(model, found, (low, high))),
+            heights=finite(1.08 * heights, shape_heights(model, equilibria, (low, high))),
         ),
         title=title,
     )
-    layers: list[Layer] = [*_asymptotes(model, found, shape, panel), *_extrema(shape, panel)]
+    layers: list[Layer] = [*_asymptotes(model, equilibria, shape, panel), *_extrema(shape, panel)]
     return with_layers(panel, layers, title)
 
 
 def picture(record: Description, short: bool) -> Picture:
     grid, model, remarks = record.grid, record.grid.model, list[str]()
-    chosen, panels = tiles([each.parameters for each in record.results], remarks), []
+    chosen, panels = tiles([result.parameters for result in record.results], remarks), []
     for (place, title), found in zip(chosen, record.equilibria, strict=True):
         if len(model.states) == 1:
             panels.append(_shape_panel(model, found, record.results[place].shape or Shape(), title, remarks))

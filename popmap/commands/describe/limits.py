@@ -189,5 +189,5 @@ def competition(model: Model, values: Mapping[str, Expr]) -> Iterator[Competitio
             kind = agreed(_kind(tail, rule) for rule in rules)
             yield Competition(kind)
         logarithms = (sympy.expand_log(sympy.log(rule)) for rule in rules)
-        exponent = agreed(1 - tail.limit(each / sympy.log(tail.x)) for each in logarithms)
+        exponent = agreed(1 - tail.limit(logarithm / sympy.log(tail.x)) for logarithm in logarithms)
         yield Competition(kind, plain_symbols(exponent))

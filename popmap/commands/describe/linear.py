@@ -24,7 +24,7 @@ def affine(rules: Sequence[Any], states: Sequence[Any]) -> tuple[Any, list[Any]]
         raise NotFound
     matrix = sympy.Matrix(rules).jacobian(states)
     # A second derivative that is plainly not 0 saves expanding a high power.
-    sample = {state: sympy.Rational(3, 7 + place) for place, state in enumerate(states)}
+    sample = {state: sympy.Rational(3, 7 + index) for index, state in enumerate(states)}
     curved = (entry.diff(state).xreplace(sample).is_nonzero for entry in matrix for state in states)
     if any(curved) or (matrix := matrix.expand()).has(*states):
         raise NotFound
@@ -99,10 +99,10 @@ def solve_linear(
         push = push.diff(time) if flow else push
         series.append(list(state))
     solutions, early, coefficients = [], 0, bottom.all_coeffs()
-    for place in range(len(rows[0])):
+    for index in range(len(rows[0])):
         top = sympy.Add(
             *(
-                sympy.expand(sum(coefficients[k - j] * series[j][place] for j in range(k + 1)))
+                sympy.expand(sum(coefficients[k - j] * series[j][index] for j in range(k + 1)))
                 * z ** (len(series) - 1 - k)
                 for k in range(len(series))
             )

@@ -115,7 +115,7 @@ def _rounded(
         raise NotFound
 
     def as_balls(terms: list[Any]) -> Any:
-        return acb_poly([acb(str(each.evalf(3 * case.digits))) for each in terms[::-1]])
+        return acb_poly([acb(str(term.evalf(3 * case.digits))) for term in terms[::-1]])
 
     def as_float(ball: Any) -> Any:
         return (
@@ -134,7 +134,7 @@ def _rounded(
             roots = factor.roots(tol=arb(10) ** (-2 * case.digits), maxprec=40 * case.digits)
         except ValueError:  # roots that coincide
             raise NotFound from None
-        for root in (each for each in roots if not each.imag < 0):
+        for root in (root for root in roots if not root.imag < 0):
             near = acb_poly([root, 1])
             bottom = rest(near) * acb_poly(factor(near).coeffs()[1:]) ** times
             re, im = [sympy.S.Zero] * times, [sympy.S.Zero] * times

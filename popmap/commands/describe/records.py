@@ -37,7 +37,7 @@ class Shape:
     asymptote: Any = None  # a sloping line
 
     def _pairs(self, kind: str) -> Array | None:
-        pairs = [(each.x, each.value) for each in self.landmarks if each.kind == kind]
+        pairs = [(landmark.x, landmark.value) for landmark in self.landmarks if landmark.kind == kind]
         return None if self.reach is None else np.array(pairs, float).reshape(-1, 2)
 
     @property

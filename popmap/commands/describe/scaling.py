@@ -155,7 +155,7 @@ def _named(model: Model, rights: Sequence[Expr], groups: Mapping[str, Any]) -> D
 def dimensionless(model: Model, values: Mapping[str, Expr]) -> Iterator[Dimensionless]:
     """Yields the simplest form that it finds, if any parameter can be removed."""
     case = Case(model, values)
-    rights = [fold(each.right, _join_logarithms) for each in model.equations]
+    rights = [fold(equation.right, _join_logarithms) for equation in model.equations]
     used = [key for key in model.parameter_names if key in names(*rights)]
     model = replace(model, parameters=tuple(each for each in model.parameters if each.name in used))
     signs = {key: sign for key in used if (sign := case.sign(case.symbols[key]))}

@@ -39,7 +39,7 @@ _WINDOWS = [Fraction(10) ** power for power in range(-12, 16)]
 def _factorable(slope: Expr, rule: Expr) -> Expr:
     """With u^c/u for u^(c - 1), a power is a common factor of the slope, and the rest is often rational."""
     powers = [node for node in walk(rule) if node.op == "^"]
-    powers = [each for each in powers if not is_integer(each.args[1]) or abs(each.args[1].value) > 16]
+    powers = [power for power in powers if not is_integer(power.args[1]) or abs(power.args[1].value) > 16]
     return tree.replace(slope, {each.args[0] ** (each.args[1] - 1): each / each.args[0] for each in powers})
 
 
@@ -49,7 +49,7 @@ class _Graph:
     def __init__(self, rule: Expr, x: str, domain: Expr, deadline: Deadline) -> None:
         self.rule, self.x, self.domain, self.slope = rule, x, domain, derivative(rule, x)
         self.cells = cells([rule, _factorable(self.slope, rule)], x, deadline, domain)
-        self.values = [self._value(each.sample) for each in self.cells]
+        self.values = [self._value(cell.sample) for cell in self.cells]
         self.slopes = [
             sign(at(self.slope, {x: cell.sample})) if value and not cell.is_point else None
             for cell, value in zip(self.cells, self.values, strict=True)
@@ -93,9 +93,9 @@ class _Graph:
     def levels(self) -> Iterator[tuple[int, int]]:
         """The first and last cell of each cut that stands alone, and of each plateau with its corners."""
         runs, run = [], 0
-        for place, cell in enumerate(self.cells):
-            cut, side = (place, -1) if cell.is_point else (place - 1, 1)
-            run += not place or self.outlook(cut, side) != 0
+        for index, cell in enumerate(self.cells):
+            cut, side = (index, -1) if cell.is_point else (index - 1, 1)
+            run += not index or self.outlook(cut, side) != 0
             runs.append(run)
         for _, group in groupby(range(len(runs)), runs.__getitem__):
             first, *rest = group
@@ -176,7 +176,7 @@ def _labelled(
     marks = list(shape.landmarks)
     for _, *formulas in _candidates(model, values) if marks else ():
         with ctx.workprec(300):
-            x, value = (ball(at(from_sympy(each), values)) for each in formulas)
+            x, value = (ball(at(from_sympy(formula), values)) for formula in formulas)
             for index, (mark, place) in enumerate(zip(marks, map(ball, places), strict=True)):
                 same = abs(x - place) <= (abs(place) if mark.x else 1) * 1e-60
                 if same and not mark.formula and math.isclose(float(value), mark.value or 0.0, abs_tol=1e-60):

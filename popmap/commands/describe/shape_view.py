@@ -37,9 +37,9 @@ def shape_data(shape: Shape) -> dict[str, Any]:
         },
         **{key: getattr(shape, key) if found else None for key in ("plateaus", "jumps", "poles", "reach")},
         "formulas": [
-            {"kind": each.kind, "x": each.x, "formula": each.formula}
-            for each in shape.landmarks
-            if each.formula
+            {"kind": landmark.kind, "x": landmark.x, "formula": landmark.formula}
+            for landmark in shape.landmarks
+            if landmark.formula
         ],
     }
 
@@ -76,7 +76,7 @@ def _landmarks(shape: Shape, x: str) -> Table:
             for part in each.formula or (None, None)
         ]
         table.append([each.kind, *([each.x, each.value] if numbers else []), *(closed if formulas else [])])
-    return Table(columns, table, telling_digits(each.x or 0.0 for each in shape.landmarks))
+    return Table(columns, table, telling_digits(landmark.x or 0.0 for landmark in shape.landmarks))
 
 
 def _features(shape: Shape, x: str) -> Iterator[list[Cell]]:
@@ -127,7 +127,7 @@ def shape_blocks(shape: Shape, x: str) -> Iterator[Block]:
     if shape.landmarks:
         yield _landmarks(shape, x)
     sentences = [_coverage(shape, x), *_features(shape, x), _far(shape, x)]
-    yield Paragraph(*sentences[0], *(Phrase((" ", *each)) for each in sentences[1:]))
+    yield Paragraph(*sentences[0], *(Phrase((" ", *sentence)) for sentence in sentences[1:]))
 
 
 def competition_blocks(competition: Competition | None, x: str) -> Iterator[Block]:

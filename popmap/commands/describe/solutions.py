@@ -58,11 +58,11 @@ def _changes(case: Case) -> Iterator[_Change]:
     else:
         if case.model.continuous:
             rule = sympy.powsimp(sympy.expand(rule, multinomial=False))
-        powers = [each.exp for each in rule.atoms(sympy.Pow) if each.base == x and not each.exp.has(x)]
+        powers = [atom.exp for atom in rule.atoms(sympy.Pow) if atom.base == x and not atom.exp.has(x)]
         powers = [1 - each for each in (*powers, sympy.S.Zero)] if case.model.continuous else powers
         yield from map(_power, sympy.ordered(set(powers) - {0, 1}))
     yield _LOGARITHM
-    rates = {each.exp.diff(x) for each in rule.atoms(sympy.exp)} - {0}
+    rates = {atom.exp.diff(x) for atom in rule.atoms(sympy.exp)} - {0}
     if len(case.states) == 1 and len(rates) == 1 and not (rate := rates.pop()).has(x, case.time):
         yield _exponential(-rate if case.model.continuous else rate)
 
@@ -111,9 +111,9 @@ def _as_product(modes: Modes, case: Case, logarithms: Mapping[Any, Any]) -> Any:
 def _without_overflow(parts: list[Modes], case: Case) -> list[Modes]:
     """Divide a ratio of two plain growths by the faster, so that it can be evaluated for a large time."""
     growths = list({**parts[0], **parts[1]})
-    if len(growths) != 2 or any(each.xreplace({case.time: sympy.S.Zero}) != 1 for each in growths):
+    if len(growths) != 2 or any(growth.xreplace({case.time: sympy.S.Zero}) != 1 for growth in growths):
         return parts
-    rates = {each: each.xreplace({case.time: sympy.S.One}) for each in growths}
+    rates = {growth: growth.xreplace({case.time: sympy.S.One}) for growth in growths}
     slow, fast = growths[::-1] if case.sign(rates[growths[0]] ** 2 - rates[growths[1]] ** 2) == 1 else growths
     if fast == 1 or slow == 1:
         return parts
@@ -179,8 +179,8 @@ def _solve_changed(change: _Change, case: Case) -> list[Any]:
     model = case.model
     ys = [sympy.Dummy(**{"positive" if change.positive_y else "real": True}) for _ in case.states]
     rules = _changed_rules(change, ys, case)
-    powers = (each.exp for rule in rules for each in rule.atoms(sympy.Pow) if each.base.has(*ys))
-    if any(each.is_Rational and abs(each) > _HIGHEST_POWER for each in powers):
+    powers = (atom.exp for rule in rules for atom in rule.atoms(sympy.Pow) if atom.base.has(*ys))
+    if any(power.is_Rational and abs(power) > _HIGHEST_POWER for power in powers):
         raise NotFound
     starts = [[case.start(key, row) for key in model.variables] for row in range(model.order)]
     new = {x0: sympy.Dummy(real=True) for row in starts for x0 in row}
@@ -219,8 +219,8 @@ def _with_early_rows(formulas: list[Any], rows: list[list[Any]], early: int, cas
         state = [rule.xreplace(now) for rule in case.rules]
         rows = [*rows, state]
     return [
-        sympy.Piecewise(*((rows[row][place], case.time < row + 1) for row in range(early)), (formula, True))
-        for place, formula in enumerate(formulas)
+        sympy.Piecewise(*((rows[row][index], case.time < row + 1) for row in range(early)), (formula, True))
+        for index, formula in enumerate(formulas)
     ]
 
 
@@ -267,7 +267,7 @@ def explicit_solution(model: Model, values: Mapping[str, Expr]) -> Iterator[Solu
     moving = {*model.states, model.time}
     switches = [node for node in walk(*model.rules) if node.op in SWITCHES]
     # Checks at a few points could miss a piece.
-    if not any(each.op == "name" and each.value in moving for each in walk(*switches)):
+    if not any(node.op == "name" and node.value in moving for node in walk(*switches)):
         yield from most_general(model, values, _solve)
 
 

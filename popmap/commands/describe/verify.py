@@ -96,7 +96,7 @@ def verify_map(case: Case, formulas: Mapping[str, Any]) -> None:
 def verify_flow(case: Case, formulas: Mapping[str, Any]) -> None:
     """x(0) is the start, and x'(t) = f(x(t), t) at a time too early for any blow-up."""
     solutions = [formulas[key] for key in case.model.variables]
-    slopes = [each.diff(case.time) for each in solutions]
+    slopes = [solution.diff(case.time) for solution in solutions]
 
     def sides(point: Point, turn: int) -> Iterable[tuple[Any, Any]]:
         starts = [point[each] for each in case.first_state]
@@ -104,7 +104,7 @@ def verify_flow(case: Case, formulas: Mapping[str, Any]) -> None:
         rates = [_value(rule, first, case.digits) / x for rule, x in zip(case.rules, starts, strict=True)]
         rates += [_value(rule.diff(x), first, case.digits) or 0 for rule in case.rules for x in case.states]
         later = point | {case.time: sympy.Float(turn + 1, case.digits) / 50 / (1 + max(map(abs, rates)))}
-        now = [_value(each, later, case.digits) for each in solutions]
+        now = [_value(solution, later, case.digits) for solution in solutions]
         if any(each is None for each in now):
             raise NotFound
         state = later | dict(zip(case.states, now, strict=True))

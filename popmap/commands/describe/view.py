@@ -46,7 +46,7 @@ def _profile_data(profile: Profile) -> dict[str, Any]:
         found[f"{key}_when"] = solution and _when(solution)
         found[f"{key}_rounded"] = solution and solution.rounded
     found["dimensionless"] = form and {
-        "equations": [str(each) for each in form.equations],
+        "equations": [str(equation) for equation in form.equations],
         "scales": form.scales,
         "parameters": form.parameters,
     }
@@ -64,9 +64,9 @@ def data(record: Description) -> dict[str, Any]:
 
 def _profile_rows(profile: Profile, model: Model, derivative: Any) -> Iterator[tuple[Cell, ...]]:
     """Each has a property, a name, x, a value and a formula."""
-    yield from (("equation", str(each.left), None, None, each.right) for each in model.equations)
+    yield from (("equation", str(equation.left), None, None, equation.right) for equation in model.equations)
     yield from (("parameter", key, None, profile.parameters.get(key), None) for key in model.parameter_names)
-    yield from (("assumption", None, None, None, each) for each in model.assumptions)
+    yield from (("assumption", None, None, None, assumption) for assumption in model.assumptions)
     yield "domain", None, None, None, model.domain
     matrix = derivative if isinstance(derivative, tuple) else [[derivative]] * len(model.states)
     for state, row in zip(model.states, matrix, strict=True):
@@ -99,7 +99,7 @@ def _model_blocks(record: Description) -> Iterator[Block]:
     model, derivative = record.grid.model, record.derivative
     if model.description:
         yield Paragraph(model.description, f"; {model.reference}" if model.reference else "", ".")
-    if any(each.description for each in model.parameters):
+    if any(parameter.description for parameter in model.parameters):
         yield Table(
             ("parameter", "meaning"), [(named(each.name), each.description) for each in model.parameters]
         )
@@ -126,7 +126,7 @@ def _condition(relation: Any) -> Cell:
 
 def _solution_blocks(solution: Solution, lefts: list[str]) -> Iterator[Block]:
     for left, formula in zip(lefts, solution.formulas.values(), strict=True):
-        short = {each: sympy.Float(str(each.evalf(TABLE_DIGITS))) for each in formula.atoms(sympy.Float)}
+        short = {atom: sympy.Float(str(atom.evalf(TABLE_DIGITS))) for atom in formula.atoms(sympy.Float)}
         yield Display(left, formula.xreplace(short))
     conditions = joined([_condition(relation) for relation in solution.when])
     when = [" It holds when ", *conditions, "."] if conditions else []

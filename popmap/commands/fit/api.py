@@ -141,8 +141,8 @@ def fit(
         census = from_first_count(timed(census, rivals, method, interval, notes))
     check_counts(census, rivals, error == "log")
 
-    order = max(each.order for each in rivals)
-    if method == "step" and any(each.order < order for each in rivals):
+    order = max(rival.order for rival in rivals)
+    if method == "step" and any(rival.order < order for rival in rivals):
         notes.append(
             Note(
                 f"So that AICc compares like with like, every model predicts from count {order + 1} on.",
@@ -150,7 +150,7 @@ def fit(
             )
         )
     problems = [fit_problem(grid, census, error == "log", order) for grid in grids]
-    notes += [note for each in problems for note in mistaken_columns(each.model, each.held, census)]
+    notes += [note for problem in problems for note in mistaken_columns(problem.model, problem.held, census)]
     found, failed = fit_each(problems, method, bootstrap, seed, progress)
     fits = ranked(found, notes)
     for each in fits:

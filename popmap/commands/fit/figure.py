@@ -107,7 +107,7 @@ def _residuals(record: Comparison, looks: Looks, column: int, x: Scale, named: b
         _points(across, fit.residuals[:, column], style, label) for fit, style, label in reversed(looks)
     ]
     size = np.abs(finite(looks[0][0].residuals[:, column])).max(initial=0)
-    size = min(np.abs(finite(*(each.y for each in layers))).max(initial=0), 10 * size) or 1.0
+    size = min(np.abs(finite(*(layer.y for layer in layers))).max(initial=0), 10 * size) or 1.0
     name = "log residual" if record.error == "log" else "residual"
     name = f"{census.columns[column]} {name}" if named else name
     return Panel(x, fitted(name, [-size, size], 0.08), [level(x, 0), *layers])
@@ -127,9 +127,9 @@ def picture(record: Comparison, short: bool) -> Picture:
     if len(looks) < len(record.fits):
         remarks.append(f"The best {len(looks)} of the {len(record.fits)} fits are drawn.")
     counted = [
-        place
-        for place, name in enumerate(census.columns)
-        if name and np.isfinite(census.counts[:, place]).any()
+        index
+        for index, name in enumerate(census.columns)
+        if name and np.isfinite(census.counts[:, index]).any()
     ]
     simple = all(
         len(fit.model.states) == 1 and fit.model.autonomous and not fit.model.continuous
@@ -154,10 +154,10 @@ def picture(record: Comparison, short: bool) -> Picture:
             *(_residuals(record, looks, column, x, named=len(columns) > 1) for column in columns),
         ]
     if not all(
-        panel.y.shows(finite(each.y)).all()
+        panel.y.shows(finite(layer.y)).all()
         for panel in right
-        for each in panel.layers
-        if isinstance(each, Points)
+        for layer in panel.layers
+        if isinstance(layer, Points)
     ):
         remarks.append("Some residuals of a poor fit lie outside the picture.")
     best = record.best

@@ -77,7 +77,7 @@ def data(record: Comparison) -> dict[str, Any]:
         "seed": record.seed,
         "observations": record.observations,
         "fits": [_fit_data(fit) for fit in record.fits],
-        "failed": [{"model": each.name, "reason": each.reason} for each in record.failed],
+        "failed": [{"model": failure.name, "reason": failure.reason} for failure in record.failed],
         "probability_stable": record.probability_stable,
     }
 

@@ -10,7 +10,7 @@ from popmap.output.tables.settings import model_data
 
 
 def _defaults(model: Model) -> list[str]:
-    values = [(each.name, each.default) for each in model.parameters if each.default]
+    values = [(parameter.name, parameter.default) for parameter in model.parameters if parameter.default]
     for variable, rows in model.initial.items():
         values += [(model.start_name(variable, row), value) for row, value in enumerate(rows)]
     return [f"{flag}={value}" for flag, value in values]
@@ -26,7 +26,7 @@ def data(record: ModelList) -> dict[str, Any]:
                 "parameters": {
                     each.name: each.default and as_float(each.default) for each in model.parameters
                 },
-                "meanings": {each.name: each.description for each in model.parameters},
+                "meanings": {parameter.name: parameter.description for parameter in model.parameters},
                 "initial": {variable: as_float(rows[0]) for variable, rows in model.initial.items() if rows},
                 "assume": model.assumptions,
                 "reference": model.reference or None,

@@ -139,22 +139,22 @@ def _between(low: float, high: float, shares: Sequence[float]) -> list[float]:
     return [_round(low + share * (high - low), digits) for share in shares]
 
 
-def _start_window(model: Model, found: Sequence[Equilibria], variable: str) -> Window:
+def _start_window(model: Model, results: Sequence[Equilibria], variable: str) -> Window:
     if len(model.states) == 1:
-        return joint([state_window(model, each) for each in found])
-    limits = bounds(model, found[0].parameters, variable)
-    low, high = plane_window((), finite(*(resting_values(each, variable) for each in found)), limits)
+        return joint([state_window(model, result) for result in results])
+    limits = bounds(model, results[0].parameters, variable)
+    low, high = plane_window((), finite(*(resting_values(result, variable) for result in results)), limits)
     return max(low, limits[0]), min(high, limits[1])
 
 
-def _with_starts(grid: Grid, found: Sequence[Equilibria], windows: Sequence[Window]) -> Grid:
+def _with_starts(grid: Grid, results: Sequence[Equilibria], windows: Sequence[Window]) -> Grid:
     """On a line, starts on either side of each equilibrium. In a plane, a few across the window."""
     model, axes = grid.model, dict(grid.axes)
-    for place, (variable, (low, high)) in enumerate(zip(model.variables, windows, strict=True)):
+    for index, (variable, (low, high)) in enumerate(zip(model.variables, windows, strict=True)):
         if len(model.states) == 1:
             stops = finite(
-                *(resting_values(each, variable) for each in found),
-                [basin.low for each in found for basin in each.basins],
+                *(resting_values(result, variable) for result in results),
+                [basin.low for result in results for basin in result.basins],
             )
             cuts = [low, *np.unique(stops[(low < stops) & (stops < high)]).tolist(), high]
             shares = (0.08, 0.5, 0.9) if len(cuts) <= 4 else (0.15, 0.85) if len(cuts) <= 8 else (0.5,)
@@ -165,7 +165,7 @@ def _with_starts(grid: Grid, found: Sequence[Equilibria], windows: Sequence[Wind
                 if model.continuous and len(windows) == 2
                 else ((0.15, 0.9), (0.1, 0.55))
             )
-            starts = _between(low, high, several[place] if place < 2 else (0.3,))
+            starts = _between(low, high, several[index] if index < 2 else (0.3,))
         chosen = [starts[each] for each in spread(len(starts), _MOST_STARTS)]
         axes.setdefault(model.start_name(variable), read_axis(variable, chosen, 2))
     return replace(grid, axes=axes)
@@ -179,14 +179,14 @@ def _fence(grid: Grid, windows: Sequence[Window]) -> tuple[Window, ...]:
     return tuple(wide) if len(wide) == 1 else ((-reach, reach),) * len(wide)
 
 
-def _time_on_line(grid: Grid, found: Sequence[Equilibria]) -> float:
+def _time_on_line(grid: Grid, results: Sequence[Equilibria]) -> float:
     """Long enough for most starts to arrive, by the integral of dx / rate as far as the next equilibrium."""
     model, times = grid.model, []
     axis = grid.axes[grid.state_flags[0]]
-    starts = np.array([axis.rounded(place) for place in range(len(axis))])
-    for each in found[:: len(found) // 4 + 1]:
-        rate, (low, high) = rule_of(model, each.parameters), state_window(model, each, wanted=starts)
-        stops = finite(low, high, resting_values(each, model.variables[0]))
+    starts = np.array([axis.rounded(index) for index in range(len(axis))])
+    for result in results[:: len(results) // 4 + 1]:
+        rate, (low, high) = rule_of(model, result.parameters), state_window(model, result, wanted=starts)
+        stops = finite(low, high, resting_values(result, model.variables[0]))
         for start, way in zip(starts, np.sign(rate(starts)), strict=True):
             ahead = (stops - start) * way
             if (ahead > 0).any():
@@ -197,10 +197,10 @@ def _time_on_line(grid: Grid, found: Sequence[Equilibria]) -> float:
     return 1.3 * float(np.quantile(known, 0.8)) if known.any() and np.quantile(known, 0.8) else 10.0
 
 
-def _time_in_plane(grid: Grid, found: Sequence[Equilibria]) -> float:
+def _time_in_plane(grid: Grid, results: Sequence[Equilibria]) -> float:
     """Several turns and several decay times, by the eigenvalues at the equilibria or else at the start."""
     model, setting = grid.model, grid.setting(0)
-    points = [point for each in found for point in each.fixed_points]
+    points = [point for result in results for point in result.fixed_points]
     values = np.array([value for point in points for value in point.eigenvalues or ()], complex)
     values = values[np.isfinite(values)]
     if not values.any():

@@ -80,11 +80,11 @@ def _state_name(model: Model, state: str) -> str:
     return at_step(model, *split_index(state)) if len(model.variables) == 1 else state
 
 
-def _field(model: Model, found: Equilibria, axes: Sequence[str], x: Scale, y: Scale) -> Arrows:
+def _field(model: Model, equilibria: Equilibria, axes: Sequence[str], x: Scale, y: Scale) -> Arrows:
     points = (np.argwhere(np.ones((_FIELD, _FIELD))) + 0.5) / _FIELD
     values = {axes[0]: x.value(points[:, 0]), axes[1]: y.value(points[:, 1])}
     *rates, inside = evaluate(
-        [*(_changes(model)[state] for state in axes), model.domain], {**found.parameters, **values}
+        [*(_changes(model)[state] for state in axes), model.domain], {**equilibria.parameters, **values}
     )
     ways = np.column_stack(rates) / (x.high - x.low, y.high - y.low)
     return arrowheads(points[inside == 1], ways[inside == 1], x, y, Style(styles.PALE, width=0.6), 0.035)
@@ -114,7 +114,7 @@ def orbit_layers(model: Model, points: Array, x: Scale, y: Scale) -> Iterator[La
 def _before_wild(orbit: Array, resting: Sequence[Array]) -> Array:
     """Each axis has its own units, so each is held to its own start and equilibria."""
     usual = np.array(
-        [np.abs(finite(each, orbit[:1, place])).max(initial=0) for place, each in enumerate(resting)]
+        [np.abs(finite(each, orbit[:1, index])).max(initial=0) for index, each in enumerate(resting)]
     )
     wild = ((np.abs(orbit) > 6 * usual) & (usual > 0)).any(1)
     return orbit[: int(wild.argmax())] if wild[3:].any() and not wild[:3].any() else orbit
@@ -122,9 +122,9 @@ def _before_wild(orbit: Array, resting: Sequence[Array]) -> Array:
 
 def _before_drift(orbits: Sequence[Array], resting: Sequence[Array]) -> list[Array]:
     """Where the starts were chosen, an orbit that only wanders off is no reason to widen the picture."""
-    starts = np.concatenate([each[:1] for each in orbits])
+    starts = np.concatenate([orbit[:1] for orbit in orbits])
     lows, highs = np.array(
-        [enclosing(finite(starts[:, place], each), 0.3) for place, each in enumerate(resting)]
+        [enclosing(finite(starts[:, index], each), 0.3) for index, each in enumerate(resting)]
     ).T
     kept = []
     for orbit in orbits:
@@ -163,9 +163,9 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun],
             orbits = [whole[: len(part) + 1] for part, whole in zip(parts, orbits, strict=True)]
     windows = [
         plane_window(
-            [each[:, place] for each in parts], resting[place], bounds(model, found.parameters, variable)
+            [part[:, index] for part in parts], resting[index], bounds(model, found.parameters, variable)
         )
-        for place, variable in enumerate(variables)
+        for index, variable in enumerate(variables)
     ]
     x, y = (Scale(_state_name(model, state), *window) for state, window in zip(axes, windows, strict=True))
     layers: list[Layer] = []
@@ -178,7 +178,7 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun],
             layers += [Line(*curve, style, _unchanged(model, state))] if np.isfinite(curve[0]).any() else []
     layers += [layer for orbit in orbits for layer in orbit_layers(model, orbit, x, y)]
     if not record.orbits.schedule.first:
-        starts = np.concatenate([each[:1] for each in orbits])
+        starts = np.concatenate([orbit[:1] for orbit in orbits])
         layers.append(Points(starts[:, 0], starts[:, 1], Style(styles.BLUE, shape=styles.START), "start"))
     points = [[point.state[variable] for variable in variables] for point in found.fixed_points]
     remarks += continuum_remarks(found)
@@ -195,7 +195,7 @@ def _unchanged(model: Model, state: str) -> str:
 def picture(record: PhasePortrait, short: bool) -> Picture:
     model, remarks = record.grid.model, list[str]()
     rows: list[list[Panel]] = []
-    for place, title in tiles([each.parameters for each in record.equilibria], remarks):
+    for place, title in tiles([equilibrium.parameters for equilibrium in record.equilibria], remarks):
         found, orbits = record.equilibria[place], record.orbits
         if len(record.equilibria) > 1:
             orbits = orbits.at(record.grid.without_starts().setting(place).parameters)

@@ -16,9 +16,9 @@ _MOST_STATES = 3
 
 
 def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture:
-    pairs = [(each.parameters[flag], point) for each in results for point in each.fixed_points]
+    pairs = [(result.parameters[flag], point) for result in results for point in result.fixed_points]
     values, verdicts = [value for value, _ in pairs], [point.verdict for _, point in pairs]
-    x, panels = fitted(flag, [each.parameters[flag] for each in results], 0.03), []
+    x, panels = fitted(flag, [result.parameters[flag] for result in results], 0.03), []
     for variable in grid.model.variables[:_MOST_STATES]:
         heights = [point.state[variable] for _, point in pairs]
         marks = list(verdict_marks(verdicts, values, heights))
@@ -33,11 +33,11 @@ def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture
 
 def picture(record: Stability, short: bool) -> Picture:
     model, remarks, swept = record.grid.model, list[str](), record.grid.without_starts().varying
-    results = list({tuple(each.parameters.values()): each for each in record.results}.values())
+    results = list({tuple(result.parameters.values()): result for result in record.results}.values())
     if len(results) > MOST_TILES and len(swept) == 1:
         return _over_range(record.grid, results, swept[0])
     panels = []
-    for place, title in tiles([each.parameters for each in results], remarks):
+    for place, title in tiles([result.parameters for result in results], remarks):
         found = results[place]
         if len(model.states) == 1:
             window = state_window(model, found)

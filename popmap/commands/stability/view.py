@@ -45,9 +45,9 @@ def _result_data(result: Equilibria) -> dict[str, Any]:
         "reason": result.reason or None,
         "region": result.region,
         "fixed_points": [fixed_point_data(point) for point in result.fixed_points],
-        "continua": [vars(each) for each in result.continua],
+        "continua": [vars(continuum) for continuum in result.continua],
         "outside_domain": [fixed_point_data(point) for point in result.outside_domain],
-        "basins": [vars(each) for each in result.basins] or None,
+        "basins": [vars(basin) for basin in result.basins] or None,
         "long_run": result.long_run and fate_data(result.long_run),
     }
 

@@ -21,7 +21,7 @@ _MOST_STATES, _MOST_LABELS = 3, 10
 def _lines(branches: Sequence[Branch], variable: str, short: bool) -> Iterator[Line]:
     """Cycles are thinner than equilibria, and lie beneath them. A terminal cannot show that."""
     for name, colour, width in (("cycle", styles.VERMILION, 1.1), ("equilibrium", styles.BLUE, 2.0)):
-        own = [each for each in branches if (each.period > 1) == (name == "cycle")]
+        own = [branch for branch in branches if (branch.period > 1) == (name == "cycle")]
         for stable in (False, True):
             if len((curve := branch_curve(own, variable, stable))[0]):
                 style = Style(colour, () if stable else styles.DASHED, width if stable else 0.75 * width)
@@ -40,7 +40,7 @@ def _height(record: Thresholds, variable: str) -> Scale:
         order, sizes = np.argsort(branch.values), np.abs(branch.states[variable]).max(1)
         along = finite(np.interp(sample_values, branch.values[order], sizes[order], np.nan, np.nan))
         usual += [float(np.median(along))] if len(along) else []
-    marked = finite(*(orbit[variable] for each in record.thresholds for orbit in each.orbits))
+    marked = finite(*(orbit[variable] for threshold in record.thresholds for orbit in threshold.orbits))
     heights, most = finite(*(branch.states[variable] for branch in record.branches)), 5 * max(usual) or np.inf
     return fitted(variable, finite(heights.clip(-most, most), marked), 0.08)
 
@@ -70,7 +70,7 @@ def picture(record: Thresholds, short: bool) -> Picture:
             )
         if named and not panels:
             # Each label goes to a different point of its cycle, or a cascade's labels would pile up.
-            heights = [np.sort(each.states[variable])[-(place % 2)] for place, each in enumerate(named)]
+            heights = [np.sort(each.states[variable])[-(index % 2)] for index, each in enumerate(named)]
             layers.append(
                 Labels([each.value for each in named], heights, [_label(each, digits) for each in named])
             )

@@ -78,25 +78,25 @@ def rows(record: Thresholds) -> Table:
     return Table([*_KEYS, *record.grid.model.variables], table)
 
 
-def _change(each: Threshold) -> str:
+def _change(threshold: Threshold) -> str:
     """What becomes of the orbit as the parameter rises."""
-    if not each.below or not each.above:
-        return "appears" if each.above else "vanishes" if each.below else ""
-    return f"{'stays' if each.below == each.above else 'turns'} {each.above}"
+    if not threshold.below or not threshold.above:
+        return "appears" if threshold.above else "vanishes" if threshold.below else ""
+    return f"{'stays' if threshold.below == threshold.above else 'turns'} {threshold.above}"
 
 
-def _offspring(each: Threshold) -> tuple[str, list[Cell]]:
+def _offspring(threshold: Threshold) -> tuple[str, list[Cell]]:
     """What branches off, and any words that follow it."""
-    if each.rotation:
-        thing, unit = ("limit cycle", "") if each.type == "hopf" else ("invariant loop", " steps")
+    if threshold.rotation:
+        thing, unit = ("limit cycle", "") if threshold.type == "hopf" else ("invariant loop", " steps")
         return thing, [
             " Oscillations there have a period of about ",
-            float(f"{each.rotation:.4g}"),
+            float(f"{threshold.rotation:.4g}"),
             f"{unit}.",
         ]
-    if each.type == "pitchfork":
-        return "pair of " + ("equilibria" if each.period == 1 else f"{each.period}-cycles"), []
-    return orbit_name(2 * each.period), []
+    if threshold.type == "pitchfork":
+        return "pair of " + ("equilibria" if threshold.period == 1 else f"{threshold.period}-cycles"), []
+    return orbit_name(2 * threshold.period), []
 
 
 def _story(each: Threshold) -> list[Cell]:
@@ -126,7 +126,7 @@ def _story(each: Threshold) -> list[Cell]:
 
 def _cascades(record: Thresholds) -> Iterator[Paragraph]:
     if flips := sorted((each for each in record.thresholds if each.ratio), key=lambda each: each.period):
-        ratios = [Phrase([each.ratio, f" (period {each.period})"]) for each in flips[:12]]
+        ratios = [Phrase([flip.ratio, f" (period {flip.period})"]) for flip in flips[:12]]
         yield Paragraph(
             "Each gap between period doublings, divided by the next: ",
             *joined(ratios),

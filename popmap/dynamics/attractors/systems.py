@@ -31,13 +31,13 @@ def _dot(a: Vector, b: Vector) -> Expr:
 
 
 def _added(label: str, count: int) -> list[Expr]:
-    return [name(f"@{label}{place}") for place in range(count)]
+    return [name(f"@{label}{index}") for index in range(count)]
 
 
 def _extended(system: System, states: Vector, rules: Vector, parameters: Vector = ()) -> System:
     return System(
-        (*system.states, *(each.value for each in states)),
-        (*system.parameters, *(each.value for each in parameters)),
+        (*system.states, *(state.value for state in states)),
+        (*system.parameters, *(parameter.value for parameter in parameters)),
         tuple(rules),
     )
 
@@ -53,9 +53,9 @@ def _watch(system: System, domain: Expr, path: Sequence[Vector]) -> tuple[list[E
     states = _added("watch", 2 * size + (domain is not TRUE))
     rules = list(states)
     for state in path:
-        for place, value in enumerate(state):
-            rules[place] = Expr("min", rules[place], value)
-            rules[size + place] = Expr("max", rules[size + place], value)
+        for index, value in enumerate(state):
+            rules[index] = Expr("min", rules[index], value)
+            rules[size + index] = Expr("max", rules[size + index], value)
         if domain is not TRUE:
             rules[-1] = Expr("and", rules[-1], _at(system, [domain], state)[0])
     return states, rules
@@ -104,7 +104,7 @@ def tangent(system: System, domain: Expr) -> System:
             [entry * (units[j] / units[i]) for j, entry in enumerate(row)]
             for i, row in enumerate(matrices[0])
         ]
-        growth, moved = _frame(scaled, [vectors[place * size : (place + 1) * size] for place in range(size)])
+        growth, moved = _frame(scaled, [vectors[index * size : (index + 1) * size] for index in range(size)])
     sums, (watch, watch_rules) = _added("sum", size), _watch(system, domain, path)
     rules = [*state, *watch_rules, *map(add, sums, growth), *moved]
     return _extended(system, [*watch, *sums, *vectors], rules, units)
@@ -123,8 +123,8 @@ def _plane(matrices: Sequence[Sequence[Vector]], vector: Vector) -> tuple[list[E
 
 def _frame(matrix: Sequence[Vector], frame: Sequence[Vector]) -> tuple[list[Expr], list[Expr]]:
     growth, done = [], list[Vector]()
-    for place, old in enumerate(frame):
-        vector = [_dot(row, old) + _SEED / (1 + place + i) for i, row in enumerate(matrix)]
+    for index, old in enumerate(frame):
+        vector = [_dot(row, old) + _SEED / (1 + index + i) for i, row in enumerate(matrix)]
         for other in done:
             along = _dot(vector, other)
             vector = [x - along * y for x, y in zip(vector, other, strict=True)]

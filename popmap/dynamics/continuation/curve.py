@@ -204,8 +204,8 @@ class Curve:
         with ctx.workprec(1200):
             images = [
                 [
-                    float(each)
-                    for each in balls(piece.rules, piece.box(list(map(arb, point)), arb(float(place[-1]))))
+                    float(value)
+                    for value in balls(piece.rules, piece.box(list(map(arb, point)), arb(float(place[-1]))))
                 ]
                 for piece, point in zip(self.pieces, orbit.tolist(), strict=True)
             ]

@@ -126,7 +126,7 @@ def _event(critical: CriticalPoint, bracket: Bracket, eigenvalue: complex | None
     sides = [each for each in bracket.wide if curve.is_real(each.place)]
     if (
         eigenvalue is not None
-        and all(each.outside.any() for each in sides)
+        and all(side.outside.any() for side in sides)
         and _points_outside(curve, place, eigenvalue)
     ):
         return None  # nothing in the domain changes
@@ -140,8 +140,8 @@ def _event(critical: CriticalPoint, bracket: Bracket, eigenvalue: complex | None
         (dict(zip(variables, points.T.copy(), strict=True)),),
         criticality,
         closed_form(critical.value, error, family.whole.rules),
-        below=_best(*(_verdict(each) for each in sides if each.value < value)),
-        above=_best(*(_verdict(each) for each in sides if each.value > value)),
+        below=_best(*(_verdict(side) for side in sides if side.value < value)),
+        above=_best(*(_verdict(side) for side in sides if side.value > value)),
         rotation=None if critical.angle is None else 2 * math.pi * curve.period / float(critical.angle),
     )
     return Event(threshold, curve, place, critical.units)

@@ -45,8 +45,8 @@ class Path:
     @cached_property
     def _boxes(self) -> tuple[Array, Array]:
         """For each stretch, the middle and reach of a key that does not depend on where a cycle begins."""
-        keys = np.array([self._key(each.place) for each in self.samples])
-        units = np.array([self._key(each.units) for each in self.samples[:-1]])
+        keys = np.array([self._key(sample.place) for sample in self.samples])
+        units = np.array([self._key(sample.units) for sample in self.samples[:-1]])
         lengths = [length(b.place - a.place, a.units) for a, b in pairwise(self.samples)]
         return (keys[1:] + keys[:-1]) / 2, units * (np.array(lengths)[:, None] + 1e-6)
 

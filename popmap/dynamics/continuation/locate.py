@@ -95,8 +95,8 @@ def _newton(
             )
         except ZeroDivisionError:
             return None
-        error, before = max(abs(float(each)) for each in steps), error
-        if not all(each.is_finite() for each in steps) or error > 1 or (count > 30 and error > 1e-3):
+        error, before = max(abs(float(step)) for step in steps), error
+        if not all(step.is_finite() for step in steps) or error > 1 or (count > 30 and error > 1e-3):
             return None
         now = [(each - step * unit).mid() for each, step, unit in zip(now, steps, units, strict=True)]
         if error < _SETTLED or (error < _SETTLED_SLOWLY and error > before / 10):

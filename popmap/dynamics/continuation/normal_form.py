@@ -103,7 +103,7 @@ class _Centre:
         changes = [
             self._jacobian(self.right.real.entries(), distance) - self.matrix for distance in (1e-9, -1e-9)
         ]
-        ahead, behind = (self.along(each * self.right).real.mid() for each in changes)
+        ahead, behind = (self.along(change * self.right).real.mid() for change in changes)
         return bool(
             abs(ahead) > 1e-250 and abs(ahead - behind) < abs(ahead) / 2 and not self.is_zero(ahead * 1e200)
         )

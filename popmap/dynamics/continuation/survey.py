@@ -52,12 +52,12 @@ def _sample_values(family: Family) -> list[float]:
 
 def _branch(path: Path) -> Branch:
     curve, variables = path.curve, path.curve.family.model.variables
-    orbits = np.array([curve.orbit(each.place) for each in path.samples])
+    orbits = np.array([curve.orbit(sample.place) for sample in path.samples])
     return Branch(
         curve.period,
-        np.array([each.value for each in path.samples]),
-        {key: orbits[..., place].copy() for place, key in enumerate(variables)},
-        np.array([each.stable for each in path.samples]),
+        np.array([sample.value for sample in path.samples]),
+        {key: orbits[..., index].copy() for index, key in enumerate(variables)},
+        np.array([sample.stable for sample in path.samples]),
     )
 
 
@@ -109,12 +109,12 @@ class _Search:
     def _beside_junctions(self, period: int) -> Iterator[float]:
         """At a crossing or a switching surface, a curve may begin that ends before the next sample value."""
         kinds = ("transcritical", "pitchfork", "border")
-        junctions = [each for each in self.events if each.threshold.type in kinds]
+        junctions = [event for event in self.events if event.threshold.type in kinds]
         values = sorted(
             {
-                each.threshold.value
-                for each in junctions
-                if period in (each.curve.period, 2 * each.curve.period)
+                junction.threshold.value
+                for junction in junctions
+                if period in (junction.curve.period, 2 * junction.curve.period)
             }
         )
         for value in values:
@@ -175,14 +175,14 @@ class _Search:
         yield _branch(path)
         found, unsolved = events(path)
         fresh = []
-        for place, event in enumerate(found):
+        for index, event in enumerate(found):
             if twin := next(filter(event.is_same, self.events), None):
                 twin.absorb(event)
-                found[place] = twin
+                found[index] = twin
             else:
                 self.events.append(event)
                 fresh.append(event)
-            yield self._report(found[place])
+            yield self._report(found[index])
         self.paths.setdefault(curve.period, {})[path] = found
         yield from (BranchWarning("unsolved", curve.period, value) for value in unsolved)
         for end in path.ends:

@@ -101,7 +101,7 @@ class Iterated:
                 on_switching_surface = (
                     next_switch(*rules) and len(list(islice(touching(rules, point), 2))) > 1
                 )
-                if on_switching_surface or not all(each.is_finite() for each in entries):
+                if on_switching_surface or not all(entry.is_finite() for entry in entries):
                     if (exact := exact_jacobian(rules, point, TRUE)) is None:
                         return None
                     entries = balls(tuple(entry for row in exact for entry in row), {})

@@ -56,7 +56,7 @@ class Shooting:
         self.system = System(tuple(states), (parameter,), tuple(rules))
         self.domain, self.continuous, self.size = domain, continuous, len(states)
         numbers = [abs(float(approximate(node))) for node in walk(*rules, domain) if node.op == "number"]
-        self.constants = np.array([1.0, *(each for each in numbers if 1e-150 < each < 1e150)])
+        self.constants = np.array([1.0, *(number for number in numbers if 1e-150 < number < 1e150)])
         self.random, self.remembered = np.random.default_rng(0), np.empty((self.size, 0))
 
     def remember(self, points: Array) -> None:

@@ -67,7 +67,7 @@ class Sieve(Bisection):
             images = (
                 [enclose(rules, box)[0] for rules, _ in parts] if 1 < len(parts) < _MOST_PATHS else [image]
             )
-            return [Image(each, None) for each in images if each]
+            return [Image(image, None) for image in images if image]
         ends = [ball(self.rule, {self.variable: end}) for end in values[:2]]
         # The mean value theorem, from either end: exact where the rule is monotonic.
         rise = ends[0].union(ends[1])
@@ -91,7 +91,7 @@ class Sieve(Bisection):
                 if not each.values.high < least
             ]
             if len(images) > _MOST_PATHS:
-                images = [Image(_hull([each.values for each in images]), None)]
+                images = [Image(_hull([image.values for image in images]), None)]
             yield images
             if not images:
                 return
@@ -140,7 +140,7 @@ class Sieve(Bisection):
         first = path[count - 1][0]
         if first.slope is None or first.values.low > start.high:
             return False
-        hull = _hull([start, *(each.values for images in path[count - 1 : -1 : count] for each in images)])
+        hull = _hull([start, *(image.values for images in path[count - 1 : -1 : count] for image in images)])
         *_, images = self._follow(hull, count, arb.neg_inf())
         slope = images[0].slope if images else None
         return slope is not None and (not (slope + 1).contains(0) or (slope < 0 and self.period != 2 * count))
@@ -182,4 +182,4 @@ class Sieve(Bisection):
 
 
 def _hull(intervals: list[Interval]) -> Interval:
-    return Interval(min(each.low for each in intervals), max(each.high for each in intervals))
+    return Interval(min(interval.low for interval in intervals), max(interval.high for interval in intervals))

@@ -43,14 +43,14 @@ def _inequality(variable: str, stretch: Stretch) -> str:
     return f"{f'{low} {below} ' if low else ''}{variable} {above} {high}" if high else f"any {variable}"
 
 
-def in_words(found: solve.SolutionSet) -> str:
-    family = found.family
+def in_words(solution_set: solve.SolutionSet) -> str:
+    family = solution_set.family
     parts = [
         f"{key} = {_pretty(value)}" for key, value in sorted(family.point.items()) if key not in family.free
     ]
     parts += [f"{_pretty(equation)} = 0" for equation in family.equations]
-    if found.stretch:
-        return ", ".join([*parts, _inequality(family.free[0], found.stretch)])
+    if solution_set.stretch:
+        return ", ".join([*parts, _inequality(family.free[0], solution_set.stretch)])
     limits = [_printable(each) for each in dict.fromkeys(operands(family.condition, "and")) if names(each)]
     return ", ".join([*parts, *map(str, limits)]) or "any state"
 
@@ -74,10 +74,10 @@ def _routh_column(polynomial: list[Expr]) -> list[Expr]:
 
 
 def _along_curve(
-    problem: EquilibriumProblem, found: solve.SolutionSet, stretch: Stretch
+    problem: EquilibriumProblem, solution_set: solve.SolutionSet, stretch: Stretch
 ) -> tuple[bool | None, str]:
-    family, model, free = found.family, problem.model, found.family.free[0]
-    piece = next(touching(problem.rules, problem.whole_state(found.samples[0]), problem.domain))
+    family, model, free = solution_set.family, problem.model, solution_set.family.free[0]
+    piece = next(touching(problem.rules, problem.whole_state(solution_set.samples[0]), problem.domain))
     curve = problem.whole_state(family.point)
     matrix = [[canonical(at(entry, curve)) for entry in row] for row in jacobian(piece, model.states)]
     across = half_plane(characteristic(matrix), model.continuous)[:-1]
@@ -88,7 +88,7 @@ def _along_curve(
         ]
     )
     parts = cells(_routh_column(across), free, problem.deadline, inside)
-    parts = [each for each in parts if holds(at(inside, {free: each.sample}))]
+    parts = [part for part in parts if holds(at(inside, {free: part.sample}))]
     runs = merged(parts, lambda each: _attracts_at(problem, solve.point_of(family, {free: each.sample}), 1))
     runs = [(each, label) for each, label in runs if not each.is_point]
     if len(labels := {label for _, label in runs}) == 1:
@@ -129,16 +129,16 @@ def _attraction(
     return None, f"At the places tried it {_WORDS[label]} nearby states; that is not proved for all of it."
 
 
-def describe_continuum(problem: EquilibriumProblem, found: solve.SolutionSet) -> Continuum:
-    family, stretch, variables = found.family, found.stretch, problem.model.variables
+def describe_continuum(problem: EquilibriumProblem, solution_set: solve.SolutionSet) -> Continuum:
+    family, stretch, variables = solution_set.family, solution_set.stretch, problem.model.variables
     dimension = len(family.free) - len(family.equations)
     low, high = stretch.bounds if stretch else (None, None)
     return Continuum(
-        in_words(found),
+        in_words(solution_set),
         dimension,
-        {key: to_float(found.samples[0][key]) for key in variables},
+        {key: to_float(solution_set.samples[0][key]) for key in variables},
         {key: plain_symbols(to_sympy(_printable(family.point[key]))) for key in variables},
         low,
         high,
-        *_attraction(problem, found, dimension),
+        *_attraction(problem, solution_set, dimension),
     )

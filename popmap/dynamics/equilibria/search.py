@@ -32,10 +32,10 @@ def _fixed_point(point: Point, verdict: Verdict) -> FixedPoint:
     with ctx.workprec(FINGERPRINT_BITS + 64):
         balls = [ball(value) for value in point.values()]
     sound = all(
-        each.is_finite() and (each == 0 or 1e-320 < abs(each.mid()) < 1e308 or each.contains(0))
-        for each in balls
+        value.is_finite() and (value == 0 or 1e-320 < abs(value.mid()) < 1e308 or value.contains(0))
+        for value in balls
     )
-    fingerprint = tuple(ZERO if each.contains(0) else rational(each) for each in balls) if sound else ()
+    fingerprint = tuple(ZERO if value.contains(0) else rational(value) for value in balls) if sound else ()
     state = {key: to_float(value) for key, value in point.items()}
     return FixedPoint(**vars(verdict), state=state, fingerprint=fingerprint)
 
@@ -53,7 +53,7 @@ def _notes(problem: EquilibriumProblem, found: Solutions) -> Iterator[Note]:
     for point in (origin, *undefined):
         with suppress(Undecided):
             if holds(at(problem.domain, point)) and not all(
-                is_defined(at(each, point)) for each in problem.equations
+                is_defined(at(equation, point)) for equation in problem.equations
             ):
                 where = ", ".join(f"{key} = {to_float(value):.6g}" for key, value in point.items())
                 yield (
@@ -119,7 +119,7 @@ def _stages(problem: EquilibriumProblem, known: Equilibria, outside: bool) -> It
         from popmap.dynamics.equilibria.continua import describe_continuum
 
         yield known
-        continua = (describe_continuum(problem, each) for each in found.continua)
+        continua = (describe_continuum(problem, continuum) for continuum in found.continua)
         known = replace(known, continua=tuple(sorted(continua, key=lambda each: list(each.sample.values()))))
     yield (known := replace(known, reason=found.reason))
     if model.continuous and len(model.states) == 1 and found.proved:
@@ -159,10 +159,10 @@ def basins(problem: EquilibriumProblem) -> tuple[Basin, ...]:
     except Undecided:
         return ()
     found = []
-    for place, (stretch, moves) in enumerate(runs):
+    for index, (stretch, moves) in enumerate(runs):
         if isinstance(moves, int) and moves and not stretch.is_point:
             low, high = stretch.bounds
-            beyond = runs[place + moves][1] if 0 <= place + moves < len(runs) else "unbounded"
+            beyond = runs[index + moves][1] if 0 <= index + moves < len(runs) else "unbounded"
             fate = beyond if isinstance(beyond, str) else "stops" if beyond else "equilibrium"
             found.append(Basin(low, high, high if moves > 0 else low, fate))
     return tuple(found)

@@ -55,11 +55,11 @@ def exact_jacobian(rules: tuple[Expr, ...], point: Point, domain: Expr) -> Matri
     return [row[1:] for row in tables[0]]
 
 
-def _kind(found: Spectrum) -> str:
-    if found.border or (found.inside and found.outside):
-        return "borderline" if found.border else "saddle"
-    return ("spiral " if any(value.imag for value in found.values) else "") + (
-        "sink" if found.inside else "source"
+def _kind(eigenvalues: Spectrum) -> str:
+    if eigenvalues.border or (eigenvalues.inside and eigenvalues.outside):
+        return "borderline" if eigenvalues.border else "saddle"
+    return ("spiral " if any(value.imag for value in eigenvalues.values) else "") + (
+        "sink" if eigenvalues.inside else "source"
     )
 
 
@@ -99,10 +99,10 @@ def _linear_test(
 
 
 def _on_the_border(
-    rules: tuple[Expr, ...], states: tuple[str, ...], found: Spectrum, continuous: bool
+    rules: tuple[Expr, ...], states: tuple[str, ...], eigenvalues: Spectrum, continuous: bool
 ) -> tuple[str, str]:
     where = "real part exactly 0" if continuous else "modulus exactly 1"
-    distinct = len(set(found.values[: found.border])) == found.border
+    distinct = len(set(eigenvalues.values[: eigenvalues.border])) == eigenvalues.border
     if (
         distinct
         and not next_switch(*rules)

@@ -66,17 +66,17 @@ class ShadowingCheck:
             if all(isinstance(number, Fraction) for number in numbers):
                 periodic = periodic or tuple(numbers) in exact
                 exact.add(tuple(numbers))
-            for place, variable in enumerate(self._model.variables):
+            for index, variable in enumerate(self._model.variables):
                 # A true zero has no digits to compare, and a float near underflow has few.
-                size = max(abs(true[place]) or 1e-6 * sizes[place], 1e-300)
-                error, sizes[place] = (
-                    abs(floats[place] - true[place]) / size,
-                    max(sizes[place], abs(true[place])),
+                size = max(abs(true[index]) or 1e-6 * sizes[index], 1e-300)
+                error, sizes[index] = (
+                    abs(floats[index] - true[index]) / size,
+                    max(sizes[index], abs(true[index])),
                 )
                 if not error <= _VISIBLE:
                     sudden = before < 1e-12 and not error < 1e-2
                     return DivergencePoint(
-                        step, variable, float(floats[place]), true[place], sudden, periodic
+                        step, variable, float(floats[index]), true[index], sudden, periodic
                     )
                 worst = max(worst, error)
             if floats in seen and worst < 1e-13 and not self.repels(floats):
@@ -98,12 +98,12 @@ class ShadowingCheck:
                 )
         return False
 
-    def vanishing(self, step: int, place: int, before: Sequence[float]) -> Note | None:
+    def vanishing(self, step: int, index: int, before: Sequence[float]) -> Note | None:
         """The warning for a variable that fell below the normal floats at `step`, unless it is truly 0."""
         arithmetic, parameters = Arithmetic(5000), self._setting.parameters
         values = dict(zip(parameters, arithmetic.evaluate([*parameters.values()], {}), strict=True))
-        true = arithmetic.step(self._system, [*map(Fraction, before)], values)[place]
-        variable = self._model.variables[place]
+        true = arithmetic.step(self._system, [*map(Fraction, before)], values)[index]
+        variable = self._model.variables[index]
         if true and abs(to_float(true)) < 1e-300:
             return Note(
                 f"{variable} underflows at step {step}: it is too small for floating point, which "

@@ -143,12 +143,12 @@ class Trace:
         return ShadowingCheck(self.model, self.setting, operations).divergence_point(self.schedule.last)
 
     def _watch_for_zeros(self, done: int, before: list[float], chunk: Sequence[Series], length: int) -> None:
-        for place, series in enumerate(chunk[: len(self.model.variables)]):
-            if abs(series[length - 1]) < _LEAST <= abs(before[place]) and not self._vanished:
+        for index, series in enumerate(chunk[: len(self.model.variables)]):
+            if abs(series[length - 1]) < _LEAST <= abs(before[index]) and not self._vanished:
                 row = next((row for row in range(length - 1, 0, -1) if abs(series[row - 1]) >= _LEAST), 0)
                 state = [float(each[row - 1]) for each in chunk] if row else before
                 if warning := ShadowingCheck(self.model, self.setting, FULL_SHADOWING).vanishing(
-                    done + row, place, state
+                    done + row, index, state
                 ):
                     self.notes.append(warning)
                     self._vanished = True
@@ -200,7 +200,7 @@ class Trace:
             except Stopped as stop:
                 self._stop_flow(stop.status, stop.time)
             if chunk:
-                series = [[state[place] for state in chunk] for place in range(len(self.model.variables))]
+                series = [[state[index] for state in chunk] for index in range(len(self.model.variables))]
                 yield [times.rounded(first + row) for row in range(len(chunk))], series
             if self.status != "finished":
                 return

@@ -123,7 +123,7 @@ class Code:
 
     def __init__(self, name: str, arguments: list[str]) -> None:
         self.name, self._numbers = name, count()
-        self.arguments = [Value(self, kind, 1, f"%a{place}") for place, kind in enumerate(arguments)]
+        self.arguments = [Value(self, kind, 1, f"%a{index}") for index, kind in enumerate(arguments)]
         self.needs: dict[str, None] = {}  # declarations, in order
         self.lines: list[str] = []
         self._slots: list[str] = []

@@ -46,20 +46,20 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 
 
 def _apply(
-    program: Program, place: int, args: list[Value], has_fma: bool, logs: dict[Value, tuple[Value, Value]]
+    program: Program, index: int, args: list[Value], has_fma: bool, logs: dict[Value, tuple[Value, Value]]
 ) -> Value:
     """`logs` lets the powers of one base share its logarithm, as a rule and its slope do."""
-    op, sources, _, fixed = program.instructions[place]
+    op, sources, _, fixed = program.instructions[index]
     a, b = args[0], args[-1]
     series = has_fma and a.width > 1 and not fixed
     if op in _OPERATIONS:
         return _OPERATIONS[op](*args)
     if op == "^":
-        if has_fma and program.is_whole_power(place):
+        if has_fma and program.is_whole_power(index):
             result = functions.whole_power(a, program.instructions[sources[1]].value)
         elif series:
             logs[a] = logs.get(a) or functions.long_log(a)
-            result = functions.power(a, b, logs[a], exact_if_whole=place in program.polynomial)
+            result = functions.power(a, b, logs[a], exact_if_whole=index in program.polynomial)
         else:
             result = library.call("pow", a, b)
         return (a.equals(0) & (b < 0)).choose(math.nan, result)
@@ -78,21 +78,21 @@ def kernel(system: System, width: int, has_fma: bool) -> str:
     logs: dict[Value, tuple[Value, Value]] = {}
 
     def compute(fixed: bool) -> None:
-        for place, instruction in enumerate(program.instructions):
+        for index, instruction in enumerate(program.instructions):
             if instruction.fixed != fixed:
                 continue
             if instruction.op == "number":
-                values[place] = code.constant(instruction.value, "double", width)
+                values[index] = code.constant(instruction.value, "double", width)
             elif instruction.op == "parameter":
-                values[place] = parameters.at(lanes * instruction.value + lane).load(width)
+                values[index] = parameters.at(lanes * instruction.value + lane).load(width)
             elif instruction.op == "state":
-                values[place] = slots[int(instruction.value)].load(width)
+                values[index] = slots[int(instruction.value)].load(width)
             else:
                 args = [values[arg] for arg in instruction.args]
-                values[place] = _apply(program, place, args, has_fma, logs)
+                values[index] = _apply(program, index, args, has_fma, logs)
 
     with code.loop(first, last, width) as lane:
-        homes = [state.at(lanes * place + lane) for place in range(len(slots))]
+        homes = [state.at(lanes * index + lane) for index in range(len(slots))]
         for slot, home in zip(slots, homes, strict=True):
             slot.store(home.load(width))
         compute(fixed=True)

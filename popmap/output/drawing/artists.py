@@ -22,7 +22,7 @@ _IMAGE_DPI, _HATCH_SPACING = 200, 16
 
 
 def is_dense(picture: Picture) -> bool:
-    layers = [each for panel in picture.panels for each in panel.layers if isinstance(each, Line | Points)]
+    layers = [layer for panel in picture.panels for layer in panel.layers if isinstance(layer, Line | Points)]
     costs = (np.size(each.x) * (1 if isinstance(each, Line) and not each.marked else 4) for each in layers)
     return sum(costs) > _MOST_VECTOR_POINTS
 
@@ -116,7 +116,7 @@ def _density_image(density: Density, inches: float) -> Array:
 
 def _regions_image(regions: Regions, panel: Panel, inches: tuple[float, float]) -> NDArray[np.uint8]:
     """The hatching is part of the image: as vectors, a fractal border would take megabytes."""
-    columns, rows = (np.arange(int(each * _IMAGE_DPI)) for each in inches)
+    columns, rows = (np.arange(int(side * _IMAGE_DPI)) for side in inches)
     codes = regions.at(panel.x.value((columns + 0.5) / len(columns)), panel.y.value((rows + 0.5) / len(rows)))
     across, up = np.meshgrid(columns, rows, sparse=True)
     strokes = {"/": across - up, "\\": across + up, "|": across, "-": up}
@@ -140,8 +140,8 @@ def draw_layers(
         "aspect": "auto",
         "interpolation": "none",  # a vector file then holds the few flat colours, which compress well
     }
-    for place, layer in enumerate(panel.layers):
-        order = 3 + place / len(panel.layers)  # above the frame, where an equilibrium at 0 sits
+    for index, layer in enumerate(panel.layers):
+        order = 3 + index / len(panel.layers)  # above the frame, where an equilibrium at 0 sits
         match layer:
             case Line() | Points():
                 options = {

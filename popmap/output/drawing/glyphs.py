@@ -73,8 +73,8 @@ class Canvas:
                 yield from self._arrows(layer)
             case Labels():
                 for number, column, row in set_labels(layer, self.panel, self.columns, self.rows):
-                    for place, letter in enumerate(layer.texts[number]):
-                        yield self._in_cells(np.array([[column + place, row]]), letter, INK)
+                    for index, letter in enumerate(layer.texts[number]):
+                        yield self._in_cells(np.array([[column + index, row]]), letter, INK)
             case Density():
                 yield from self._density(layer)
             case Regions():
@@ -123,8 +123,8 @@ class Canvas:
             yield self._at(path[chosen], _glyph(style.shape, self.unicode), style.colour)
 
     def _alone(self, line: Line) -> bool:
-        others = (each for each in self.panel.layers if isinstance(each, Line) and each is not line)
-        return not line.label and not any(each.style.shape for each in others)
+        others = (layer for layer in self.panel.layers if isinstance(layer, Line) and layer is not line)
+        return not line.label and not any(other.style.shape for other in others)
 
     def _ruled(self, starts: Array, ends: Array, style: Style) -> Iterator[Marks]:
         """A line that runs only across and up is far clearer in box characters than in dots."""

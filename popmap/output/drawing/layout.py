@@ -116,8 +116,8 @@ def ticks(scale: Scale, most: int) -> list[float]:
 
 def tick_labels(values: Sequence[float]) -> list[str]:
     """All plain or all with exponents, and as short as tells them apart."""
-    numbers = [Decimal(f"{each + 0.0:.15g}").normalize() for each in values]
-    plain = [f"{each:f}" for each in numbers]
-    powers = [f"{each:e}".replace("e+", "e").removesuffix("e0") if each else "0" for each in numbers]
+    numbers = [Decimal(f"{value + 0.0:.15g}").normalize() for value in values]
+    plain = [f"{number:f}" for number in numbers]
+    powers = [f"{number:e}".replace("e+", "e").removesuffix("e0") if number else "0" for number in numbers]
     longest = max(map(len, plain), default=0)
     return plain if longest <= 6 or longest <= max(map(len, powers)) + 1 else powers

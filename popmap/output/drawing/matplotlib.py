@@ -101,7 +101,7 @@ def _set_ticks(axis: Axis, scale: Scale, inches: float, across: bool) -> None:
 def _frame(
     axes: Axes, panel: Panel, inches: tuple[float, float], shared: bool, text: Callable[[str], str]
 ) -> None:
-    across, down = (int(each / (11 * _LETTER)) for each in inches)
+    across, down = (int(side / (11 * _LETTER)) for side in inches)
     axes.set_xscale("log" if panel.x.log else "linear")
     axes.set_yscale("log" if panel.y.log else "linear")
     axes.set_xlim(panel.x.low, panel.x.high)
@@ -151,7 +151,7 @@ def _legend_columns(labels: Sequence[str], width: float) -> int:
     """As few rows as fit, filled evenly."""
     for rows in range(1, len(labels)):
         columns = [labels[first : first + rows] for first in range(0, len(labels), rows)]
-        if sum(0.75 + max(map(cell_len, each)) * 9.3 * _LETTER for each in columns) <= width:
+        if sum(0.75 + max(map(cell_len, column)) * 9.3 * _LETTER for column in columns) <= width:
             return len(columns)
     return 1
 

@@ -159,8 +159,8 @@ class Picture:
             yield from (text for layer in panel.layers if isinstance(layer, Labels) for text in layer.texts)
 
 
-def shares_axis(column: Sequence[Panel], place: int) -> bool:
+def shares_axis(column: Sequence[Panel], index: int) -> bool:
     """Whether the panel beneath this one carries the horizontal axis for both."""
-    if place + 1 == len(column):
+    if index + 1 == len(column):
         return False
-    return column[place + 1].x == column[place].x and not column[place + 1].title
+    return column[index + 1].x == column[index].x and not column[index + 1].title

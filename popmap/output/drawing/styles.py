@@ -71,11 +71,11 @@ _KINDS = (
 KINDS = len(_KINDS)
 
 
-def kind_style(place: int, filled: bool, size: float = 8) -> Style:
+def kind_style(index: int, filled: bool, size: float = 8) -> Style:
     """A colour and a shape for each of a few kinds of thing."""
-    marker, glyphs, letters = _KINDS[place]
+    marker, glyphs, letters = _KINDS[index]
     return Style(
-        SERIES[place].colour,
+        SERIES[index].colour,
         shape=Shape(marker, "full" if filled else "none", glyphs[filled], letters[filled], size),
     )
 

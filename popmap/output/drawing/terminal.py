@@ -72,15 +72,15 @@ def _column(column: Sequence[Panel], width: int, height: int, unicode: bool) -> 
     heights, lines = _share_rows(column, height), list[Text]()
     labels = [tick_labels(_ticks_up(panel.y, rows)) for panel, rows in zip(column, heights, strict=True)]
     margin = max((len(label) for each in labels for label in each), default=0)
-    for place, (panel, rows) in enumerate(zip(column, heights, strict=True)):
+    for index, (panel, rows) in enumerate(zip(column, heights, strict=True)):
         columns = max(width - margin - 2, 8)
         columns = min(columns, 2 * rows + 1) if panel.round else columns
         # The name of the vertical axis goes in the top of the frame, which saves a line.
         name = shortened(": ".join(filter(None, (panel.title, panel.y.label))), columns - 2)
-        left, right = "├┤" if place and shares_axis(column, place - 1) else "┌┐"
+        left, right = "├┤" if index and shares_axis(column, index - 1) else "┌┐"
         lines.append(Text(f"{' ' * margin}{left} {name} {'─' * (columns - 2 - cell_len(name))}{right}"))
         lines += _rows(Canvas(panel, columns, rows, unicode), margin)
-        if not shares_axis(column, place):
+        if not shares_axis(column, index):
             lines += _foot(panel.x, columns, margin)
     return lines
 

@@ -98,7 +98,7 @@ def verdict_marks(
 
 
 def equilibrium_marks(
-    found: Equilibria, x: Scale, y: Scale, points: ArrayLike, remarks: list[str]
+    equilibria: Equilibria, x: Scale, y: Scale, points: ArrayLike, remarks: list[str]
 ) -> list[Points]:
     """`points` has a row for each equilibrium. What cannot be marked is added to the remarks."""
     across, up = np.reshape(points, (-1, 2)).T
@@ -107,13 +107,13 @@ def equilibrium_marks(
         remarks.append(
             f"{hidden} {'equilibria lie' if hidden > 1 else 'equilibrium lies'} outside the picture."
         )
-    remarks += doubts([found])
-    verdicts = [point.verdict for point, kept in zip(found.fixed_points, shown, strict=True) if kept]
+    remarks += doubts([equilibria])
+    verdicts = [point.verdict for point, kept in zip(equilibria.fixed_points, shown, strict=True) if kept]
     return list(verdict_marks(verdicts, across[shown], up[shown]))
 
 
-def continuum_remarks(found: Equilibria) -> list[str]:
-    return [f"Every state with {each.description} is an equilibrium." for each in found.continua[:2]]
+def continuum_remarks(equilibria: Equilibria) -> list[str]:
+    return [f"Every state with {each.description} is an equilibrium." for each in equilibria.continua[:2]]
 
 
 def arrowheads(points: Array, ways: Array, x: Scale, y: Scale, style: Style, length: float = 0.012) -> Arrows:
@@ -122,16 +122,16 @@ def arrowheads(points: Array, ways: Array, x: Scale, y: Scale, style: Style, len
     kept = np.isfinite(sizes) & (sizes > 0)
     step = length * ways[kept] / sizes[kept, None]
     ends = (points[kept] - step / 2, points[kept] + step / 2)
-    tails, heads = (np.column_stack([x.value(each[:, 0]), y.value(each[:, 1])]) for each in ends)
+    tails, heads = (np.column_stack([x.value(end[:, 0]), y.value(end[:, 1])]) for end in ends)
     return Arrows(tails, heads, style)
 
 
 def apart(points: Array, distance: float, most: int) -> list[int]:
     """The first points that keep their distance from each other."""
     kept: list[int] = []
-    for place, point in enumerate(points):
+    for index, point in enumerate(points):
         if len(kept) < most and (np.hypot(*(points[kept] - point).T) >= distance).all():
-            kept.append(place)
+            kept.append(index)
     return kept
 
 
@@ -154,4 +154,4 @@ def run_styles(labels: Sequence[str]) -> list[tuple[Style, str]]:
         return list(zip(styles.SERIES, labels, strict=False))
     named = dict(zip(spread(len(labels), 4), styles.SERIES, strict=False))
     rest = Style(styles.PALE, width=styles.THIN), "the others"
-    return [(named[place], label) if place in named else rest for place, label in enumerate(labels)]
+    return [(named[index], label) if index in named else rest for index, label in enumerate(labels)]

@@ -54,11 +54,11 @@ def _tame(x: Array, y: Array) -> Array:
     )
 
 
-def _rate_scale(model: Model, found: Equilibria, window: Window, wanted: ArrayLike) -> Scale:
+def _rate_scale(model: Model, equilibria: Equilibria, window: Window, wanted: ArrayLike) -> Scale:
     """The humps between equilibria matter more than the steep ends beyond them."""
     variable = model.variables[0]
-    x, y = graph(rule_of(model, found.parameters), window, np.inf)
-    heights, resting = _tame(x, y), resting_values(found, variable)
+    x, y = graph(rule_of(model, equilibria.parameters), window, np.inf)
+    heights, resting = _tame(x, y), resting_values(equilibria, variable)
     between = y[(x >= resting.min(initial=np.inf)) & (x <= resting.max(initial=-np.inf))]
     if hump := np.abs(finite(between)).max(initial=0):
         heights = heights.clip(-1.3 * hump, 1.3 * hump)
@@ -66,33 +66,33 @@ def _rate_scale(model: Model, found: Equilibria, window: Window, wanted: ArrayLi
     return fitted(f"d{variable}/d{model.time}", finite(heights, wanted, -0.15 * size, 0.15 * size), 0.07)
 
 
-def shape_heights(model: Model, found: Equilibria, window: Window) -> Array:
+def shape_heights(model: Model, equilibria: Equilibria, window: Window) -> Array:
     """Heights that bring a map's curve into view, if most of it lies outside the diagonal's square."""
-    y = finite(rule_of(model, found.parameters)(np.linspace(*window, 200)))
+    y = finite(rule_of(model, equilibria.parameters)(np.linspace(*window, 200)))
     (low, high), width = window, window[1] - window[0]
     if model.continuous or not len(y) or ((low <= y) & (y <= high)).mean() > 0.6:
         return np.empty(0)
     return np.quantile(y, [0.1, 0.9]).clip(low - width, high + width)
 
 
-def _flow_arrows(model: Model, found: Equilibria, x: Scale, y: Scale) -> Arrows:
+def _flow_arrows(model: Model, equilibria: Equilibria, x: Scale, y: Scale) -> Arrows:
     """The phase line: one or two arrows in each stretch in which the rate keeps its sign."""
-    ends = [end for basin in found.basins for end in (basin.low, basin.high)]
+    ends = [end for basin in equilibria.basins for end in (basin.low, basin.high)]
     cuts = np.unique(
-        x.place(finite(x.low, x.high, resting_values(found, model.variables[0]), ends)).clip(0, 1)
+        x.place(finite(x.low, x.high, resting_values(equilibria, model.variables[0]), ends)).clip(0, 1)
     )
     middles = [
         low + share * (high - low)
         for low, high in pairwise(cuts)
         for share in ((1 / 3, 2 / 3) if high - low > 0.3 else (0.5,) if high - low > 0.04 else ())
     ]
-    ways = np.sign(rule_of(model, found.parameters)(x.value(middles)))
+    ways = np.sign(rule_of(model, equilibria.parameters)(x.value(middles)))
     points = np.column_stack([middles, np.full(len(middles), y.place(0))])
     return arrowheads(points, np.column_stack([ways, 0 * ways]), x, y, Style(VERMILION))
 
 
-def _intervals(model: Model, found: Equilibria, x: Scale) -> Iterator[Line]:
-    for each in found.continua:
+def _intervals(model: Model, equilibria: Equilibria, x: Scale) -> Iterator[Line]:
+    for each in equilibria.continua:
         ends = np.array([x.low if each.low is None else each.low, x.high if each.high is None else each.high])
         ends = ends.clip(x.low, x.high)
         yield Line(ends, 0 * ends if model.continuous else ends, Style(GREEN, width=BOLD), "equilibria")
@@ -100,19 +100,19 @@ def _intervals(model: Model, found: Equilibria, x: Scale) -> Iterator[Line]:
 
 def rule_panel(
     model: Model,
-    found: Equilibria,
+    equilibria: Equilibria,
     window: Window,
     remarks: list[str],
     times: int = 1,
     heights: ArrayLike = (),
 ) -> Panel:
     """A map's iterate against the diagonal, or a flow's rate above its phase line. `heights` must show."""
-    variable, function = model.variables[0], rule_of(model, found.parameters, times)
-    resting = np.array([point.state[variable] for point in found.fixed_points])
+    variable, function = model.variables[0], rule_of(model, equilibria.parameters, times)
+    resting = np.array([point.state[variable] for point in equilibria.fixed_points])
     layers: list[Layer]
     if model.continuous:
-        x, y = fitted(variable, window, 0.025), _rate_scale(model, found, window, heights)
-        layers, on_top = [level(x, 0, GUIDE)], [_flow_arrows(model, found, x, y)]
+        x, y = fitted(variable, window, 0.025), _rate_scale(model, equilibria, window, heights)
+        layers, on_top = [level(x, 0, GUIDE)], [_flow_arrows(model, equilibria, x, y)]
     else:
         x = fitted(at_step(model, variable), window, 0.025)
         y = fitted(at_step(model, variable, times), finite(window, heights), 0.025)
@@ -120,33 +120,33 @@ def rule_panel(
     curve = graph(function, window, y.high - y.low, min(600 * times, 6000))
     layers += [
         Line(*curve, CURVE, "the rule" + (f", {times} times" if times > 1 else "")),
-        *_intervals(model, found, x),
+        *_intervals(model, equilibria, x),
         *on_top,
     ]
     points = np.column_stack([resting, 0 * resting if model.continuous else resting])
-    layers += equilibrium_marks(found, x, y, points, remarks)
+    layers += equilibrium_marks(equilibria, x, y, points, remarks)
     return Panel(x, y, layers, square=not model.continuous)
 
 
 def with_layers(panel: Panel, layers: list[Layer], title: str) -> Panel:
     """Add layers beneath the marks of the equilibria."""
-    marks = [each for each in panel.layers if not isinstance(each, Line | Arrows)]
+    marks = [layer for layer in panel.layers if not isinstance(layer, Line | Arrows)]
     return replace(
-        panel, layers=[*(each for each in panel.layers if each not in marks), *layers, *marks], title=title
+        panel, layers=[*(layer for layer in panel.layers if layer not in marks), *layers, *marks], title=title
     )
 
 
-def eigenvalue_panel(model: Model, found: Equilibria, title: str, remarks: list[str]) -> Panel:
+def eigenvalue_panel(model: Model, equilibria: Equilibria, title: str, remarks: list[str]) -> Panel:
     """Against the border of stability: the unit circle for a map, and the imaginary axis for a flow."""
-    points = [point for point in found.fixed_points if point.eigenvalues]
-    if len(points) < len(found.fixed_points):
+    points = [point for point in equilibria.fixed_points if point.eigenvalues]
+    if len(points) < len(equilibria.fixed_points):
         remarks.append("An equilibrium that has no eigenvalues is not drawn.")
     if len(points) > KINDS:
         remarks.append(f"{KINDS} of the {len(points)} equilibria are drawn, the stable ones first.")
         points = sorted(points, key=lambda point: point.verdict != "stable")[:KINDS]
-    remarks += [*continuum_remarks(found), *doubts([found])]
-    if not (found.fixed_points or found.continua or found.reason):
-        remarks.append(f"There is no equilibrium with {found.region}.")
+    remarks += [*continuum_remarks(equilibria), *doubts([equilibria])]
+    if not (equilibria.fixed_points or equilibria.continua or equilibria.reason):
+        remarks.append(f"There is no equilibrium with {equilibria.region}.")
     values = np.array([value for point in points for value in point.eigenvalues or ()], complex)
     real, imaginary = finite(values.real), finite(values.imag)
     if model.continuous:
@@ -164,10 +164,10 @@ def eigenvalue_panel(model: Model, found: Equilibria, title: str, remarks: list[
     if len(far := values[~(x.shows(values.real) & y.shows(values.imag))]):
         remarks.append(f"Eigenvalues outside the picture: {readable(far[:6].tolist(), 4)}.")
     layers: list[Layer] = [level(x, 0, _AXIS), border]
-    for place, point in enumerate(points):
+    for index, point in enumerate(points):
         # Earlier marks are larger, so that equal eigenvalues do not hide each other.
         style, own = (
-            kind_style(place, point.verdict == "stable", 11 - min(place, 2) * 2),
+            kind_style(index, point.verdict == "stable", 11 - min(index, 2) * 2),
             np.array(point.eigenvalues, complex),
         )
         layers.append(

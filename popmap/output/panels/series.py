@@ -52,12 +52,12 @@ def _height(
 
 
 def equilibrium_levels(
-    x: Scale, y: Scale, found: Sequence[Equilibria], variables: Sequence[str]
+    x: Scale, y: Scale, results: Sequence[Equilibria], variables: Sequence[str]
 ) -> Iterator[Line]:
     points = {
         (point.state[variable], point.verdict)
-        for each in found
-        for point in each.fixed_points
+        for result in results
+        for point in result.fixed_points
         for variable in variables
     }
     # Where two lines coincide, the solid one is drawn last.
@@ -95,7 +95,7 @@ def _groups(runs: Sequence[SampledRun], count: int) -> list[list[int]]:
 
 
 def series_panels(
-    model: Model, runs: Sequence[SampledRun], found: Sequence[Equilibria], remarks: list[str]
+    model: Model, runs: Sequence[SampledRun], results: Sequence[Equilibria], remarks: list[str]
 ) -> list[Panel]:
     times = finite(*(run.times[[0, -1]] for run in runs if run.rows))
     x = fitted(time_name(model), times, 0 if model.continuous else 0.015, whole=not model.continuous)
@@ -105,7 +105,7 @@ def series_panels(
     for columns in groups:
         variables = [model.variables[column] for column in columns]
         resting = finite(
-            *(resting_values(each, variable) for each in found for variable in variables)
+            *(resting_values(result, variable) for result in results for variable in variables)
         ).tolist()
         y = _height(", ".join(variables), runs, columns, resting, remarks)
         pairs = [(run, column) for run in runs for column in columns]
@@ -113,11 +113,11 @@ def series_panels(
             variables if len(columns) > 1 else value_labels([run.setting.varying for run in runs])
         )
         series = [series_layer(model, *pair, *look) for pair, look in zip(pairs, looks, strict=True)]
-        levels: list[Layer] = list(equilibrium_levels(x, y, found, variables))
+        levels: list[Layer] = list(equilibrium_levels(x, y, results, variables))
         if len(levels) > _MOST_LEVELS:
             levels = []
         panels.append(Panel(x, y, [*levels, *sorted(series, key=lambda each: each.style.colour != PALE)]))
-    remarks += doubts(found)
+    remarks += doubts(results)
     return panels
 
 

@@ -19,7 +19,7 @@ _MOST_FEATURES, _MANY = 4, 16
 
 
 def finite(*values: ArrayLike) -> Array:
-    found = np.concatenate([np.empty(0), *(np.ravel(np.asarray(each, float)) for each in values)])
+    found = np.concatenate([np.empty(0), *(np.ravel(np.asarray(value, float)) for value in values)])
     return found[np.isfinite(found)]
 
 
@@ -47,10 +47,10 @@ def bounds(model: Model, parameters: Mapping[str, float], variable: str) -> Wind
     return (low, high) if low < high else (-math.inf, math.inf)
 
 
-def resting_values(found: Equilibria, variable: str) -> Array:
+def resting_values(equilibria: Equilibria, variable: str) -> Array:
     """One variable at each equilibrium. An interval of them is represented by its ends."""
-    ends = [end for each in found.continua if len(each.sample) == 1 for end in (each.low, each.high)]
-    points = sorted(found.fixed_points, key=lambda point: math.hypot(*point.state.values()))
+    ends = [end for each in equilibria.continua if len(each.sample) == 1 for end in (each.low, each.high)]
+    points = sorted(equilibria.fixed_points, key=lambda point: math.hypot(*point.state.values()))
     # Of very many, as with a sine, only those nearest the origin can be told apart.
     points = points if len(points) <= _MANY else points[:5]
     return finite([point.state[variable] for point in points], [x for x in ends if x is not None])

@@ -170,20 +170,20 @@ def equilibria_data(results: Sequence[Equilibria]) -> list[dict[str, Any]]:
     """Closed forms are not sought for a picture, so that key is left out."""
     return [
         {
-            "parameters": each.parameters,
-            "completeness": each.completeness,
+            "parameters": result.parameters,
+            "completeness": result.completeness,
             "fixed_points": [
                 {key: value for key, value in fixed_point_data(point).items() if key != "formula"}
-                for point in each.fixed_points
+                for point in result.fixed_points
             ],
-            "continua": [continuum.description for continuum in each.continua],
+            "continua": [continuum.description for continuum in result.continua],
         }
-        for each in results
+        for result in results
     ]
 
 
 def equilibria_blocks(grid: Grid, results: Sequence[Equilibria]) -> list[Block]:
-    pairs = [(point, each.parameters) for each in results for point in each.fixed_points]
+    pairs = [(point, result.parameters) for result in results for point in result.fixed_points]
     leads = [{flag: values[flag] for flag in grid.varying if flag in values} for _, values in pairs]
     table = [fixed_point_table(grid.model, [point for point, _ in pairs], leads)] if pairs else []
     return [*table, *(continuum_sentence(each) for each in results[0].continua if len(results) == 1)]

@@ -19,11 +19,11 @@ from popmap.output.document import (
 
 
 def equations(model: Model) -> list[Display]:
-    return [Display(left_side(model, place), each.right) for place, each in enumerate(model.equations)]
+    return [Display(left_side(model, index), each.right) for index, each in enumerate(model.equations)]
 
 
-def left_side(model: Model, place: int) -> str:
-    left = model.equations[place].left
+def left_side(model: Model, index: int) -> str:
+    left = model.equations[index].left
     return str(left) if left.time else f"{left.variable}[next]"
 
 

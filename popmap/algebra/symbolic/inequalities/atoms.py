@@ -97,7 +97,7 @@ def _rewritten(factor: Any, square: bool) -> Claim | None:
     if kernel := min(factor.atoms(sympy.Abs), key=sympy.default_sort_key, default=None):
         sides = (kernel.args[0], -kernel.args[0])
         return some(*(every(positive(u), positive(factor.xreplace({kernel: u}))) for u in sides))
-    if len(lamberts := [each for each in factor.atoms(sympy.LambertW) if each.free_symbols]) == 1:
+    if len(lamberts := [atom for atom in factor.atoms(sympy.LambertW) if atom.free_symbols]) == 1:
         groups = collected(factor, kernel := lamberts[0])
         if kernel in groups and groups.keys() <= {kernel, S.One}:
             return _without_lambert(kernel, groups[kernel], groups.get(S.One, S.Zero))
@@ -141,7 +141,7 @@ def boundaries(claim: Claim, square: bool = True) -> set[Any]:
     if claim.term is not None:
         signs = (_factor_claim(factor, square) for factor, _ in factors(claim.term)[1])
         literals = (each.parts[0] if each.op == "not" else each for each in signs)
-        return {each.term for each in literals if each.term is not None}
+        return {literal.term for literal in literals if literal.term is not None}
     if not claim.parts or claim.op not in ("and", "or"):
         return set()
     found = [boundaries(part, square) for part in claim.parts]

@@ -163,12 +163,12 @@ def _chained(parts: list[tuple[_Part, Region]]) -> list[Expr]:
     found = []
     while parts:
         first, region = parts.pop(0)
-        for place, (other, _) in enumerate(parts):
+        for index, (other, _) in enumerate(parts):
             if not (isinstance(first, _Bound) and isinstance(other, _Bound)):
                 continue
             if other.subject == first.subject and other.side != first.side and _is_safe(other.limit, region):
                 low, high = (first, other)[:: first.side]
-                del parts[place]
+                del parts[index]
                 first = Expr("and", Expr("<", *_tree(low).args[::-1]), _tree(high))
                 break
         found.append(_tree(first))

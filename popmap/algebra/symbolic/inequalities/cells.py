@@ -193,7 +193,7 @@ def provable_sign(polynomial: Any, facts: Sequence[Any], positives: Collection[i
                         else (side * (t - rest), side * slope)
                     )
                     others = [target, *known[:place], *known[place + 1 :]]
-                    new, *others = [_substituted(each, v, top, bottom) for each in others]
+                    new, *others = [_substituted(other, v, top, bottom) for other in others]
                     work += len(new) + sum(map(len, others))
                     queue.append((new, others, signed | {v}))
     return 0

@@ -30,7 +30,7 @@ def nonzero(term: Any) -> Claim:
 
 
 def _joined(op: str, claims: Iterable[Claim], decisive: Claim) -> Claim:
-    parts = dict.fromkeys(part for each in claims for part in (each.parts if each.op == op else (each,)))
+    parts = dict.fromkeys(part for claim in claims for part in (claim.parts if claim.op == op else (claim,)))
     if decisive in parts:
         return decisive
     return next(iter(parts)) if len(parts) == 1 else Claim(op, tuple(parts))
@@ -51,7 +51,7 @@ def negated(claim: Claim) -> Claim:
 
 
 def even(*claims: Claim) -> Claim:
-    parts = tuple(each for each in claims if each not in (ALWAYS, NEVER))
+    parts = tuple(claim for claim in claims if claim not in (ALWAYS, NEVER))
     whole = Claim("even", parts) if len(parts) > 1 else every(*parts)
     return negated(whole) if claims.count(NEVER) % 2 else whole
 

@@ -57,11 +57,11 @@ class _Table:
             rows[tuple(row)] = bool(holds(target, case))
         self.rows = [row for row, truth in rows.items() if truth]
         self.everywhere = (1 << len(rows)) - 1
-        self.true = sum(truth << place for place, truth in enumerate(rows.values()))
+        self.true = sum(truth << index for index, truth in enumerate(rows.values()))
         self.cases: dict[Literal, int] = {}
-        for place, literals in enumerate(rows):
+        for index, literals in enumerate(rows):
             for literal in literals:
-                self.cases[literal] = self.cases.get(literal, 0) | 1 << place
+                self.cases[literal] = self.cases.get(literal, 0) | 1 << index
 
     def where(self, literals: Literals) -> int:
         found = self.everywhere

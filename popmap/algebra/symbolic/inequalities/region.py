@@ -49,7 +49,7 @@ def _with_kernel_facts(known: Claim, atoms: Sequence[Any]) -> Claim:
     done: set[Any] = set()
     while True:
         kernels = Ring([*atoms, *terms(known)]).kernels
-        new = [each for each in kernels if each.args and each.free_symbols and each not in done]
+        new = [kernel for kernel in kernels if kernel.args and kernel.free_symbols and kernel not in done]
         if not new:
             return known
         done.update(new)
@@ -65,12 +65,12 @@ def _with_kernel_facts(known: Claim, atoms: Sequence[Any]) -> Claim:
 def _polynomials(atoms: Sequence[Any]) -> tuple[list[Any], set[int]]:
     """A polynomial with the sign of each atom, and the variables that are positive."""
     ring, constants, positives = Ring(atoms), {}, set()
-    for place, kernel in enumerate(ring.kernels):
+    for index, kernel in enumerate(ring.kernels):
         if not kernel.free_symbols and (value := kernel.evalf(_DIGITS)).is_Float:
             fraction = sympy.Rational(value)
-            constants[place] = fmpq(fraction.p, fraction.q)
+            constants[index] = fmpq(fraction.p, fraction.q)
         elif is_power(kernel) or (kernel.is_Symbol and kernel.is_positive):
-            positives.add(place)
+            positives.add(index)
     return [(top * bottom).subs(constants) for top, bottom in map(ring.ratio, atoms)], positives
 
 
@@ -87,15 +87,15 @@ class _Search:
     def wanted(self, signs: list[bool | None]) -> bool:
         return holds(self.known, dict(zip(self.atoms, signs, strict=False))) is not False
 
-    def _choices(self, place: int, signs: list[bool | None]) -> list[bool]:
+    def _choices(self, index: int, signs: list[bool | None]) -> list[bool]:
         """The signs that cannot be ruled out for a large atom, given those of the small ones."""
         if holds(self.target, dict(zip(self.atoms, signs, strict=False))) is False:
             return [True, False]
         short = tuple((i, up) for i, up in enumerate(signs) if len(self.polynomials[i]) <= _LONGEST_FACT)
-        if (place, short) not in self.proved:
+        if (index, short) not in self.proved:
             facts = [self.polynomials[i] * (1 if up else -1) for i, up in short]
-            self.proved[place, short] = provable_sign(self.polynomials[place], facts, self.positives)
-        return [self.proved[place, short] > 0] if self.proved[place, short] else [True, False]
+            self.proved[index, short] = provable_sign(self.polynomials[index], facts, self.positives)
+        return [self.proved[index, short] > 0] if self.proved[index, short] else [True, False]
 
     def _completed(self, signs: list[bool | None], small: int) -> Iterator[Signs]:
         if len(signs) == len(self.atoms):

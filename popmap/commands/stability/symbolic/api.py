@@ -43,9 +43,9 @@ def _assumption(model: Model, text: str) -> Expr:
 
 def _work(grid: Grid, assume: Sequence[Expr], explain: bool) -> Iterator[tuple[int, bytes]]:
     # Pickled here, so that the caller rebuilds the formulas of the last version alone.
-    for place, setting in enumerate(grid):
+    for index, setting in enumerate(grid):
         for result in derive(grid.model, setting, assume, explain):
-            yield place, pickle.dumps(result)
+            yield index, pickle.dumps(result)
 
 
 def _notes(result: Derivation) -> Iterator[Note]:
@@ -58,10 +58,10 @@ def _notes(result: Derivation) -> Iterator[Note]:
                 "incomplete",
             )
         )
-    for place, point in enumerate(result.fixed_points, 1):
+    for index, point in enumerate(result.fixed_points, 1):
         if point.remark:
             state = ", ".join(f"{key} = {from_sympy(value)}" for key, value in point.partial.items())
-            yield Note(f"{f'At {state}' if len(state) <= 60 else f'Equilibrium {place}'}: {point.remark}")
+            yield Note(f"{f'At {state}' if len(state) <= 60 else f'Equilibrium {index}'}: {point.remark}")
 
 
 def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bool) -> Conditions:
@@ -71,8 +71,8 @@ def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bo
     outcome = within(time_limit, _work, grid, assumed, explain)
     latest = dict(outcome.items)
     results = [
-        pickle.loads(latest[place]) if place in latest else Derivation(setting.values)
-        for place, setting in enumerate(grid)
+        pickle.loads(latest[index]) if index in latest else Derivation(setting.values)
+        for index, setting in enumerate(grid)
     ]
     notes = list(grid.gathered(map(_notes, results)))
     if outcome.reason:

@@ -23,14 +23,14 @@ def _point(candidate: Candidate) -> SymbolicPoint:
     return SymbolicPoint(
         {x.name: for_reading(value) for x, value in candidate.point.items()},
         tuple(x.name for x in candidate.free),
-        tuple(for_reading(neat(each)) for each in candidate.unsolved),
+        tuple(for_reading(neat(equation)) for equation in candidate.unsolved),
     )
 
 
 def _with_points(result: Derivation, points: Sequence[SymbolicPoint]) -> Derivation:
-    continua = tuple(each for each in points if each.unknowns and not each.solves)
+    continua = tuple(point for point in points if point.unknowns and not point.solves)
     return replace(
-        result, fixed_points=tuple(each for each in points if each not in continua), continua=continua
+        result, fixed_points=tuple(point for point in points if point not in continua), continua=continua
     )
 
 
@@ -59,9 +59,9 @@ def _branch(problem: SymbolicProblem, piece: Piece) -> RulePiece:
     )
 
 
-def _undefined(problem: SymbolicProblem, found: list[Candidate]) -> Iterator[str]:
+def _undefined(problem: SymbolicProblem, candidates: list[Candidate]) -> Iterator[str]:
     """A note for each point in the domain that would be an equilibrium if the rule had a value there."""
-    for candidate in found:
+    for candidate in candidates:
         undefined = not any(map(problem.region.allows, candidate.solved.values()))
         if undefined and not candidate.free and problem.region.allows(candidate.inside):
             place = ", ".join(f"{x} = {from_sympy(value)}" for x, value in candidate.point.items())

@@ -107,7 +107,7 @@ def _keeps_volume(problem: SymbolicProblem, rules: tuple[Expr, ...], point: dict
     matrix = [[problem.formula(each) for each in row] for row in jacobian(rules, problem.model.states)]
     rates = [value / x for value, x in zip(values, states, strict=True)]
     if problem.model.continuous:
-        trace = sum(row[place] for place, row in enumerate(matrix))
+        trace = sum(row[index] for index, row in enumerate(matrix))
         plain, logarithmic = trace, trace - sum(rates)
     else:
         growth = criteria.determinant(matrix) ** 2
@@ -118,7 +118,7 @@ def _keeps_volume(problem: SymbolicProblem, rules: tuple[Expr, ...], point: dict
 def _working(problem: SymbolicProblem, polynomial: criteria.Polynomial) -> Factor:
     taken = (*problem.model.parameter_names, *problem.model.variables)
     labels = ([f"{letter}{n + 1}" for n in range(len(polynomial))] for letter in "apqcbghkmsuvw")
-    symbols = sympy.symbols(next(each for each in labels if not set(each) & set(taken)))
+    symbols = sympy.symbols(next(label for label in labels if not set(label) & set(taken)))
     values, tests = dict(zip(symbols, polynomial, strict=True)), []
     for test in criteria.stability_tests(tuple(symbols), problem.model.continuous):
         weight, parts = factors(test)

@@ -67,7 +67,7 @@ class SymbolicProblem:
             lifted = any(not above.allows(self.claim(negation(part))) for part in alone)
             own += [default] if not lifted and possible(*own, *assume, default) else []
         parts = (substitute(each, self.given, fold_numbers) for each in (*own, *assume))
-        kept = (all_of(filter(names, operands(each, "and"))) for each in parts)
+        kept = (all_of(filter(names, operands(part, "and"))) for part in parts)
         return tuple(dict.fromkeys(each for each in kept if each is not TRUE))
 
     def reduce(self, claim: Claim, free: Sequence[Any] = (), within: Claim = ALWAYS) -> Expr:
@@ -93,7 +93,7 @@ class SymbolicProblem:
         """The value, and what must hold for it to be right: x^(c - 1) is 0 at x = 0 only if c > 1."""
 
         def nought(term: Any) -> list[Any]:
-            powers = (each for each in term.atoms(sympy.Pow) if not each.exp.is_Integer)
+            powers = (atom for atom in term.atoms(sympy.Pow) if not atom.exp.is_Integer)
             return [each for each in powers if each.base.has(*point) and vanishes(each.base.xreplace(point))]
 
         term = self.formula(self.model.at_rest(tree))
@@ -102,7 +102,7 @@ class SymbolicProblem:
         if nought(term):
             term = merged_powers(sympy.expand_mul(sympy.expand_power_base(term)))
         zeros = nought(term)
-        needed = every(*(positive(each.exp.xreplace(point)) for each in zeros))
+        needed = every(*(positive(zero.exp.xreplace(point)) for zero in zeros))
         return neat(term.xreplace(dict.fromkeys(zeros, S.Zero)).xreplace(point)), needed
 
     def defined(self, trees: Sequence[Expr], point: Point) -> Claim:

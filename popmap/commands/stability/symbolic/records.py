@@ -47,7 +47,7 @@ class SymbolicPoint:
         """Each variable's closed form, or None where it has none."""
         unsolved = set(self.unknowns if self.solves else ())
         return {
-            key: None if unsolved & {each.name for each in value.free_symbols} else value
+            key: None if unsolved & {symbol.name for symbol in value.free_symbols} else value
             for key, value in self.partial.items()
         }
 

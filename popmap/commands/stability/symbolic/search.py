@@ -78,9 +78,9 @@ def search(problem: SymbolicProblem, pieces: list[Piece], found: list[Candidate]
             yield
 
 
-def is_part_of_another(candidate: Candidate, found: list[Candidate], problem: SymbolicProblem) -> bool:
+def is_part_of_another(candidate: Candidate, candidates: list[Candidate], problem: SymbolicProblem) -> bool:
     """Whether it lies on a continuum of equilibria whenever it exists."""
-    for other in found:
+    for other in candidates:
         if len(other.free) > len(candidate.free) and not other.unsolved and other.holds(candidate):
             on_it = some(*(problem.claim(condition, candidate.point) for _, condition in other.solved))
             if not problem.region.where(candidate.exists).allows(negated(on_it)):
@@ -88,7 +88,7 @@ def is_part_of_another(candidate: Candidate, found: list[Candidate], problem: Sy
     return False
 
 
-def in_order(found: list[Candidate], problem: SymbolicProblem) -> list[Candidate]:
+def in_order(candidates: list[Candidate], problem: SymbolicProblem) -> list[Candidate]:
     """In ascending order of state where that does not depend on the parameters, and else simplest first."""
 
     def compare(first: Candidate, second: Candidate) -> int:
@@ -100,5 +100,5 @@ def in_order(found: list[Candidate], problem: SymbolicProblem) -> list[Candidate
             return 0
         return problem.region.where(first.exists, second.exists).sign(gap)
 
-    simplest = sorted(found, key=lambda each: sum(map(size, each.point.values())))
-    return sorted(simplest, key=cmp_to_key(compare)) if len(found) <= 6 else simplest
+    simplest = sorted(candidates, key=lambda each: sum(map(size, each.point.values())))
+    return sorted(simplest, key=cmp_to_key(compare)) if len(candidates) <= 6 else simplest

@@ -27,7 +27,7 @@ def place(point: SymbolicPoint) -> Phrase:
     settled = joined([Phrase((name(key), " = ", value)) for key, value in known.items()], ", ")
     unknowns = joined([name(key) for key in point.unknowns])
     if point.solves:
-        equations = joined([Phrase((each, " = ", ZERO)) for each in point.solves])
+        equations = joined([Phrase((equation, " = ", ZERO)) for equation in point.solves])
         return Phrase([*settled, " for any " if known else "any ", *unknowns, " with ", *equations])
     return Phrase([*settled, " with any " if known else "any ", *unknowns] if unknowns else settled)
 
