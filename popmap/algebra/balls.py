@@ -7,23 +7,22 @@ import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 from flint import arb, arb_series, ctx, fmpq
 
+from popmap.algebra import Ball, Rational
 from popmap.model.tree import COMPARISONS, OPPOSITE, Expr, is_integer, number, walk
 
-Ball = Any  # flint.arb
 NAN = arb.nan()
 nodes_of = lru_cache(maxsize=4096)(walk)
 _COMPARE = dict(zip(COMPARISONS, (operator.lt, operator.le, operator.gt, operator.ge), strict=True))
 
 
-def as_fmpq(value: Fraction) -> Any:
+def as_fmpq(value: Fraction) -> Rational:
     return fmpq(value.numerator, value.denominator)
 
 
-def rational(value: Any) -> Expr:
+def rational(value: Rational | Ball) -> Expr:
     """The tree of an fmpq, or of a ball's midpoint."""
     if isinstance(value, arb):
         mantissa, exponent = value.mid().man_exp()
@@ -35,7 +34,7 @@ def _truth(holds: bool, fails: bool) -> Ball:
     return arb(1) if holds else arb(0) if fails else NAN
 
 
-def _whole_power(base: Any, exponent: int) -> Any:
+def _whole_power(base: Ball, exponent: int) -> Ball:
     """By squaring: Arb's own power gives up on a ball that holds zero."""
     if exponent < 0:
         return 1 / _whole_power(base, -exponent)
@@ -45,7 +44,7 @@ def _whole_power(base: Any, exponent: int) -> Any:
     return result if exponent else base * 0 + 1
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+_OPERATIONS: dict[str, Callable[..., Ball]] = {
     **{
         op: operator.methodcaller(op)
         for op in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "atan", "floor")
@@ -81,7 +80,7 @@ def leaf_ball(node: Expr) -> Ball:
     return node.value.ball() if node.op == "root" else _OPERATIONS[node.op]()
 
 
-def _apply(node: Expr, args: list[Any]) -> Any:
+def _apply(node: Expr, args: list[Ball]) -> Ball:
     if node.op == "^" and is_integer(node.args[1]) and abs(node.args[1].value) < 2**64:
         return _whole_power(args[0], int(node.args[1].value))
     return _OPERATIONS[node.op](*args)
@@ -104,7 +103,7 @@ def ball(root: Expr, values: Mapping[str, Ball] | None = None) -> Ball:
     return balls((root,), values or {})[0]
 
 
-def _series_step(node: Expr, args: list[Any]) -> Any:
+def _series_step(node: Expr, args: list[Ball]) -> Ball:
     first = args[0]
     if node.op == "tanh":
         return 1 - 2 / ((2 * first).exp() + 1)
@@ -119,7 +118,7 @@ def _series_step(node: Expr, args: list[Any]) -> Any:
 
 def taylor(root: Expr, variable: str, at: Ball, length: int) -> list[Ball]:
     """The first Taylor coefficients, f^(k)/k!, for every point of `at`. Only for a smooth formula."""
-    known: dict[Expr, Any] = {}
+    known: dict[Expr, Ball] = {}
     cap, ctx.cap = ctx.cap, length
     try:
         for node in nodes_of(root):

@@ -11,7 +11,8 @@ from itertools import islice, product
 import numpy as np
 from flint import arb, ctx
 
-from popmap.algebra.balls import Ball, ball, nodes_of, rational
+from popmap.algebra import Ball
+from popmap.algebra.balls import ball, nodes_of, rational
 from popmap.algebra.exact import Undecided, at, sign
 from popmap.algebra.intervals import Interval, around, may_hold, may_vanish
 from popmap.algebra.rational_form import Undefined

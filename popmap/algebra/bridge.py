@@ -7,10 +7,10 @@ import operator
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import reduce
-from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.model.model import Model
 from popmap.model.tree import FALSE, ONE, PI, TRUE, ZERO, E, Expr, all_of, fold, name, number, operands
 
@@ -27,7 +27,7 @@ _FUNCTIONS = {
     ">": sympy.Gt,
     ">=": sympy.Ge,
 }
-_TO_SYMPY: dict[str, Callable[..., Any]] = {
+_TO_SYMPY: dict[str, Callable[..., Symbolic]] = {
     **_FUNCTIONS,
     "+": operator.add,
     "-": operator.sub,
@@ -48,10 +48,10 @@ class Unprintable(ValueError):
     """A sympy expression with no spelling in the formula language."""
 
 
-def to_sympy(root: Expr, symbols: Mapping[str, Any] | None = None) -> Any:
+def to_sympy(root: Expr, symbols: Mapping[str, Symbolic] | None = None) -> Symbolic:
     """A name becomes its entry in `symbols`, or else a real symbol."""
 
-    def visit(node: Expr, args: list[Any]) -> Any:
+    def visit(node: Expr, args: list[Symbolic]) -> Symbolic:
         if node.op == "number":
             return sympy.Rational(node.value.numerator, node.value.denominator)
         if node.op == "name":
@@ -65,7 +65,7 @@ def to_sympy(root: Expr, symbols: Mapping[str, Any] | None = None) -> Any:
     return fold(root, visit)
 
 
-def plain_symbols(expression: Any) -> Any:
+def plain_symbols(expression: Symbolic) -> Symbolic:
     """The expression with symbols that equal a user's own `sympy.Symbol("a")`, as records hold them."""
     return expression.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in expression.free_symbols})
 
@@ -85,7 +85,7 @@ def positive_parameters(model: Model) -> set[str]:
     return {node.value for node in found if node.op == "name"}
 
 
-def from_sympy(expression: Any) -> Expr:
+def from_sympy(expression: Symbolic) -> Expr:
     """The tree as a textbook would print it: 1 - log(a), log(a)/b, e^2. Raises `Unprintable`."""
     hides_e = any(symbol.name == "e" for symbol in expression.free_symbols)
     return _Reader(hides_e).read(expression)
@@ -95,7 +95,7 @@ class _Reader:
     def __init__(self, hides_e: bool) -> None:
         self.hides_e = hides_e
 
-    def read(self, term: Any) -> Expr:
+    def read(self, term: Symbolic) -> Expr:
         if term.is_Symbol:
             return name(term.name)
         if term.is_Integer or term.is_Float:
@@ -113,7 +113,7 @@ class _Reader:
             return self._pieces(term)
         return self._call(term, [self.read(arg) for arg in term.args])
 
-    def _call(self, term: Any, args: list[Expr]) -> Expr:
+    def _call(self, term: Symbolic, args: list[Expr]) -> Expr:
         if term.is_Pow:
             return Expr("sqrt", args[0]) if term.exp is sympy.S.Half else Expr("^", *args)
         if isinstance(term, sympy.exp) and term.exp.is_Integer and term.exp > 0 and not self.hides_e:
@@ -135,7 +135,7 @@ class _Reader:
         op = _FROM_SYMPY[term.func]
         return Expr(op, args[0]) if len(args) == 1 else reduce(lambda a, b: Expr(op, a, b), args)
 
-    def _pieces(self, term: Any) -> Expr:
+    def _pieces(self, term: Symbolic) -> Expr:
         *pieces, (last, always) = term.args
         if always is not sympy.true:
             raise Unprintable("a piecewise formula with a gap")
@@ -144,7 +144,7 @@ class _Reader:
             result = Expr("if", self.read(condition), self.read(value), result)
         return result
 
-    def _sum(self, term: Any) -> Expr:
+    def _sum(self, term: Symbolic) -> Expr:
         terms = term.as_ordered_terms()
         first = next((term for term in terms if not _is_negative(term)), terms[0])
         result = self.read(first)
@@ -154,7 +154,7 @@ class _Reader:
                 result = Expr("-" if minus else "+", result, self.read(-each if minus else each))
         return result
 
-    def _product(self, term: Any) -> Expr:
+    def _product(self, term: Symbolic) -> Expr:
         coefficient, rest = term.as_coeff_Mul(rational=True)
         above = [number(abs(coefficient.p))] if abs(coefficient.p) != 1 else []
         below = [number(coefficient.q)] if coefficient.q != 1 else []
@@ -169,5 +169,5 @@ class _Reader:
         return -result if coefficient < 0 else result
 
 
-def _is_negative(term: Any) -> bool:
+def _is_negative(term: Symbolic) -> bool:
     return bool(term.as_coeff_Mul()[0] < 0)

@@ -14,7 +14,8 @@ from itertools import chain, product
 
 from flint import arb, ctx
 
-from popmap.algebra.balls import Ball, balls, nodes_of
+from popmap.algebra import Ball
+from popmap.algebra.balls import balls, nodes_of
 from popmap.algebra.exact import UNDECIDED, Undecided, at, holds, sign
 from popmap.algebra.factoring import eliminant, factors, linear_parts
 from popmap.algebra.intervals import TooManyPieces, may_hold, pieces_in

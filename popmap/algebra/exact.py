@@ -12,7 +12,8 @@ from itertools import islice, product
 
 from flint import ctx
 
-from popmap.algebra.balls import Ball, ball, nodes_of, rational
+from popmap.algebra import Ball
+from popmap.algebra.balls import ball, nodes_of, rational
 from popmap.algebra.intervals import enclose
 from popmap.algebra.rational_form import Ring, TooLarge, Undefined, canonical
 from popmap.algebra.recognise import guesses

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from math import prod
-from typing import Any
 
 from flint import arb, ctx, fmpq_poly
 
+from popmap.algebra import Polynomial, Rational
 from popmap.algebra.balls import ball, nodes_of
 from popmap.algebra.exact import sign, simplifies_to_zero
-from popmap.algebra.rational_form import Polynomial, Ring, TooLarge, canonical
+from popmap.algebra.rational_form import Ring, TooLarge, canonical
 from popmap.model.tree import ONE, ZERO, Expr, is_integer, name, names, number, operands, replace
 
 _MOST_RADICAL_DEGREE, _MOST_ELIMINANT_DEGREE = 12, 300
@@ -55,7 +55,7 @@ def _without_hidden_zeros(ring: Ring, polynomial: Polynomial) -> Polynomial:
     varies = [bool(names(generator)) for generator in ring.generators]
     if all(varies):
         return polynomial
-    groups: dict[tuple[int, ...], dict[tuple[int, ...], Any]] = {}
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], Rational]] = {}
     for powers, coefficient in polynomial.terms():
         key = tuple(power * flag for power, flag in zip(powers, varies, strict=True))
         groups.setdefault(key, {})[tuple(a - b for a, b in zip(powers, key, strict=True))] = coefficient
@@ -156,7 +156,7 @@ def _rationalised(equations: Sequence[Expr]) -> tuple[list[Expr], list[str]] | N
     return pending, extra
 
 
-def eliminant(equations: Sequence[Expr], unknown: str) -> Any:
+def eliminant(equations: Sequence[Expr], unknown: str) -> Polynomial:
     """An fmpq_poly whose roots include the unknown's value in every solution, or None if none is found."""
     if (rationalised := _rationalised(equations)) is None:
         return None

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from flint import arb, ctx
 
-from popmap.algebra.balls import Ball, leaf_ball, nodes_of
+from popmap.algebra import Ball
+from popmap.algebra.balls import leaf_ball, nodes_of
 from popmap.model.switches import STEPS, Piece, branch, pieces, selector
 from popmap.model.tree import COMPARISONS, OPPOSITE, Expr
 

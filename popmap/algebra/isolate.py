@@ -16,7 +16,8 @@ from itertools import count, islice, pairwise, takewhile
 
 from flint import arb, arb_poly, ctx
 
-from popmap.algebra.balls import Ball, ball, rational, taylor
+from popmap.algebra import Ball
+from popmap.algebra.balls import ball, rational, taylor
 from popmap.algebra.exact import Undecided, at, sign
 from popmap.algebra.intervals import Interval, TooManyPieces, enclose, may_hold, may_vanish, pieces_in
 from popmap.algebra.rational_form import Undefined, canonical

@@ -11,15 +11,14 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache, reduce
 from itertools import count
-from typing import Any
 from weakref import WeakKeyDictionary
 
 from flint import fmpq_mpoly_ctx, fmpz
 
+from popmap.algebra import Polynomial
 from popmap.algebra.balls import as_fmpq, rational
 from popmap.model.tree import ONE, ZERO, E, Expr, is_integer, names, number, tidy, walk
 
-Polynomial = Any  # flint.fmpq_mpoly
 HALF = number(Fraction(1, 2))
 _MOST_DEGREE, _MOST_PRODUCTS = 130, 100_000
 _order: WeakKeyDictionary[Expr, int] = WeakKeyDictionary()
@@ -102,7 +101,9 @@ class Ring:
         return {index: generator for index, generator in enumerate(self.generators) if degrees[index] > 0}
 
 
-def _combine(node: Expr, a: Polynomial, b: Polynomial, c: Polynomial, d: Polynomial) -> tuple[Any, Any]:
+def _combine(
+    node: Expr, a: Polynomial, b: Polynomial, c: Polynomial, d: Polynomial
+) -> tuple[Polynomial, Polynomial]:
     """a/b with c/d."""
     match node.op:
         case "neg":

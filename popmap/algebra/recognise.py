@@ -7,7 +7,8 @@ from itertools import chain
 
 from flint import arb, ctx, fmpz, fmpz_mat
 
-from popmap.algebra.balls import Ball, ball, rational
+from popmap.algebra import Ball
+from popmap.algebra.balls import ball, rational
 from popmap.model.tree import ONE, PI, ZERO, E, Expr, names, number, walk
 
 _MOST_DIGITS = 20  # in one number of a formula; a longer one says less than the value does

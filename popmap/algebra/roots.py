@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 from flint import arb, arb_mat, ctx, fmpq
 
-from popmap.algebra.balls import Ball, ball, balls, rational
+from popmap.algebra import Ball, Polynomial
+from popmap.algebra.balls import ball, balls, rational
 from popmap.algebra.intervals import Interval, enclose
 from popmap.model.calculus import derivative, flat_jacobian
 from popmap.model.tree import Expr, substitute
@@ -39,7 +39,7 @@ def _magnitude(value: Ball) -> int:
 class Root(ABC):
     """The one solution of `equations` in `unknowns` that its enclosure holds."""
 
-    polynomial: Any = None  # the minimal polynomial, for an algebraic number
+    polynomial: Polynomial = None  # the minimal polynomial, for an algebraic number
     equations: tuple[Expr, ...] = ()
     unknowns: tuple[str, ...] = ()
 
@@ -67,7 +67,7 @@ class Root(ABC):
 
 
 class PolynomialRoot(Root):
-    def __init__(self, polynomial: Any, index: int, enclosures: dict[int, list[Ball]]) -> None:
+    def __init__(self, polynomial: Polynomial, index: int, enclosures: dict[int, list[Ball]]) -> None:
         self.polynomial, self._place, self._enclosures = polynomial, index, enclosures
 
     def ball(self) -> Ball:
@@ -78,12 +78,12 @@ class PolynomialRoot(Root):
         return self._enclosures[bits][self._place]
 
 
-def _real_enclosures(polynomial: Any) -> list[Ball]:
+def _real_enclosures(polynomial: Polynomial) -> list[Ball]:
     # Arb isolates every root, and gives the real ones first, ascending, with exactly zero imaginary parts.
     return [root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero()]
 
 
-def polynomial_roots(polynomial: Any) -> list[Expr]:
+def polynomial_roots(polynomial: Polynomial) -> list[Expr]:
     """The distinct real roots of an fmpq_poly, exactly."""
     found = []
     for factor, _ in polynomial.numer().factor()[1]:

@@ -13,6 +13,7 @@ from typing import Any
 
 from flint import acb, acb_poly, arb, arb_mat, arb_poly, ctx, fmpq_mat, fmpz_poly
 
+from popmap.algebra import Ball, Polynomial
 from popmap.algebra.balls import as_fmpq, ball, rational
 from popmap.algebra.exact import Undecided, sign, to_float
 from popmap.algebra.rational_form import canonical
@@ -108,13 +109,13 @@ def _count_exactly(polynomial: Coefficients, continuous: bool) -> Counts:
     return degree - border - outside, border, outside
 
 
-def _count_balls(values: Sequence[Any], continuous: bool) -> Counts | None:
+def _count_balls(values: Sequence[Ball], continuous: bool) -> Counts | None:
     margins = [margin(value, continuous) for value in values]
     inside, outside = sum(each < 0 for each in margins), sum(each > 0 for each in margins)
     return (inside, 0, outside) if inside + outside == len(values) else None
 
 
-def _isolated(polynomial: Any) -> list[Any] | None:
+def _isolated(polynomial: Polynomial) -> list[Ball] | None:
     """The roots of an arb_poly, unless some are repeated or the precision is too low."""
     try:
         values = acb_poly(polynomial).roots(tol=arb(2) ** -(ctx.prec // 2), maxprec=2 * ctx.prec)
@@ -123,7 +124,7 @@ def _isolated(polynomial: Any) -> list[Any] | None:
     return values if all(value.is_finite() and value.rel_accuracy_bits() > 70 for value in values) else None
 
 
-def _roots(polynomial: Coefficients) -> list[Any]:
+def _roots(polynomial: Coefficients) -> list[Ball]:
     if not sign(polynomial[-1]):
         return [acb(0), *(_roots(polynomial[:-1]) if len(polynomial) > 2 else ())]
     for bits in (256, 2048, 16384):
@@ -141,7 +142,7 @@ def _squarefree_parts(polynomial: Coefficients) -> Iterator[Coefficients]:
         polynomial = common
 
 
-def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Any], Counts]]:
+def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Ball], Counts]]:
     if len(matrix) == 1:
         entry = matrix[0][0]
         side = sign(entry if continuous else entry * entry - 1)

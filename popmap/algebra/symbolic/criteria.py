@@ -6,25 +6,25 @@ A polynomial is the tuple (a1, ..., an) for z^n + a1*z^(n-1) + ... + an.
 from collections.abc import Sequence
 from functools import cache
 from math import comb
-from typing import Any
 
 import sympy
 from sympy import Add, S
 
+from popmap.algebra import Symbolic
 from popmap.algebra.symbolic.factors import collected, factors
 from popmap.algebra.symbolic.forms import neat
 from popmap.algebra.symbolic.inequalities.claims import ALWAYS, NEVER, Claim, every, negated, positive, some
 from popmap.algebra.symbolic.inequalities.region import Region
 
-Matrix = Sequence[Sequence[Any]]
-Polynomial = tuple[Any, ...]
+Matrix = Sequence[Sequence[Symbolic]]
+Coefficients = tuple[Symbolic, ...]
 
 
-def determinant(rows: Matrix) -> Any:
+def determinant(rows: Matrix) -> Symbolic:
     """By cofactors, which divides by nothing and is quick for the sparse matrices of population models."""
 
     @cache
-    def minor(columns: tuple[int, ...]) -> Any:
+    def minor(columns: tuple[int, ...]) -> Symbolic:
         if not columns:
             return S.One
         row = rows[len(rows) - len(columns)]
@@ -34,11 +34,11 @@ def determinant(rows: Matrix) -> Any:
     return minor(tuple(range(len(rows))))
 
 
-def _minus(z: Any, matrix: Matrix) -> Matrix:
+def _minus(z: Symbolic, matrix: Matrix) -> Matrix:
     return [[z * int(i == j) - entry for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
 
 
-def characteristic_factors(matrix: Matrix) -> list[Polynomial]:
+def characteristic_factors(matrix: Matrix) -> list[Coefficients]:
     """The irreducible factors of det(z*I - matrix), each as often as it occurs."""
     z, found = sympy.Dummy("z"), []
     for factor, power in factors(determinant(_minus(z, matrix)))[1]:
@@ -50,7 +50,7 @@ def characteristic_factors(matrix: Matrix) -> list[Polynomial]:
     return sorted(found, key=len)
 
 
-def stability_tests(polynomial: Polynomial, continuous: bool) -> list[Any]:
+def stability_tests(polynomial: Coefficients, continuous: bool) -> list[Symbolic]:
     """Expressions that are all positive just when every root is stable.
 
     For a flow these are the Routh-Hurwitz conditions in Liénard and Chipart's form: every other coefficient
@@ -80,7 +80,7 @@ def _has_no_negative_entry(matrix: Matrix, continuous: bool, region: Region) -> 
     return len(matrix) > 2 and not any(region.allows(positive(-entry)) for entry in entries)
 
 
-def is_stable(matrix: Matrix, polynomials: Sequence[Polynomial], continuous: bool, region: Region) -> Claim:
+def is_stable(matrix: Matrix, polynomials: Sequence[Coefficients], continuous: bool, region: Region) -> Claim:
     """That the roots of all the `polynomials`, which are factors of the matrix's own, are stable."""
     if sum(map(len, polynomials)) == len(matrix) and _has_no_negative_entry(matrix, continuous, region):
         # As for a Leslie matrix: the leading minors of I - J say the same, and far more briefly.
@@ -89,7 +89,7 @@ def is_stable(matrix: Matrix, polynomials: Sequence[Polynomial], continuous: boo
     return every(*(positive(test) for each in polynomials for test in stability_tests(each, continuous)))
 
 
-def _leads(root: Any, polynomial: Polynomial, continuous: bool) -> Claim:
+def _leads(root: Symbolic, polynomial: Coefficients, continuous: bool) -> Claim:
     """That a real root, positive in a map, is ahead of all the roots of a polynomial."""
     a, n = [S.One, *polynomial], len(polynomial)
     if continuous:
@@ -101,7 +101,7 @@ def _leads(root: Any, polynomial: Polynomial, continuous: bool) -> Claim:
     return every(*map(positive, stability_tests(tuple(moved[1:]), continuous)))
 
 
-def _real_leader(polynomial: Polynomial, continuous: bool) -> tuple[Claim, Any]:
+def _real_leader(polynomial: Coefficients, continuous: bool) -> tuple[Claim, Symbolic]:
     """That the leading root is real, and in a map positive; and that root, if it has a formula."""
     if len(polynomial) == 1:
         return ALWAYS if continuous else positive(-polynomial[0]), -polynomial[0]
@@ -133,7 +133,7 @@ def _is_primitive(matrix: Matrix) -> bool:
 
 
 def is_monotonic(
-    matrix: Matrix, polynomials: Sequence[Polynomial], continuous: bool, region: Region
+    matrix: Matrix, polynomials: Sequence[Coefficients], continuous: bool, region: Region
 ) -> Claim | None:
     """That the leading eigenvalue is real, and in a map not negative. None if there is no test for it."""
     if _has_no_negative_entry(matrix, continuous, region) and (continuous or _is_primitive(matrix)):

@@ -6,11 +6,11 @@ back as an equation, so a caller always knows whether the list is whole.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import sympy
 from sympy import Add, Mul, S
 
+from popmap.algebra import Symbolic
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic.factors import collected, vanishes
 from popmap.algebra.symbolic.forms import neat, put
@@ -22,12 +22,12 @@ class PartialSolution:
     """`values` may be in terms of the unknowns that are missing from it. Those are free, or must make
     every expression in `unsolved` zero."""
 
-    values: dict[Any, Any] = field(default_factory=dict)
-    positive: tuple[Any, ...] = ()
-    unsolved: tuple[Any, ...] = ()
+    values: dict[Symbolic, Symbolic] = field(default_factory=dict)
+    positive: tuple[Symbolic, ...] = ()
+    unsolved: tuple[Symbolic, ...] = ()
 
 
-def _effort(equation: Any, x: Any, unknowns: Sequence[Any]) -> tuple[int, ...]:
+def _effort(equation: Symbolic, x: Symbolic, unknowns: Sequence[Symbolic]) -> tuple[int, ...]:
     groups = collected(equation, x)
     linear = groups.keys() <= {x, S.One}
     plain = linear and not groups[x].has(*unknowns)
@@ -35,7 +35,9 @@ def _effort(equation: Any, x: Any, unknowns: Sequence[Any]) -> tuple[int, ...]:
     return not (plain or count == 1), len(groups) > 2, not linear, count, len(Add.make_args(equation))
 
 
-def _steps(equations: list[Any], unknowns: list[Any], found: PartialSolution) -> Iterator[PartialSolution]:
+def _steps(
+    equations: list[Symbolic], unknowns: list[Symbolic], found: PartialSolution
+) -> Iterator[PartialSolution]:
     """Solve one of these irreducible equations for one unknown, and go on with the rest."""
     choices = [(equation, x) for equation in equations for x in reversed(unknowns) if equation.has(x)]
     for equation, x in sorted(choices, key=lambda choice: _effort(choice[0], choice[1], unknowns)):
@@ -68,13 +70,13 @@ def _steps(equations: list[Any], unknowns: list[Any], found: PartialSolution) ->
         yield PartialSolution(found.values, found.positive, tuple(equations))
 
 
-def _leads_plainly(equation: Any, x: Any, others: list[Any]) -> bool:
+def _leads_plainly(equation: Symbolic, x: Symbolic, others: list[Symbolic]) -> bool:
     groups = collected(equation, x)
     return groups.keys() <= {S.One, x, x**2} and not groups[x**2].has(*others)
 
 
 def _solve(
-    equations: Sequence[Any], unknowns: list[Any], found: PartialSolution
+    equations: Sequence[Symbolic], unknowns: list[Symbolic], found: PartialSolution
 ) -> Iterator[PartialSolution]:
     try:
         equations = [equation for equation in equations if not vanishes(equation)]
@@ -91,13 +93,13 @@ def _solve(
             yield from _solve([*equations[:place], factor, *equations[place + 1 :]], unknowns, found)
 
 
-def solutions(equations: Sequence[Any], unknowns: Sequence[Any]) -> Iterator[PartialSolution]:
+def solutions(equations: Sequence[Symbolic], unknowns: Sequence[Symbolic]) -> Iterator[PartialSolution]:
     """The real solutions of `equations` = 0. Some may repeat, or lie where an equation is undefined.
 
     Where no closed form is found, each unknown is also tried at zero: that finds the equilibria at which
     a species is absent.
     """
-    pending, tried = [frozenset[Any]()], set()
+    pending, tried = [frozenset[Symbolic]()], set()
     for absent in pending:
         zeros = {x: S.Zero for x in unknowns if x in absent}
         try:

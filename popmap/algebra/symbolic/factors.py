@@ -6,25 +6,25 @@ exp(b*x) and a^(1/c). FLINT factors those in microseconds, where `sympy.simplify
 
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Add, Mul, S
 
+from popmap.algebra import Polynomial, Rational, Symbolic
 from popmap.algebra.rational_form import Undefined
 
-Factors = tuple[tuple[Any, int], ...]
+Factors = tuple[tuple[Symbolic, int], ...]
 _MOST_EXPANDED = 60
 _UNEVEN = (sympy.LambertW, sympy.Abs, sympy.floor, sympy.Mod, sympy.Min, sympy.Max, sympy.Piecewise)
 
 
-def is_undefined(term: Any) -> bool:
+def is_undefined(term: Symbolic) -> bool:
     return bool(term.has(S.ComplexInfinity, S.NaN, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit))
 
 
 @lru_cache(maxsize=4096)
-def _as_kernels(term: Any) -> Factors:
+def _as_kernels(term: Symbolic) -> Factors:
     """A power or an exponential as a product of whole powers: a^(2 - 1/c) is a^2 times (a^(1/c))^-1."""
     base, exponent = term.as_base_exp()
     found = []
@@ -43,9 +43,9 @@ def _as_kernels(term: Any) -> Factors:
 class Ring:
     """The polynomials in the kernels of some terms."""
 
-    def __init__(self, terms: Iterable[Any], expand: bool = True) -> None:
+    def __init__(self, terms: Iterable[Symbolic], expand: bool = True) -> None:
         self.expand = expand
-        self.parts: dict[Any, Factors | None] = {}
+        self.parts: dict[Symbolic, Factors | None] = {}
         for term in terms:
             self._gather(term)
         self._share_roots()
@@ -65,7 +65,7 @@ class Ring:
                 self.parts |= {k: ((kernel, int(n * degree)),) for k, n in (own | {base: 1}).items()}
                 self.parts[kernel] = None
 
-    def _powers(self, term: Any) -> Factors | None:
+    def _powers(self, term: Symbolic) -> Factors | None:
         if term.is_Add or term.is_Mul or term.is_Rational:
             return tuple((arg, 1) for arg in term.args)
         if term.is_Pow and term.exp.is_Integer:
@@ -77,13 +77,13 @@ class Ring:
             return None if any(kernel == term for kernel, _ in powers) else powers
         return None
 
-    def _gather(self, term: Any) -> None:
+    def _gather(self, term: Symbolic) -> None:
         if term not in self.parts:
             self.parts[term] = self._powers(term)
             for part, _ in self.parts[term] or ():
                 self._gather(part)
 
-    def ratio(self, term: Any) -> tuple[Any, Any]:
+    def ratio(self, term: Symbolic) -> tuple[Polynomial, Polynomial]:
         if term.is_Rational:
             return self.one * fmpq(term.p, term.q), self.one
         if term not in self.known:
@@ -99,7 +99,7 @@ class Ring:
             self.known[term] = above, below
         return self.known[term]
 
-    def has_whole_root(self, polynomial: Any) -> bool:
+    def has_whole_root(self, polynomial: Polynomial) -> bool:
         """Whether it holds a power such as sqrt(a + 1)^2, which leaves more to factor once multiplied out."""
         return any(
             k.is_Pow
@@ -109,7 +109,7 @@ class Ring:
             for k, degree in zip(self.kernels, polynomial.degrees(), strict=False)
         )
 
-    def expression(self, polynomial: Any) -> Any:
+    def expression(self, polynomial: Polynomial) -> Symbolic:
         return Add(
             *(
                 Mul(
@@ -120,12 +120,12 @@ class Ring:
         )
 
 
-def _rational(value: Any) -> Any:
+def _rational(value: Rational) -> Symbolic:
     return sympy.Rational(int(value.p), int(value.q))
 
 
 @lru_cache(maxsize=8192)
-def factors(term: Any, expand: bool = True) -> tuple[Any, Factors]:
+def factors(term: Symbolic, expand: bool = True) -> tuple[Symbolic, Factors]:
     """A rational number, and irreducible factors with their powers, which are negative below the line.
 
     Without `expand`, a power such as (1 + b*x)^3 is left whole. Raises `Undefined`.
@@ -135,7 +135,7 @@ def factors(term: Any, expand: bool = True) -> tuple[Any, Factors]:
     if is_undefined(term):
         raise Undefined
     ring, weight = Ring([term], expand), S.One
-    found: dict[Any, int] = {}
+    found: dict[Symbolic, int] = {}
     for side, polynomial in zip((1, -1), ring.ratio(term), strict=True):
         if polynomial.is_zero():
             return S.Zero, ()
@@ -155,9 +155,9 @@ def factors(term: Any, expand: bool = True) -> tuple[Any, Factors]:
     return weight, tuple((factor, power) for factor, power in found.items() if power and weight)
 
 
-def collected(polynomial: Any, *symbols: Any) -> dict[Any, Any]:
+def collected(polynomial: Symbolic, *symbols: Symbolic) -> dict[Symbolic, Symbolic]:
     """A sum by the parts of its terms that hold the symbols: a*x + b*x + c gives {x: a + b, 1: c}."""
-    found: dict[Any, Any] = {}
+    found: dict[Symbolic, Symbolic] = {}
     for term in Add.make_args(polynomial):
         parts = Mul.make_args(term)
         key = Mul(*(part for part in parts if part.has(*symbols)))
@@ -165,12 +165,12 @@ def collected(polynomial: Any, *symbols: Any) -> dict[Any, Any]:
     return found
 
 
-def divisors(term: Any) -> list[Any]:
+def divisors(term: Symbolic) -> list[Symbolic]:
     """Everything that the expression divides by."""
     return [each.base for each in sympy.preorder_traversal(term) if each.is_Pow and each.exp.is_negative]
 
 
-def _seems_zero(total: Any) -> bool:
+def _seems_zero(total: Symbolic) -> bool:
     """Whether a sum is zero to hundreds of digits at each of a few scattered points."""
     symbols = sorted(total.free_symbols, key=lambda each: each.name)
     if total.is_polynomial(*symbols) and all(
@@ -192,7 +192,7 @@ def _seems_zero(total: Any) -> bool:
 
 
 @lru_cache(maxsize=8192)
-def vanishes(term: Any) -> bool:
+def vanishes(term: Symbolic) -> bool:
     """Whether an expression is zero for all values. Factoring alone would miss log(4) - 2*log(2)."""
     weight, parts = factors(term)
     return not weight or any(power > 0 and factor.is_Add and _seems_zero(factor) for factor, power in parts)

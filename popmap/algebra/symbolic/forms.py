@@ -1,17 +1,17 @@
 """Writes a sympy expression in its shortest form. Each rewriting keeps the value wherever it is real."""
 
 from functools import lru_cache
-from typing import Any
 
 import sympy
 from sympy import Add, Mul, S
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import from_sympy, plain_symbols
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic.factors import Factors, collected, factors, is_undefined
 
 
-def size(term: Any) -> int:
+def size(term: Symbolic) -> int:
     """Roughly how much there is to read."""
     if not term.args:
         return 1 + (not term.is_Integer)
@@ -23,12 +23,12 @@ def size(term: Any) -> int:
     return sum(map(size, term.args)) + max(1, len(term.args) - 1)
 
 
-def _negatives(total: Any) -> int:
+def _negatives(total: Symbolic) -> int:
     """How many more of a sum's terms have a minus sign than a plus."""
     return sum(1 if term.as_coeff_Mul()[0] < 0 else -1 for term in total.args)
 
 
-def product(weight: Any, parts: Factors, grouped: bool = False) -> Any:
+def product(weight: Symbolic, parts: Factors, grouped: bool = False) -> Symbolic:
     """The product, with its minus signs put inside sums where that reads better: (1 - a)/b."""
     signed = []
     for factor, power in parts:
@@ -42,13 +42,13 @@ def product(weight: Any, parts: Factors, grouped: bool = False) -> Any:
     return Mul(weight, *((_grouped(factor) if grouped else factor) ** power for factor, power in signed))
 
 
-def merged_powers(term: Any) -> Any:
+def merged_powers(term: Symbolic) -> Symbolic:
     """Each product with one power of each base: exp(r)*exp(-b*x) is exp(r - b*x), x*x^c is x^(c + 1)."""
     if not term.args:
         return term
     args = [merged_powers(arg) for arg in term.args]
     if term.is_Mul:
-        exponents: dict[Any, Any] = {}
+        exponents: dict[Symbolic, Symbolic] = {}
         for base, exponent in (arg.as_base_exp() if arg.args else (arg, S.One) for arg in args):
             exponents[base] = exponents.get(base, S.Zero) + exponent
         if len(exponents) < len(args):
@@ -57,7 +57,7 @@ def merged_powers(term: Any) -> Any:
 
 
 @lru_cache(maxsize=4096)
-def _grouped(total: Any) -> Any:
+def _grouped(total: Symbolic) -> Symbolic:
     """A polynomial as it is, or gathered by one kernel if that is shorter: a*(b + c) + 1."""
     if not total.is_Add or not 2 < len(total.args) <= 40:
         return total
@@ -69,7 +69,7 @@ def _grouped(total: Any) -> Any:
     return min(forms, key=size)
 
 
-def logarithm(term: Any) -> Any:
+def logarithm(term: Symbolic) -> Symbolic:
     """The logarithm of a positive expression, in one form for a/b and b/a."""
     weight, parts = factors(term)
     exponents = Add(*(f.as_base_exp()[1] * n for f, n in parts if f.as_base_exp()[0] is S.Exp1))
@@ -81,7 +81,7 @@ def logarithm(term: Any) -> Any:
     return exponents + sympy.log(product(weight, parts))
 
 
-def raised(base: Any, exponent: Any) -> Any:
+def raised(base: Symbolic, exponent: Symbolic) -> Symbolic:
     """base^exponent, for a base that is not negative unless the exponent is whole."""
     if base is S.Zero and not exponent.is_number and exponent.is_positive:
         return base
@@ -93,7 +93,7 @@ def raised(base: Any, exponent: Any) -> Any:
     return base**exponent
 
 
-def _inside(term: Any) -> Any:
+def _inside(term: Symbolic) -> Symbolic:
     """Tidy the arguments of every kernel, so that equal kernels look equal."""
     if not term.args or isinstance(term, sympy.Piecewise):
         return term
@@ -121,7 +121,7 @@ def _inside(term: Any) -> Any:
 
 
 @lru_cache(maxsize=8192)
-def neat(term: Any) -> Any:
+def neat(term: Symbolic) -> Symbolic:
     """The shortest of a few equal forms: 1 - 1/r, log(a)/b, (a^(1/c) - 1)/b. Raises `Undefined`."""
     if is_undefined(term):
         raise Undefined
@@ -147,21 +147,21 @@ def neat(term: Any) -> Any:
     return min([*forms, term], key=size)
 
 
-def for_reading(term: Any) -> Any:
+def for_reading(term: Symbolic) -> Symbolic:
     """With plain symbols, and with the square roots that sympy took apart put together again.
 
     Raises `Unprintable` now, inside the worker, if it cannot be written in the formula language.
     """
 
-    def is_root(part: Any) -> bool:
+    def is_root(part: Symbolic) -> bool:
         return bool(part.is_Pow and part.exp in (S.Half, -S.Half) and part.free_symbols)
 
-    def joined(whole: Any) -> Any:
+    def joined(whole: Symbolic) -> Symbolic:
         under = Mul(*(part**2 for part in whole.args if is_root(part)))
         rest = (part for part in whole.args if not is_root(part))
         return Mul(*rest, sympy.sqrt(min(under, sympy.expand_mul(under), key=size)))
 
-    def is_apart(whole: Any) -> bool:
+    def is_apart(whole: Symbolic) -> bool:
         return whole.is_Mul and sum(map(is_root, whole.args)) > 1
 
     term = plain_symbols(term)
@@ -173,6 +173,6 @@ def for_reading(term: Any) -> Any:
     return best
 
 
-def put(term: Any, values: dict[Any, Any]) -> Any:
+def put(term: Symbolic, values: dict[Symbolic, Symbolic]) -> Symbolic:
     """Substitute and tidy. Raises `Undefined`."""
     return neat(term.xreplace(values)) if term.has(*values) else term

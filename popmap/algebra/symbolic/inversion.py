@@ -1,24 +1,24 @@
 """Every real root of one equation in one unknown, by undoing powers, exponentials and logarithms."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 from sympy import Add, Mul, S
 
+from popmap.algebra import Symbolic
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic.factors import collected, factors, is_undefined, vanishes
 from popmap.algebra.symbolic.forms import logarithm, neat, product, put, raised
 
 # A value, and the expressions that must be positive for it to be a solution.
-Root = tuple[Any, tuple[Any, ...]]
+Root = tuple[Symbolic, tuple[Symbolic, ...]]
 
 
 class Stuck(Exception):
     """No closed form by these methods."""
 
 
-def _without_exp(factor: Any, unknowns: Sequence[Any]) -> list[Any]:
+def _without_exp(factor: Symbolic, unknowns: Sequence[Symbolic]) -> list[Symbolic]:
     """exp(u) - exp(v) is zero where u - v is."""
     if factor.is_Add and len(factor.args) == 2:
         parts = Mul.make_args(-factor.args[0] / factor.args[1])
@@ -27,7 +27,7 @@ def _without_exp(factor: Any, unknowns: Sequence[Any]) -> list[Any]:
     return [factor]
 
 
-def zero_factors(term: Any, unknowns: Sequence[Any], expand: bool = False) -> list[Any]:
+def zero_factors(term: Symbolic, unknowns: Sequence[Symbolic], expand: bool = False) -> list[Symbolic]:
     """The factors that hold an unknown and can be zero."""
     found = []
     for factor, power in factors(term, expand)[1]:
@@ -40,7 +40,7 @@ def zero_factors(term: Any, unknowns: Sequence[Any], expand: bool = False) -> li
     return list(dict.fromkeys(found))
 
 
-def _roots(term: Any, x: Any, depth: int, *positive: Any) -> list[Root]:
+def _roots(term: Symbolic, x: Symbolic, depth: int, *positive: Symbolic) -> list[Root]:
     if depth > 8 or vanishes(term):
         raise Stuck
     return [
@@ -50,7 +50,7 @@ def _roots(term: Any, x: Any, depth: int, *positive: Any) -> list[Root]:
     ]
 
 
-def _power_roots(exponent: Any, value: Any) -> list[Root]:
+def _power_roots(exponent: Symbolic, value: Symbolic) -> list[Root]:
     """Solve u^exponent = value for u."""
     if exponent in (1, -1):
         return [(value**exponent, ())]
@@ -62,7 +62,7 @@ def _power_roots(exponent: Any, value: Any) -> list[Root]:
     return [(-root, (value,)), (root, (value,))]
 
 
-def _square_root(term: Any) -> tuple[Any, Any]:
+def _square_root(term: Symbolic) -> tuple[Symbolic, Symbolic]:
     """Plus or minus the square root, with squares taken outside, and what stays under the sign."""
     weight, parts = factors(term)
     outside, inside = sympy.sqrt(abs(weight)).as_coeff_Mul()
@@ -70,7 +70,7 @@ def _square_root(term: Any) -> tuple[Any, Any]:
     return product(outside, tuple((f, n // 2) for f, n in parts)) * sympy.sqrt(under), under
 
 
-def _polynomial_roots(weights: dict[int, Any]) -> list[Root]:
+def _polynomial_roots(weights: dict[int, Symbolic]) -> list[Root]:
     """The roots of a sum of weights[n]*u^n that is linear or quadratic in some power of u."""
     low = min(weights)
     step = sympy.igcd(0, *(n - low for n in weights))
@@ -84,7 +84,9 @@ def _polynomial_roots(weights: dict[int, Any]) -> list[Root]:
     return [(u, (*needs, *more)) for value, needs in found for u, more in _power_roots(S(step), value)]
 
 
-def _kernel_roots(kernel: Any, value: Any, x: Any, depth: int, needs: tuple[Any, ...]) -> list[Root]:
+def _kernel_roots(
+    kernel: Symbolic, value: Symbolic, x: Symbolic, depth: int, needs: tuple[Symbolic, ...]
+) -> list[Root]:
     """Solve kernel = value by undoing the kernel's outermost function."""
     if kernel == x:
         return [(neat(value), needs)]
@@ -104,11 +106,11 @@ def _kernel_roots(kernel: Any, value: Any, x: Any, depth: int, needs: tuple[Any,
     raise Stuck
 
 
-def _product_roots(term: Any, x: Any, depth: int, needs: tuple[Any, ...] = ()) -> list[Root]:
+def _product_roots(term: Symbolic, x: Symbolic, depth: int, needs: tuple[Symbolic, ...] = ()) -> list[Root]:
     """Solve term = 1, where the term is a constant times powers and exponentials."""
     weight, parts = factors(term, False)
     value = 1 / product(weight, tuple((f, n) for f, n in parts if not f.has(x)))
-    growth, bases = S.Zero, dict[Any, Any]()
+    growth, bases = S.Zero, dict[Symbolic, Symbolic]()
     for factor, power in (part for part in parts if part[0].has(x)):
         base, exponent = factor.as_base_exp()
         if exponent.has(x):
@@ -126,14 +128,14 @@ def _product_roots(term: Any, x: Any, depth: int, needs: tuple[Any, ...] = ()) -
     return [root for u, more in found for root in _real_roots(base - u, x, depth, *more, *needs)]
 
 
-def _real_roots(term: Any, x: Any, depth: int, *positive: Any) -> list[Root]:
+def _real_roots(term: Symbolic, x: Symbolic, depth: int, *positive: Symbolic) -> list[Root]:
     try:
         return [] if any(each.is_negative for each in positive) else _roots(term, x, depth, *positive)
     except Undefined:
         return []
 
 
-def _lambert_branches(z: Any) -> list[Root]:
+def _lambert_branches(z: Symbolic) -> list[Root]:
     """The real w with w*exp(w) = z."""
     upper, lower = sympy.LambertW(z), sympy.LambertW(z, -1)
     powers = [(factor.as_base_exp(), n) for factor, n in factors(z)[1]]
@@ -144,7 +146,9 @@ def _lambert_branches(z: Any) -> list[Root]:
     return [(upper, (z + 1 / S.Exp1,)), (lower, (z + 1 / S.Exp1, -z))]
 
 
-def _lambert_roots(base: Any, power: Any, growth: Any, value: Any, x: Any) -> list[Root]:
+def _lambert_roots(
+    base: Symbolic, power: Symbolic, growth: Symbolic, value: Symbolic, x: Symbolic
+) -> list[Root]:
     """Solve u^power*exp(growth) = value for u = base, where growth = rate*u^q + shift.
 
     With w = k*u^q and k = rate*q/power, this is w*exp(w) = k*(value*exp(-shift))^(q/power).
@@ -165,7 +169,7 @@ def _lambert_roots(base: Any, power: Any, growth: Any, value: Any, x: Any) -> li
     return found
 
 
-def _as_polynomial(groups: dict[Any, Any]) -> tuple[Any, dict[int, Any]] | None:
+def _as_polynomial(groups: dict[Symbolic, Symbolic]) -> tuple[Symbolic, dict[int, Symbolic]] | None:
     """The one kernel of which every key is a whole power, and the weight of each power."""
     for key in groups.keys() - {S.One}:
         base, exponent = key.as_base_exp()
@@ -178,7 +182,7 @@ def _as_polynomial(groups: dict[Any, Any]) -> tuple[Any, dict[int, Any]] | None:
     return None
 
 
-def factor_roots(factor: Any, x: Any, depth: int = 0) -> list[Root]:
+def factor_roots(factor: Symbolic, x: Symbolic, depth: int = 0) -> list[Root]:
     """Every real root of one irreducible factor."""
     found = _other_roots(factor, x, depth)
     # a*x^b - x does not factor, and dividing through by x would lose the root at 0.
@@ -194,7 +198,7 @@ def factor_roots(factor: Any, x: Any, depth: int = 0) -> list[Root]:
     return found
 
 
-def _other_roots(factor: Any, x: Any, depth: int) -> list[Root]:
+def _other_roots(factor: Symbolic, x: Symbolic, depth: int) -> list[Root]:
     groups = collected(factor, x)
     if len(groups) == 1:
         return _kernel_roots(next(iter(groups)), S.Zero, x, depth, ())
@@ -206,7 +210,7 @@ def _other_roots(factor: Any, x: Any, depth: int) -> list[Root]:
                 found += _kernel_roots(kernel, value, x, depth, needs)
         return found
     # P(x) + Q(x)*kernel = 0, with polynomials P and Q.
-    sides: dict[Any, Any] = {}
+    sides: dict[Symbolic, Symbolic] = {}
     for key, weight in groups.items():
         kernel = Mul(*(part for part in Mul.make_args(key) if not part.is_polynomial(x)))
         sides[kernel] = sides.get(kernel, S.Zero) + weight * key / kernel

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from popmap.algebra import Symbolic
 from popmap.commands.describe.limits import competition, limits
 from popmap.commands.describe.records import Dimensionless, Profile, Shape
 from popmap.commands.describe.scaling import dimensionless
@@ -34,7 +35,7 @@ class Description(Record):
     """One result for each combination of values. With only one, its findings can be read from here too."""
 
     grid: Grid
-    derivative: Any  # f' for one state; otherwise the Jacobian, as rows
+    derivative: Symbolic  # f' for one state; otherwise the Jacobian, as rows
     results: tuple[Profile, ...]
     notes: tuple[Note, ...]
 
@@ -47,13 +48,13 @@ class Description(Record):
         return found.kind if found else None
 
     @property
-    def solution(self) -> Any:
+    def solution(self) -> Symbolic:
         """x in terms of time and the start. For a system, a dictionary with a formula for each variable."""
         found = only(self.results).explicit
         return found and found.formula
 
     @property
-    def implicit_solution(self) -> Any:
+    def implicit_solution(self) -> Symbolic:
         """t in terms of x and the start."""
         found = only(self.results).implicit
         return found and found.formula
@@ -122,7 +123,7 @@ def _at_each_setting(grid: Grid, work: Callable[..., Iterable[Any]], *args: Any)
         yield index, None
 
 
-def _derivative(model: Model) -> Iterator[Any]:
+def _derivative(model: Model) -> Iterator[Symbolic]:
     rows = tuple(tuple(readable_derivative(rule, state) for state in model.states) for rule in model.rules)
     yield rows[0][0] if len(rows) == 1 else rows
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import count
-from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
 from popmap.commands.describe.records import Solution
 from popmap.model.constants import approximate
@@ -27,7 +27,7 @@ class _Radical(sympy.Function):
     is_positive = True
 
     @classmethod
-    def eval(cls, square: Any) -> Any:
+    def eval(cls, square: Symbolic) -> Symbolic:
         return sympy.sqrt(square) if square.is_number else None
 
 
@@ -54,10 +54,10 @@ class Case:
 
     def __init__(self, model: Model, values: Mapping[str, Expr], pinned: Collection[str] = ()) -> None:
         self.model = model
-        self.symbols: dict[str, Any] = {}
-        self.values: dict[Any, Any] = {}
-        self.when: list[Any] = []
-        self.squares: dict[Any, Any] = {}
+        self.symbols: dict[str, Symbolic] = {}
+        self.values: dict[Symbolic, Symbolic] = {}
+        self.when: list[Symbolic] = []
+        self.squares: dict[Symbolic, Symbolic] = {}
         for key in model.parameter_names:
             value = to_sympy(values[key]) if key in values else None
             sign = 1 if value is None else int(sympy.sign(value.evalf(30)))
@@ -76,20 +76,20 @@ class Case:
         self.digits = 80 + 6 * max((abs(size.adjusted()) for size in sizes), default=0)
 
     @cached_property
-    def rules(self) -> list[Any]:
+    def rules(self) -> list[Symbolic]:
         return [to_sympy(rule, self.symbols) for rule in self.model.rules]
 
-    def start(self, variable: str, row: int = 0) -> Any:
+    def start(self, variable: str, row: int = 0) -> Symbolic:
         return sympy.Symbol(start_name(self.model, variable, row), real=True)
 
     @cached_property
-    def first_state(self) -> list[Any]:
+    def first_state(self) -> list[Symbolic]:
         """The first-order system's state at the last of the starting rows."""
         return [
             self.start(key, self.model.order - 1 + lag) for key, lag in map(split_index, self.model.states)
         ]
 
-    def sign(self, term: Any) -> int | None:
+    def sign(self, term: Symbolic) -> int | None:
         """The sign at the values, or None where that depends on a symbol that has none."""
         term = self.spelled(term).xreplace(self.values)
         if term.is_number and not term.is_Rational:
@@ -100,7 +100,7 @@ class Case:
             term = fine if abs(fine - rough) < abs(fine) / 2 and fine.is_comparable else sympy.S.Zero
         return 0 if term.is_zero else 1 if term.is_positive else -1 if term.is_negative else None
 
-    def divides_by(self, term: Any) -> None:
+    def divides_by(self, term: Symbolic) -> None:
         """Give up if the term is 0 at the values. If it could be 0 at others, keep that as a condition."""
         for factor in sympy.Mul.make_args(sympy.factor(self.squared(term))):
             base = factor.as_base_exp()[0]
@@ -109,7 +109,7 @@ class Case:
             if base.free_symbols and not (base.is_positive or base.is_negative):
                 self.when.append(_relation(sympy.Ne, self.spelled(base)))
 
-    def branch(self, term: Any) -> int:
+    def branch(self, term: Symbolic) -> int:
         """The sign of a term that must not be 0, kept as a condition. An unknown sign is taken as +."""
         sign = self.sign(term)
         if sign == 0:
@@ -120,7 +120,7 @@ class Case:
             self.when.append(_relation(sympy.Gt, unsure.primitive()[1]))
         return sign or 1
 
-    def square_root(self, square: Any) -> Any:
+    def square_root(self, square: Symbolic) -> Symbolic:
         """The root of a positive term. A root of symbols is a new symbol, until it is `spelled`."""
         outside, inside = sympy.S.One, sympy.S.One
         for factor in sympy.Mul.make_args(sympy.factor(square)):
@@ -139,14 +139,14 @@ class Case:
         self.squares[root] = inside
         return outside * root
 
-    def squared(self, term: Any) -> Any:
+    def squared(self, term: Symbolic) -> Symbolic:
         """With the square of each such root put back."""
         return term.xreplace({root**2: square for root, square in self.squares.items()})
 
-    def spelled(self, term: Any) -> Any:
+    def spelled(self, term: Symbolic) -> Symbolic:
         return term.xreplace({root: _Radical(square) for root, square in self.squares.items()})
 
-    def factored(self, term: Any) -> Any:
+    def factored(self, term: Symbolic) -> Symbolic:
         """Factored, with each bracket turned to be positive where it can be: b/(1 - a), not -b/(a - 1)."""
         if term.has(sympy.Float):
             return sympy.expand(term)
@@ -159,7 +159,7 @@ class Case:
         return sympy.Mul(sign, *factors)
 
 
-def _relation(kind: Any, term: Any) -> Any:
+def _relation(kind: Symbolic, term: Symbolic) -> Symbolic:
     """term > 0 as a > b, with no minus signs."""
     terms = sympy.Add.make_args(plain_symbols(term))
     right = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
@@ -170,7 +170,7 @@ def _relation(kind: Any, term: Any) -> Any:
 
 
 def most_general(
-    model: Model, values: Mapping[str, Expr], solve: Callable[[Case], dict[str, Any]]
+    model: Model, values: Mapping[str, Expr], solve: Callable[[Case], dict[str, Symbolic]]
 ) -> Iterator[Solution]:
     """Yields ever more general solutions: with no values put in, or else with all and then with fewer.
 
@@ -197,7 +197,7 @@ def most_general(
                 yield better
 
 
-def _printable(formula: Any) -> Any:
+def _printable(formula: Symbolic) -> Symbolic:
     shorter = {atom: sympy.Float(str(atom.evalf(_PRINTED_DIGITS))) for atom in formula.atoms(sympy.Float)}
     result = plain_symbols(formula.xreplace(shorter)).replace(_Radical, sympy.sqrt)
     from_sympy(result)

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import sympy
 from sympy.series.gruntz import gruntz
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
 from popmap.algebra.exact import satisfies
 from popmap.commands.describe.case import Case, NotFound
@@ -29,7 +29,7 @@ class Tail:
     def __init__(self, case: Case) -> None:
         self.case, self.x = case, sympy.Symbol(case.model.states[0], positive=True)
 
-    def limit(self, term: Any) -> Any:
+    def limit(self, term: Symbolic) -> Symbolic:
         try:
             found = gruntz(term, self.x, sympy.oo) if term.has(self.x) else term
         except (NotImplementedError, ValueError, TypeError, sympy.PoleError):
@@ -40,7 +40,7 @@ class Tail:
             raise NotFound
         return found
 
-    def sign(self, term: Any) -> int:
+    def sign(self, term: Symbolic) -> int:
         """The sign that the term has for all large x."""
         if term.is_positive:
             return 1
@@ -52,7 +52,7 @@ class Tail:
             raise NotFound
         return found
 
-    def formulas(self, root: Expr) -> Iterator[Any]:
+    def formulas(self, root: Expr) -> Iterator[Symbolic]:
         swinging = [n for n in walk(root) if n.op in _SWINGS and self.x.name in names(n)]
         if len(swinging) > _MOST_SWINGS:
             raise NotFound
@@ -63,8 +63,8 @@ class Tail:
                 seen.add(formula)
                 yield formula
 
-    def _resolved(self, root: Expr, swings: Mapping[Expr, Any]) -> Any:
-        def visit(node: Expr, args: list[Any]) -> Any:
+    def _resolved(self, root: Expr, swings: Mapping[Expr, Symbolic]) -> Symbolic:
+        def visit(node: Expr, args: list[Symbolic]) -> Symbolic:
             """None for a part that ends up with no value, which matters only if its branch is taken."""
             if node.op == "if" and args[0] is not None:
                 return args[1] if args[0] else args[2]
@@ -76,7 +76,7 @@ class Tail:
             raise NotFound
         return formula
 
-    def _apply(self, node: Expr, args: list[Any], swing: Any) -> Any:
+    def _apply(self, node: Expr, args: list[Symbolic], swing: Symbolic) -> Symbolic:
         op = node.op
         if not args:
             return to_sympy(node, self.case.symbols | {self.x.name: self.x})
@@ -99,7 +99,7 @@ class Tail:
             raise NotFound
         return to_sympy(Expr(op, *map(name, "ab"[: len(args)])), {"a": a, "b": b})
 
-    def _floor(self, term: Any, swing: Any) -> Any:
+    def _floor(self, term: Symbolic, swing: Symbolic) -> Symbolic:
         limit = self.limit(term)
         if limit.is_infinite:
             return term - swing
@@ -107,7 +107,7 @@ class Tail:
         return whole - 1 if self.sign(term - whole) < 0 else whole
 
 
-def agreed(answers: Iterator[Any]) -> Any:
+def agreed(answers: Iterator[Symbolic]) -> Symbolic:
     """The answer that every formula of a tail gives."""
     first, *others = set(answers)
     if others:
@@ -115,7 +115,7 @@ def agreed(answers: Iterator[Any]) -> Any:
     return first
 
 
-def _line(tail: Tail, formula: Any) -> Any:
+def _line(tail: Tail, formula: Symbolic) -> Symbolic:
     slope = tail.limit(formula / tail.x)
     if slope == 0 or slope.is_infinite or (height := tail.limit(formula - slope * tail.x)).is_infinite:
         raise NotFound
@@ -160,7 +160,7 @@ def _plain(shape: Shape) -> Shape:
     return replace(shape, asymptote=shape.asymptote and plain_symbols(shape.asymptote))
 
 
-def _kind(tail: Tail, rule: Any) -> str:
+def _kind(tail: Tail, rule: Symbolic) -> str:
     if tail.sign(rule) <= 0:
         return "overcompensating"
     if tail.limit(rule / tail.x) != 0:

@@ -8,17 +8,17 @@ sine.
 
 from collections.abc import Iterator, Sequence
 from math import factorial
-from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.commands.describe.case import Case, NotFound
 from popmap.commands.describe.poles import Complex, Pole, poles
 
-Modes = dict[Any, Any]  # each function of time with its coefficient
+Modes = dict[Symbolic, Symbolic]  # each function of time with its coefficient
 
 
-def affine(rules: Sequence[Any], states: Sequence[Any]) -> tuple[Any, list[Any]]:
+def affine(rules: Sequence[Symbolic], states: Sequence[Symbolic]) -> tuple[Symbolic, list[Symbolic]]:
     """A and g such that the rules are A*states + g."""
     if not all(rule.is_polynomial(*states) for rule in rules):
         raise NotFound
@@ -31,11 +31,11 @@ def affine(rules: Sequence[Any], states: Sequence[Any]) -> tuple[Any, list[Any]]
     return matrix, [rule.xreplace(dict.fromkeys(states, sympy.S.Zero)) for rule in rules]
 
 
-def _forcing_polynomial(forcing: Sequence[Any], z: Any, case: Case) -> Any:
+def _forcing_polynomial(forcing: Sequence[Symbolic], z: Symbolic, case: Case) -> Symbolic:
     """The characteristic polynomial of terms such as b, n^2*2^n and, in a flow, exp(-t)*sin(2*t)."""
-    time, flow, powers = case.time, case.model.continuous, dict[Any, int]()
+    time, flow, powers = case.time, case.model.continuous, dict[Symbolic, int]()
     for term in (term for each in forcing if each != 0 for term in sympy.Add.make_args(sympy.expand(each))):
-        degree, rate, turns = 0, sympy.S.Zero if flow else sympy.S.One, list[Any]()
+        degree, rate, turns = 0, sympy.S.Zero if flow else sympy.S.One, list[Symbolic]()
         for factor in (each for each in sympy.Mul.make_args(term) if each.has(time)):
             base, exponent = factor.as_base_exp()
             if base == time and exponent.is_Integer and exponent > 0:
@@ -54,7 +54,7 @@ def _forcing_polynomial(forcing: Sequence[Any], z: Any, case: Case) -> Any:
     return sympy.Mul(*(factor**power for factor, power in powers.items()))
 
 
-def _modes(pole: Pole, case: Case) -> Iterator[tuple[Any, Any]]:
+def _modes(pole: Pole, case: Case) -> Iterator[tuple[Symbolic, Symbolic]]:
     time, root = case.time, pole.at
     if case.model.continuous:
         growth, angle = sympy.exp(case.factored(root.re) * time), root.im
@@ -79,7 +79,11 @@ def _modes(pole: Pole, case: Case) -> Iterator[tuple[Any, Any]]:
 
 
 def solve_linear(
-    matrix: Any, forcing: Sequence[Any], rows: Sequence[Sequence[Any]], first: Sequence[Any], case: Case
+    matrix: Symbolic,
+    forcing: Sequence[Symbolic],
+    rows: Sequence[Sequence[Symbolic]],
+    first: Sequence[Symbolic],
+    case: Case,
 ) -> tuple[list[Modes], int]:
     """The modes of each variable, and how many first rows of a map they miss (as a root 0 makes them).
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import factorial
-from typing import Any
 
 import sympy
 from flint import acb, acb_poly, acb_series, arb, ctx
 
+from popmap.algebra import Ball, Polynomial, Symbolic
 from popmap.commands.describe.case import Case, NotFound
 
 
@@ -15,8 +15,8 @@ from popmap.commands.describe.case import Case, NotFound
 class Complex:
     """Kept in two real parts, so that no formula ever holds i."""
 
-    re: Any
-    im: Any = sympy.S.Zero
+    re: Symbolic
+    im: Symbolic = sympy.S.Zero
 
     def __mul__(self, other: "Complex") -> "Complex":
         re, im = self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re
@@ -31,7 +31,7 @@ class Complex:
         return result
 
     @property
-    def norm(self) -> Any:
+    def norm(self) -> Symbolic:
         return sympy.expand(self.re**2 + self.im**2)
 
 
@@ -43,12 +43,12 @@ class Pole:
     weights: tuple[Complex, ...]
 
 
-def poles(top: Any, bottom: Any, z: Any, case: Case) -> Iterator[Pole]:
+def poles(top: Symbolic, bottom: Symbolic, z: Symbolic, case: Case) -> Iterator[Pole]:
     """The poles of a ratio of polynomials in z: exact for factors up to degree 2, and beyond that rounded."""
     bottom, divisor = sympy.fraction(sympy.together(bottom))
     scale, found = sympy.factor_list(bottom)
     scale /= divisor
-    factors: dict[Any, int] = {}
+    factors: dict[Symbolic, int] = {}
     for factor, times in found:
         polynomial = sympy.Poly(factor, z)
         scale *= polynomial.LC() ** times
@@ -67,19 +67,21 @@ def poles(top: Any, bottom: Any, z: Any, case: Case) -> Iterator[Pole]:
         yield from method(top, others, z, coefficients, times, case)
 
 
-def _taylor(regular: Any, z: Any, at: Any, times: int) -> list[Any]:
+def _taylor(regular: Symbolic, z: Symbolic, at: Symbolic, times: int) -> list[Symbolic]:
     """The weights of the pole of `regular/(z - at)^times`."""
     return [regular.diff(z, j).xreplace({z: at}) / factorial(j) for j in reversed(range(times))]
 
 
-def _linear(top: Any, others: Any, z: Any, coefficients: list[Any], times: int, case: Case) -> Iterator[Pole]:
+def _linear(
+    top: Symbolic, others: Symbolic, z: Symbolic, coefficients: list[Symbolic], times: int, case: Case
+) -> Iterator[Pole]:
     root = -coefficients[1]
     case.divides_by(others.xreplace({z: root}))
     yield Pole(Complex(root), tuple(map(Complex, _taylor(top / others, z, root, times))))
 
 
 def _quadratic(
-    top: Any, others: Any, z: Any, coefficients: list[Any], times: int, case: Case
+    top: Symbolic, others: Symbolic, z: Symbolic, coefficients: list[Symbolic], times: int, case: Case
 ) -> Iterator[Pole]:
     """The roots are centre ± s, where s is real or imaginary."""
     s, centre = sympy.Dummy(), -coefficients[1] / 2
@@ -87,7 +89,7 @@ def _quadratic(
     sign = case.branch(square)
     radical = case.square_root(sign * square)
 
-    def parts(term: Any) -> tuple[Any, ...]:
+    def parts(term: Symbolic) -> tuple[Symbolic, ...]:
         """a and b such that the polynomial is a + b*s."""
         powers = sympy.Poly(term, s).all_coeffs()[::-1]
         return tuple(sympy.Add(*(c * square**k for k, c in enumerate(powers[odd::2]))) for odd in (0, 1))
@@ -108,23 +110,23 @@ def _quadratic(
 
 
 def _rounded(
-    top: Any, others: Any, z: Any, coefficients: list[Any], times: int, case: Case
+    top: Symbolic, others: Symbolic, z: Symbolic, coefficients: list[Symbolic], times: int, case: Case
 ) -> Iterator[Pole]:
     """In Arb's complex balls. `top` may hold symbols, so the polynomial beside each is taken by itself."""
     if others.free_symbols - {z} or times > ctx.cap:
         raise NotFound
 
-    def as_balls(terms: list[Any]) -> Any:
+    def as_balls(terms: list[Symbolic]) -> Polynomial:
         return acb_poly([acb(str(term.evalf(3 * case.digits))) for term in terms[::-1]])
 
-    def as_float(ball: Any) -> Any:
+    def as_float(ball: Ball) -> Symbolic:
         return (
             sympy.S.Zero
             if ball.contains(0)
             else sympy.Float(ball.str(case.digits, radius=False), case.digits)
         )
 
-    found, symbols, tops = [], top.free_symbols - {z}, dict[Any, Any]()
+    found, symbols, tops = [], top.free_symbols - {z}, dict[Symbolic, Symbolic]()
     for term in sympy.Add.make_args(sympy.expand(top)):
         plain, symbolic = term.as_independent(*symbols, as_Add=False) if symbols else (term, 1)
         tops[symbolic] = tops.get(symbolic, 0) + plain

@@ -1,10 +1,10 @@
 """What `describe` finds. Formulas are sympy expressions, and None is what does not exist or was not found."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from popmap.algebra import Symbolic
 from popmap.engine.lanes import Array
 from popmap.model.equations import Equation
 
@@ -19,7 +19,7 @@ class Landmark:
     kind: str
     x: float | None
     value: float | None
-    formula: tuple[Any, Any] | None = None
+    formula: tuple[Symbolic, Symbolic] | None = None
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Shape:
     poles: tuple[float, ...] = ()
     at_zero: float | None = None
     limit: float | None = None  # as x grows
-    limit_formula: Any = None
-    asymptote: Any = None  # a sloping line
+    limit_formula: Symbolic = None
+    asymptote: Symbolic = None  # a sloping line
 
     def _pairs(self, kind: str) -> Array | None:
         pairs = [(landmark.x, landmark.value) for landmark in self.landmarks if landmark.kind == kind]
@@ -61,7 +61,7 @@ class Competition:
     """For large x, survival f(x)/x falls like 1/x^`exponent`, or else it `collapses` to 0 or below."""
 
     kind: str | None
-    exponent: Any = None
+    exponent: Symbolic = None
     collapses: bool = False
 
 
@@ -72,12 +72,12 @@ class Solution:
     A `rounded` one has decimals in place of the roots of a polynomial of degree 3 or more.
     """
 
-    formulas: dict[str, Any]
-    when: tuple[Any, ...]
+    formulas: dict[str, Symbolic]
+    when: tuple[Symbolic, ...]
     rounded: bool
 
     @property
-    def formula(self) -> Any:
+    def formula(self) -> Symbolic:
         """The one formula, or for a system all of them."""
         return next(iter(self.formulas.values())) if len(self.formulas) == 1 else self.formulas
 
@@ -91,8 +91,8 @@ class Dimensionless:
     """
 
     equations: tuple[Equation, ...]
-    scales: dict[str, Any]
-    parameters: dict[str, Any]
+    scales: dict[str, Symbolic]
+    parameters: dict[str, Symbolic]
     removed: tuple[str, ...]
 
 

@@ -8,10 +8,10 @@ argument of exp, log or sin does not scale. Each independent solution lets one p
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, combinations, count, islice
-from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
 from popmap.commands.describe.case import Case, unused
 from popmap.commands.describe.records import Dimensionless
@@ -31,12 +31,12 @@ def _join_logarithms(node: Expr, args: list[Expr]) -> Expr:
     return Expr(node.op, *args) if args else node
 
 
-def _symmetries(model: Model, rights: Sequence[Expr], quantities: Sequence[str]) -> Any:
+def _symmetries(model: Model, rights: Sequence[Expr], quantities: Sequence[str]) -> Symbolic:
     """A matrix with a row for each independent symmetry, and a column for each quantity's power."""
     powers = {key: sympy.Dummy() for key in quantities}
-    nought, constraints = sympy.S.Zero, list[Any]()
+    nought, constraints = sympy.S.Zero, list[Symbolic]()
 
-    def visit(node: Expr, args: list[Any]) -> Any:
+    def visit(node: Expr, args: list[Symbolic]) -> Symbolic:
         """The power by which a node scales; None for 0, which scales in any way."""
         if node.op == "name":
             return powers.get(split_index(node.value)[0], nought)
@@ -65,7 +65,7 @@ def _symmetries(model: Model, rights: Sequence[Expr], quantities: Sequence[str])
     return sympy.Matrix(len(basis), len(powers), [entry for vector in basis for entry in vector])
 
 
-def _groups(symmetries: Any, quantities: Sequence[str], removed: Sequence[str], case: Case) -> Any:
+def _groups(symmetries: Symbolic, quantities: Sequence[str], removed: Sequence[str], case: Case) -> Symbolic:
     """Each other quantity times the powers of `removed` that make it invariant; None if there are none."""
     order = [*removed, *(key for key in quantities if key not in removed)]
     reduced, pivots = symmetries[:, [quantities.index(key) for key in order]].rref()
@@ -99,7 +99,7 @@ def _clutter(rights: Sequence[Expr], parameters: Collection[str]) -> tuple[int, 
     return tuple(map(sum, zip(*(fold(right, visit)[:3] for right in rights), strict=True)))
 
 
-def _stretched(model: Model, rights: Sequence[Expr], variable: str, factor: Any) -> list[Expr]:
+def _stretched(model: Model, rights: Sequence[Expr], variable: str, factor: Symbolic) -> list[Expr]:
     """The equations for `variable` divided by `factor`, with common factors taken out."""
     moments = [key for key in names(*rights) if split_index(key)[0] == variable]
     symbols = {key: sympy.Symbol(key, real=True) * factor for key in moments}
@@ -109,7 +109,7 @@ def _stretched(model: Model, rights: Sequence[Expr], variable: str, factor: Any)
     ]
 
 
-def _polish(model: Model, rights: list[Expr], groups: dict[str, Any], case: Case) -> list[Expr]:
+def _polish(model: Model, rights: list[Expr], groups: dict[str, Symbolic], case: Case) -> list[Expr]:
     """A pure number can join a state's scale too. Let it, where that takes it out of a bracket."""
     kept = [key for key in model.parameter_names if key in groups]
     if len(kept) * len(rights) > _MOST_CHOICES // 4:
@@ -125,7 +125,7 @@ def _polish(model: Model, rights: list[Expr], groups: dict[str, Any], case: Case
     return rights
 
 
-def _named(model: Model, rights: Sequence[Expr], groups: Mapping[str, Any]) -> Dimensionless:
+def _named(model: Model, rights: Sequence[Expr], groups: Mapping[str, Symbolic]) -> Dimensionless:
     """The states get new names, and so do the parameters that have changed."""
     taken = {*model.variables, *model.parameter_names}
     letters = "uvw" if len(model.variables) <= 3 else ""

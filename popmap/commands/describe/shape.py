@@ -10,11 +10,11 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import groupby
-from typing import Any
 
 import sympy
 from flint import ctx
 
+from popmap.algebra import Symbolic
 from popmap.algebra.balls import ball
 from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
 from popmap.algebra.exact import Undecided, at, compare, holds, is_defined, settle, sign, to_float
@@ -149,7 +149,7 @@ class _Graph:
         ), [place for _, place, _ in marks]
 
 
-def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str, Any, Any]]:
+def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str, Symbolic, Symbolic]]:
     """Formulas for x and f(x) where some piece is zero, is level or ends."""
     symbols = Case(model, values).symbols
     x = symbols[model.states[0]]

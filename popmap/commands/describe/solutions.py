@@ -6,10 +6,10 @@ For an explicit one: find the change of variable that makes the rule linear, sol
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.commands.describe.case import Case, NotFound, most_general
 from popmap.commands.describe.linear import Modes, affine, solve_linear
 from popmap.commands.describe.poles import Complex, Pole, poles
@@ -26,22 +26,22 @@ _HIGHEST_POWER = 8
 class _Change:
     """y = forward(x) for every state, and x = back(y)."""
 
-    forward: Callable[[Any], Any]
-    back: Callable[[Any], Any]
+    forward: Callable[[Symbolic], Symbolic]
+    back: Callable[[Symbolic], Symbolic]
     positive_x: bool = False
     positive_y: bool = False
-    power: Any = None  # the k of y = x^k
+    power: Symbolic = None  # the k of y = x^k
 
 
 _SAME = _Change(lambda x: x, lambda y: y)
 _LOGARITHM = _Change(sympy.log, sympy.exp, positive_x=True)
 
 
-def _power(k: Any) -> _Change:
+def _power(k: Symbolic) -> _Change:
     return _Change(lambda x: x**k, lambda y: y ** (1 / k), not k.is_Integer, True, k)
 
 
-def _exponential(k: Any) -> _Change:
+def _exponential(k: Symbolic) -> _Change:
     return _Change(lambda x: sympy.exp(k * x), lambda y: sympy.log(y) / k, positive_y=True)
 
 
@@ -67,7 +67,7 @@ def _changes(case: Case) -> Iterator[_Change]:
         yield _exponential(-rate if case.model.continuous else rate)
 
 
-def _changed_rules(change: _Change, ys: Sequence[Any], case: Case) -> list[Any]:
+def _changed_rules(change: _Change, ys: Sequence[Symbolic], case: Case) -> list[Symbolic]:
     if change is _SAME:
         return [rule.xreplace(dict(zip(case.states, ys, strict=True))) for rule in case.rules]
     xs = {x: change.back(y) for x, y in zip(case.states, ys, strict=True)}
@@ -81,7 +81,7 @@ def _changed_rules(change: _Change, ys: Sequence[Any], case: Case) -> list[Any]:
     return rules
 
 
-def _tidy(coefficient: Any, case: Case, starts: Sequence[Any]) -> Any:
+def _tidy(coefficient: Symbolic, case: Case, starts: Sequence[Symbolic]) -> Symbolic:
     """Factored, or start by start where that is shorter: x0 - b/(1 - a)."""
     if coefficient.has(sympy.Float):
         return sympy.expand(coefficient)
@@ -90,11 +90,11 @@ def _tidy(coefficient: Any, case: Case, starts: Sequence[Any]) -> Any:
     return min(case.factored(coefficient), apart, key=sympy.count_ops)
 
 
-def _total(modes: Modes, case: Case, starts: Sequence[Any], scale: Any = 1) -> Any:
+def _total(modes: Modes, case: Case, starts: Sequence[Symbolic], scale: Symbolic = 1) -> Symbolic:
     return sympy.Add(*(_tidy(each * scale, case, starts) * mode for mode, each in modes.items()))
 
 
-def _as_product(modes: Modes, case: Case, logarithms: Mapping[Any, Any]) -> Any:
+def _as_product(modes: Modes, case: Case, logarithms: Mapping[Symbolic, Symbolic]) -> Symbolic:
     """exp of a sum of modes, as K*(x0/K)^((1 - r)^n)."""
     if len(logarithms) > 1:
         powers = {y0: _total({m: c.diff(y0) for m, c in modes.items()}, case, []) for y0 in logarithms}
@@ -123,7 +123,7 @@ def _without_overflow(parts: list[Modes], case: Case) -> list[Modes]:
     return [{1: modes[fast], ratio: modes[slow]} for modes in parts]
 
 
-def _mobius(rule: Any, y: Any, start: Any, case: Case) -> Any:
+def _mobius(rule: Symbolic, y: Symbolic, start: Symbolic, case: Case) -> Symbolic:
     """(a*y + b)/(c*y + d), or a flow's quadratic (Riccati): y is P/Q, where P and Q change linearly."""
     if not rule.is_rational_function(y) or rule.has(case.time):
         raise NotFound
@@ -145,11 +145,11 @@ def _mobius(rule: Any, y: Any, start: Any, case: Case) -> Any:
     return top / bottom if b == 0 else sympy.factor_terms(top) / sympy.factor_terms(bottom)
 
 
-def _integrating_factor(slope: Any, forcing: Any, start: Any, case: Case) -> Any:
+def _integrating_factor(slope: Symbolic, forcing: Symbolic, start: Symbolic, case: Case) -> Symbolic:
     """y' = p(t)*y + q(t) has y = exp(P)*(y0 + the integral of q*exp(-P)), where P is the integral of p."""
     time = case.time
 
-    def integral(term: Any) -> Any:
+    def integral(term: Symbolic) -> Symbolic:
         found = sympy.integrate(term, time, conds="none", meijerg=False)
         if found.has(sympy.Integral):
             raise NotFound
@@ -161,7 +161,7 @@ def _integrating_factor(slope: Any, forcing: Any, start: Any, case: Case) -> Any
     return sympy.exp(exponent) * (start + integral(forcing * sympy.exp(-exponent)))
 
 
-def _changed_back(change: _Change, y: Any, y0: Any, x0: Any, case: Case) -> Any:
+def _changed_back(change: _Change, y: Symbolic, y0: Symbolic, x0: Symbolic, case: Case) -> Symbolic:
     if change.power is None:
         return change.back(y.xreplace({y0: change.forward(x0)}))
     rising, scale = case.sign(change.power) == 1, sympy.S.One
@@ -175,7 +175,7 @@ def _changed_back(change: _Change, y: Any, y0: Any, x0: Any, case: Case) -> Any:
     return scale * base ** (1 / change.power)
 
 
-def _solve_changed(change: _Change, case: Case) -> list[Any]:
+def _solve_changed(change: _Change, case: Case) -> list[Symbolic]:
     model = case.model
     ys = [sympy.Dummy(**{"positive" if change.positive_y else "real": True}) for _ in case.states]
     rules = _changed_rules(change, ys, case)
@@ -207,11 +207,13 @@ def _solve_changed(change: _Change, case: Case) -> list[Any]:
     return _with_early_rows(formulas, starts, early, case)
 
 
-def _polynomial(rule: Any, ys: Sequence[Any]) -> Any:
+def _polynomial(rule: Symbolic, ys: Sequence[Symbolic]) -> Symbolic:
     return sympy.cancel(rule) if not rule.is_polynomial(*ys) and rule.is_rational_function(*ys) else rule
 
 
-def _with_early_rows(formulas: list[Any], rows: list[list[Any]], early: int, case: Case) -> list[Any]:
+def _with_early_rows(
+    formulas: list[Symbolic], rows: list[list[Symbolic]], early: int, case: Case
+) -> list[Symbolic]:
     """A map that forgets part of its start follows its formula only after its first rows."""
     state = case.first_state
     while len(rows) < early:
@@ -224,7 +226,7 @@ def _with_early_rows(formulas: list[Any], rows: list[list[Any]], early: int, cas
     ]
 
 
-def _solve_quadratic(_: _Change, case: Case) -> list[Any]:
+def _solve_quadratic(_: _Change, case: Case) -> list[Symbolic]:
     """A quadratic map is z -> z^2 + c in disguise. At c = 0 that squares z, and at -2 it doubles an angle."""
     x, rule, x0 = case.states[0], case.rules[0], case.first_state[0]
     if case.model.continuous or len(case.states) > 1 or rule.has(case.time) or not rule.is_polynomial(x):
@@ -247,7 +249,7 @@ def _solve_quadratic(_: _Change, case: Case) -> list[Any]:
     return [(2 * sympy.cos(2**case.time * angle) - b / 2) / a]
 
 
-def _solve(case: Case) -> dict[str, Any]:
+def _solve(case: Case) -> dict[str, Symbolic]:
     if any(rule.has(sympy.zoo, sympy.nan) for rule in case.rules):
         raise NotFound
     given = list(case.when)
@@ -271,7 +273,7 @@ def explicit_solution(model: Model, values: Mapping[str, Expr]) -> Iterator[Solu
         yield from most_general(model, values, _solve)
 
 
-def _integrals(pole: Pole, x: Any, start: Any, case: Case) -> Iterator[tuple[Any, Any]]:
+def _integrals(pole: Pole, x: Symbolic, start: Symbolic, case: Case) -> Iterator[tuple[Symbolic, Symbolic]]:
     """Pairs of a coefficient and a function of x that is 0 at the start."""
     re, im = case.factored(pole.at.re), pole.at.im
     for order, weight in enumerate(pole.weights):
@@ -289,11 +291,11 @@ def _integrals(pole: Pole, x: Any, start: Any, case: Case) -> Iterator[tuple[Any
             yield sympy.Rational(2, order), part.xreplace({x: start}) - part
 
 
-def _squared_distance(x: Any, pole: Pole) -> Any:
+def _squared_distance(x: Symbolic, pole: Pole) -> Symbolic:
     return (x - pole.at.re) ** 2 + pole.at.im**2
 
 
-def _time_taken(case: Case) -> dict[str, Any]:
+def _time_taken(case: Case) -> dict[str, Symbolic]:
     (x,), (rule,), (start,) = case.states, case.rules, case.first_state
     if not rule.is_rational_function(x):
         raise NotFound

@@ -6,19 +6,19 @@ times. `simplify` could not do this: it often fails to see that a true identity 
 
 import random
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.commands.describe.case import Case, NotFound
 from popmap.model.equations import split_index
 
 _TOLERANCE = sympy.Rational(1, 10**30)
 _POINTS, _FEWEST_POINTS, _MOST_TRIES = 6, 3, 60
-Point = dict[Any, Any]
+Point = dict[Symbolic, Symbolic]
 
 
-def _value(term: Any, point: Point, digits: int) -> Any:
+def _value(term: Symbolic, point: Point, digits: int) -> Symbolic:
     """None where the term has no real value."""
     try:
         value = term.xreplace(point)
@@ -28,7 +28,7 @@ def _value(term: Any, point: Point, digits: int) -> Any:
     return value if value.is_real else None
 
 
-def _holds(condition: Any, point: Point) -> bool:
+def _holds(condition: Symbolic, point: Point) -> bool:
     by_name = {symbol.name: value for symbol, value in point.items()}
     if isinstance(condition, sympy.Eq):
         return True
@@ -38,7 +38,7 @@ def _holds(condition: Any, point: Point) -> bool:
         return False
 
 
-def _check(case: Case, sides: Callable[[Point, int], Iterable[tuple[Any, Any]]]) -> None:
+def _check(case: Case, sides: Callable[[Point, int], Iterable[tuple[Symbolic, Symbolic]]]) -> None:
     """`sides` gives pairs of numbers that should be equal. Raises NotFound unless they are."""
     model, chance, passed = case.model, random.Random(0), 0
     fixed = {symbol: value.evalf(case.digits) for symbol, value in case.values.items()}
@@ -72,12 +72,12 @@ def _check(case: Case, sides: Callable[[Point, int], Iterable[tuple[Any, Any]]])
         raise NotFound
 
 
-def verify_map(case: Case, formulas: Mapping[str, Any]) -> None:
+def verify_map(case: Case, formulas: Mapping[str, Symbolic]) -> None:
     """x[n] is the start for the first rows, and after those x[n+1] = f(x[n], ...)."""
     model, order = case.model, case.model.order
 
-    def sides(point: Point, turn: int) -> Iterable[tuple[Any, Any]]:
-        def at(key: str, row: int) -> Any:
+    def sides(point: Point, turn: int) -> Iterable[tuple[Symbolic, Symbolic]]:
+        def at(key: str, row: int) -> Symbolic:
             return _value(formulas[key], point | {case.time: sympy.Integer(row)}, case.digits)
 
         for key in model.variables:
@@ -93,12 +93,12 @@ def verify_map(case: Case, formulas: Mapping[str, Any]) -> None:
     _check(case, sides)
 
 
-def verify_flow(case: Case, formulas: Mapping[str, Any]) -> None:
+def verify_flow(case: Case, formulas: Mapping[str, Symbolic]) -> None:
     """x(0) is the start, and x'(t) = f(x(t), t) at a time too early for any blow-up."""
     solutions = [formulas[key] for key in case.model.variables]
     slopes = [solution.diff(case.time) for solution in solutions]
 
-    def sides(point: Point, turn: int) -> Iterable[tuple[Any, Any]]:
+    def sides(point: Point, turn: int) -> Iterable[tuple[Symbolic, Symbolic]]:
         starts = [point[each] for each in case.first_state]
         first = point | dict(zip(case.states, starts, strict=True))
         rates = [_value(rule, first, case.digits) / x for rule, x in zip(case.rules, starts, strict=True)]
@@ -115,12 +115,12 @@ def verify_flow(case: Case, formulas: Mapping[str, Any]) -> None:
     _check(case, sides)
 
 
-def verify_implicit(case: Case, time: Any) -> None:
+def verify_implicit(case: Case, time: Symbolic) -> None:
     """t is 0 at the start, and dt/dx = 1/f(x)."""
     (state,), (rule,), (start,) = case.states, case.rules, case.first_state
     slope = time.diff(state)
 
-    def sides(point: Point, _: int) -> Iterable[tuple[Any, Any]]:
+    def sides(point: Point, _: int) -> Iterable[tuple[Symbolic, Symbolic]]:
         yield _value(1 + time.xreplace({state: start}), point, case.digits), sympy.S.One
         yield _value(slope * rule, point, case.digits), sympy.S.One
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import from_sympy
 from popmap.commands.describe.api import Description
 from popmap.commands.describe.case import start_name, time_name, unused
@@ -53,7 +54,7 @@ def _profile_data(profile: Profile) -> dict[str, Any]:
     return found
 
 
-def _exponent(exponent: Any) -> float | None:
+def _exponent(exponent: Symbolic) -> float | None:
     return float(exponent) if exponent is not None and exponent.is_number else None
 
 
@@ -62,7 +63,7 @@ def data(record: Description) -> dict[str, Any]:
     return data_by_setting(record.grid, head, [*map(_profile_data, record.results)])
 
 
-def _profile_rows(profile: Profile, model: Model, derivative: Any) -> Iterator[tuple[Cell, ...]]:
+def _profile_rows(profile: Profile, model: Model, derivative: Symbolic) -> Iterator[tuple[Cell, ...]]:
     """Each has a property, a name, x, a value and a formula."""
     yield from (("equation", str(equation.left), None, None, equation.right) for equation in model.equations)
     yield from (("parameter", key, None, profile.parameters.get(key), None) for key in model.parameter_names)
@@ -119,7 +120,7 @@ def _model_blocks(record: Description) -> Iterator[Block]:
         yield Display("J", Table(model.states, derivative))
 
 
-def _condition(relation: Any) -> Cell:
+def _condition(relation: Symbolic) -> Cell:
     words = " = " if isinstance(relation, sympy.Eq) else " is not " if isinstance(relation, sympy.Ne) else ""
     return Phrase((relation.lhs, words, relation.rhs)) if words else relation
 

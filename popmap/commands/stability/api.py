@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
+from popmap.algebra import Symbolic
 from popmap.dynamics.equilibria.find import searching
 from popmap.dynamics.equilibria.records import Continuum, Equilibria, FixedPoint
 from popmap.errors import InputError
@@ -30,7 +31,7 @@ class Stability(Record):
 
     grid: Grid
     results: tuple[Equilibria, ...]
-    derivative: tuple[tuple[Any, ...], ...] | None  # the Jacobian, as sympy expressions
+    derivative: tuple[tuple[Symbolic, ...], ...] | None  # the Jacobian
     explain: bool
     notes: tuple[Note, ...]
 

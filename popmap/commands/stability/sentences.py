@@ -1,8 +1,8 @@
 """The sentences and steps that the tables and both worked solutions share."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
+from popmap.algebra import Symbolic
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
@@ -98,7 +98,7 @@ def opening_steps(grid: Grid) -> Iterator[Block]:
 
 
 def derivative_steps(
-    model: Model, pieces: Iterable[tuple[Sequence[Any] | None, Expr]], lack: str
+    model: Model, pieces: Iterable[tuple[Sequence[Symbolic] | None, Expr]], lack: str
 ) -> Iterator[Block]:
     """Each piece's Jacobian, with the condition under which it applies. `lack` says why one is missing."""
     states = model.states

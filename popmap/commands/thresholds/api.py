@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
+from popmap.algebra import Symbolic
 from popmap.dynamics.continuation.records import Branch, BranchWarning, Coverage, Threshold
 from popmap.dynamics.continuation.survey import surveying
 from popmap.dynamics.cycles.records import LONGEST_PERIOD, USUAL_MAX_PERIOD, orbit_name
@@ -86,7 +86,7 @@ def thresholds(
     return Thresholds(grid, parameter, low, high, max_period, tuple(found), branches, coverage, tuple(notes))
 
 
-def _readable(formula: Expr) -> Any:
+def _readable(formula: Expr) -> Symbolic:
     """In sympy, which left to itself would break (33/13)^(33/10) into its primes."""
     import sympy
 

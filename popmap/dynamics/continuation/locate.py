@@ -11,19 +11,18 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
-from popmap.algebra.balls import Ball, ball, balls
+from popmap.algebra import Ball, BallMatrix
+from popmap.algebra.balls import ball, balls
 from popmap.dynamics.continuation.curve import Curve, Sample
 from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
 from popmap.model.tree import Expr
 
 BITS = 1024
-Matrix = Any  # flint's arb_mat or acb_mat
 _MOST_STEPS, _SETTLED, _SETTLED_SLOWLY = 400, 1e-100, 1e-30
 
 
@@ -32,8 +31,8 @@ class Monodromy:
     """Once round an orbit from a point: the points with the last image, and that image's derivatives."""
 
     points: list[list[Ball]]
-    matrix: Matrix  # by the first point
-    drift: Matrix  # by the parameter
+    matrix: BallMatrix  # by the first point
+    drift: BallMatrix  # by the parameter
 
     @classmethod
     def of(cls, curve: Curve, point: Sequence[Ball], value: Ball) -> Monodromy:
@@ -70,7 +69,7 @@ class CriticalPoint:
         return np.where(np.abs(place) < 1e4 * self.error * self.units, 0, place)
 
 
-def on_border(angle: Ball, continuous: bool) -> Any:
+def on_border(angle: Ball, continuous: bool) -> Ball:
     return acb(0, angle) if continuous else acb(0, angle).exp()
 
 
@@ -105,7 +104,10 @@ def _newton(
 
 
 def _solve(
-    curve: Curve, near: Sample, test: Callable[[Monodromy, Ball, Any], list[Ball]], angle: float | None = None
+    curve: Curve,
+    near: Sample,
+    test: Callable[[Monodromy, Ball, Ball], list[Ball]],
+    angle: float | None = None,
 ) -> CriticalPoint | None:
     size = curve.family.size
     free = [k for k in range(size) if curve.free[k]]

@@ -10,22 +10,21 @@ real part of c is negative. The derivatives are central differences of the exact
 arithmetic.
 """
 
-from typing import Any
-
 import numpy as np
 from flint import acb, acb_mat, arb
 
-from popmap.dynamics.continuation.locate import CriticalPoint, Matrix, Monodromy, on_border
+from popmap.algebra import Ball, BallMatrix
+from popmap.dynamics.continuation.locate import CriticalPoint, Monodromy, on_border
 
 
-def _largest(matrix: Matrix) -> Any:
+def _largest(matrix: BallMatrix) -> Ball:
     return max(matrix.entries(), key=lambda each: abs(each).mid())
 
 
 class _Centre:
     """Every vector and matrix here is in units, so that a coefficient of 1 is large at any scale."""
 
-    def __init__(self, critical: CriticalPoint, eigenvalue: Any) -> None:
+    def __init__(self, critical: CriticalPoint, eigenvalue: Ball) -> None:
         curve = critical.curve
         self.critical, self.size, self.continuous = critical, curve.family.size, curve.family.continuous
         sizes = np.where(curve.free, critical.units, 0)[: self.size]
@@ -35,7 +34,7 @@ class _Centre:
         shifted = self._shifted(eigenvalue)
         self.right, self.left = self._null(shifted), self._null(shifted.transpose()).transpose()
 
-    def _jacobian(self, direction: list[Any], distance: Any) -> Matrix:
+    def _jacobian(self, direction: list[Ball], distance: Ball) -> BallMatrix:
         critical, units = self.critical, self.units
         point = [
             x + distance * step * unit for x, step, unit in zip(critical.point, direction, units, strict=True)
@@ -45,20 +44,20 @@ class _Centre:
             [[each * units[k] / units[i] for k, each in enumerate(row)] for i, row in enumerate(rows)]
         )
 
-    def _shifted(self, value: Any) -> Matrix:
+    def _shifted(self, value: Ball) -> BallMatrix:
         """w I - A, moved off any eigenvalue by far less than the error, so that it has an inverse."""
         return (acb_mat(self.size, self.size, 1) * (value + arb(2) ** -400) - self.matrix).mid()
 
-    def _null(self, matrix: Matrix) -> Matrix:
+    def _null(self, matrix: BallMatrix) -> BallMatrix:
         """By one step of inverse iteration. A second would undo the first at a double eigenvalue."""
         vector = acb_mat(self.size, 1, [arb(k + 2).sqrt() for k in range(self.size)])
         vector = matrix.solve(vector, algorithm="approx").mid()
         return (vector / _largest(vector)).mid()
 
-    def along(self, vector: Matrix) -> Any:
+    def along(self, vector: BallMatrix) -> Ball:
         return (self.left * vector)[0, 0] / (self.left * self.right)[0, 0]
 
-    def is_zero(self, value: Any) -> bool:
+    def is_zero(self, value: Ball) -> bool:
         return bool(abs(value).mid() < self.noise)
 
     @property
@@ -69,7 +68,7 @@ class _Centre:
         push = [each * float(critical.units[-1]) / unit for each, unit in zip(drift, self.units, strict=True)]
         return not self.is_zero((self.left * acb_mat(self.size, 1, push))[0, 0])
 
-    def coefficients(self) -> tuple[Any, Any]:
+    def coefficients(self) -> tuple[Ball, Ball]:
         """The quadratic and the cubic one. They are not finite where the rule is not smooth."""
         step, q, z = arb(2) ** -200, self.right, self.eigenvalue
         bend, twist = acb_mat(self.size, self.size), acb_mat(self.size, self.size)  # B(q, .) and C(q, q*, .)
@@ -79,7 +78,7 @@ class _Centre:
             twist += (ahead + behind - 2 * self.matrix).mid() * (1 / step**2)
         rest, twice = (0, 2 * z) if self.continuous else (1, z * z)
 
-        def response(value: Any, force: Matrix) -> Matrix:
+        def response(value: Ball, force: BallMatrix) -> BallMatrix:
             """At +1 the response is taken across the critical direction, where it has an inverse."""
             if z != rest:
                 return self._shifted(value).solve(force.mid(), algorithm="approx")
@@ -92,7 +91,7 @@ class _Centre:
         cubic = self.along(twist * q + 2 * (bend * steady) + bend.conjugate() * harmonic)
         return self.along(bend * q), (cubic if self.continuous else cubic / z).real
 
-    def criticality(self, cubic: Any) -> str | None:
+    def criticality(self, cubic: Ball) -> str | None:
         if not cubic.is_finite() or self.is_zero(cubic):
             return None
         return "supercritical" if cubic.mid() < 0 else "subcritical"

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from popmap.engine.lanes import Array
+from popmap.algebra import Symbolic
+from popmap.engine.lanes import Array, Mask
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from popmap.engine.lanes import Array
+    from popmap.engine.lanes import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +22,7 @@ class Threshold:
     # That orbit, as a series from its smallest point on. By symmetry, several may change at once.
     orbits: tuple[dict[str, Array], ...]
     criticality: str | None = None
-    formula: Any = None  # a sympy expression
+    formula: Symbolic = None
     below: str | None = None  # the orbit's verdict just below the value; None if it does not exist there
     above: str | None = None
     rotation: float | None = None  # Neimark-Sacker and Hopf: the steps, or the time, of one oscillation
@@ -41,7 +40,7 @@ class Branch:
     period: int
     values: Array  # the parameter at each sample
     states: dict[str, Array]  # for each variable, a row for each sample and a column for each point
-    stable: NDArray[Any]  # at each sample; a threshold has a sample on either side of it
+    stable: Mask  # at each sample; a threshold has a sample on either side of it
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from itertools import islice
 import numpy as np
 from flint import arb_mat, ctx
 
-from popmap.algebra.balls import Ball, balls, rational
+from popmap.algebra import Ball
+from popmap.algebra.balls import balls, rational
 from popmap.algebra.exact import Point, Undecided, at, compare, sign, to_float
 from popmap.algebra.nearby import touching
 from popmap.algebra.rational_form import Undefined

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from flint import arb, ctx
 
-from popmap.algebra.balls import Ball, ball
+from popmap.algebra import Ball
+from popmap.algebra.balls import ball
 from popmap.algebra.exact import Point, at, holds
 from popmap.algebra.intervals import Interval, TooManyPieces, around, enclose, may_hold, pieces_in
 from popmap.algebra.isolate import Bisection

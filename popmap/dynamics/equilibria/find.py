@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from popmap.algebra import Symbolic
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.dynamics.equilibria.search import MORE_EQUILIBRIA, search
 from popmap.model.grid import Grid
@@ -19,7 +20,7 @@ class Labelled(NamedTuple):
     """The equilibria at each setting, with their closed forms."""
 
     results: tuple[Equilibria, ...]
-    derivative: tuple[tuple[Any, ...], ...] | None  # the Jacobian, as sympy expressions
+    derivative: tuple[tuple[Symbolic, ...], ...] | None  # the Jacobian
     notes: tuple[Note, ...]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import sympy
 from flint import ctx
 
+from popmap.algebra import Ball, Symbolic
 from popmap.algebra.balls import ball
 from popmap.algebra.bridge import Unprintable, positive_parameters, to_sympy
 from popmap.algebra.exact import at
@@ -21,11 +22,13 @@ from popmap.model.model import Model
 from popmap.model.switches import every_piece, next_switch
 from popmap.model.tree import Expr, walk
 
-Formulas = dict[str, Any]
+Formulas = dict[str, Symbolic]
 _MOST_TIDIED_NODES = 40
 
 
-def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({})) -> Iterator[dict[str, Any]]:
+def closed_forms(
+    model: Model, given: Mapping[str, Expr] = MappingProxyType({})
+) -> Iterator[dict[str, Symbolic]]:
     """Candidates for the equilibria: a sympy formula for each variable, with the `given` values put in.
 
     A candidate may be outside its own piece of the rule, or not real at the values in hand, so check it.
@@ -42,7 +45,7 @@ def closed_forms(model: Model, given: Mapping[str, Expr] = MappingProxyType({}))
                     yield dict(zip(model.variables, map(for_reading, point), strict=True))
 
 
-def readable_derivative(rule: Expr, state: str) -> Any:
+def readable_derivative(rule: Expr, state: str) -> Symbolic:
     """sympy writes a corner with Heaviside's function, so a piecewise rule is differentiated by branch."""
     slope = (
         to_sympy(derivative(rule, state))
@@ -74,7 +77,7 @@ def labelled(
             (formulas, [ball(at(tree, parameters)) for tree in trees]) for formulas, trees in candidates
         ]
 
-        def matches(point: FixedPoint, candidate: list[Any]) -> bool:
+        def matches(point: FixedPoint, candidate: list[Ball]) -> bool:
             pairs = zip(map(ball, point.fingerprint), candidate, strict=False)
             return bool(point.fingerprint) and all(abs(a - b) <= (abs(a) or 1) * 1e-200 for a, b in pairs)
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from popmap.algebra import Symbolic
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import Expr
@@ -42,7 +43,7 @@ class Verdict:
 @dataclass(frozen=True, kw_only=True)
 class FixedPoint(Verdict):
     state: dict[str, float]
-    formula: dict[str, Any] | None = None  # sympy expressions
+    formula: dict[str, Symbolic] | None = None
     # The state to some hundreds of digits, for checking a formula against it.
     fingerprint: tuple[Expr, ...] = field(default=(), repr=False, compare=False)
 
@@ -54,7 +55,7 @@ class Continuum:
     description: str
     dimension: int
     sample: dict[str, float]
-    formula: dict[str, Any]  # each state in terms of the free ones, as sympy expressions
+    formula: dict[str, Symbolic]  # each state in terms of the free ones
     low: float | None  # the ends, where there is one free state
     high: float | None
     attracts: bool | None  # None if only part of it does, or if that is not known

@@ -6,11 +6,11 @@ really occur, so it may leave a claim longer than it need be, but never makes it
 """
 
 from functools import lru_cache
-from typing import Any
 
 import sympy
 from sympy import Add, Mul, S
 
+from popmap.algebra import Symbolic
 from popmap.algebra.symbolic.factors import collected, factors, vanishes
 from popmap.algebra.symbolic.forms import logarithm, neat
 from popmap.algebra.symbolic.inequalities.claims import (
@@ -28,12 +28,12 @@ from popmap.algebra.symbolic.inequalities.claims import (
 _MOST_SQUARED = 120  # terms in a polynomial whose square root is squared away
 
 
-def is_power(term: Any) -> bool:
+def is_power(term: Symbolic) -> bool:
     """Whether it is an exponential or a power that is not whole, either of which is positive if real."""
     return isinstance(term, sympy.exp) or bool(term.is_Pow and not term.exp.is_Integer)
 
 
-def _plain_sign(factor: Any) -> int:
+def _plain_sign(factor: Symbolic) -> int:
     """The sign that every term has on its face, or 0."""
     found = set()
     for term in Add.make_args(factor):
@@ -50,12 +50,12 @@ def _plain_sign(factor: Any) -> int:
     return found.pop()
 
 
-def _constant_sign(constant: Any) -> int:
+def _constant_sign(constant: Symbolic) -> int:
     value = constant if constant.is_Rational else constant.evalf(30, maxn=1000)
     return 1 if value.is_positive else -1 if value.is_negative else 0
 
 
-def _without_root(factor: Any, under: Any) -> Claim | None:
+def _without_root(factor: Symbolic, under: Symbolic) -> Claim | None:
     """p + q*sqrt(under) > 0, by the signs of p, q and p^2 - q^2*under."""
     p = q = S.Zero
     for term in factor.args:
@@ -69,7 +69,7 @@ def _without_root(factor: Any, under: Any) -> Claim | None:
     return some(every(positive(p), positive(gap)), every(positive(q), positive(-gap)))
 
 
-def _without_lambert(kernel: Any, slope: Any, rest: Any) -> Claim:
+def _without_lambert(kernel: Symbolic, slope: Symbolic, rest: Symbolic) -> Claim:
     """slope*W(z) + rest > 0. The upper branch rises from -1, and the lower one falls from -1."""
     level = neat(-rest / slope)
     gap = kernel.args[0] - neat(level * sympy.exp(level))
@@ -78,7 +78,7 @@ def _without_lambert(kernel: Any, slope: Any, rest: Any) -> Claim:
     return even(positive(slope), above)
 
 
-def _undone(factor: Any) -> Claim | None:
+def _undone(factor: Symbolic) -> Claim | None:
     """A factor such as log(a) - 2 or exp(r) - exp(s), without its kernels."""
     groups = collected(factor, *factor.free_symbols)
     logs = [key for key in groups if isinstance(key, sympy.log)]
@@ -93,7 +93,7 @@ def _undone(factor: Any) -> Claim | None:
     return None
 
 
-def _rewritten(factor: Any, square: bool) -> Claim | None:
+def _rewritten(factor: Symbolic, square: bool) -> Claim | None:
     if kernel := min(factor.atoms(sympy.Abs), key=sympy.default_sort_key, default=None):
         sides = (kernel.args[0], -kernel.args[0])
         return some(*(every(positive(u), positive(factor.xreplace({kernel: u}))) for u in sides))
@@ -108,14 +108,14 @@ def _rewritten(factor: Any, square: bool) -> Claim | None:
     return _undone(factor)
 
 
-def square_roots(term: Any) -> set[Any]:
+def square_roots(term: Symbolic) -> set[Symbolic]:
     """What stands under each square root, constants aside."""
     powers = term.atoms(sympy.Pow)
     return {each.base for each in powers if each.exp.is_Rational and each.exp.q == 2 and each.free_symbols}
 
 
 @lru_cache(maxsize=8192)
-def _factor_claim(factor: Any, square: bool) -> Claim:
+def _factor_claim(factor: Symbolic, square: bool) -> Claim:
     if sign := _plain_sign(factor) if factor.free_symbols else _constant_sign(factor):
         return ALWAYS if sign > 0 else NEVER
     found = _rewritten(factor, square) if factor.free_symbols else None
@@ -136,7 +136,7 @@ def in_atoms(claim: Claim, square: bool = True) -> Claim:
     return even(ALWAYS if weight > 0 else NEVER, *signs)
 
 
-def boundaries(claim: Claim, square: bool = True) -> set[Any]:
+def boundaries(claim: Claim, square: bool = True) -> set[Symbolic]:
     """Atoms that are not zero wherever the claim holds. A condition must not reach across one."""
     if claim.term is not None:
         signs = (_factor_claim(factor, square) for factor, _ in factors(claim.term)[1])
@@ -148,7 +148,7 @@ def boundaries(claim: Claim, square: bool = True) -> set[Any]:
     return set.union(*found) if claim.op == "and" else set.intersection(*found)
 
 
-def needs(term: Any) -> list[Any]:
+def needs(term: Symbolic) -> list[Symbolic]:
     """What must be positive for the term to be real, innermost first."""
     found = []
     for part in sympy.postorder_traversal(term):
@@ -159,13 +159,13 @@ def needs(term: Any) -> list[Any]:
     return list(dict.fromkeys(found))
 
 
-def kernel_facts(kernel: Any, tangents: bool) -> Claim:
+def kernel_facts(kernel: Symbolic, tangents: bool) -> Claim:
     """What is known of a kernel wherever it is real, as a claim about atoms.
 
     With `tangents`, also that log and exp lie on one side of their tangents: 1 - 1/u < log(u) < u - 1.
     """
 
-    def raw(term: Any) -> Claim:
+    def raw(term: Symbolic) -> Claim:
         """The sign of a term that is linear in the kernel, which must not be undone."""
         weight, parts = factors(term)
         signs = [positive(f) if f.has(kernel) else _factor_claim(f, True) for f, n in parts if n % 2]

@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
-from typing import Any
 
 import sympy
 from sympy import Add, S
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import from_sympy
 from popmap.algebra.symbolic.factors import collected, divisors, factors
 from popmap.algebra.symbolic.forms import for_reading, logarithm, neat, raised, size
@@ -31,9 +31,9 @@ _OPPOSITE = {"<": ">=", ">": "<="}
 class _Bound:
     """subject > limit if `side` is 1, and subject < limit if it is -1."""
 
-    subject: Any
+    subject: Symbolic
     side: int
-    limit: Any
+    limit: Symbolic
 
 
 _Part = _Bound | Expr
@@ -58,7 +58,7 @@ def _length(parts: Sequence[_Part]) -> int:
     return sum(fold(_tree(part), visit) for part in parts)
 
 
-def _firm_sign(term: Any, region: Region) -> int:
+def _firm_sign(term: Symbolic, region: Region) -> int:
     """The sign of a term that is also never zero, as (a - 1)^2 is."""
     weight, parts = factors(term)
     return int(
@@ -66,13 +66,15 @@ def _firm_sign(term: Any, region: Region) -> int:
     )
 
 
-def _is_safe(term: Any, region: Region) -> bool:
+def _is_safe(term: Symbolic, region: Region) -> bool:
     return all(_firm_sign(each, region) > 0 for each in needs(term)) and all(
         _firm_sign(each, region) for each in divisors(term)
     )
 
 
-def _compared(kernel: Any, side: int, level: Any, p: Any, region: Region) -> list[_Part] | None:
+def _compared(
+    kernel: Symbolic, side: int, level: Symbolic, p: Symbolic, region: Region
+) -> list[_Part] | None:
     """Solve kernel > level, or kernel < level, for p."""
     if kernel == p or isinstance(kernel, sympy.log):
         return [_Bound(kernel, side, neat(level))]
@@ -86,7 +88,9 @@ def _compared(kernel: Any, side: int, level: Any, p: Any, region: Region) -> lis
     return _solved(side * rising * (base - raised(neat(level), 1 / exponent)), p, region)
 
 
-def _linear(kernel: Any, slope: Any, rest: Any, p: Any, region: Region) -> list[_Part] | None:
+def _linear(
+    kernel: Symbolic, slope: Symbolic, rest: Symbolic, p: Symbolic, region: Region
+) -> list[_Part] | None:
     """Solve slope*kernel + rest > 0 for p."""
     if side := _firm_sign(slope, region):
         return _compared(kernel, side, -rest / slope, p, region)
@@ -103,7 +107,9 @@ def _linear(kernel: Any, slope: Any, rest: Any, p: Any, region: Region) -> list[
     return [Expr("or", Expr(_OPPOSITE[test.op], *test.args), all_of(map(_tree, bound)))]
 
 
-def _quadratic(term: Any, groups: dict[Any, Any], p: Any, region: Region) -> list[_Part] | None:
+def _quadratic(
+    term: Symbolic, groups: dict[Symbolic, Symbolic], p: Symbolic, region: Region
+) -> list[_Part] | None:
     a, b, c = (groups.get(p**n, S.Zero) for n in (2, 1, 0))
     if not (side := _firm_sign(a, region)) or _firm_sign(b**2 - 4 * a * c, region) <= 0:
         return None
@@ -121,7 +127,7 @@ def _quadratic(term: Any, groups: dict[Any, Any], p: Any, region: Region) -> lis
 
 
 @lru_cache(maxsize=1024)
-def _solved(term: Any, p: Any, region: Region) -> list[_Part] | None:
+def _solved(term: Symbolic, p: Symbolic, region: Region) -> list[_Part] | None:
     """term > 0 as bounds on p, if it can be so written."""
     weight, parts = factors(term)
     if size(term) > _LONGEST_SOLVED:
@@ -143,14 +149,14 @@ def _solved(term: Any, p: Any, region: Region) -> list[_Part] | None:
 
 
 @lru_cache(maxsize=1024)
-def _unreduced(term: Any) -> Expr:
+def _unreduced(term: Symbolic) -> Expr:
     """term > 0, with the negative terms taken across."""
     above = Add(*(each for each in Add.make_args(term) if each.as_coeff_Mul()[0] > 0))
     left, right = neat(above), neat(above - term)
     return _tree(_Bound(right, -1, left) if left.is_number else _Bound(left, 1, right))
 
 
-def _shortest(term: Any, parameters: Sequence[Any], region: Region) -> list[_Part]:
+def _shortest(term: Symbolic, parameters: Sequence[Symbolic], region: Region) -> list[_Part]:
     solved = [found for p in parameters if term.has(p) and (found := _solved(term, p, region))]
     plain: list[_Part] = [_unreduced(term)]
     best = min(solved, key=_length, default=plain)
@@ -175,7 +181,7 @@ def _chained(parts: list[tuple[_Part, Region]]) -> list[Expr]:
     return found
 
 
-def _guards(atom: Any, up: bool, region: Region) -> Iterator[Any]:
+def _guards(atom: Symbolic, up: bool, region: Region) -> Iterator[Symbolic]:
     """What must be said to be positive before the atom can be evaluated."""
     for divisor in in_order(factor for each in divisors(atom) for factor, n in factors(each)[1] if n > 0):
         if not region.sign(divisor) and not needs(divisor):
@@ -190,9 +196,9 @@ def _guards(atom: Any, up: bool, region: Region) -> Iterator[Any]:
             region = region.where(positive(term))
 
 
-def _conjunction(literals: Literals, parameters: Sequence[Any], region: Region) -> tuple[Expr, Region]:
+def _conjunction(literals: Literals, parameters: Sequence[Symbolic], region: Region) -> tuple[Expr, Region]:
     """The literals, with as many as is useful solved for one parameter; and the region that they leave."""
-    steps: list[tuple[Any, Region]] = []
+    steps: list[tuple[Symbolic, Region]] = []
     for atom, up in literals:
         for term in [*_guards(atom, up, region), atom if up else -atom]:
             if any(term == earlier for earlier, _ in steps):
@@ -214,7 +220,9 @@ def _conjunction(literals: Literals, parameters: Sequence[Any], region: Region) 
     return all_of(min(forms)[2]), region
 
 
-def reduced(claim: Claim, region: Region, parameters: Sequence[Any], closure: Region | None = None) -> Expr:
+def reduced(
+    claim: Claim, region: Region, parameters: Sequence[Symbolic], closure: Region | None = None
+) -> Expr:
     """The claim as a condition in popmap's language, leaving out what the region already says.
 
     Bounds are put on the earlier `parameters` by choice. If the region includes some of its edge, give a

@@ -8,9 +8,10 @@ no polynomial is zero, and needs no algebraic numbers.
 import random
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import combinations, pairwise, product
-from typing import Any
 
 from flint import fmpq, fmpq_poly
+
+from popmap.algebra import Ball, Polynomial, Rational
 
 # The cost is doubly exponential in the number of variables. These are counts, not times, so that the
 # answer does not depend on the machine.
@@ -26,15 +27,15 @@ class TooCostly(Exception):
     """The decomposition would be too large."""
 
 
-def coefficients(polynomial: Any, variable: int) -> list[Any]:
+def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
     """The coefficient of each power of one variable, lowest first."""
-    rows: list[dict[Any, Any]] = [{} for _ in range(polynomial.degrees()[variable] + 1)]
+    rows: list[dict[tuple[int, ...], Rational]] = [{} for _ in range(polynomial.degrees()[variable] + 1)]
     for powers, weight in polynomial.terms():
         rows[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = weight
     return [polynomial.context().from_dict(row) for row in rows]
 
 
-def evident_sign(polynomial: Any, positives: Collection[int]) -> int:
+def evident_sign(polynomial: Polynomial, positives: Collection[int]) -> int:
     """The sign that all the terms share, given which variables are positive; or 0."""
     signs = {weight > 0 for weight in polynomial.coeffs()}
     free = [v for v, degree in enumerate(polynomial.degrees()) if degree > 0 and v not in positives]
@@ -43,8 +44,8 @@ def evident_sign(polynomial: Any, positives: Collection[int]) -> int:
     return 1 if signs.pop() else -1
 
 
-def _projections(level: list[Any], variable: int, is_positive: bool) -> Iterator[Any]:
-    def check(p: Any, q: Any) -> None:
+def _projections(level: list[Polynomial], variable: int, is_positive: bool) -> Iterator[Polynomial]:
+    def check(p: Polynomial, q: Polynomial) -> None:
         if len(p) * len(q) * (p.degrees()[variable] * q.degrees()[variable]) ** 2 > _MOST_RESULTANT:
             raise TooCostly
 
@@ -59,11 +60,13 @@ def _projections(level: list[Any], variable: int, is_positive: bool) -> Iterator
         yield p.resultant(q, variable)
 
 
-def _levels(polynomials: Sequence[Any], positives: Collection[int]) -> list[tuple[int, list[Any]]]:
+def _levels(
+    polynomials: Sequence[Polynomial], positives: Collection[int]
+) -> list[tuple[int, list[Polynomial]]]:
     """The variables in the order in which they get values, each with the polynomials that split its line."""
-    basis: dict[str, Any] = {}
+    basis: dict[str, Polynomial] = {}
 
-    def add(polynomial: Any) -> None:
+    def add(polynomial: Polynomial) -> None:
         for factor, _ in polynomial.factor()[1]:
             if not evident_sign(factor, positives):
                 basis[str(factor)] = factor
@@ -87,18 +90,18 @@ def _levels(polynomials: Sequence[Any], positives: Collection[int]) -> list[tupl
     return levels[::-1]
 
 
-def _exact(point: Any) -> Any:
+def _exact(point: Ball) -> Rational:
     mantissa, exponent = point.man_exp()
     return fmpq(mantissa) * fmpq(2) ** int(exponent)
 
 
-def _between(low: Any, high: Any) -> Any:
+def _between(low: Rational, high: Rational) -> Rational:
     """A short fraction strictly between two others."""
     scale = 2 ** int((1 / (high - low)).floor()).bit_length()
     return fmpq((low * scale).floor() + 1, scale)
 
 
-def _samples(lines: list[Any], is_positive: bool) -> list[Any]:
+def _samples(lines: list[Polynomial], is_positive: bool) -> list[Rational]:
     """A value in each interval between the real roots of some polynomials in one variable."""
     if is_positive:
         lines = [*lines, fmpq_poly([0, 1])]
@@ -119,7 +122,7 @@ def _samples(lines: list[Any], is_positive: bool) -> list[Any]:
 
 
 def sign_patterns(
-    polynomials: Sequence[Any], positives: Collection[int], wanted: Callable[[list[bool | None]], bool]
+    polynomials: Sequence[Polynomial], positives: Collection[int], wanted: Callable[[list[bool | None]], bool]
 ) -> Iterator[list[bool | None]]:
     """Whether each polynomial is positive, in each open cell. Raises `TooCostly`.
 
@@ -128,7 +131,9 @@ def sign_patterns(
     """
     levels, steps = _levels(polynomials, positives), 0
 
-    def lift(rest: list[Any], above: list[tuple[int, list[Any]]]) -> Iterator[list[bool | None]]:
+    def lift(
+        rest: list[Polynomial], above: list[tuple[int, list[Polynomial]]]
+    ) -> Iterator[list[bool | None]]:
         nonlocal steps
         signs = [p.leading_coefficient() > 0 if p.is_constant() else None for p in rest]
         if not wanted(signs):
@@ -150,7 +155,7 @@ def sign_patterns(
 
 
 def witnessed(
-    polynomials: Sequence[Any], positives: Collection[int], wanted: Callable[[list[bool | None]], bool]
+    polynomials: Sequence[Polynomial], positives: Collection[int], wanted: Callable[[list[bool | None]], bool]
 ) -> bool:
     """Whether one of a few fixed, scattered points has the signs wanted, which settles most questions."""
     count, chance = polynomials[0].context().nvars(), random.Random(0)
@@ -166,13 +171,13 @@ def witnessed(
     return False
 
 
-def _substituted(polynomial: Any, variable: int, top: Any, bottom: Any) -> Any:
+def _substituted(polynomial: Polynomial, variable: int, top: Polynomial, bottom: Polynomial) -> Polynomial:
     """The numerator, after top/bottom is put for the variable."""
     weights = coefficients(polynomial, variable)
     return sum((w * top**n * bottom ** (len(weights) - 1 - n) for n, w in enumerate(weights)), 0 * top)
 
 
-def provable_sign(polynomial: Any, facts: Sequence[Any], positives: Collection[int]) -> int:
+def provable_sign(polynomial: Polynomial, facts: Sequence[Polynomial], positives: Collection[int]) -> int:
     """The sign where all the `facts` are positive, or 0. Cheap, for polynomials too large to decompose.
 
     A fact that says v > low lets v be written low + t, and v < high lets it be high/(1 + t), with t > 0.

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from popmap.algebra import Symbolic
 
 
 class Claim(NamedTuple):
@@ -14,18 +16,18 @@ class Claim(NamedTuple):
 
     op: str
     parts: tuple[Claim, ...] = ()
-    term: Any = None
+    term: Symbolic = None
 
 
 ALWAYS, NEVER = Claim("and"), Claim("or")
-Signs = Mapping[Any, bool | None]  # whether each term is positive; None or missing if that is not known
+Signs = Mapping[Symbolic, bool | None]  # whether each term is positive; None or missing if that is not known
 
 
-def positive(term: Any) -> Claim:
+def positive(term: Symbolic) -> Claim:
     return Claim("positive", term=term)
 
 
-def nonzero(term: Any) -> Claim:
+def nonzero(term: Symbolic) -> Claim:
     return Claim("nonzero", term=term)
 
 
@@ -69,7 +71,7 @@ def conjuncts(claim: Claim) -> tuple[Claim, ...]:
     return claim.parts if claim.op == "and" else (claim,)
 
 
-def terms(claim: Claim) -> Iterator[Any]:
+def terms(claim: Claim) -> Iterator[Symbolic]:
     if claim.term is not None:
         yield claim.term
     for part in claim.parts:

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
+from popmap.algebra import Symbolic
 from popmap.algebra.symbolic.forms import size
 from popmap.algebra.symbolic.inequalities.atoms import boundaries, in_atoms, needs, square_roots
 from popmap.algebra.symbolic.inequalities.claims import Claim, every, holds, positive, terms
 from popmap.algebra.symbolic.inequalities.region import Region, in_order
 
-Literal = tuple[Any, bool]  # an atom, and whether it is positive
+Literal = tuple[Symbolic, bool]  # an atom, and whether it is positive
 Literals = tuple[Literal, ...]
 
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
-from typing import Any
 
 import sympy
 from flint import fmpq
 
+from popmap.algebra import Polynomial, Symbolic
 from popmap.algebra.symbolic.factors import Ring
 from popmap.algebra.symbolic.forms import size
 from popmap.algebra.symbolic.inequalities.atoms import in_atoms, is_power, kernel_facts
@@ -31,12 +31,12 @@ _DIGITS = 40  # of a constant such as e, which stands in the polynomials as a fr
 _LONGEST_FACT = 8  # terms
 
 
-def in_order(atoms: Any) -> list[Any]:
+def in_order(atoms: Iterable[Symbolic]) -> list[Symbolic]:
     """Simplest first, and always in the same order."""
     return sorted(set(atoms), key=lambda each: (size(each), sympy.default_sort_key(each)))
 
 
-def _relevant(known: Claim, atoms: Sequence[Any]) -> Claim:
+def _relevant(known: Claim, atoms: Sequence[Symbolic]) -> Claim:
     """The parts of what is known that are linked to the atoms by shared parameters."""
     symbols = {symbol for atom in atoms for symbol in atom.free_symbols}
     uses = {part: {s for term in terms(part) for s in term.free_symbols} for part in conjuncts(known)}
@@ -45,8 +45,8 @@ def _relevant(known: Claim, atoms: Sequence[Any]) -> Claim:
     return every(*(part for part, used in uses.items() if used <= symbols))
 
 
-def _with_kernel_facts(known: Claim, atoms: Sequence[Any]) -> Claim:
-    done: set[Any] = set()
+def _with_kernel_facts(known: Claim, atoms: Sequence[Symbolic]) -> Claim:
+    done: set[Symbolic] = set()
     while True:
         kernels = Ring([*atoms, *terms(known)]).kernels
         new = [kernel for kernel in kernels if kernel.args and kernel.free_symbols and kernel not in done]
@@ -62,7 +62,7 @@ def _with_kernel_facts(known: Claim, atoms: Sequence[Any]) -> Claim:
             known = every(known, kernel_facts(kernel, mixed))
 
 
-def _polynomials(atoms: Sequence[Any]) -> tuple[list[Any], set[int]]:
+def _polynomials(atoms: Sequence[Symbolic]) -> tuple[list[Polynomial], set[int]]:
     """A polynomial with the sign of each atom, and the variables that are positive."""
     ring, constants, positives = Ring(atoms), {}, set()
     for index, kernel in enumerate(ring.kernels):
@@ -77,12 +77,12 @@ def _polynomials(atoms: Sequence[Any]) -> tuple[list[Any], set[int]]:
 class _Search:
     """Finds every pattern of signs that the atoms have where `known` holds, and perhaps some more."""
 
-    def __init__(self, known: Claim, asked: Sequence[Any] = (), target: Claim = ALWAYS) -> None:
+    def __init__(self, known: Claim, asked: Sequence[Symbolic] = (), target: Claim = ALWAYS) -> None:
         self.target = target  # no effort goes into ruling out cases in which this fails
         self.known = _with_kernel_facts(known, asked)
         self.atoms = in_order([*asked, *terms(self.known)])
         self.polynomials, self.positives = _polynomials(self.atoms)
-        self.proved: dict[Any, int] = {}
+        self.proved: dict[Symbolic, int] = {}
 
     def wanted(self, signs: list[bool | None]) -> bool:
         return holds(self.known, dict(zip(self.atoms, signs, strict=False))) is not False
@@ -137,7 +137,7 @@ class Region:
     def where(self, *claims: Claim) -> Region:
         return Region(every(self.known, *claims))
 
-    def cases(self, atoms: Sequence[Any], target: Claim) -> list[Signs]:
+    def cases(self, atoms: Sequence[Symbolic], target: Claim) -> list[Signs]:
         return _Search(_relevant(in_atoms(self.known), atoms), atoms, target).cases()
 
     def allows(self, claim: Claim) -> bool:
@@ -147,6 +147,6 @@ class Region:
             return claim == ALWAYS
         return _is_possible(every(_relevant(in_atoms(self.known), list(terms(claim))), claim))
 
-    def sign(self, term: Any) -> int:
+    def sign(self, term: Symbolic) -> int:
         """1 or -1 if the term is proved to keep that sign in the region, and otherwise 0."""
         return int(self.allows(positive(term))) - int(self.allows(positive(-term)))

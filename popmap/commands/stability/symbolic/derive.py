@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import from_sympy
 from popmap.algebra.symbolic.factors import factors, is_undefined
 from popmap.algebra.symbolic.forms import for_reading, merged_powers, neat, product, size
@@ -34,7 +34,7 @@ def _with_points(result: Derivation, points: Sequence[SymbolicPoint]) -> Derivat
     )
 
 
-def _factored(term: Any) -> Any:
+def _factored(term: Symbolic) -> Symbolic:
     """A balance with its plain factors taken out: x*(a*exp(-b*x) - 1)."""
     weight, parts = factors(term, False)
     outside = product(1, tuple(part for part in parts if part[0].is_Symbol and part[1] > 0))

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import Unprintable, to_sympy
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic import criteria
@@ -39,7 +40,9 @@ def plain_matrix(matrix: Matrix) -> Matrix:
     return tuple(tuple(map(for_reading, row)) for row in matrix)
 
 
-def _entry(problem: SymbolicProblem, rule: Expr, state: str, slope: Expr, point: Point) -> tuple[Any, Claim]:
+def _entry(
+    problem: SymbolicProblem, rule: Expr, state: str, slope: Expr, point: Point
+) -> tuple[Symbolic, Claim]:
     """A derivative at the point. In a map f = x there, so it equals x*f'/f, in which powers often cancel."""
     value, smooth = problem.smooth_value(slope, point)
     if size(value) > 20 and not problem.model.continuous and not vanishes(problem.value(name(state), point)):
@@ -101,7 +104,7 @@ def _merged(problem: SymbolicProblem, found: list[_Linearisation]) -> Matrix:
     )
 
 
-def _keeps_volume(problem: SymbolicProblem, rules: tuple[Expr, ...], point: dict[Any, Any]) -> bool:
+def _keeps_volume(problem: SymbolicProblem, rules: tuple[Expr, ...], point: dict[Symbolic, Symbolic]) -> bool:
     """Whether volume is preserved, in the states or in their logarithms, as in Lotka and Volterra's model."""
     states, values = [problem.symbols[key] for key in problem.model.states], map(problem.formula, rules)
     matrix = [[problem.formula(each) for each in row] for row in jacobian(rules, problem.model.states)]
@@ -115,7 +118,7 @@ def _keeps_volume(problem: SymbolicProblem, rules: tuple[Expr, ...], point: dict
     return vanishes(plain) or (not any(map(vanishes, point.values())) and vanishes(logarithmic))
 
 
-def _working(problem: SymbolicProblem, polynomial: criteria.Polynomial) -> Factor:
+def _working(problem: SymbolicProblem, polynomial: criteria.Coefficients) -> Factor:
     taken = (*problem.model.parameter_names, *problem.model.variables)
     labels = ([f"{letter}{n + 1}" for n in range(len(polynomial))] for letter in "apqcbghkmsuvw")
     symbols = sympy.symbols(next(label for label in labels if not set(label) & set(taken)))
@@ -129,7 +132,7 @@ def _working(problem: SymbolicProblem, polynomial: criteria.Polynomial) -> Facto
 
 def _stable(
     problem: SymbolicProblem, candidate: Candidate, each: _Linearisation
-) -> tuple[Claim, list[Any], str]:
+) -> tuple[Claim, list[Symbolic], str]:
     """When one linearisation is stable, the factors of its characteristic polynomial, and any remark."""
     continuous, remark = problem.model.continuous, ""
     polynomials = criteria.characteristic_factors(each.matrix)

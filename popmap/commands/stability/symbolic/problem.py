@@ -1,11 +1,11 @@
 """A model with its parameters given or as symbols: its assumptions, and its formulas at a point."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import sympy
 from sympy import S
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import to_sympy
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic.factors import factors, vanishes
@@ -19,7 +19,7 @@ from popmap.model.model import Model
 from popmap.model.switches import every_piece, negation
 from popmap.model.tree import TRUE, ZERO, Expr, all_of, fold_numbers, name, names, operands, substitute, walk
 
-Point = Mapping[Any, Any]
+Point = Mapping[Symbolic, Symbolic]
 _SLACK = sympy.Rational(1, 10**30)
 
 
@@ -70,29 +70,29 @@ class SymbolicProblem:
         kept = (all_of(filter(names, operands(part, "and"))) for part in parts)
         return tuple(dict.fromkeys(each for each in kept if each is not TRUE))
 
-    def reduce(self, claim: Claim, free: Sequence[Any] = (), within: Claim = ALWAYS) -> Expr:
+    def reduce(self, claim: Claim, free: Sequence[Symbolic] = (), within: Claim = ALWAYS) -> Expr:
         return reduced(
             claim, self.region.where(within), [*free, *self.parameters], self.closure.where(within)
         )
 
-    def rules_out(self, equations: Sequence[Any], within: Claim) -> bool:
+    def rules_out(self, equations: Sequence[Symbolic], within: Claim) -> bool:
         """Whether one of the equations is never met: all its terms have one sign."""
         region = self.region.where(within)
         return any(
             {region.sign(term) for term in sympy.Add.make_args(each)} in ({1}, {-1}) for each in equations
         )
 
-    def formula(self, tree: Expr) -> Any:
+    def formula(self, tree: Expr) -> Symbolic:
         return to_sympy(substitute(tree, self.given, fold_numbers), self.symbols)
 
-    def value(self, tree: Expr, point: Point) -> Any:
+    def value(self, tree: Expr, point: Point) -> Symbolic:
         """A formula at an equilibrium. Raises `Undefined`."""
         return self.smooth_value(tree, point)[0]
 
-    def smooth_value(self, tree: Expr, point: Point) -> tuple[Any, Claim]:
+    def smooth_value(self, tree: Expr, point: Point) -> tuple[Symbolic, Claim]:
         """The value, and what must hold for it to be right: x^(c - 1) is 0 at x = 0 only if c > 1."""
 
-        def nought(term: Any) -> list[Any]:
+        def nought(term: Symbolic) -> list[Symbolic]:
             powers = (atom for atom in term.atoms(sympy.Pow) if not atom.exp.is_Integer)
             return [each for each in powers if each.base.has(*point) and vanishes(each.base.xreplace(point))]
 
@@ -129,7 +129,7 @@ class SymbolicProblem:
             return NEVER
         return every(*found)
 
-    def claim(self, condition: Expr, point: Point | None = None, slack: Any = S.Zero) -> Claim:
+    def claim(self, condition: Expr, point: Point | None = None, slack: Symbolic = S.Zero) -> Claim:
         """That a condition holds at the point."""
 
         def compare(gap: Expr, inclusive: bool) -> Claim:

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
+from popmap.algebra import Symbolic
 from popmap.algebra.bridge import plain_symbols, to_sympy
 from popmap.model.notes import Note
 from popmap.model.tree import Expr
 
 CONDITIONS = ("exists_when", "stable_when", "monotonic_when", "oscillating_when")
-Matrix = tuple[tuple[Any, ...], ...]
+Matrix = tuple[tuple[Symbolic, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Factor:
     Each test is a formula in the `coefficients`' names and its value, which must be positive.
     """
 
-    coefficients: dict[str, Any]
-    tests: tuple[tuple[Any, Any], ...]
+    coefficients: dict[str, Symbolic]
+    tests: tuple[tuple[Symbolic, Symbolic], ...]
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,16 @@ class SymbolicPoint:
     And and Or would not respect. `exists_when` and the others give them as sympy's.
     """
 
-    partial: dict[str, Any]
+    partial: dict[str, Symbolic]
     unknowns: tuple[str, ...] = ()
-    solves: tuple[Any, ...] = ()
+    solves: tuple[Symbolic, ...] = ()
     jacobian: Matrix | None = None
     conditions: Mapping[str, Expr] = field(default_factory=dict)
     factors: tuple[Factor, ...] = ()
     remark: str = ""
 
     @property
-    def formula(self) -> dict[str, Any]:
+    def formula(self) -> dict[str, Symbolic]:
         """Each variable's closed form, or None where it has none."""
         unsolved = set(self.unknowns if self.solves else ())
         return {
@@ -52,26 +52,26 @@ class SymbolicPoint:
         }
 
     @property
-    def slope_formula(self) -> Any:
+    def slope_formula(self) -> Symbolic:
         return self.jacobian[0][0] if self.jacobian and len(self.jacobian) == 1 else None
 
-    def _condition(self, key: str) -> Any:
+    def _condition(self, key: str) -> Symbolic:
         return plain_symbols(to_sympy(self.conditions[key])) if key in self.conditions else None
 
     @property
-    def exists_when(self) -> Any:
+    def exists_when(self) -> Symbolic:
         return self._condition("exists_when")
 
     @property
-    def stable_when(self) -> Any:
+    def stable_when(self) -> Symbolic:
         return self._condition("stable_when")
 
     @property
-    def monotonic_when(self) -> Any:
+    def monotonic_when(self) -> Symbolic:
         return self._condition("monotonic_when")
 
     @property
-    def oscillating_when(self) -> Any:
+    def oscillating_when(self) -> Symbolic:
         return self._condition("oscillating_when")
 
 
@@ -80,7 +80,7 @@ class RulePiece:
     """One smooth piece of the rule: where it applies, what is zero at its equilibria, and its Jacobian."""
 
     condition: Expr
-    balances: tuple[Any, ...]
+    balances: tuple[Symbolic, ...]
     jacobian: Matrix
 
 

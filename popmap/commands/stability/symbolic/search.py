@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cmp_to_key
-from typing import Any
 
+from popmap.algebra import Symbolic
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic.elimination import PartialSolution, solutions
 from popmap.algebra.symbolic.factors import divisors, vanishes
@@ -27,9 +27,9 @@ from popmap.model.switches import Piece
 class Candidate:
     """`solved` holds, for each piece that the point solves, when it does so and the piece is defined."""
 
-    point: dict[Any, Any]
-    free: list[Any]
-    unsolved: tuple[Any, ...]
+    point: dict[Symbolic, Symbolic]
+    free: list[Symbolic]
+    unsolved: tuple[Symbolic, ...]
     inside: Claim  # that it lies in the domain
     solved: dict[Piece, Claim] = field(default_factory=dict)
     real: Claim = NEVER  # that it solves the piece which applies there
