@@ -15,7 +15,7 @@ from popmap.commands.cobweb.api import cobweb as cobweb, Cobweb as Cobweb
 from popmap.commands.phase.api import phase as phase, PhasePortrait as PhasePortrait
 
 # Models, output and errors.
-from popmap.model.model import Model as Model
+from popmap.model.model import Model as Model, Parameter as Parameter
 from popmap.model.catalogue import load_model as load_model
 from popmap.output.model_file import save_model as save_model
 from popmap.output.record import render as render
@@ -25,7 +25,40 @@ from popmap.errors import (
     InputError as InputError,
     ComputationError as ComputationError,
 )
+
+# The other records.
 from popmap.commands.stability.symbolic.api import Conditions as Conditions
+from popmap.dynamics.orbits.records import Run as Run, Fate as Fate
+from popmap.dynamics.equilibria.records import (
+    Equilibria as Equilibria,
+    FixedPoint as FixedPoint,
+    Continuum as Continuum,
+    Basin as Basin,
+)
+from popmap.dynamics.cycles.records import (
+    PeriodicOrbits as PeriodicOrbits,
+    Cycle as Cycle,
+    CycleContinuum as CycleContinuum,
+)
+from popmap.dynamics.continuation.records import (
+    Threshold as Threshold,
+    Branch as Branch,
+    Coverage as Coverage,
+)
+from popmap.commands.describe.records import (
+    Profile as Profile,
+    Shape as Shape,
+    Landmark as Landmark,
+    Competition as Competition,
+    Solution as Solution,
+    Dimensionless as Dimensionless,
+)
+from popmap.commands.stability.symbolic.records import (
+    Derivation as Derivation,
+    SymbolicPoint as SymbolicPoint,
+)
+from popmap.estimation.result import Fit as Fit, Start as Start, Bootstrap as Bootstrap, Failure as Failure
+from popmap.model.notes import Note as Note
 
 __version__: str
 _HOMES: dict[str, str]

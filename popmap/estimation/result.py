@@ -93,5 +93,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Failure:
+    """A model that could not be fitted, and why."""
+
     name: str
     reason: str

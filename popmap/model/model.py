@@ -22,6 +22,8 @@ from popmap.model.tree import TRUE, ZERO, Expr, all_of, fold_numbers, name, name
 
 @dataclass(frozen=True)
 class Parameter:
+    """A model's parameter. Its default is an exact formula."""
+
     name: str
     default: Expr | None = None
     description: str = ""

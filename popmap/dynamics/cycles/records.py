@@ -56,6 +56,8 @@ class CycleContinuum:
 
 @dataclass(frozen=True)
 class PeriodicOrbits:
+    """The cycles at one setting of the parameters."""
+
     parameters: dict[str, float]
     region: str
     cycles: tuple[Cycle, ...]

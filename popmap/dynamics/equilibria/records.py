@@ -42,6 +42,8 @@ class Verdict:
 
 @dataclass(frozen=True, kw_only=True)
 class FixedPoint(Verdict):
+    """One isolated equilibrium, with its verdict."""
+
     state: dict[str, float]
     formula: dict[str, Symbolic] | None = None
     # The state to some hundreds of digits, for checking a formula against it.
@@ -74,6 +76,8 @@ class Basin:
 
 @dataclass(frozen=True)
 class Equilibria:
+    """Those at one setting of the parameters."""
+
     parameters: dict[str, float]
     region: str
     reason: str = OUT_OF_TIME  # why the list is not proved complete; empty if it is
