@@ -3,7 +3,7 @@
 import pytest
 
 import popmap
-from popmap.engine import run
+from popmap.engine import cost
 
 pytest.importorskip("llvmlite")
 
@@ -25,7 +25,7 @@ pytest.importorskip("llvmlite")
 def test_rows_and_notes_of_iterate(model, options, monkeypatch):
     answers = []
     for compiled in (False, True):
-        monkeypatch.setattr(run.Cost, "worth_compiling", lambda *_, answer=compiled: answer)
+        monkeypatch.setattr(cost.Cost, "worth_compiling", lambda *_, answer=compiled: answer)
         record = popmap.iterate(model, skip=33_000, n=7_000, **options)
         answers.append([*(popmap.render(record, each) for each in ("csv", "json", "table")), record.notes])
     assert [a == b for a, b in zip(*answers, strict=True)] == [True] * 4

@@ -8,13 +8,13 @@ import threading
 import numpy as np
 import pytest
 
-from popmap.engine import run, scalar
+from popmap.engine import cost, run, scalar
 from popmap.engine.system import System
 from popmap.errors import InputError
 from popmap.model.model import Model
 from popmap.workers.pools import share, thread_count
 
-needs_llvm = pytest.mark.skipif(not run.can_compile(), reason="needs llvmlite")
+needs_llvm = pytest.mark.skipif(not cost.can_compile(), reason="needs llvmlite")
 
 
 def system_of(text):
@@ -27,7 +27,7 @@ def python(source):
 
 @needs_llvm
 def test_short_bursts_add_up_to_a_job_worth_compiling():
-    spent = run.Cost(system_of("r*x*exp(-x)"))
+    spent = cost.Cost(system_of("r*x*exp(-x)"))
     choices = [spent.worth_compiling(4096, 10) for _ in range(2000)]
     assert choices == sorted(choices)
     assert (choices[0], choices[-1]) == (False, True)
@@ -35,7 +35,7 @@ def test_short_bursts_add_up_to_a_job_worth_compiling():
 
 @needs_llvm
 def test_a_promised_total_decides_alone_where_the_last_bit_could_differ():
-    ricker, logistic = run.Cost(system_of("r*x*exp(-x)")), run.Cost(system_of("r*x*(1 - x)"))
+    ricker, logistic = cost.Cost(system_of("r*x*exp(-x)")), cost.Cost(system_of("r*x*(1 - x)"))
     for each in (ricker, logistic):
         assert each.worth_compiling(100, 1, total=10**10)
         assert each.worth_compiling(10**5, 10**5)
@@ -72,7 +72,7 @@ print(hashlib.sha256(final.tobytes()).hexdigest(), float(last[0][-1]))
 def test_a_long_orbit_has_the_bits_of_a_short_one(text):
     system = system_of(text)
     start, steps = [0.1] * len(system.states), 150_001
-    run.cost_of(system).worth_compiling(1, 10**9)
+    cost.cost_of(system).worth_compiling(1, 10**9)
     chunks = list(run.orbit(system, start, [], steps))
     assert isinstance(chunks[0][0], np.ndarray)
     expected = scalar.advance(system, start, [], steps, range(len(start)))[1]

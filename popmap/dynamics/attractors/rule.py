@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from popmap.engine import lanes, run
+from popmap.engine.cost import FEWEST_NUMPY_LANES
 from popmap.engine.derivatives import with_slopes
 from popmap.engine.lanes import Array, Indices
-from popmap.engine.run import FEWEST_NUMPY_LANES
 from popmap.engine.system import System
 from popmap.workers.pools import Abandoned, never
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popmap.engine.cost import Cost, cost_of
 from popmap.engine.lanes import Array
 from popmap.engine.native.compiler import HOST, Processor, compiled
-from popmap.engine.run import Cost, cost_of
 from popmap.engine.system import FLUSH_EVERY, System
 from popmap.workers.pools import share, thread_count
 
