@@ -57,7 +57,7 @@ from popmap.commands.stability.symbolic.records import (
     Derivation as Derivation,
     SymbolicPoint as SymbolicPoint,
 )
-from popmap.estimation.result import Fit as Fit, Start as Start, Bootstrap as Bootstrap, Failure as Failure
+from popmap.estimation.records import Fit as Fit, Start as Start, Bootstrap as Bootstrap, Failure as Failure
 from popmap.model.notes import Note as Note
 
 __version__: str

@@ -11,7 +11,7 @@ from popmap.data.cells import on_lines
 from popmap.engine.lanes import Array
 from popmap.errors import ComputationError, InputError, counted
 from popmap.estimation.problem import FitProblem, LeastSquares, OneStep
-from popmap.estimation.result import Fit, Interval, Start
+from popmap.estimation.records import Fit, Interval, Start
 from popmap.estimation.scales import draw
 from popmap.estimation.search import best_starts, search_steps, search_trajectory
 from popmap.estimation.solver import Optimum

@@ -11,7 +11,7 @@ import numpy as np
 
 from popmap.errors import ComputationError, InputError, PopmapError
 from popmap.estimation.problem import FitProblem
-from popmap.estimation.result import Failure, Fit
+from popmap.estimation.records import Failure, Fit
 from popmap.model.notes import Note
 from popmap.workers.pools import Progress
 

@@ -16,7 +16,7 @@ from popmap.engine.lanes import Array, Indices
 from popmap.engine.system import System
 from popmap.errors import InputError
 from popmap.estimation.problem import FitProblem, LeastSquares
-from popmap.estimation.result import Start
+from popmap.estimation.records import Start
 from popmap.estimation.unknowns import Unknowns, bounded
 from popmap.model.tree import ONE, name
 

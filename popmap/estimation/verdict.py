@@ -10,7 +10,7 @@ from popmap.engine.lanes import Array
 from popmap.errors import PopmapError
 from popmap.estimation.equilibrium import positive_equilibria, primary_equilibrium
 from popmap.estimation.problem import FitProblem, LeastSquares
-from popmap.estimation.result import Bootstrap, Fit
+from popmap.estimation.records import Bootstrap, Fit
 from popmap.estimation.solver import Optimum, descend
 from popmap.estimation.uncertainty import MANY_COUNTS, Uncertainty
 from popmap.model.grid import prepare

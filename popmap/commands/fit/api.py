@@ -17,7 +17,7 @@ from popmap.estimation.candidates import (
     timed,
 )
 from popmap.estimation.ranking import TICKS, fit_each, ranked
-from popmap.estimation.result import Failure, Fit
+from popmap.estimation.records import Failure, Fit
 from popmap.model.catalogue import ModelFiles
 from popmap.model.model import Model
 from popmap.model.notes import Note

@@ -9,7 +9,7 @@ import numpy as np
 from popmap.commands.fit.api import Comparison
 from popmap.data import Census
 from popmap.engine.lanes import Array
-from popmap.estimation.result import Fit
+from popmap.estimation.records import Fit
 from popmap.output.document import assignments, readable
 from popmap.output.drawing import styles
 from popmap.output.drawing.layout import shortened

@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from popmap.commands.fit.api import Comparison
-from popmap.estimation.result import Fit, Start
+from popmap.estimation.records import Fit, Start
 from popmap.model.tree import Expr, number, substitute
 from popmap.output.document import (
     Block,
