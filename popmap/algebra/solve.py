@@ -101,10 +101,8 @@ class Solver:
         for finding in self._elimination.findings(self.equations, self.unknowns, self.condition):
             try:
                 if isinstance(finding, Limit):
-                    found.reason, found.reach = (
-                        found.reason or finding.reason,
-                        min(found.reach, finding.reach),
-                    )
+                    found.reason = found.reason or finding.reason
+                    found.reach = min(found.reach, finding.reach)
                 elif isinstance(finding, Family):
                     yield from self._add_family(finding)
                 else:

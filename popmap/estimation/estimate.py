@@ -39,10 +39,8 @@ def estimate(
     intervals: dict[str, Interval | None] = dict.fromkeys(problem.model.parameter_names)
     for i, key in enumerate(names):
         if key not in undetermined:
-            errors[key], intervals[key] = (
-                float(uncertainty.errors[i]),
-                interval(objective, optimum, uncertainty, i),
-            )
+            errors[key] = float(uncertainty.errors[i])
+            intervals[key] = interval(objective, optimum, uncertainty, i)
     progress(0.4)
 
     exact = dict(zip(names, map(read_constant, optimum.values.tolist()), strict=False)) | dict(problem.held)

@@ -141,8 +141,7 @@ class Grid:
         if self.size > count:
             raise InputError(
                 f"The lists and ranges give {self.size:,} combinations, and {command} takes at most "
-                f"{count:,}. "
-                "Give a range fewer values: FIRST:LAST:COUNT."
+                f"{count:,}. Give a range fewer values: FIRST:LAST:COUNT."
             )
 
     def require_float_starts(self) -> None:

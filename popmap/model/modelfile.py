@@ -89,8 +89,7 @@ def entries(root: Node) -> dict[str, Node]:
     if version and _text(version, "version") not in (str(VERSION), f"{VERSION}.0"):
         raise version.error(
             f"This file has format version {quoted(_text(version, 'version'))}, and this popmap reads "
-            "version "
-            f"{VERSION}. A newer file needs a newer popmap."
+            f"version {VERSION}. A newer file needs a newer popmap."
         )
     top = _mapping(root, "a model file", ("version", "models"))
     if "models" not in top:

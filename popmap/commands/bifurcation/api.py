@@ -182,10 +182,8 @@ class OrbitDiagram(Record):
         from popmap.dynamics.attractors.sweep import fates_of
 
         grid = self._coarse_grid(_LYAPUNOV_VALUES, _LYAPUNOV_STARTS)
-        values, largest = (
-            axis_values(grid.axes[self.parameter]),
-            fates_of(grid, self.skip, _PILOT_STEPS, False).lyapunov[0],
-        )
+        values = axis_values(grid.axes[self.parameter])
+        largest = fates_of(grid, self.skip, _PILOT_STEPS, False).lyapunov[0]
         table = largest.reshape([len(grid.axes[flag]) for flag in grid.varying])
         rows = np.moveaxis(table, grid.varying.index(self.parameter), -1).reshape(-1, len(values))
         order = np.argsort(values)
@@ -224,8 +222,7 @@ def _swept(grid: Grid) -> str:
     if len(swept) > 1:
         raise InputError(
             f"An orbit diagram varies one parameter, but --{swept[0]} and --{swept[1]} both have several "
-            "values. "
-            "For a map of regimes over two, use popmap classify."
+            "values. For a map of regimes over two, use popmap classify."
         )
     return swept[0]
 

@@ -12,10 +12,7 @@ import numpy as np
 
 from popmap.dynamics.attractors.fates import REGIMES, Fates, Regime, notes_on
 from popmap.dynamics.attractors.orbits import MOST_STATES_IN_FRAME
-from popmap.dynamics.attractors.sweep import (
-    fate_of,
-    fates_of,
-)
+from popmap.dynamics.attractors.sweep import fate_of, fates_of
 from popmap.dynamics.orbits.records import Fate, SampledRun
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Schedule

@@ -66,10 +66,8 @@ def _iterate_panel(
 def _plane_panel(model: Model, orbits: PeriodicOrbits, periods: Sequence[int], remarks: list[str]) -> Panel:
     first, *others = model.variables
     if others:
-        names, points = (
-            (first, others[0]),
-            [np.column_stack([c.states[first], c.states[others[0]]]) for c in orbits.cycles],
-        )
+        names = (first, others[0])
+        points = [np.column_stack([c.states[first], c.states[others[0]]]) for c in orbits.cycles]
     else:
         names = at_step(model, first, -1), at_step(model, first)
         points = [np.column_stack([np.roll(c.states[first], 1), c.states[first]]) for c in orbits.cycles]
@@ -102,8 +100,7 @@ def picture(record: Cycles, short: bool) -> Picture:
         else:
             # A stable cycle comes first, since it is the one that a population shows.
             ranked = sorted(
-                asked,
-                key=lambda cycle: (cycle.verdict != "stable" or cycle.period == 1, -cycle.period),
+                asked, key=lambda cycle: (cycle.verdict != "stable" or cycle.period == 1, -cycle.period)
             )
             every = list(
                 dict.fromkeys(

@@ -57,10 +57,8 @@ def _enclosed(iterated: Iterated, guess: Array) -> Point | None:
     free = {key: float(value) for key, value in zip(gaps, guess, strict=True) if key not in zeros}
     point, bits = dict(zeros), 160 + 4 * iterated.period
     if free:
-        test, size = (
-            Krawczyk(tuple(at(gaps[key], zeros) for key in free), tuple(free)),
-            max(map(abs, free.values())) or 1,
-        )
+        test = Krawczyk(tuple(at(gaps[key], zeros) for key in free), tuple(free))
+        size = max(map(abs, free.values())) or 1
         with ctx.workprec(2 * bits):
             centre = test.polished([*map(arb, free.values())], 5)
             radii = [arb(abs(x) or size) * arb(2) ** -bits for x in free.values()]

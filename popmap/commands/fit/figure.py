@@ -54,10 +54,8 @@ def _pairs(census: Census) -> tuple[Array, Array]:
 def _rules(census: Census, looks: Looks) -> Panel:
     before, after = _pairs(census)
     if census.paired:
-        x, y = (
-            _from_zero(str(census.columns[0]), finite(before), 0.1),
-            _from_zero(str(census.columns[1]), finite(after), 0.1),
-        )
+        x = _from_zero(str(census.columns[0]), finite(before), 0.1)
+        y = _from_zero(str(census.columns[1]), finite(after), 0.1)
     else:
         x = _from_zero(f"{census.columns[0]}[n]", finite(census.counts), 0.12)
         y = replace(x, label=f"{census.columns[0]}[n+1]")

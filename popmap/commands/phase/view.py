@@ -10,11 +10,7 @@ from popmap.output.tables.equilibria import basin_sentence, equilibria_blocks, e
 
 
 def data(record: PhasePortrait) -> dict[str, Any]:
-    return {
-        **runs.data(record.orbits),
-        "axes": record.axes,
-        "equilibria": equilibria_data(record.equilibria),
-    }
+    return {**runs.data(record.orbits), "axes": record.axes, "equilibria": equilibria_data(record.equilibria)}
 
 
 def rows(record: PhasePortrait) -> Stream:

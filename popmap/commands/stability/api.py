@@ -64,10 +64,8 @@ def stability(
     Returns a `Stability`. With `symbolic`, returns the `Conditions` on the parameters that were not given,
     under any further conditions in `assume`. With `explain`, the result is shown as a worked solution.
     """
-    time_limit, assume = (
-        seconds(time_limit),
-        [*map(str, assume if isinstance(assume, list | tuple) else [assume])],
-    )
+    time_limit = seconds(time_limit)
+    assume = [*map(str, assume if isinstance(assume, list | tuple) else [assume])]
     if assume and not symbolic:
         raise InputError(
             "--assume narrows the parameters for --symbolic. Add --symbolic, or leave --assume out."

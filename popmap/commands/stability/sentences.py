@@ -19,11 +19,7 @@ from popmap.output.document import (
     joined,
     separated,
 )
-from popmap.output.tables.equilibria import (
-    basin_sentence,
-    place,
-    point_digits,
-)
+from popmap.output.tables.equilibria import basin_sentence, place, point_digits
 from popmap.output.tables.runs import fate_phrase
 from popmap.output.tables.settings import introduction
 

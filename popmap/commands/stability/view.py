@@ -7,13 +7,7 @@ from popmap.commands.stability.api import Stability
 from popmap.commands.stability.sentences import MOST_SENTENCES, conclusion, coverage
 from popmap.commands.stability.worked_solution import worked_solution
 from popmap.dynamics.equilibria.records import Equilibria
-from popmap.output.document import (
-    Block,
-    Cell,
-    Display,
-    Paragraph,
-    Table,
-)
+from popmap.output.document import Block, Cell, Display, Paragraph, Table
 from popmap.output.tables.equilibria import (
     VERDICT_COLUMNS,
     continuum_sentence,

@@ -43,10 +43,8 @@ def _searched(record: Thresholds) -> str:
         longer = " Limit cycles were not followed."
     return (
         f"{what} were sought for {model.domain_text} at {coverage.stations} values of {record.parameter}, "
-        "and each "
-        f"was followed across the range.{longer} This is no proof: an orbit that exists only between two "
-        "of those "
-        "values can be missed."
+        f"and each was followed across the range.{longer} This is no proof: an orbit that exists only "
+        "between two of those values can be missed."
     )
 
 

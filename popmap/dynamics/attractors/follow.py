@@ -70,10 +70,8 @@ def _measure(orbits: Orbits, stretch: int) -> None:
 def _judge(orbits: Orbits, stretch: int) -> None:
     fates, lanes, steps = orbits.fates, orbits.lanes, stretch * _STRETCHES
     spectrum = -np.sort(-np.sum(orbits.growths, 0) / steps, axis=0)
-    fates.lyapunov[:, lanes], fates.state[:, lanes] = (
-        np.where(spectrum < _MINUS_INFINITY, -np.inf, spectrum),
-        orbits.state,
-    )
+    fates.lyapunov[:, lanes] = np.where(spectrum < _MINUS_INFINITY, -np.inf, spectrum)
+    fates.state[:, lanes] = orbits.state
     gone = wandering.dying(orbits)
     fates.low[:, lanes] = np.where(gone, 0, np.min(orbits.lows[-_STRETCHES // 2 :], 0))
     fates.high[:, lanes] = np.where(gone, 0, np.max(orbits.highs[-_STRETCHES // 2 :], 0))

@@ -146,10 +146,8 @@ class Orbits:
             if not np.isfinite(scalar.evaluate(self.rule.system, *at)).all():
                 overflow[place] = scalar.overflows(self.rule.system, *at)
         lanes = self.lanes[chosen]
-        self.fates.regime[lanes], self.fates.state[:, lanes] = (
-            np.where(overflow, Regime.DIVERGES, Regime.UNDECIDED),
-            last,
-        )
+        self.fates.regime[lanes] = np.where(overflow, Regime.DIVERGES, Regime.UNDECIDED)
+        self.fates.state[:, lanes] = last
         self.fates.lyapunov[:, lanes] = self.fates.low[:, lanes] = self.fates.high[:, lanes] = np.nan
         self.fates.mark(lanes[overflow], Mark.OVERFLOW)
         self.fates.mark(lanes[~overflow], Mark.UNDEFINED)

@@ -195,10 +195,8 @@ def _polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arr
                 break
             if (abs(step) <= 1e-22 * abs(points[0])).all():
                 path, matrices = period_map(state)
-                found, beside = (
-                    np.array(matrices, float),
-                    np.array(period_map(_moved(state, 1e-20 * points[0]))[1], float),
-                )
+                found = np.array(matrices, float)
+                beside = np.array(period_map(_moved(state, 1e-20 * points[0]))[1], float)
                 # A slope that is far larger a hair's breadth away is zero: the cycle is superstable.
                 return _points(path[:-1]), np.where(abs(found) < 1e-6 * abs(beside), 0, found)
     return None

@@ -93,10 +93,8 @@ def tangent(system: System, domain: Expr) -> System:
     vectors = _added("vector", {1: 0, 2: 2}.get(size, size * size))
     moved: Vector
     if size == 1:
-        growth, moved = (
-            [Expr("log", Expr("abs", reduce(Expr.__mul__, (m[0][0] for m in matrices))) + TINY)],
-            [],
-        )
+        growth = [Expr("log", Expr("abs", reduce(Expr.__mul__, (m[0][0] for m in matrices))) + TINY)]
+        moved = []
     elif size == 2:
         growth, moved = _plane(matrices, vectors)
     else:

@@ -23,10 +23,8 @@ def troughs_in_logarithms(block: Block, fates: Fates) -> Iterator[Revision]:
     if not len(lanes):
         return
     stuck, undefined = fates.marked(Mark.UNSTABLE)[lanes], fates.marked(Mark.UNDEFINED)[lanes]
-    rule, parameters = (
-        replace(block.rule, system=systems.logarithmic(block.rule.system)),
-        block.parameters[:, lanes],
-    )
+    rule = replace(block.rule, system=systems.logarithmic(block.rule.system))
+    parameters = block.parameters[:, lanes]
     # With the range of floats for its domain, an orbit leaves the domain just where it would underflow.
     floats = all_of(Expr(">", name(key), number(_LOG_OF_TINY)) for key in rule.system.states)
     logs = follow(rule, floats, np.log(block.state[:, lanes]), parameters, block.plan)

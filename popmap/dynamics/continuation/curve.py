@@ -196,10 +196,8 @@ class Curve:
 
     def is_sound(self, place: Array) -> bool:
         """Whether the equations hold in more digits too: in floats, 1 - exp(-y) is wrong for tiny y."""
-        orbit, reaches = (
-            self.orbit(place),
-            (np.abs(self.slopes(place)) * np.abs(self.orbit(place))[:, None]).sum(axis=2),
-        )
+        orbit = self.orbit(place)
+        reaches = (np.abs(self.slopes(place)) * np.abs(self.orbit(place))[:, None]).sum(axis=2)
         targets = 0 * orbit if self.family.continuous else np.roll(orbit, -1, axis=0)
         with ctx.workprec(1200):
             images = [

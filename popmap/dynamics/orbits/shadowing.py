@@ -69,10 +69,8 @@ class ShadowingCheck:
             for index, variable in enumerate(self._model.variables):
                 # A true zero has no digits to compare, and a float near underflow has few.
                 size = max(abs(true[index]) or 1e-6 * sizes[index], 1e-300)
-                error, sizes[index] = (
-                    abs(floats[index] - true[index]) / size,
-                    max(sizes[index], abs(true[index])),
-                )
+                error = abs(floats[index] - true[index]) / size
+                sizes[index] = max(sizes[index], abs(true[index]))
                 if not error <= _VISIBLE:
                     sudden = before < 1e-12 and not error < 1e-2
                     return DivergencePoint(

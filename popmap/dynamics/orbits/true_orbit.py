@@ -121,9 +121,8 @@ class TrueOrbit:
                 spent, before = spent + monotonic() - before, monotonic()
                 if spent > self._seconds:
                     raise ComputationError(
-                        f"--exact reached step {given:,} in the {self._seconds:g} seconds allowed, "
-                        "working to "
-                        f"{round(bits * math.log10(2)):,} digits. Raise --time-limit, or take fewer steps."
+                        f"--exact reached step {given:,} in the {self._seconds:g} seconds allowed, working "
+                        f"to {round(bits * math.log10(2)):,} digits. Raise --time-limit, or take fewer steps."
                     )
                 known = [value for value in floats if value is not None]
                 if len(known) < len(floats):
@@ -141,9 +140,8 @@ class TrueOrbit:
             bits *= 2
         raise ComputationError(
             f"--exact cannot settle step {given + 1:,} even with {round(_MOST_BITS * math.log10(2)):,} "
-            "digits. "
-            "The orbit may be exactly on a jump or a pole of the rule there. Take fewer steps, or leave "
-            "out --exact."
+            "digits. The orbit may be exactly on a jump or a pole of the rule there. Take fewer steps, or "
+            "leave out --exact."
         )
 
     def _step(self, balls: _Balls, state: list[Number], values: Mapping[str, Number]) -> list[Number]:

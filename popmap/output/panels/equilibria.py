@@ -166,10 +166,8 @@ def eigenvalue_panel(model: Model, equilibria: Equilibria, title: str, remarks: 
     layers: list[Layer] = [level(x, 0, _AXIS), border]
     for index, point in enumerate(points):
         # Earlier marks are larger, so that equal eigenvalues do not hide each other.
-        style, own = (
-            kind_style(index, point.verdict == "stable", 11 - min(index, 2) * 2),
-            np.array(point.eigenvalues, complex),
-        )
+        style = kind_style(index, point.verdict == "stable", 11 - min(index, 2) * 2)
+        own = np.array(point.eigenvalues, complex)
         layers.append(
             Points(
                 own.real,

@@ -18,14 +18,7 @@ from popmap.commands.stability.symbolic.sentences import (
 )
 from popmap.commands.stability.symbolic.worked_solution import worked_conditions
 from popmap.model.model import Model
-from popmap.output.document import (
-    Block,
-    Cell,
-    Heading,
-    Paragraph,
-    Table,
-    readable,
-)
+from popmap.output.document import Block, Cell, Heading, Paragraph, Table, readable
 from popmap.output.tables.equilibria import formula_columns
 from popmap.output.tables.settings import (
     data_by_setting,
@@ -132,10 +125,8 @@ def _result(model: Model, result: Derivation, short: bool) -> Iterator[Block]:
 def document(record: Conditions, short: bool) -> list[Block]:
     if record.explain:
         return worked_conditions(record, short)
-    blocks, shown = (
-        introduction(record.grid, starts=False),
-        record.results[: _MOST_ON_SCREEN if short else None],
-    )
+    blocks = introduction(record.grid, starts=False)
+    shown = record.results[: _MOST_ON_SCREEN if short else None]
     for setting, result in zip(record.grid, shown, strict=False):
         blocks += [*setting_heading(setting), *_result(record.grid.model, result, short)]
     return [*blocks, *left_out(len(record.results), len(shown), "settings"), *borders(record)]
