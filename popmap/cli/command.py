@@ -24,11 +24,18 @@ if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
 
 Decorator = Callable[[Any], Any]
+
+
+def count_option(flag: str, metavar: str, help: str) -> Decorator:
+    return click.option(flag, type=_Count(), metavar=metavar, show_default=True, help=help)
+
+
+def time_limit_option(help: str = "Report what is known by then.") -> Decorator:
+    return click.option("--time-limit", type=float, show_default=True, metavar="SECONDS", help=help)
+
+
 models_option = click.option(
     "--models", multiple=True, type=click.Path(), metavar="FILE", help="Also read the models in this file."
-)
-time_limit_option = click.option(
-    "--time-limit", type=float, show_default=True, metavar="SECONDS", help="Report what is known by then."
 )
 
 
@@ -172,9 +179,6 @@ def complete_model(ctx: click.Context, _: click.Parameter, incomplete: str) -> l
         return []
 
 
-model_argument = click.argument("model", shell_complete=complete_model)
-
-
 class _Count(click.ParamType):  # type: ignore[type-arg]
     """A whole number, which may be written 1e6."""
 
@@ -191,9 +195,6 @@ class _Count(click.ParamType):  # type: ignore[type-arg]
         return int(count)
 
 
-COUNT = _Count()
-
-
 def together(*decorators: Decorator) -> Decorator:
     def apply(function: Any) -> Any:
         for decorator in reversed(decorators):
@@ -201,17 +202,6 @@ def together(*decorators: Decorator) -> Decorator:
         return function
 
     return apply
-
-
-value_options = together(
-    click.option(
-        "--set", multiple=True, metavar="NAME=VALUE", help="Set a value whose name an option has taken."
-    ),
-    click.option(
-        "--domain", metavar="CONDITION", help="real, or such as '0 <= x <= 1'.  [default: the model's]"
-    ),
-    models_option,
-)
 
 
 output_options = together(
@@ -233,8 +223,15 @@ output_options = together(
 )
 
 
-# ModelCommand passes a bare --plot on as --plot -.
-picture_options = together(
+_SHARED_OPTIONS = together(
+    click.option(
+        "--set", multiple=True, metavar="NAME=VALUE", help="Set a value whose name an option has taken."
+    ),
+    click.option(
+        "--domain", metavar="CONDITION", help="real, or such as '0 <= x <= 1'.  [default: the model's]"
+    ),
+    models_option,
+    # ModelCommand passes a bare --plot on as --plot -.
     click.option(
         "--plot",
         type=click.Path(path_type=Path),
@@ -243,3 +240,9 @@ picture_options = together(
     ),
     output_options,
 )
+_MODEL = click.argument("model", shell_complete=complete_model)
+
+
+def model_command(name: str, *options: Decorator, argument: Decorator = _MODEL) -> Decorator:
+    """A command on a model, with its own `options` ahead of the shared ones."""
+    return together(click.command(name, cls=ModelCommand), argument, *options, _SHARED_OPTIONS)

@@ -1,19 +1,16 @@
 import sys
 from typing import Any
 
-import click
-
 import popmap
-from popmap.cli.command import COUNT, ModelCommand, model_argument, picture_options, value_options
+from popmap.cli.command import count_option, model_command
 from popmap.cli.emit import emit, progress_bar
 
 
-@click.command("bifurcation", cls=ModelCommand)
-@model_argument
-@click.option("-n", type=COUNT, show_default=True, metavar="POINTS", help="Points kept for each value.")
-@click.option("--skip", type=COUNT, show_default=True, metavar="N", help="Take N steps first.")
-@value_options
-@picture_options
+@model_command(
+    "bifurcation",
+    count_option("-n", "POINTS", "Points kept for each value."),
+    count_option("--skip", "N", "Take N steps first."),
+)
 def command(model: str, **options: Any) -> None:
     """Give the orbit diagram over one parameter's range.
 

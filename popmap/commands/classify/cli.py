@@ -1,23 +1,19 @@
 from typing import Any
 
-import click
-
 import popmap
-from popmap.cli.command import COUNT, ModelCommand, model_argument, picture_options, value_options
+from popmap.cli.command import count_option, model_command
 from popmap.cli.emit import emit, progress_bar
 
 
-@click.command("classify", cls=ModelCommand)
-@model_argument
-@click.option(
-    "-n",
-    type=COUNT,
-    metavar="STEPS",
-    help="Steps over which to measure.  [default: 100000, or 4000 in a sweep; more if undecided]",
+@model_command(
+    "classify",
+    count_option(
+        "-n",
+        "STEPS",
+        "Steps over which to measure.  [default: 100000, or 4000 in a sweep; more if undecided]",
+    ),
+    count_option("--skip", "N", "Take N steps first."),
 )
-@click.option("--skip", type=COUNT, show_default=True, metavar="N", help="Take N steps first.")
-@value_options
-@picture_options
 def command(model: str, **options: Any) -> None:
     """Tell what a map does in the long run.
 

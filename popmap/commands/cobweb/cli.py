@@ -1,26 +1,16 @@
 from typing import Any
 
-import click
-
 import popmap
-from popmap.cli.command import (
-    COUNT,
-    ModelCommand,
-    model_argument,
-    picture_options,
-    time_limit_option,
-    value_options,
-)
+from popmap.cli.command import count_option, model_command, time_limit_option
 from popmap.cli.emit import emit
 
 
-@click.command("cobweb", cls=ModelCommand)
-@model_argument
-@click.option("-n", type=COUNT, show_default=True, metavar="STEPS", help="Steps to draw.")
-@click.option("--skip", type=COUNT, metavar="N", help="Take N steps first, and leave them out.")
-@time_limit_option
-@value_options
-@picture_options
+@model_command(
+    "cobweb",
+    count_option("-n", "STEPS", "Steps to draw."),
+    count_option("--skip", "N", "Take N steps first, and leave them out."),
+    time_limit_option(),
+)
 def command(model: str, **options: Any) -> None:
     """Draw the staircase of a one-state map.
 

@@ -1,28 +1,16 @@
 from typing import Any
 
-import click
-
 import popmap
-from popmap.cli.command import (
-    COUNT,
-    ModelCommand,
-    model_argument,
-    picture_options,
-    time_limit_option,
-    value_options,
-)
+from popmap.cli.command import count_option, model_command, time_limit_option
 from popmap.cli.emit import emit
 
 
-@click.command("cycles", cls=ModelCommand)
-@model_argument
-@click.option("--period", type=COUNT, metavar="P", help="Find the cycles whose least period is P.")
-@click.option(
-    "--max-period", type=COUNT, metavar="P", help="Find those of every period up to P.  [default: 4]"
+@model_command(
+    "cycles",
+    count_option("--period", "P", "Find the cycles whose least period is P."),
+    count_option("--max-period", "P", "Find those of every period up to P.  [default: 4]"),
+    time_limit_option(),
 )
-@time_limit_option
-@value_options
-@picture_options
 def command(model: str, **options: Any) -> None:
     """Find every periodic orbit, stable or not.
 

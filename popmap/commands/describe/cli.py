@@ -1,17 +1,11 @@
 from typing import Any
 
-import click
-
 import popmap
-from popmap.cli.command import ModelCommand, model_argument, picture_options, time_limit_option, value_options
+from popmap.cli.command import model_command, time_limit_option
 from popmap.cli.emit import emit
 
 
-@click.command("describe", cls=ModelCommand)
-@model_argument
-@time_limit_option
-@value_options
-@picture_options
+@model_command("describe", time_limit_option())
 def command(model: str, **options: Any) -> None:
     """Show a rule's shape, solution and dimensionless form.
 

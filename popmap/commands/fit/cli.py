@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import COUNT, ModelCommand, complete_model, picture_options, together, value_options
+from popmap.cli.command import complete_model, count_option, model_command, together
 from popmap.cli.emit import emit, progress_bar
 from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
@@ -47,23 +47,26 @@ _file_options = together(
 )
 
 
-@click.command("fit", cls=ModelCommand)
-@click.argument("words", nargs=-1, required=True, metavar="[MODEL...] DATA", shell_complete=_complete)
-@_choice(
-    "--method",
-    ("step", "trajectory"),
-    "Predict each count from the last, or all from a fitted start.  [default: step; for a flow, trajectory]",
+@model_command(
+    "fit",
+    _choice(
+        "--method",
+        ("step", "trajectory"),
+        "Predict each count from the last, or all from a fitted start.  "
+        "[default: step; for a flow, trajectory]",
+    ),
+    _choice("--error", ("additive", "log"), "Fit the counts or their logs."),
+    count_option("--bootstrap", "N", "Replicates; 0 for none.  [default: 200]"),
+    count_option("--seed", "N", "For the bootstrap."),
+    click.option(
+        "--save", type=click.Path(path_type=Path), metavar="FILE", help="Add the best fit to a model file."
+    ),
+    _column_options,
+    _file_options,
+    argument=click.argument(
+        "words", nargs=-1, required=True, metavar="[MODEL...] DATA", shell_complete=_complete
+    ),
 )
-@_choice("--error", ("additive", "log"), "Fit the counts or their logs.")
-@click.option("--bootstrap", type=COUNT, metavar="N", help="Replicates; 0 for none.  [default: 200]")
-@click.option("--seed", type=COUNT, show_default=True, metavar="N", help="For the bootstrap.")
-@click.option(
-    "--save", type=click.Path(path_type=Path), metavar="FILE", help="Add the best fit to a model file."
-)
-@_column_options
-@_file_options
-@value_options
-@picture_options
 def command(words: tuple[str, ...], where: tuple[str, ...], save: Path | None, **options: Any) -> None:
     """Fit models to counts, and judge the population's stability.
 

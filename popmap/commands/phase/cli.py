@@ -3,33 +3,24 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import (
-    COUNT,
-    ModelCommand,
-    model_argument,
-    picture_options,
-    time_limit_option,
-    value_options,
-)
+from popmap.cli.command import count_option, model_command, time_limit_option
 from popmap.cli.emit import emit
 
 
-@click.command("phase", cls=ModelCommand)
-@model_argument
-@click.option(
-    "-n",
-    type=COUNT,
-    metavar="STEPS",
-    help="Steps; for a flow, equal intervals.  [default: 1000; 200 on a line; 4000 for a larger flow]",
+@model_command(
+    "phase",
+    count_option(
+        "-n",
+        "STEPS",
+        "Steps; for a flow, equal intervals.  [default: 1000; 200 on a line; 4000 for a larger flow]",
+    ),
+    count_option("--skip", "N", "Take N steps first, and leave them out."),
+    click.option(
+        "--until", metavar="T", help="For a flow, the time to run to.  [default: chosen from its rates]"
+    ),
+    click.option("--axes", metavar="X,Y", help="The two states to draw.  [default: the first two]"),
+    time_limit_option(),
 )
-@click.option("--skip", type=COUNT, metavar="N", help="Take N steps first, and leave them out.")
-@click.option(
-    "--until", metavar="T", help="For a flow, the time to run to.  [default: chosen from its rates]"
-)
-@click.option("--axes", metavar="X,Y", help="The two states to draw.  [default: the first two]")
-@time_limit_option
-@value_options
-@picture_options
 def command(model: str, **options: Any) -> None:
     """Draw the phase line of a flow, or the phase plane of a system or a delay.
 

@@ -3,18 +3,17 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import ModelCommand, model_argument, picture_options, time_limit_option, value_options
+from popmap.cli.command import model_command, time_limit_option
 from popmap.cli.emit import emit
 
 
-@click.command("stability", cls=ModelCommand)
-@model_argument
-@click.option("--symbolic", is_flag=True, help="Say for which parameters each equilibrium holds.")
-@click.option("--assume", multiple=True, metavar="CONDITION", help="With --symbolic, assume this too.")
-@click.option("--explain", is_flag=True, help="Show the worked solution.")
-@time_limit_option
-@value_options
-@picture_options
+@model_command(
+    "stability",
+    click.option("--symbolic", is_flag=True, help="Say for which parameters each equilibrium holds."),
+    click.option("--assume", multiple=True, metavar="CONDITION", help="With --symbolic, assume this too."),
+    click.option("--explain", is_flag=True, help="Show the worked solution."),
+    time_limit_option(),
+)
 def command(model: str, **options: Any) -> None:
     """Find every equilibrium, and say whether it holds.
 

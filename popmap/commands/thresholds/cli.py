@@ -1,27 +1,13 @@
 from typing import Any
 
-import click
-
 import popmap
-from popmap.cli.command import (
-    COUNT,
-    ModelCommand,
-    model_argument,
-    picture_options,
-    time_limit_option,
-    value_options,
-)
+from popmap.cli.command import count_option, model_command, time_limit_option
 from popmap.cli.emit import emit
 
 
-@click.command("thresholds", cls=ModelCommand)
-@model_argument
-@click.option(
-    "--max-period", type=COUNT, show_default=True, metavar="P", help="Follow cycles up to period P."
+@model_command(
+    "thresholds", count_option("--max-period", "P", "Follow cycles up to period P."), time_limit_option()
 )
-@time_limit_option
-@value_options
-@picture_options
 def command(model: str, **options: Any) -> None:
     """Solve for the values at which behaviour changes.
 
