@@ -11,7 +11,7 @@ from typing import Any
 
 import popmap
 from popmap.errors import InputError
-from popmap.output.document import printable
+from popmap.output.cells import printable
 from popmap.output.files import check_writable, replacing
 from popmap.output.pictures import check_picture_path, picture_of
 from popmap.output.record import ENDINGS, write

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any, TextIO
 
-from popmap.output.document import Cell, Chunk, Phrase, Stream, Table, as_tree, native, rounded
+from popmap.output.cells import as_tree, native, rounded
+from popmap.output.document import Cell, Chunk, Phrase, Stream, Table
 
 _RUN_BY_SPREADSHEETS = ("=", "+", "-", "@", "\t", "\r")
 _FIFTH_PLACE = re.compile(r"0\.0000(?<!\d0\.0000)(\d)(\d*)")

@@ -8,21 +8,8 @@ from typing import TextIO
 
 from popmap.model.tree import Expr
 from popmap.output import tex
-from popmap.output.document import (
-    TABLE_DIGITS,
-    Block,
-    Cell,
-    Display,
-    Heading,
-    Paragraph,
-    Phrase,
-    Table,
-    as_tree,
-    is_number,
-    native,
-    numeric_columns,
-    readable,
-)
+from popmap.output.cells import as_tree, is_number, native, numeric_columns, readable
+from popmap.output.document import TABLE_DIGITS, Block, Cell, Display, Heading, Paragraph, Phrase, Table
 
 _LINE, _PAGE = 68, 40  # the characters and the rows that a LaTeX page holds
 

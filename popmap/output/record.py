@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any, Generic, TextIO, TypeVar
 
 from popmap.errors import InputError
-from popmap.output.document import as_tree, native, rounded
+from popmap.output.cells import as_tree, native, rounded
 
 T = TypeVar("T")
 MOST_TILES = 4  # the settings, evenly chosen, to which a picture gives a panel each

@@ -11,17 +11,8 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from popmap.output.document import (
-    TABLE_DIGITS,
-    Block,
-    Display,
-    Heading,
-    Paragraph,
-    Phrase,
-    Table,
-    numeric_columns,
-    readable,
-)
+from popmap.output.cells import numeric_columns, readable
+from popmap.output.document import TABLE_DIGITS, Block, Display, Heading, Paragraph, Phrase, Table
 
 _COLOURS = {
     "stable": "green",

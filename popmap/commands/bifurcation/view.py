@@ -7,7 +7,8 @@ import numpy as np
 
 from popmap.commands.bifurcation.api import OrbitDiagram
 from popmap.engine.sweep import values_at
-from popmap.output.document import Block, Cell, Chunk, Paragraph, Stream, Table, telling_digits
+from popmap.output.cells import telling_digits
+from popmap.output.document import Block, Cell, Chunk, Paragraph, Stream, Table
 from popmap.output.record import require_room
 from popmap.output.tables.settings import introduction, model_data
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from popmap.commands.classify.api import Classification
 from popmap.dynamics.attractors.fates import Regime
 from popmap.engine.lanes import Array
-from popmap.output.document import assignments, readable
+from popmap.output.cells import readable
+from popmap.output.document import assignments
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Panel, Picture, Points, Regions, Scale
 from popmap.output.drawing.styles import Fill

@@ -9,17 +9,8 @@ from popmap.commands.classify.api import Classification
 from popmap.dynamics.attractors.fates import REGIMES, Regime
 from popmap.dynamics.orbits.records import Fate
 from popmap.engine.sweep import blocks, values_at
-from popmap.output.document import (
-    Block,
-    Cell,
-    Chunk,
-    Paragraph,
-    Phrase,
-    Stream,
-    Table,
-    readable_number,
-    telling_digits,
-)
+from popmap.output.cells import readable_number, telling_digits
+from popmap.output.document import Block, Cell, Chunk, Paragraph, Phrase, Stream, Table
 from popmap.output.record import require_room
 from popmap.output.tables.runs import fate_data, fate_phrase
 from popmap.output.tables.settings import introduction, left_out, model_data

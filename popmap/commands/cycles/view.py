@@ -5,17 +5,8 @@ from typing import Any
 
 from popmap.commands.cycles.api import Cycles
 from popmap.dynamics.cycles.records import Cycle, CycleContinuum, PeriodicOrbits, named_periods, orbit_name
-from popmap.output.document import (
-    GAP,
-    Block,
-    Cell,
-    Paragraph,
-    Phrase,
-    Table,
-    assignments,
-    joined,
-    telling_digits,
-)
+from popmap.output.cells import telling_digits
+from popmap.output.document import GAP, Block, Cell, Paragraph, Phrase, Table, assignments, joined
 from popmap.output.tables.equilibria import eigenvalue_cell
 from popmap.output.tables.settings import (
     at_setting,

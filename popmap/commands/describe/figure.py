@@ -10,7 +10,7 @@ from popmap.commands.describe.records import Shape
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.engine.lanes import Array, evaluate
 from popmap.model.model import Model
-from popmap.output.document import as_tree, readable, readable_number
+from popmap.output.cells import as_tree, readable, readable_number
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points
 from popmap.output.drawing.styles import Style

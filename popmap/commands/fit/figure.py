@@ -10,7 +10,8 @@ from popmap.commands.fit.api import Comparison
 from popmap.data import Census
 from popmap.engine.lanes import Array
 from popmap.estimation.records import Fit
-from popmap.output.document import assignments, readable
+from popmap.output.cells import readable
+from popmap.output.document import assignments
 from popmap.output.drawing import styles
 from popmap.output.drawing.layout import shortened
 from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points, Scale

@@ -7,7 +7,7 @@ import numpy as np
 
 from popmap.commands.thresholds.api import Thresholds
 from popmap.dynamics.continuation.records import Branch, Threshold
-from popmap.output.document import readable_number, telling_digits
+from popmap.output.cells import readable_number, telling_digits
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Labels, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style

@@ -7,17 +7,8 @@ from popmap.commands.thresholds.api import Thresholds
 from popmap.dynamics.continuation.records import Threshold
 from popmap.dynamics.cycles.records import named_periods, orbit_name
 from popmap.model.constants import as_float
-from popmap.output.document import (
-    Block,
-    Cell,
-    Paragraph,
-    Phrase,
-    Table,
-    assignments,
-    joined,
-    readable_number,
-    telling_digits,
-)
+from popmap.output.cells import readable_number, telling_digits
+from popmap.output.document import Block, Cell, Paragraph, Phrase, Table, assignments, joined
 from popmap.output.tables.settings import introduction, left_out, model_data
 
 _DIGITS, _MOST_ROWS, _MOST_SENTENCES = 11, 40, 8

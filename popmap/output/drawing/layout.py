@@ -10,7 +10,7 @@ import numpy as np
 from rich.cells import cell_len, chop_cells, set_cell_size
 
 from popmap.engine.lanes import Array
-from popmap.output.document import printable
+from popmap.output.cells import printable
 from popmap.output.drawing.picture import Labels, Line, Panel, Points, Scale
 
 

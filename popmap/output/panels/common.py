@@ -10,7 +10,8 @@ from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.model import Model
 from popmap.model.values import spread
-from popmap.output.document import assignments, readable
+from popmap.output.cells import readable
+from popmap.output.document import assignments
 from popmap.output.drawing import styles
 from popmap.output.drawing.layout import places, visible_segments
 from popmap.output.drawing.picture import Arrows, Line, Panel, Picture, Points, Scale

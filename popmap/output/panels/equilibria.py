@@ -11,7 +11,8 @@ from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.dynamics.orbits.records import Window
 from popmap.engine.lanes import Array
 from popmap.model.model import Model
-from popmap.output.document import assignments, readable
+from popmap.output.cells import readable
+from popmap.output.document import assignments
 from popmap.output.drawing.picture import Arrows, Layer, Line, Panel, Points, Scale
 from popmap.output.drawing.styles import (
     BLUE,

@@ -7,18 +7,8 @@ from typing import Any
 from popmap.dynamics.equilibria.records import Basin, Continuum, Equilibria, FixedPoint, Verdict
 from popmap.model.grid import Grid
 from popmap.model.model import Model
-from popmap.output.document import (
-    GAP,
-    Block,
-    Cell,
-    Paragraph,
-    Phrase,
-    Table,
-    as_tree,
-    assignments,
-    separated,
-    telling_digits,
-)
+from popmap.output.cells import as_tree, telling_digits
+from popmap.output.document import GAP, Block, Cell, Paragraph, Phrase, Table, assignments, separated
 from popmap.output.tables.settings import setting_digits
 
 VERDICT_COLUMNS = ("verdict", "behaviour", "hyperbolic", "kind")

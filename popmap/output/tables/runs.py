@@ -8,6 +8,7 @@ from popmap.dynamics.orbits.records import Fate
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Trace
 from popmap.errors import InputError
+from popmap.output.cells import native, readable_number
 from popmap.output.document import (
     GAP,
     Block,
@@ -19,8 +20,6 @@ from popmap.output.document import (
     Table,
     assignments,
     joined,
-    native,
-    readable_number,
 )
 from popmap.output.record import require_room
 from popmap.output.tables.settings import introduction, left_out, model_data, setting_digits

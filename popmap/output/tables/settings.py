@@ -6,16 +6,8 @@ from typing import Any
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
 from popmap.model.tree import TRUE
-from popmap.output.document import (
-    Block,
-    Cell,
-    Display,
-    Heading,
-    Paragraph,
-    Table,
-    assignments,
-    telling_digits,
-)
+from popmap.output.cells import telling_digits
+from popmap.output.document import Block, Cell, Display, Heading, Paragraph, Table, assignments
 
 
 def equations(model: Model) -> list[Display]:

@@ -13,7 +13,7 @@ from popmap.dynamics.attractors import sweep
 from popmap.engine.sweep import axis_values
 from popmap.model.grid import prepare
 from popmap.model.values import read_axis
-from popmap.output.document import readable
+from popmap.output.cells import readable
 from popmap.output.tables.runs import fate_data, fate_phrase
 from popmap.workers.pools import Abandoned, on_all_cores
 

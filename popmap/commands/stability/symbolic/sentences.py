@@ -6,7 +6,8 @@ from popmap.commands.stability.symbolic.api import Conditions
 from popmap.commands.stability.symbolic.records import CONDITIONS, Derivation, SymbolicPoint
 from popmap.model.model import Model
 from popmap.model.tree import FALSE, TRUE, ZERO, Expr, name
-from popmap.output.document import Block, Cell, Display, Paragraph, Phrase, Table, as_tree, joined
+from popmap.output.cells import as_tree
+from popmap.output.document import Block, Cell, Display, Paragraph, Phrase, Table, joined
 
 CONDITION_WORDS = [key.removesuffix("_when") for key in CONDITIONS]
 _LONGEST_ON_SCREEN = 400

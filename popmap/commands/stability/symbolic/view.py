@@ -18,7 +18,8 @@ from popmap.commands.stability.symbolic.sentences import (
 )
 from popmap.commands.stability.symbolic.worked_solution import worked_conditions
 from popmap.model.model import Model
-from popmap.output.document import Block, Cell, Heading, Paragraph, Table, readable
+from popmap.output.cells import readable
+from popmap.output.document import Block, Cell, Heading, Paragraph, Table
 from popmap.output.tables.equilibria import formula_columns
 from popmap.output.tables.settings import (
     data_by_setting,

@@ -16,7 +16,8 @@ from popmap.commands.stability.symbolic.sentences import (
 )
 from popmap.model.model import Model
 from popmap.model.tree import FALSE, ONE, TRUE, ZERO, Expr, all_of, name, number
-from popmap.output.document import Block, Cell, Display, Heading, Paragraph, as_tree
+from popmap.output.cells import as_tree
+from popmap.output.document import Block, Cell, Display, Heading, Paragraph
 from popmap.output.tables.settings import setting_heading
 
 
