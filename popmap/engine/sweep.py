@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from popmap.engine.lanes import Array, Indices
-from popmap.model.constants import as_fraction
 from popmap.model.grid import Grid
 from popmap.model.values import Axis
 
@@ -19,12 +17,10 @@ def axis_values(axis: Axis, places: Indices | None = None) -> Array:
     """What `axis.rounded` gives at these places, or at all of them."""
     places = np.arange(len(axis)) if places is None else places
     if axis.is_range:
-        first, last = as_fraction(axis.spans[0].first), as_fraction(axis.spans[0].last)
-        step = (last - first) / (len(axis) - 1)
-        scale = math.lcm(first.denominator, step.denominator)
+        first, step, scale = axis.spans[0].line
         # Whole numbers below 2^53 are exact as floats, so one division rounds correctly.
-        if (abs(first) + abs(last) + 1) * scale < 2**53:
-            return (int(first * scale) + places * int(step * scale)) / scale
+        if abs(first) + abs(step) * len(axis) + scale < 2**53:
+            return (first + places * step) / scale
     distinct, repeats = np.unique(places, return_inverse=True)
     return np.array([*map(axis.rounded, distinct.tolist())])[repeats]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -50,14 +51,15 @@ class Span:
         return self.first + (self.last - self.first) * Fraction(index, self.count - 1)
 
     @cached_property
-    def _line(self) -> tuple[int, int, int]:
+    def line(self) -> tuple[int, int, int]:
+        """Whole numbers such that value i is (first + i*step)/scale."""
         first, last = as_fraction(self.first), as_fraction(self.last)
         step = (last - first) / max(1, self.count - 1)
-        scale = first.denominator * step.denominator
+        scale = math.lcm(first.denominator, step.denominator)
         return int(first * scale), int(step * scale), scale
 
     def rounded(self, index: int) -> float:
-        first, step, scale = self._line
+        first, step, scale = self.line
         return nearest_float(first + index * step, scale)
 
 

@@ -15,6 +15,7 @@ from popmap.dynamics.orbits.records import Run, Window
 from popmap.dynamics.orbits.runs import MOST_RUNS, Runs
 from popmap.dynamics.orbits.trace import Schedule
 from popmap.engine.lanes import evaluate
+from popmap.engine.sweep import axis_values
 from popmap.errors import InputError, quoted, suggestion
 from popmap.model.calculus import flat_jacobian
 from popmap.model.catalogue import ModelFiles, find_model
@@ -182,8 +183,7 @@ def _fence(grid: Grid, windows: Sequence[Window]) -> tuple[Window, ...]:
 def _time_on_line(grid: Grid, results: Sequence[Equilibria]) -> float:
     """Long enough for most starts to arrive, by the integral of dx / rate as far as the next equilibrium."""
     model, times = grid.model, []
-    axis = grid.axes[grid.state_flags[0]]
-    starts = np.array([axis.rounded(index) for index in range(len(axis))])
+    starts = axis_values(grid.axes[grid.state_flags[0]])
     for result in results[:: len(results) // 4 + 1]:
         rate, (low, high) = rule_of(model, result.parameters), state_window(model, result, wanted=starts)
         stops = finite(low, high, resting_values(result, model.variables[0]))
