@@ -72,12 +72,14 @@ class Arithmetic:
                 known[node] = self.operate(node.op, [known[arg] for arg in node.args])
         return [known[formula] for formula in formulas]
 
+    def values(self, parameters: Mapping[str, Expr]) -> dict[str, Number]:
+        return dict(zip(parameters, self.evaluate(list(parameters.values()), {}), strict=True))
+
     def orbit(
         self, system: System, start: Sequence[Expr], parameters: Mapping[str, Expr]
     ) -> Iterator[list[Number]]:
         """The state after each step. It ends with the first state that is undefined."""
-        values = dict(zip(parameters, self.evaluate(list(parameters.values()), {}), strict=True))
-        state = self.evaluate(start, {})
+        values, state = self.values(parameters), self.evaluate(start, {})
         while all(value is not None for value in state):
             state = self.step(system, state, values)
             yield state

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Literal
 
 Kind = Literal["warning", "reading", "incomplete", "finding"]
@@ -28,3 +29,8 @@ class Note(str):
     def about(self, subject: str) -> Note:
         """The same note, led by what it concerns: "r = 4.5: ..."."""
         return Note(f"{subject}: {self.message}", self.kind)
+
+
+def state_text(names: Iterable[str], values: Iterable[float]) -> str:
+    """Such as "x = 0.2, y = 2.4". Values beyond the names, such as a clock, are left out."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, values, strict=False))

@@ -53,11 +53,10 @@ class Cycles(Record):
         Every iterate of one state meets the diagonal at the equilibria too, and a crossing with no mark would
         puzzle. So if those were not asked for, they are sought when this is first read.
         """
-        indexes = spread(self.grid.size, MOST_TILES)
-        results = [self.results[index] for index in indexes]
+        results = [self.results[index] for index in spread(self.grid.size, MOST_TILES)]
         if 1 in self.periods or len(self.grid.model.states) > 1:
             return tuple(results)
-        return tuple(map(_with_equilibria, results, equilibria_at(self.grid, indexes)))
+        return tuple(map(_with_equilibria, results, equilibria_at(self.grid, MOST_TILES)))
 
 
 def _with_equilibria(result: PeriodicOrbits, equilibria: Equilibria) -> PeriodicOrbits:

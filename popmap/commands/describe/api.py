@@ -23,7 +23,7 @@ from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Values, seconds, spread
+from popmap.model.values import Values, seconds
 from popmap.output.record import MOST_TILES, OfOnlyResult, Record, only
 from popmap.workers.tasks import Outcome, Task, incomplete
 
@@ -68,7 +68,7 @@ class Description(Record):
             raise InputError(
                 f"A picture needs numbers. Give {' '.join(f'--{key} VALUE' for key in missing)}."
             )
-        return equilibria_at(self.grid, spread(self.grid.size, MOST_TILES))
+        return equilibria_at(self.grid, MOST_TILES)
 
 
 def describe(

@@ -13,7 +13,7 @@ from popmap.dynamics.orbits.trace import Schedule
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import prepare
 from popmap.model.model import Model
-from popmap.model.values import Values, seconds, spread
+from popmap.model.values import Values, seconds
 from popmap.output.record import Record
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Iteration(Runs, Record):
         from popmap.dynamics.equilibria.find import equilibria_at
 
         few = len({tuple(run.setting.values.values()) for run in self.samples}) <= _MOST_MARKED
-        return equilibria_at(self.grid, spread(self.grid.size, len(self.samples))) if few else ()
+        return equilibria_at(self.grid, len(self.samples)) if few else ()
 
 
 def iterate(

@@ -85,8 +85,7 @@ def phase(
     usual = 200 if line else 4000 if grid.model.continuous and len(grid.model.states) > 2 else 1000
     n = usual if n is None else whole_number("-n", n)
     grid.require_at_most(MOST_RUNS, "phase")
-    settings = grid.without_starts()
-    found = equilibria_at(settings, range(settings.size), seconds(time_limit))
+    found = equilibria_at(grid.without_starts(), MOST_RUNS, seconds(time_limit))
     with np.errstate(all="ignore"):
         windows = (
             [] if grid.has_start else [_start_window(grid.model, found, v) for v in grid.model.variables]

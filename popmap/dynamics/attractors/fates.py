@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from popmap.engine.lanes import Array, Indices, Mask
 from popmap.model.model import Model
-from popmap.model.notes import Note
+from popmap.model.notes import Note, state_text
 
 REGIMES = ("extinct", "fixed point", "cycle", "quasiperiodic", "chaos", "diverges", "undecided")
 
@@ -130,7 +130,7 @@ def notes_on(model: Model, fates: Fates, lane: int) -> dict[str, Note]:
 def _sentences(model: Model, fates: Fates, lane: int) -> dict[str, str]:
     marks, regime = Mark(int(fates.marks[lane])), fates.regime[lane]
     steps, period = int(fates.steps[lane]), int(fates.period[lane])
-    at = ", ".join(f"{key} = {x:.6g}" for key, x in zip(model.states, fates.state[:, lane], strict=True))
+    at = state_text(model.states, fates.state[:, lane])
     orbit, said = "fixed point" if period == 1 else f"{period}-cycle", {}
     if Mark.UNSTABLE in marks:
         where = f"the unstable fixed point {at}" if period == 1 else f"an unstable {orbit}"

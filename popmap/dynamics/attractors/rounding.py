@@ -170,10 +170,7 @@ def _polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arr
     None where it would take long, or does not stay by the points given.
     """
     arithmetic, (period, size) = Arithmetic(0), points.shape
-    formulas = linearised(system).rules
-    values = dict(
-        zip(setting.parameters, arithmetic.evaluate([*setting.parameters.values()], {}), strict=True)
-    )
+    formulas, values = linearised(system).rules, arithmetic.values(setting.parameters)
 
     def period_map(state: list[Number]) -> tuple[list[list[Number]], list[Array]]:
         path, matrices = [state], []

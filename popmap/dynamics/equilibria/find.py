@@ -10,6 +10,7 @@ from popmap.dynamics.equilibria.records import Equilibria
 from popmap.dynamics.equilibria.search import MORE_EQUILIBRIA, search
 from popmap.model.grid import Grid
 from popmap.model.notes import Note
+from popmap.model.values import spread
 from popmap.workers.tasks import OUT_OF_TIME, Deadline, Outcome, Task, incomplete, within
 
 BRIEF = 3.0  # seconds, for what was not asked for and only goes into a picture
@@ -24,9 +25,12 @@ class Labelled(NamedTuple):
     notes: tuple[Note, ...]
 
 
-def equilibria_at(grid: Grid, indexes: Sequence[int], seconds: float | None = None) -> tuple[Equilibria, ...]:
-    """Those in the domain, proved and judged but without closed forms. A rule that uses time has none."""
-    model, seconds = grid.model, seconds or BRIEF
+def equilibria_at(grid: Grid, most: int, seconds: float | None = None) -> tuple[Equilibria, ...]:
+    """At up to `most` evenly chosen settings: those in the domain, proved and judged but with no formulas.
+
+    A rule that changes with time has none.
+    """
+    model, indexes, seconds = grid.model, spread(grid.size, most), seconds or BRIEF
     if not model.autonomous:
         return tuple(Equilibria(grid.setting(index).values, model.domain_text, "") for index in indexes)
     keys = [tuple(grid.setting(index).parameters.values()) for index in indexes]

@@ -17,7 +17,7 @@ from popmap.dynamics.equilibria.problem import EquilibriumProblem
 from popmap.dynamics.equilibria.records import Basin, Equilibria, FixedPoint, Verdict, proof_region
 from popmap.dynamics.equilibria.verdicts import judge
 from popmap.model.grid import Grid
-from popmap.model.notes import Note
+from popmap.model.notes import Note, state_text
 from popmap.model.switches import negation
 from popmap.model.tree import TRUE, ZERO, Expr
 from popmap.workers.tasks import Deadline, incomplete
@@ -55,7 +55,7 @@ def _notes(problem: EquilibriumProblem, found: Solutions) -> Iterator[Note]:
             if holds(at(problem.domain, point)) and not all(
                 is_defined(at(equation, point)) for equation in problem.equations
             ):
-                where = ", ".join(f"{key} = {to_float(value):.6g}" for key, value in point.items())
+                where = state_text(point, map(to_float, point.values()))
                 yield (
                     Note(
                         f"The rule is undefined at {where}, so that is not counted as an equilibrium, though "

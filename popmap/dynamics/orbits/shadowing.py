@@ -98,8 +98,8 @@ class ShadowingCheck:
 
     def vanishing(self, step: int, index: int, before: Sequence[float]) -> Note | None:
         """The warning for a variable that fell below the normal floats at `step`, unless it is truly 0."""
-        arithmetic, parameters = Arithmetic(5000), self._setting.parameters
-        values = dict(zip(parameters, arithmetic.evaluate([*parameters.values()], {}), strict=True))
+        arithmetic = Arithmetic(5000)
+        values = arithmetic.values(self._setting.parameters)
         true = arithmetic.step(self._system, [*map(Fraction, before)], values)[index]
         variable = self._model.variables[index]
         if true and abs(to_float(true)) < 1e-300:

@@ -24,7 +24,7 @@ from popmap.errors import ComputationError, InputError
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
-from popmap.model.notes import Note
+from popmap.model.notes import Note, state_text
 from popmap.model.tree import TRUE, ZERO, Expr, fold_numbers, substitute
 from popmap.model.values import Span, read_axis, whole_number
 
@@ -171,9 +171,7 @@ class Trace:
             )
         else:
             self.status = "undefined"
-            at = ", ".join(
-                f"{key} = {value:.6g}" for key, value in zip(self.model.states, state, strict=False)
-            )
+            at = state_text(self.model.states, state)
             self.notes.append(
                 Note(f"Step {step} is undefined: the rule has no real value at {at}. The run ends there.")
             )

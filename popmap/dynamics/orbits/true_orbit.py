@@ -107,10 +107,7 @@ class TrueOrbit:
         while bits <= _MOST_BITS:
             balls, done, before = _Balls(max(bits, 2000)), 0, monotonic()
             with ctx.workprec(bits):
-                state = balls.evaluate(self._start, {})
-                values = dict(
-                    zip(self._parameters, balls.evaluate([*self._parameters.values()], {}), strict=True)
-                )
+                state, values = balls.evaluate(self._start, {}), balls.values(self._parameters)
             while True:
                 with ctx.workprec(bits):
                     state, done = self._step(balls, state, values), done + 1
