@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -12,9 +11,7 @@ from numpy.typing import NDArray
 from popmap.data import Census, in_steps
 from popmap.data.names import folded
 from popmap.errors import InputError, quoted
-from popmap.estimation.problem import FitProblem
 from popmap.model.catalogue import Catalogue, ModelFiles
-from popmap.model.constants import as_float
 from popmap.model.grid import Grid, UnknownValueError, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
@@ -114,20 +111,6 @@ def choose_method(models: Sequence[Model], method: str | None, paired: bool, not
             Note("A flow is among the models, so all were fitted with --method trajectory.", "reading")
         )
     return method or ("trajectory" if flows else "step")
-
-
-def fit_problem(grid: Grid, census: Census, log: bool, order: int) -> FitProblem:
-    model = grid.model
-    given = {flag: axis.exact(0) for flag, axis in grid.axes.items()}
-    for flag, value in given.items():
-        if math.isinf(as_float(value)):
-            raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
-    held = {key: given[key] for key in model.parameter_names if key in given}
-    pairs = zip(model.states, grid.state_flags, strict=True)
-    start = {state: as_float(given[flag]) for state, flag in pairs if flag in given}
-    if start and census.paired:
-        raise InputError("Independent pairs have no start to hold. Leave out the starting value.")
-    return FitProblem(model, census, held, start, log, order)
 
 
 def with_state(model: Model, column: str | None, held: Collection[str], notes: list[Note]) -> Model:

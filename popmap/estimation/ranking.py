@@ -1,24 +1,57 @@
-"""Fits each candidate, and ranks the fits by AICc."""
+"""The way in: fits each candidate to a census, and ranks the fits by AICc."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from popmap.data import Census
 from popmap.errors import ComputationError, InputError, PopmapError
+from popmap.estimation.candidates import check_counts, mistaken_columns
 from popmap.estimation.problem import FitProblem
 from popmap.estimation.records import Failure, Fit
+from popmap.model.constants import as_float
+from popmap.model.grid import Grid
 from popmap.model.notes import Note
 from popmap.workers.pools import Progress
 
 TICKS = 25  # of progress, for each model
 
 
-def fit_each(
+def compare(
+    grids: Sequence[Grid],
+    census: Census,
+    method: str,
+    log: bool,
+    bootstrap: int | None,
+    seed: int,
+    progress: Progress | None,
+    notes: list[Note],
+) -> tuple[tuple[Fit, ...], tuple[Failure, ...]]:
+    """The fits, best first, and the models that could not be fitted."""
+    check_counts(census, [grid.model for grid in grids], log)
+    order = max(grid.model.order for grid in grids)
+    if method == "step" and any(grid.model.order < order for grid in grids):
+        text = f"So that AICc compares like with like, every model predicts from count {order + 1} on."
+        notes.append(Note(text, "reading"))
+    problems = [_fit_problem(grid, census, log, order) for grid in grids]
+    notes += [note for problem in problems for note in mistaken_columns(problem.model, problem.held, census)]
+    unranked, failed = _fit_each(problems, method, bootstrap, seed, progress)
+    fits = _ranked(unranked, notes)
+    for fit in fits:
+        remarks = [_undetermined(fit.undetermined)] if fit.undetermined else []
+        if fit is fits[0]:
+            remarks += fit.remarks
+        notes += [Note(f"{fit.name}: {remark}" if len(grids) > 1 else remark) for remark in remarks]
+    notes += [Note(f"{each.name} could not be fitted. {each.reason}", "incomplete") for each in failed]
+    return fits, failed
+
+
+def _fit_each(
     problems: Sequence[FitProblem], method: str, bootstrap: int | None, seed: int, progress: Progress | None
 ) -> tuple[list[Fit], tuple[Failure, ...]]:
     from popmap.estimation.estimate import estimate  # SciPy, once the input is known to be sound
@@ -49,7 +82,7 @@ def fit_each(
     return fits, tuple(Failure(name, str(error)) for name, error in errors)
 
 
-def ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
+def _ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
     """Order by AICc, and give each fit its difference and weight. A fit with no AICc comes last."""
     fits = sorted(fits, key=lambda each: (each.aicc is None, each.sse if each.aicc is None else each.aicc))
     if len({each.observations for each in fits}) > 1:
@@ -68,3 +101,23 @@ def ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
         for each, score, odd in zip(fits, scores, odds, strict=False)
     ]
     return (*weighed, *fits[len(weighed) :])
+
+
+def _undetermined(reasons: Mapping[str, str]) -> str:
+    alike = {why: [key for key in reasons if reasons[key] == why] for why in reasons.values()}
+    clauses = [f"{' or '.join(keys)} ({why})" for why, keys in alike.items()]
+    return f"The counts cannot determine {', nor '.join(clauses)}."
+
+
+def _fit_problem(grid: Grid, census: Census, log: bool, order: int) -> FitProblem:
+    model = grid.model
+    given = {flag: axis.exact(0) for flag, axis in grid.axes.items()}
+    for flag, value in given.items():
+        if math.isinf(as_float(value)):
+            raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
+    held = {key: given[key] for key in model.parameter_names if key in given}
+    pairs = zip(model.states, grid.state_flags, strict=True)
+    start = {state: as_float(given[flag]) for state, flag in pairs if flag in given}
+    if start and census.paired:
+        raise InputError("Independent pairs have no start to hold. Leave out the starting value.")
+    return FitProblem(model, census, held, start, log, order)

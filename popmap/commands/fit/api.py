@@ -9,14 +9,11 @@ from popmap.data import Census, Data, Dialect, read_census, read_pairs
 from popmap.errors import InputError, quoted
 from popmap.estimation.candidates import (
     candidates,
-    check_counts,
     choose_method,
-    fit_problem,
     from_first_count,
-    mistaken_columns,
     timed,
 )
-from popmap.estimation.ranking import TICKS, fit_each, ranked
+from popmap.estimation.ranking import TICKS, compare
 from popmap.estimation.records import Failure, Fit
 from popmap.model.catalogue import ModelFiles
 from popmap.model.model import Model
@@ -28,6 +25,11 @@ from popmap.workers.pools import Progress
 METHODS = ("step", "trajectory")
 ERRORS = ("additive", "log")
 _MOST_REPLICATES = 100_000
+_POOLED = (
+    "The pairs are independent, so --time and --group make no difference: all rows are pooled. "
+    "--where NAME=VALUE fits a part of the file."
+)
+_ONE_UNIT = "An equilibrium of a stock and recruit curve means something only if both are in one unit."
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,48 +124,15 @@ def fit(
                 "--stock and --recruits give independent pairs. Leave out --column and --interval."
             )
         if time or group:
-            notes.append(
-                Note(
-                    "The pairs are independent, so --time and --group make no difference: all rows are "
-                    "pooled. --where NAME=VALUE fits a part of the file.",
-                    "reading",
-                )
-            )
+            notes.append(Note(_POOLED, "reading"))
         census = read_pairs(data, stock, recruits, where=where, dialect=dialect)
-        notes.append(
-            Note("An equilibrium of a stock and recruit curve means something only if both are in one unit.")
-        )
+        notes.append(Note(_ONE_UNIT))
     else:
         states = rivals[0].variables
         census = read_census(
             data, states, column=column, time=time, group=group, where=where, dialect=dialect
         )
         census = from_first_count(timed(census, rivals, method, interval, notes))
-    check_counts(census, rivals, error == "log")
-
-    order = max(rival.order for rival in rivals)
-    if method == "step" and any(rival.order < order for rival in rivals):
-        notes.append(
-            Note(
-                f"So that AICc compares like with like, every model predicts from count {order + 1} on.",
-                "reading",
-            )
-        )
-    problems = [fit_problem(grid, census, error == "log", order) for grid in grids]
-    notes += [note for problem in problems for note in mistaken_columns(problem.model, problem.held, census)]
-    found, failed = fit_each(problems, method, bootstrap, seed, progress)
-    fits = ranked(found, notes)
-    for each in fits:
-        lead = f"{each.name}: " if len(grids) > 1 else ""
-        if each.undetermined:
-            notes.append(Note(lead + _undetermined(each.undetermined)))
-        notes += [Note(lead + remark) for remark in each.remarks if each is fits[0]]
-    notes += [Note(f"{each.name} could not be fitted. {each.reason}", "incomplete") for each in failed]
+    fits, failed = compare(grids, census, method, error == "log", bootstrap, seed, progress, notes)
     readings = [Note(text, "reading") for text in census.notes]
     return Comparison(census, method, error, seed, fits, failed, tuple(dict.fromkeys([*readings, *notes])))
-
-
-def _undetermined(reasons: Mapping[str, str]) -> str:
-    alike = {why: [key for key in reasons if reasons[key] == why] for why in reasons.values()}
-    clauses = [f"{' or '.join(keys)} ({why})" for why, keys in alike.items()]
-    return f"The counts cannot determine {', nor '.join(clauses)}."
