@@ -65,12 +65,8 @@ def candidates(
         if len(errors) == len(models):
             several = UnknownValueError(f"None of the models has a value called --{key}.", key)
             raise errors[0] if len(models) == 1 else several
-        notes.append(
-            Note(
-                f"--{key} holds only in the {len(models) - len(errors)} of the models that have it.",
-                "reading",
-            )
-        )
+        text = f"--{key} holds only in the {len(models) - len(errors)} of the models that have it."
+        notes.append(Note(text, "reading"))
     return grids
 
 
@@ -80,9 +76,8 @@ def _usual(catalogue: Catalogue, notes: list[Note]) -> list[Model]:
         try:
             model = catalogue.get(name)
         except InputError as error:
-            notes.append(
-                Note(f"The model {name} could not be read, so it was not compared: {error}", "reading")
-            )
+            text = f"The model {name} could not be read, so it was not compared: {error}"
+            notes.append(Note(text, "reading"))
             continue
         if model.compare and len(model.variables) == 1:
             models.append(model)
@@ -107,9 +102,8 @@ def choose_method(models: Sequence[Model], method: str | None, paired: bool, not
             f"{flows[0]} is a flow, which has no steps. Leave out --method: flows use trajectory."
         )
     if flows and len(flows) < len(models) and method is None:
-        notes.append(
-            Note("A flow is among the models, so all were fitted with --method trajectory.", "reading")
-        )
+        text = "A flow is among the models, so all were fitted with --method trajectory."
+        notes.append(Note(text, "reading"))
     return method or ("trajectory" if flows else "step")
 
 
@@ -133,9 +127,8 @@ def with_state(model: Model, column: str | None, held: Collection[str], notes: l
         notes.append(Note(f"The rule never uses {state}, so {taken}.", "reading"))
         return Model.from_equations(rule_for(meant[0]))
     if not meant and (len(free) < 2 or not model.autonomous):  # a constant or a trend, as a null model
-        notes.append(
-            Note(f"the rule of {model.name} never uses {state}, so it ignores the counts before.", "warning")
-        )
+        text = f"the rule of {model.name} never uses {state}, so it ignores the counts before."
+        notes.append(Note(text, "warning"))
         return model
     # Of several names, the one that is written most often is the likeliest.
     guess = max(meant or free, key=lambda key: str(equation.right).count(key))
@@ -224,11 +217,8 @@ def timed(
             "or fit a state that was not counted with --method trajectory."
         )
     if unseen:
-        notes.append(
-            Note(
-                f"No column was used for {', '.join(unseen)}, which the fit infers from the rest.", "reading"
-            )
-        )
+        text = f"No column was used for {', '.join(unseen)}, which the fit infers from the rest."
+        notes.append(Note(text, "reading"))
     if all(model.continuous for model in models):
         if interval is not None:
             raise InputError("--interval is the length of a map's step. A flow uses the times as they are.")

@@ -86,9 +86,8 @@ def _ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
     """Order by AICc, and give each fit its difference and weight. A fit with no AICc comes last."""
     fits = sorted(fits, key=lambda each: (each.aicc is None, each.sse if each.aicc is None else each.aicc))
     if len({each.observations for each in fits}) > 1:
-        notes.append(
-            Note("the models do not predict the same counts, so their AICc cannot be compared.", "warning")
-        )
+        text = "the models do not predict the same counts, so their AICc cannot be compared."
+        notes.append(Note(text, "warning"))
         return tuple(fits)
     if lacking := [each.name for each in fits if each.aicc is None]:
         ending = ", so the order is that of SSE and is no ranking." if len(lacking) == len(fits) > 1 else "."

@@ -273,12 +273,8 @@ def prepare(
             raise InputError(f"{flag} is given twice, the second time as --{key}. Give it once.")
         axes[flag] = read_axis(key, given, count)
         if may_hold_decimal_comma(given):
-            notes.append(
-                Note(
-                    f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only.",
-                    "reading",
-                )
-            )
+            text = f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only."
+            notes.append(Note(text, "reading"))
     defaults = _defaults(model, axes, parameters, start)
     axes |= {flag: Axis((Span(value, value),)) for flag, value in defaults.items()}
     return Grid(model, axes, tuple(defaults), (*notes, *_warnings(model, axes)))

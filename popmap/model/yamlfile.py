@@ -61,12 +61,8 @@ def read_text(path: Path, notes: list[Note]) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
             raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
-    notes.append(
-        Note(
-            f"{path} is not UTF-8, so it was read as Windows-1252. If letters look wrong, save it as UTF-8.",
-            "reading",
-        )
-    )
+    text = f"{path} is not UTF-8, so it was read as Windows-1252. If letters look wrong, save it as UTF-8."
+    notes.append(Note(text, "reading"))
     return content.decode("cp1252", "replace")
 
 

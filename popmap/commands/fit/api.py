@@ -7,12 +7,7 @@ from dataclasses import dataclass
 
 from popmap.data import Census, Data, Dialect, read_census, read_pairs
 from popmap.errors import InputError, quoted
-from popmap.estimation.candidates import (
-    candidates,
-    choose_method,
-    from_first_count,
-    timed,
-)
+from popmap.estimation.candidates import candidates, choose_method, from_first_count, timed
 from popmap.estimation.ranking import TICKS, compare
 from popmap.estimation.records import Failure, Fit
 from popmap.model.catalogue import ModelFiles

@@ -127,12 +127,11 @@ class Trace:
             yield range(done, done + len(chunk)), [*zip(*chunk, strict=True)][: len(self.model.variables)]
             self._state, done = chunk[-1], done + len(chunk)
         if truth.underflow is not None:
-            self.notes.append(
-                Note(
-                    f"A value at step {first + truth.underflow} is too small for a float, and is shown as 0 "
-                    "(underflow). The orbit goes on from the true value."
-                )
+            text = (
+                f"A value at step {first + truth.underflow} is too small for a float, and is shown as 0 "
+                "(underflow). The orbit goes on from the true value."
             )
+            self.notes.append(Note(text))
         if truth.status != "finished":
             self._end(done, self._state, truth.status == "diverged")
 
@@ -166,15 +165,13 @@ class Trace:
     def _end(self, step: int, state: list[float], diverged: bool) -> None:
         if diverged:
             self.status = "diverged"
-            self.notes.append(
-                Note(f"The run diverged: at step {step} it passes the largest float, so it ends there.")
-            )
+            text = f"The run diverged: at step {step} it passes the largest float, so it ends there."
+            self.notes.append(Note(text))
         else:
             self.status = "undefined"
             at = state_text(self.model.states, state)
-            self.notes.append(
-                Note(f"Step {step} is undefined: the rule has no real value at {at}. The run ends there.")
-            )
+            text = f"Step {step} is undefined: the rule has no real value at {at}. The run ends there."
+            self.notes.append(Note(text))
 
     def _flow(self) -> Iterator[tuple[Series, Sequence[Series]]]:
         from popmap.engine.flow import Stopped, follow
@@ -234,9 +231,8 @@ class Trace:
         if row == len(times):
             return True
         when = f"t = {times[row]:.6g}" if model.continuous else f"step {times[row]}"
-        self.notes.append(
-            Note(f"{what} at {when}. The model describes a population only for {model.domain_text}.")
-        )
+        text = f"{what} at {when}. The model describes a population only for {model.domain_text}."
+        self.notes.append(Note(text))
         return False
 
     def _first_outside(self, series: Sequence[Series]) -> int:
