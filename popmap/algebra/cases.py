@@ -110,11 +110,10 @@ class Elimination:
             yield from self._reduce(_Case(equations, unknowns, condition, equations[0]))
             return
         on_line = len(unknowns) == 1
-        found = (
-            pieces_on_line(equations, unknowns[0], condition, self.deadline)
-            if on_line
-            else pieces_in(equations, {})
-        )
+        if on_line:
+            found = pieces_on_line(equations, unknowns[0], condition, self.deadline)
+        else:
+            found = pieces_in(equations, {})
         if on_line:
             yield Limit()
         try:

@@ -82,13 +82,9 @@ def _exp_end(x: Ball, upper: bool) -> Ball:
     if -_WIDE < x < _WIDE:
         return x.exp().upper() if upper else x.exp().lower()
     if not -_WIDEST <= x <= _WIDEST:
-        return (
-            (INF if upper else _exp_end(_WIDEST, False))
-            if x > 0
-            else _exp_end(-_WIDEST, True)
-            if upper
-            else _ZERO
-        )
+        if x > 0:
+            return INF if upper else _exp_end(_WIDEST, False)
+        return _exp_end(-_WIDEST, True) if upper else _ZERO
     with ctx.workprec(max(ctx.prec, 1300)):  # Arb gives up on exp(x) once x has twice as many bits as this
         value = x.exp()
     return value.upper() if upper else value.lower()
@@ -204,11 +200,9 @@ def _logic(op: str, args: list[Interval | None]) -> Interval | None:
     if op == "if":
         taken = [each for each, possible in ((args[1], a.high == 1), (b, a.low == 0)) if each and possible]
         regular = a.regular and a.low == a.high and all(each.regular for each in taken)
-        return (
-            Interval(min(each.low for each in taken), max(each.high for each in taken), regular)
-            if taken
-            else None
-        )
+        if not taken:
+            return None
+        return Interval(min(each.low for each in taken), max(each.high for each in taken), regular)
     assert b is not None
     pick, decisive = (min, _ZERO) if op == "and" else (max, _ONE)
     settled = any(each.regular and each.low == each.high == decisive for each in (a, b))

@@ -73,12 +73,8 @@ def _surds(value: Ball, bits: int) -> Iterator[Expr]:
 def _products(value: Ball, bits: int, formulas: Sequence[Expr]) -> Iterator[Expr]:
     """Fractional powers of e and of primes: small ones, and those in or next to the model's numbers."""
     numbers = [node.value for node in walk(*formulas) if node.op == "number"]
-    parts = [
-        abs(part)
-        for each in numbers
-        for shift in (0, -1, -2, 1)
-        for part in (each + shift).as_integer_ratio()
-    ]
+    neighbours = [value + shift for value in numbers for shift in (0, -1, -2, 1)]
+    parts = [abs(part) for neighbour in neighbours for part in neighbour.as_integer_ratio()]
     own = [int(prime) for part in parts if 0 < part < 10**9 for prime, _ in fmpz(part).factor()]
     primes = list(dict.fromkeys([2, 3, 5, *own]))[: bits // 20]
     if found := _relation([abs(value).log(), arb(1), *(arb(prime).log() for prime in primes)], bits):

@@ -82,11 +82,9 @@ class ModelCommand(click.Command):
             if not equals and not asks_help:
                 hint = suggestion(flag, options) if len(flag) > 4 else ""
                 form = "--set NAME=VALUE" if option else f"{flag} VALUE"
-                raise InputError(
-                    f"There is no option {flag}.{hint}"
-                    if hint and not option
-                    else f"{flag} needs a value: {form}."
-                )
+                if hint and not option:
+                    raise InputError(f"There is no option {flag}.{hint}")
+                raise InputError(f"{flag} needs a value: {form}.")
             values.setdefault(key, []).append(value)
         for option_place, word_place in reversed(plots):
             if self._names_picture(words, word_place):
@@ -164,11 +162,8 @@ class ModelCommand(click.Command):
         from click.shell_completion import CompletionItem
 
         flags = [(spelled.split()[0], meaning) for spelled, meaning in self._model_flags(ctx)[1]]
-        own = [
-            CompletionItem(flag, help=meaning)
-            for flag, meaning in flags
-            if incomplete and flag.startswith(incomplete)
-        ]
+        offered = [(flag, meaning) for flag, meaning in flags if incomplete and flag.startswith(incomplete)]
+        own = [CompletionItem(flag, help=meaning) for flag, meaning in offered]
         return own + super().shell_complete(ctx, incomplete)
 
 

@@ -1,7 +1,8 @@
 """The census record, and the two ways to read one: counts over time, or stock and recruit pairs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,11 @@ class Census:
         for values in (self.counts, self.times, self.lines, self.series, self.steps):
             if values is not None:
                 values.flags.writeable = False
+
+    def regrouped(self, rows: NDArray[Any], series: NDArray[Any], labels: tuple[str, ...]) -> "Census":
+        """These rows, in these series."""
+        kept = replace(self, counts=self.counts[rows], times=self.times[rows], lines=self.lines[rows])
+        return replace(kept, series=series.astype(np.int64), labels=labels)
 
 
 def read_census(

@@ -62,13 +62,9 @@ def without(columns: Sequence[Column], taken: Sequence[Column | None]) -> list[C
 def time_columns(table: Table, free: list[Column], counts_needed: int) -> list[Column]:
     """Find the time: one column, the columns of a year, a month and a day, or none."""
     free = [column for column in free if _present(column)]
-    parts = [
-        next(
-            (column for column in free if set(names.words(column.name)) <= kind and names.words(column.name)),
-            None,
-        )
-        for kind in (names.YEAR, names.MONTH, names.DAY)
-    ]
+    worded = [(column, set(words)) for column in free if (words := names.words(column.name))]
+    kinds = (names.YEAR, names.MONTH, names.DAY)
+    parts = [next((column for column, words in worded if words <= kind), None) for kind in kinds]
     dated = [column for column in free if _holds_dates(column)]
     if not dated and parts[0] and parts[1]:
         return [part for part in parts if part]

@@ -99,14 +99,6 @@ def _interleaved(census: Census, uneven: NDArray[np.int64], step: float) -> Cens
     alone = int(np.sum(np.bincount(series) == 1))
     which = listing([quoted(census.labels[i]) for i in uneven]) if len(census.labels) > 1 else "the series"
     note = f"In {which}, only counts that are one step apart were paired"
-    return replace(
-        census,
-        counts=census.counts[order],
-        times=census.times[order],
-        lines=census.lines[order],
-        series=series[order].astype(np.int64),
-        labels=tuple(
-            f"{census.labels[census.series[i]]} from {census.times[i]:.10g}".strip() for i in firsts
-        ),
-        notes=(*census.notes, note + (f"; {alone:,} had no partner and were left out." if alone else ".")),
-    )
+    labels = tuple(f"{census.labels[census.series[i]]} from {census.times[i]:.10g}".strip() for i in firsts)
+    note += f"; {alone:,} had no partner and were left out." if alone else "."
+    return replace(census.regrouped(order, series[order], labels), notes=(*census.notes, note))

@@ -41,11 +41,8 @@ class Program:
     def is_whole_power(self, index: int) -> bool:
         """Such as x^3, which has the bits of the C library's pow on every back end."""
         op, args, _, _ = self.instructions[index]
-        return (
-            op == "^"
-            and self.instructions[args[1]].op == "number"
-            and self.instructions[args[1]].value % 1 == 0
-        )
+        exponent = self.instructions[args[1]] if op == "^" else None
+        return exponent is not None and exponent.op == "number" and exponent.value % 1 == 0
 
     @cached_property
     def portable(self) -> bool:

@@ -149,13 +149,8 @@ def mistaken_columns(model: Model, held: Collection[str], census: Census) -> Ite
 
     for key in model.parameter_names:
         if key not in held and (column := next((c for c in census.header if alike(key, c)), None)):
-            yield (
-                Note(
-                    f"{key} was fitted as one constant, not read from the column {quoted(column)}. "
-                    "A rule can use only its states and time, not covariates.",
-                    "warning",
-                )
-            )
+            text = f"{key} was fitted as one constant, not read from the column {quoted(column)}."
+            yield Note(f"{text} A rule can use only its states and time, not covariates.", "warning")
 
 
 def from_first_count(census: Census) -> Census:
@@ -167,15 +162,8 @@ def from_first_count(census: Census) -> Census:
         return census
     present, series = np.unique(census.series[kept], return_inverse=True)
     steps = None if census.steps is None else census.steps[kept]
-    return replace(
-        census,
-        counts=census.counts[kept],
-        times=census.times[kept],
-        lines=census.lines[kept],
-        series=series.astype(np.int64),
-        labels=tuple(census.labels[i] for i in present),
-        steps=None if steps is None else steps - steps[np.searchsorted(series, series)],
-    )
+    steps = None if steps is None else steps - steps[np.searchsorted(series, series)]
+    return replace(census.regrouped(kept, series, tuple(census.labels[i] for i in present)), steps=steps)
 
 
 def check_counts(census: Census, models: Sequence[Model], log: bool) -> None:

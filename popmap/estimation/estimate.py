@@ -116,11 +116,9 @@ def _why_none(objective: LeastSquares, rng: np.random.Generator) -> str:
             "Rounding errors swamp the formula at every value tried, as when 1 is added to 1e-17. "
             "Write it another way, or hold its parameters at less extreme values."
         )
-    wanted, advice = (
-        ("positive", "Try --error additive or another model")
-        if problem.log
-        else ("finite", "Try another model")
-    )
+    wanted, advice = "finite", "Try another model"
+    if problem.log:
+        wanted, advice = "positive", "Try --error additive or another model"
     if isinstance(objective, OneStep):
         never = np.all([~np.isfinite(objective.fitted(values)[0]) for values in trials[:10]], axis=0)
         if never.any():
@@ -197,14 +195,10 @@ def _starts(
             remarks.append("No start was found from which the fitted model lasts through the whole series.")
     followed = [simulate(orbit, values, simulated) for orbit, values in orbits]
     if any(sensitive for _, sensitive in followed):
-        remarks.append(
-            "The fitted orbit is very sensitive to its start, so "
-            + (
-                "a better fit may exist, and the errors are too small. --method step is surer."
-                if isinstance(objective, Trajectory)
-                else "the start given is only the best that was found."
-            )
-        )
+        doubt = "the start given is only the best that was found."
+        if isinstance(objective, Trajectory):
+            doubt = "a better fit may exist, and the errors are too small. --method step is surer."
+        remarks.append(f"The fitted orbit is very sensitive to its start, so {doubt}")
     return [start for found, _ in followed for start in found]
 
 

@@ -47,13 +47,10 @@ class Catalogue:
         self._entries: dict[str, tuple[str, Node, str]] = {}
         self._add(_built_in()[1], BUILT_IN)
         self._built_in = set(self._entries)
-        named = (
-            list(files)
-            if isinstance(files, Iterable) and not isinstance(files, str)
-            else [files]
-            if files
-            else []
-        )
+        if isinstance(files, Iterable) and not isinstance(files, str):
+            named = list(files)
+        else:
+            named = [files] if files else []
         if not all(isinstance(each, str | os.PathLike) for each in named):
             raise InputError("models is the path of a model file, or a list of paths.")
         from_environment = [path for path in os.environ.get("POPMAP_MODELS", "").split(os.pathsep) if path]
@@ -72,12 +69,8 @@ class Catalogue:
         if text == _built_in()[0] or _is_ours(text):
             self._read(text, path)
         else:
-            self._notes.append(
-                Note(
-                    f"./{path} is not a popmap model file (it has no equations), so it was ignored.",
-                    "reading",
-                )
-            )
+            ignored = f"./{path} is not a popmap model file (it has no equations), so it was ignored."
+            self._notes.append(Note(ignored, "reading"))
 
     def _read(self, text: str, path: Path) -> None:
         if text != _built_in()[0]:  # in popmap's own checkout, ./models.yaml is the built-in file

@@ -25,11 +25,9 @@ def _value(node: Expr, args: list[Any]) -> Any:
         return None
     if node.op in ("true", "false", "and", "or"):
         return all(args) if node.op in ("true", "and") else any(args)
-    value = (
-        Decimal(node.value.numerator) / node.value.denominator
-        if node.op == "number"
-        else in_digits(node.op, args)
-    )
+    value = in_digits(node.op, args)
+    if node.op == "number":
+        value = Decimal(node.value.numerator) / node.value.denominator
     if isinstance(value, Decimal):
         underflowed = not value and node.op in ("^", "exp") and (args[0] or node.op == "exp")
         if underflowed or (value and not _SMALLEST <= abs(value) <= _LARGEST):

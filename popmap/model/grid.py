@@ -234,13 +234,8 @@ def _warnings(model: Model, axes: Mapping[str, Axis]) -> Iterator[Note]:
     for flag, axis in axes.items():
         for end in axis.ends:
             if abs(rounded := as_float(end)) in (0, math.inf) and approximate(end):
-                yield (
-                    Note(
-                        f"{flag} = {end} is beyond the range of floats; floating-point work takes it as "
-                        f"{rounded}.",
-                        "reading",
-                    )
-                )
+                beyond = f"{flag} = {end} is beyond the range of floats"
+                yield Note(f"{beyond}; floating-point work takes it as {rounded}.", "reading")
                 break
 
 

@@ -52,20 +52,17 @@ class Markup(ABC):
             rows = r" \\ ".join(" & ".join(self.math(entry, digits) for entry in row) for row in cell.rows)
             return rf"\left(\begin{{array}}{{{'c' * len(cell.columns)}}} {rows} \end{{array}}\right)"
         if isinstance(cell, Phrase):
-            words = (part if isinstance(part, str) else None for part in cell.parts)
-            return "".join(
-                self.math(part, digits)
-                if word is None
-                else word
-                if word == " = "
-                else rf"\mbox{{{tex.escape(word)}}}"
-                for part, word in zip(cell.parts, words, strict=True)
-            )
+            return "".join(self._in_math(part, digits) for part in cell.parts)
         if isinstance(cell, list | tuple):
             return r",\ ".join(self.math(item, digits) for item in cell)
         if tree := as_tree(cell):
             return tex.formula(tree)
         return tex.symbol(cell) if isinstance(cell, str) else tex.number(readable(cell, digits))
+
+    def _in_math(self, part: Cell, digits: int) -> str:
+        if not isinstance(part, str):
+            return self.math(part, digits)
+        return part if part == " = " else rf"\mbox{{{tex.escape(part)}}}"
 
     def display(self, block: Display, digits: int) -> str:
         return self.display_math.format(f"{self.math(block.left, digits)} = {self.math(block.right, digits)}")

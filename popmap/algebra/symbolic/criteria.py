@@ -59,15 +59,11 @@ def stability_tests(polynomial: Coefficients, continuous: bool) -> list[Symbolic
     """
     a, n = [S.One, *polynomial], len(polynomial)
     if not continuous:
-        a = [
-            Add(
-                *(
-                    a[k] * sum((-1) ** j * comb(k, j) * comb(n - k, m - j) for j in range(m + 1))
-                    for k in range(n + 1)
-                )
-            )
-            for m in range(n, -1, -1)
-        ]
+
+        def weight(k: int, m: int) -> int:
+            return sum((-1) ** j * comb(k, j) * comb(n - k, m - j) for j in range(m + 1))
+
+        a = [Add(*(a[k] * weight(k, m) for k in range(n + 1))) for m in range(n, -1, -1)]
     hurwitz = [[a[k] if 0 <= (k := 2 * j - i + 1) <= n else S.Zero for j in range(n)] for i in range(n)]
     middle = [1 - polynomial[2] ** 2] if n == 3 and not continuous else a[n - 2 : 0 : -2] if n > 2 else []
     minors = [determinant([row[:order] for row in hurwitz[:order]]) for order in range(n - 1, 0, -2)]

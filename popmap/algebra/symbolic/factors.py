@@ -110,14 +110,11 @@ class Ring:
         )
 
     def expression(self, polynomial: Polynomial) -> Symbolic:
-        return Add(
-            *(
-                Mul(
-                    _rational(weight), *(k ** int(n) for k, n in zip(self.kernels, powers, strict=False) if n)
-                )
-                for powers, weight in polynomial.terms()
-            )
-        )
+        terms = []
+        for powers, weight in polynomial.terms():
+            parts = (k ** int(n) for k, n in zip(self.kernels, powers, strict=False) if n)
+            terms.append(Mul(_rational(weight), *parts))
+        return Add(*terms)
 
 
 def _rational(value: Rational) -> Symbolic:

@@ -32,11 +32,10 @@ def zero_factors(term: Symbolic, unknowns: Sequence[Symbolic], expand: bool = Fa
     found = []
     for factor, power in factors(term, expand)[1]:
         if power > 0 and factor.has(*unknowns) and not isinstance(factor, sympy.exp):
-            found += (
-                zero_factors(factor.base, unknowns, expand)
-                if factor.is_Pow
-                else _without_exp(factor, unknowns)
-            )
+            if factor.is_Pow:
+                found += zero_factors(factor.base, unknowns, expand)
+            else:
+                found += _without_exp(factor, unknowns)
     return list(dict.fromkeys(found))
 
 

@@ -72,11 +72,10 @@ def _summary(record: OrbitDiagram) -> list[Block]:
             distinct = len(np.unique((points.T / size).round(6) + 0.0, axis=0))
             table.append([*lead, distinct, *(end for point in points for end in (point.min(), point.max()))])
     columns = [*flags, "points", *(f"{key} {end}" for key in record.states for end in ("min", "max"))]
+    shown = Table(columns, table, telling_digits(*values.tolist()))
+    ending = "For every point, add --format csv or -o FILE.csv."
     return [
         *introduction(grid),
-        Table(columns, table, telling_digits(*values.tolist())),
-        Paragraph(
-            f"This sums up {len(lanes)} of {grid.size:,} orbits. For every point, add --format csv or -o "
-            "FILE.csv."
-        ),
+        shown,
+        Paragraph(f"This sums up {len(lanes)} of {grid.size:,} orbits. {ending}"),
     ]

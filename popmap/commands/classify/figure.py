@@ -64,12 +64,9 @@ def _basins(record: Classification, labels: Codes) -> tuple[Codes, Keys]:
             )
             name += f" {'at' if fate.period == 1 else 'through'} {point}"
         codes[labels == numbers[place]] = len(keys)
-        keys.append(
-            (
-                f"{numbers[place]}: {name}{' (unstable)' if fate.unstable else ''}",
-                _REGIMES["extinct"] if fate.regime == "extinct" else next(fills),
-            )
-        )
+        name += " (unstable)" if fate.unstable else ""
+        fill = _REGIMES["extinct"] if fate.regime == "extinct" else next(fills)
+        keys.append((f"{numbers[place]}: {name}", fill))
     return codes, keys
 
 

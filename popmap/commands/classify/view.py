@@ -43,15 +43,12 @@ def rows(record: Classification) -> Stream:
     def chunks() -> Iterator[Chunk]:
         for part in blocks(grid.size, _ROWS_AT_ONCE):
             lanes = np.arange(part.start, part.stop)
-            yield Chunk(
-                (),
-                [
-                    *values_at(grid, grid.varying, lanes),
-                    np.array(REGIMES, object)[fates.regime[lanes]],
-                    *(_or_blank(each[lanes], each[lanes] == 0) for each in counts.values()),
-                    *(_or_blank(each[lanes] + 0.0, np.isnan(each[lanes])) for each in numbers.values()),
-                ],
-            )
+            columns = [*values_at(grid, grid.varying, lanes), np.array(REGIMES, object)[fates.regime[lanes]]]
+            columns += [_or_blank(count[lanes], count[lanes] == 0) for count in counts.values()]
+            columns += [
+                _or_blank(number[lanes] + 0.0, np.isnan(number[lanes])) for number in numbers.values()
+            ]
+            yield Chunk((), columns)
 
     return Stream([*grid.varying, "regime", *counts, *numbers], chunks())
 
@@ -82,17 +79,11 @@ def _each(record: Classification) -> Table:
     grid, basins = record.grid, record.basins is not None
     values = values_at(grid, grid.varying, np.arange(grid.size))
     digits = telling_digits(*values.tolist())
-    table = [
-        [
-            *(readable_number(value, digits) for value in varying),
-            _regime(fate),
-            fate.period,
-            *([fate.basin] if basins else []),
-            None if fate.lyapunov is None else fate.lyapunov[0],
-            *_extent(fate),
-        ]
-        for varying, fate in zip(values.T.tolist(), record.results, strict=True)
-    ]
+    table = []
+    for varying, fate in zip(values.T.tolist(), record.results, strict=True):
+        lead = [readable_number(value, digits) for value in varying]
+        basin, largest = [fate.basin] if basins else [], None if fate.lyapunov is None else fate.lyapunov[0]
+        table.append([*lead, _regime(fate), fate.period, *basin, largest, *_extent(fate)])
     facts = ["regime", "period", "basin", "lyapunov"] if basins else ["regime", "period", "lyapunov"]
     return Table([*grid.varying, *facts, *grid.model.variables], table)
 
@@ -134,10 +125,7 @@ def document(record: Classification, short: bool) -> list[Block]:
     grid = record.grid
     if short and grid.size > _WHOLE_TABLE:
         starts_only = set(grid.varying).isdisjoint(grid.model.parameter_names)
-        return [
-            *introduction(grid),
-            _attractors(record) if starts_only else _tally(record),
-            *left_out(grid.size, 0),
-        ]
+        table = _attractors(record) if starts_only else _tally(record)
+        return [*introduction(grid), table, *left_out(grid.size, 0)]
     require_room(grid.size * _NUMBERS_A_RESULT, "a table")
     return [*introduction(grid), *([_each(record)] if grid.varying else _one(record.results[0]))]

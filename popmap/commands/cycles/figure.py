@@ -26,11 +26,8 @@ def _marks(cycles: Sequence[Cycle], points: Sequence[Array], periods: Sequence[i
     crowded = sum(map(len, points)) > 40
     kinds = sorted({(cycle.verdict == "stable", -cycle.period, cycle.verdict) for cycle in cycles})
     for stable, negated, verdict in kinds:
-        own = [
-            each
-            for each, c in zip(points, cycles, strict=True)
-            if (c.period, c.verdict) == (-negated, verdict)
-        ]
+        pairs = zip(points, cycles, strict=True)
+        own = [orbit for orbit, cycle in pairs if (cycle.period, cycle.verdict) == (-negated, verdict)]
         place = min(periods.index(-negated), KINDS - 1)
         name = orbit_name(-negated)
         if place == KINDS - 1 < len(periods) - 1:
@@ -53,12 +50,11 @@ def _iterate_panel(
         )
     points = [np.column_stack([x := cycle.states[variable], np.roll(x, -times)]) for cycle in cycles]
     panel = rule_panel(model, known, window, remarks, times)
+    labels = "the diagonal", "the iterate" if times > 1 else ""
     lines = [
-        replace(each, label=label, style=replace(each.style, width=min(each.style.width, 4 / times)))
-        for each, label in zip(
-            panel.layers, ("the diagonal", "the iterate" if times > 1 else ""), strict=True
-        )
-        if isinstance(each, Line)
+        replace(line, label=label, style=replace(line.style, width=min(line.style.width, 4 / times)))
+        for line, label in zip(panel.layers, labels, strict=True)
+        if isinstance(line, Line)
     ]
     return replace(panel, layers=[*lines, *_marks(cycles, points, periods)])
 
@@ -102,11 +98,10 @@ def picture(record: Cycles, short: bool) -> Picture:
             ranked = sorted(
                 asked, key=lambda cycle: (cycle.verdict != "stable" or cycle.period == 1, -cycle.period)
             )
-            every = list(
-                dict.fromkeys(
-                    [c.period for c in ranked] + [c.period for c in found.continua] or record.periods[-1:]
-                )
-            )
+            found_periods = [cycle.period for cycle in ranked] + [
+                continuum.period for continuum in found.continua
+            ]
+            every = list(dict.fromkeys(found_periods or record.periods[-1:]))
             drawn = sorted(every[: 1 if short or len(chosen) > 1 else MOST_TILES])
             if left := sorted(each for each in every if all(period % each for period in drawn)):
                 remarks.append(f"Cycles of {named_periods(left)} are not drawn; choose one with --period.")

@@ -122,11 +122,10 @@ def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
         if job[0] not in shooters:
             shooters = {job[0]: Shooting(problem.rules, iterated.states, problem.domain, False)}
         sieve = Sieve(iterated) if len(iterated.states) == 1 else None
-        sought = (
-            sieve.smallest_points(problem.deadline, _MOST_CYCLES, _PATIENCE)
-            if sieve
-            else _shot_points(iterated, shooters[job[0]])
-        )
+        if sieve:
+            sought = sieve.smallest_points(problem.deadline, _MOST_CYCLES, _PATIENCE)
+        else:
+            sought = _shot_points(iterated, shooters[job[0]])
         try:
             points = chain(_simulated_points(iterated, shooters[job[0]]), sought)
             yield from ((job, cycle) for cycle, _ in _judged(iterated, points))

@@ -11,6 +11,7 @@ from popmap.output.tables.equilibria import eigenvalue_cell
 from popmap.output.tables.settings import (
     at_setting,
     data_by_setting,
+    fields,
     introduction,
     left_out,
     rows_by_setting,
@@ -21,13 +22,11 @@ _MOST_ROWS, _MOST_POINTS, _MOST_SENTENCES = 40, 8, 6
 
 
 def _cycle_data(cycle: Cycle) -> dict[str, Any]:
-    keys = ("period", "states", "multiplier", "eigenvalues", "verdict", "hyperbolic", "reason")
-    return {key: getattr(cycle, key) for key in keys}
+    return fields(cycle, "period states multiplier eigenvalues verdict hyperbolic reason")
 
 
 def _continuum_data(continuum: CycleContinuum) -> dict[str, Any]:
-    facts = {key: getattr(continuum, key) for key in ("period", "description", "dimension")}
-    return facts | {"sample": _cycle_data(continuum.sample)}
+    return fields(continuum, "period description dimension") | {"sample": _cycle_data(continuum.sample)}
 
 
 def _result_data(result: PeriodicOrbits) -> dict[str, Any]:
@@ -80,23 +79,13 @@ def _table(
     record: Cycles, listed: Sequence[tuple[dict[str, float], Cycle]], most_points: int | None
 ) -> Table:
     model, single = record.grid.model, len(record.grid.model.states) == 1
-    columns = [
-        *record.grid.varying,
-        "period",
-        *model.variables,
-        "multiplier" if single else "eigenvalues",
-        "verdict",
-    ]
-    table = [
-        [
-            *lead.values(),
-            cycle.period,
-            *(_series(series.tolist(), most_points) for series in cycle.states.values()),
-            cycle.multiplier if single else eigenvalue_cell(cycle.eigenvalues),
-            cycle.verdict,
-        ]
-        for lead, cycle in listed
-    ]
+    slope = "multiplier" if single else "eigenvalues"
+    columns = [*record.grid.varying, "period", *model.variables, slope, "verdict"]
+    table = []
+    for lead, cycle in listed:
+        points = [_series(series.tolist(), most_points) for series in cycle.states.values()]
+        multipliers = cycle.multiplier if single else eigenvalue_cell(cycle.eigenvalues)
+        table.append([*lead.values(), cycle.period, *points, multipliers, cycle.verdict])
     leads = setting_digits(lead for lead, _ in listed)
     return Table(columns, table, max(leads, _digits([cycle for _, cycle in listed])))
 

@@ -106,11 +106,10 @@ def _parts(model: Model, time_limit: float) -> dict[str, tuple[Any, ...]]:
     """The work that applies to this model, with any further arguments."""
     parts: dict[str, tuple[Any, ...]] = {"explicit solution": (explicit_solution,)}
     if len(model.states) == 1 and model.autonomous:
-        parts |= (
-            {"implicit solution": (implicit_solution,)}
-            if model.continuous
-            else {"competition": (competition,)}
-        )
+        if model.continuous:
+            parts["implicit solution"] = (implicit_solution,)
+        else:
+            parts["competition"] = (competition,)
         parts |= {"shape": (shape, time_limit), "limit": (limits,)}
     return parts | {"dimensionless form": (dimensionless,)}
 
@@ -151,21 +150,11 @@ def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[P
     if missing := [key for key in model.parameter_names if key not in grid.axes]:
         wanted = "the shape in numbers" if "shape" in outcomes else "the case that applies"
         flags = " ".join(f"--{key} VALUE" for key in missing)
-        yield (
-            Note(
-                f"With no value for {', '.join(missing)}, formulas assume a positive one. For {wanted}, give "
-                f"{flags}.",
-                "reading",
-            )
-        )
+        assumed = f"With no value for {', '.join(missing)}, formulas assume a positive one."
+        yield Note(f"{assumed} For {wanted}, give {flags}.", "reading")
     elif any(each.shape and each.shape.reach != math.inf for each in results) and outcomes["shape"].finished:
-        yield (
-            Note(
-                "The intercepts, maxima and minima could not all be found. A narrower --domain or a longer "
-                "--time-limit may help.",
-                "incomplete",
-            )
-        )
+        advice = "A narrower --domain or a longer --time-limit may help."
+        yield Note(f"The intercepts, maxima and minima could not all be found. {advice}", "incomplete")
     if not model.autonomous:
         yield Note(
             f"This rule changes with time ({model.time}), so it has no one shape or kind of competition."

@@ -43,16 +43,8 @@ def _asymptotes(model: Model, equilibria: Equilibria, shape: Shape, panel: Panel
 
 def _extrema(shape: Shape, panel: Panel) -> Iterator[Points]:
     for kind, style in _EXTREMA.items():
-        points = finite(
-            [
-                (landmark.x, landmark.value)
-                for landmark in shape.landmarks
-                if landmark.kind == kind
-                and landmark.x is not None
-                and landmark.value is not None
-                and np.isfinite([landmark.x, landmark.value]).all()
-            ]
-        ).reshape(-1, 2)
+        points = np.array([(mark.x, mark.value) for mark in shape.landmarks if mark.kind == kind], float)
+        points = points.reshape(-1, 2)
         points = points[panel.x.shows(points[:, 0]) & panel.y.shows(points[:, 1])]
         if len(points):
             where = f" ({readable(points[0].tolist(), 4)})" if len(points) == 1 and not panel.title else ""
@@ -69,16 +61,8 @@ def _shape_panel(model: Model, equilibria: Equilibria, shape: Shape, title: str,
     if shape.limit is not None and np.isfinite(shape.limit) and not model.continuous:
         high = min(low + 1.5 * (high - low), bounds(model, equilibria.parameters, model.variables[0])[1])
     heights = heights[np.abs(heights) < 10 * (high - low)] if not model.continuous else heights
-    panel = replace(
-        rule_panel(
-            model,
-            equilibria,
-            (low, high),
-            remarks,
-            heights=finite(1.08 * heights, shape_heights(model, equilibria, (low, high))),
-        ),
-        title=title,
-    )
+    heights = finite(1.08 * heights, shape_heights(model, equilibria, (low, high)))
+    panel = replace(rule_panel(model, equilibria, (low, high), remarks, heights=heights), title=title)
     layers: list[Layer] = [*_asymptotes(model, equilibria, shape, panel), *_extrema(shape, panel)]
     return with_layers(panel, layers, title)
 

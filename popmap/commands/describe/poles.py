@@ -120,11 +120,9 @@ def _rounded(
         return acb_poly([acb(str(term.evalf(3 * case.digits))) for term in terms[::-1]])
 
     def as_float(ball: Ball) -> Symbolic:
-        return (
-            sympy.S.Zero
-            if ball.contains(0)
-            else sympy.Float(ball.str(case.digits, radius=False), case.digits)
-        )
+        if ball.contains(0):
+            return sympy.S.Zero
+        return sympy.Float(ball.str(case.digits, radius=False), case.digits)
 
     found, symbols, tops = [], top.free_symbols - {z}, dict[Symbolic, Symbolic]()
     for term in sympy.Add.make_args(sympy.expand(top)):

@@ -26,7 +26,13 @@ from popmap.output.document import (
     Table,
     joined,
 )
-from popmap.output.tables.settings import data_by_setting, introduction, rows_by_setting, setting_heading
+from popmap.output.tables.settings import (
+    data_by_setting,
+    fields,
+    introduction,
+    rows_by_setting,
+    setting_heading,
+)
 
 _MOST_SHOWN_STATES = 6
 _MOST_SENTENCES, _LONGEST = 4, 40
@@ -40,18 +46,10 @@ _MEANINGS = {
 
 def _shape_data(shape: Shape) -> dict[str, Any]:
     found = shape.reach is not None
-    return {
-        **{
-            key: getattr(shape, key)
-            for key in ("intercepts", "maxima", "minima", "limit", "limit_formula", "asymptote", "at_zero")
-        },
-        **{key: getattr(shape, key) if found else None for key in ("plateaus", "jumps", "poles", "reach")},
-        "formulas": [
-            {"kind": landmark.kind, "x": landmark.x, "formula": landmark.formula}
-            for landmark in shape.landmarks
-            if landmark.formula
-        ],
-    }
+    always = fields(shape, "intercepts maxima minima limit limit_formula asymptote at_zero")
+    searched = fields(shape, "plateaus jumps poles reach")
+    formulas = [fields(landmark, "kind x formula") for landmark in shape.landmarks if landmark.formula]
+    return always | (searched if found else dict.fromkeys(searched)) | {"formulas": formulas}
 
 
 def _shape_rows(shape: Shape) -> Iterator[tuple[Cell, ...]]:
@@ -74,11 +72,9 @@ def _landmarks(shape: Shape, x: str) -> Table:
     formulas = (
         any(not part.is_Number for each in shape.landmarks for part in each.formula or ()) or not numbers
     )
-    columns = [
-        "point",
-        *([x, f"f({x})"] if numbers else []),
-        *([f"{x} in general", f"f({x}) in general"] if formulas else []),
-    ]
+    columns = ["point", x, f"f({x})"] if numbers else ["point"]
+    if formulas:
+        columns += [f"{x} in general", f"f({x}) in general"]
     table = []
     for each in shape.landmarks:
         closed = [
@@ -120,11 +116,9 @@ def _coverage(shape: Shape, x: str) -> list[Cell]:
     if shape.reach is None:
         found = "These hold where they are real and in the domain." if shape.landmarks else ""
         return [found or "Its intercepts, maxima and minima were not found."]
-    where = (
-        ["."]
-        if shape.reach == math.inf
-        else [f" with |{x}| up to ", shape.reach, "; there may be more beyond."]
-    )
+    where: list[Cell] = ["."]
+    if shape.reach < math.inf:
+        where = [f" with |{x}| up to ", shape.reach, "; there may be more beyond."]
     opening = "Flat stretches apart, there" if shape.plateaus else "There"
     return [
         f"{opening} is no {'other ' if shape.landmarks else ''}intercept, maximum or minimum in the domain",
@@ -171,11 +165,7 @@ def _profile_data(profile: Profile) -> dict[str, Any]:
         found[key] = solution and solution.formula
         found[f"{key}_when"] = solution and _when(solution)
         found[f"{key}_rounded"] = solution and solution.rounded
-    found["dimensionless"] = form and {
-        "equations": [str(equation) for equation in form.equations],
-        "scales": form.scales,
-        "parameters": form.parameters,
-    }
+    found["dimensionless"] = form and fields(form, "equations scales parameters")
     return found
 
 
@@ -278,13 +268,8 @@ def _solutions(profile: Profile, model: Model) -> Iterator[Block]:
     if profile.implicit:
         x = model.variables[0]
         yield Heading("Implicit solution")
-        yield Paragraph(
-            "The time from ",
-            named(start_name(model, x)),
-            " to ",
-            named(x),
-            ", with no equilibrium between them:",
-        )
+        start = named(start_name(model, x))
+        yield Paragraph("The time from ", start, " to ", named(x), ", with no equilibrium between them:")
         yield from _solution_blocks(profile.implicit, ["t"])
     elif "implicit solution" in profile.unfinished:
         yield from (Heading("Implicit solution"), _missing(profile, "implicit solution"))

@@ -116,20 +116,12 @@ def picture(record: Comparison, short: bool) -> Picture:
     census, remarks, looks = record.census, list[str](), list[tuple[Fit, Style, str]]()
     for fit, style in zip(record.fits[: 3 if short else None], styles.SERIES, strict=False):
         behind = f" (AICc +{fit.delta_aicc:.1f})" if fit.delta_aicc and fit is not record.best else ""
-        looks.append(
-            (
-                fit,
-                replace(style, width=1.2) if looks else Style(style.colour, width=2.2),
-                shortened(fit.name, 40) + behind,
-            )
-        )
+        look = replace(style, width=1.2) if looks else Style(style.colour, width=2.2)
+        looks.append((fit, look, shortened(fit.name, 40) + behind))
     if len(looks) < len(record.fits):
         remarks.append(f"The best {len(looks)} of the {len(record.fits)} fits are drawn.")
-    counted = [
-        index
-        for index, name in enumerate(census.columns)
-        if name and np.isfinite(census.counts[:, index]).any()
-    ]
+    has_counts = np.isfinite(census.counts).sum(axis=0) > 0
+    counted = [index for index, name in enumerate(census.columns) if name and has_counts[index]]
     simple = all(
         len(fit.model.states) == 1 and fit.model.autonomous and not fit.model.continuous
         for fit, _, _ in looks

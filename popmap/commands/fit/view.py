@@ -18,7 +18,7 @@ from popmap.output.document import (
     joined,
 )
 from popmap.output.tables.equilibria import fixed_point_data, fixed_point_table
-from popmap.output.tables.settings import left_side, model_data
+from popmap.output.tables.settings import fields, left_side, model_data
 
 _DETAILED = 3  # up to this many models, a screen shows each in full
 _MOST_ROWS = 12
@@ -40,22 +40,13 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
     return {
         **model_data(fit.model),
         "fitted_equations": [f"{equation.left} = {right}" for equation, right in sides],
-        "parameters": fit.parameters,
-        "held": fit.held,
-        "standard_errors": fit.standard_errors,
-        "intervals": fit.intervals,
-        "sse": fit.sse,
-        "aicc": fit.aicc,
-        "delta_aicc": fit.delta_aicc,
-        "weight": fit.weight,
-        "identifiable": fit.identifiable,
-        "undetermined": fit.undetermined,
+        **fields(fit, "parameters held standard_errors intervals sse aicc delta_aicc weight"),
+        **fields(fit, "identifiable undetermined"),
         "initial": fit.initial and _start_data(fit.initial),
         "starts": [_start_data(start) for start in fit.starts],
         "completeness": fit.completeness,
         "fixed_points": None if points is None else [fixed_point_data(point) for point in points],
-        "equilibrium": fit.equilibrium,
-        "verdict": fit.verdict,
+        **fields(fit, "equilibrium verdict"),
         "equilibrium_interval": bootstrap and bootstrap.intervals,
         "probability_exists": bootstrap and bootstrap.probability_exists,
         "probability_stable": fit.probability_stable,
@@ -72,10 +63,7 @@ def data(record: Comparison) -> dict[str, Any]:
         "columns": dict(zip(roles, census.columns, strict=True)),
         "time": census.time_name,
         "interval": census.interval,
-        "method": record.method,
-        "error": record.error,
-        "seed": record.seed,
-        "observations": record.observations,
+        **fields(record, "method error seed observations"),
         "fits": [_fit_data(fit) for fit in record.fits],
         "failed": [{"model": failure.name, "reason": failure.reason} for failure in record.failed],
         "probability_stable": record.probability_stable,
@@ -146,33 +134,19 @@ def _equations(fit: Fit) -> list[Display]:
 
 
 def _details(fit: Fit) -> list[Block]:
-    estimates = [
-        [
-            key,
-            value,
-            fit.standard_errors[key],
-            _span(ends) if (ends := fit.intervals[key]) else _status(fit, key),
-        ]
-        for key, value in fit.parameters.items()
-    ]
+    estimates = []
+    for key, value in fit.parameters.items():
+        interval = _span(ends) if (ends := fit.intervals[key]) else _status(fit, key)
+        estimates.append([key, value, fit.standard_errors[key], interval])
     blocks: list[Block] = [Heading(fit.name), *_equations(fit)]
     if estimates:
         blocks.append(Table(("parameter", "estimate", "standard error", "95% interval"), estimates))
-    scores: list[Cell] = [
-        "SSE ",
-        fit.sse,
-        *([] if fit.aicc is None else [", AICc ", round(fit.aicc, 2)]),
-        ".",
-    ]
+    aicc = [] if fit.aicc is None else [", AICc ", round(fit.aicc, 2)]
+    scores: list[Cell] = ["SSE ", fit.sse, *aicc, "."]
     if len(fit.starts) == 1:
         start = fit.starts[0]
-        scores += [
-            " The whole series is fitted best from ",
-            assignments(start.values),
-            " (SSE ",
-            start.sse,
-            ").",
-        ]
+        scores += [" The whole series is fitted best from ", assignments(start.values)]
+        scores += [" (SSE ", start.sse, ")."]
     blocks.append(Paragraph(*scores))
     if 1 < len(fit.starts) <= _MOST_ROWS:
         table = [[start.series, *start.values.values(), start.sse] for start in fit.starts]
@@ -206,11 +180,8 @@ def _conclusion(record: Comparison) -> list[Cell]:
             parts += [" (95%: ", [_span(ends) for ends in bootstrap.intervals.values()], ")"]
         parts += [f", is {best.verdict}", *caveat, ". "]
     elif best.model.autonomous:
-        parts += [
-            f"{'It' if parts else best.name} has no positive equilibrium near the counts",
-            *caveat,
-            ". ",
-        ]
+        subject = "It" if parts else best.name
+        parts += [f"{subject} has no positive equilibrium near the counts", *caveat, ". "]
     elif best.undetermined:
         parts += ["The counts cannot determine ", *joined(list(best.undetermined)), ". "]
     if bootstrap:
@@ -227,13 +198,9 @@ def _conclusion(record: Comparison) -> list[Cell]:
 def document(record: Comparison, short: bool) -> list[Block]:
     census = record.census
     what = ", ".join(name for name in census.columns[census.paired :] if name)
-    how = (
-        "stock and recruit pairs"
-        if census.paired
-        else "one-step predictions"
-        if record.method == "step"
-        else "counts on a trajectory"
-    )
+    how = "one-step predictions" if record.method == "step" else "counts on a trajectory"
+    if census.paired:
+        how = "stock and recruit pairs"
     scale = ", on the log scale" if record.error == "log" else ""
     blocks: list[Block] = [
         Heading(f"{what} in {census.source}"),

@@ -160,11 +160,9 @@ def _with_starts(grid: Grid, results: Sequence[Equilibria], windows: Sequence[Wi
             shares = (0.08, 0.5, 0.9) if len(cuts) <= 4 else (0.15, 0.85) if len(cuts) <= 8 else (0.5,)
             starts = [x for ends in pairwise(cuts) for x in _between(*ends, shares)]
         else:
-            several = (
-                ((0.07, 0.42, 0.93), (0.05, 0.35, 0.9))
-                if model.continuous and len(windows) == 2
-                else ((0.15, 0.9), (0.1, 0.55))
-            )
+            several: Sequence[Sequence[float]] = (0.15, 0.9), (0.1, 0.55)
+            if model.continuous and len(windows) == 2:
+                several = (0.07, 0.42, 0.93), (0.05, 0.35, 0.9)
             starts = _between(low, high, several[index] if index < 2 else (0.3,))
         chosen = [starts[each] for each in spread(len(starts), _MOST_STARTS)]
         axes.setdefault(model.start_name(variable), read_axis(variable, chosen, 2))

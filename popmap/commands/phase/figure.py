@@ -161,11 +161,9 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun],
             remarks.append("An orbit goes on beyond the picture.")
         if not model.continuous:  # its stray points on later visits would be only clutter
             orbits = [whole[: len(part) + 1] for part, whole in zip(parts, orbits, strict=True)]
+    limits = [bounds(model, found.parameters, variable) for variable in variables]
     windows = [
-        plane_window(
-            [part[:, index] for part in parts], resting[index], bounds(model, found.parameters, variable)
-        )
-        for index, variable in enumerate(variables)
+        plane_window([part[:, axis] for part in parts], resting[axis], limits[axis]) for axis in (0, 1)
     ]
     x, y = (Scale(_state_name(model, state), *window) for state, window in zip(axes, windows, strict=True))
     layers: list[Layer] = []
@@ -202,11 +200,10 @@ def picture(record: PhasePortrait, short: bool) -> Picture:
         own = orbits.sampled(lagged=len(model.variables) == 1 < len(model.states))
         if len(own) < orbits.grid.size:
             remarks.append(f"{len(own)} of the {orbits.grid.size:,} orbits are drawn.")
-        panels = (
-            _line_panels(model, found, own, remarks)
-            if len(record.axes) == 1
-            else [_plane(record, found, own, remarks)]
-        )
+        if len(record.axes) == 1:
+            panels = _line_panels(model, found, own, remarks)
+        else:
+            panels = [_plane(record, found, own, remarks)]
         rows.append([replace(panel, title=title) for panel in panels])
     columns = list(zip(*rows, strict=True)) if len(record.axes) == 1 else tiled([row[0] for row in rows])
     return titled(record.grid, columns, remarks)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from popmap.algebra import Symbolic
-from popmap.dynamics.equilibria.records import Equilibria
+from popmap.dynamics.equilibria.records import Equilibria, sides_in_words
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
 from popmap.model.tree import TRUE, ZERO, Expr, name
@@ -119,17 +119,11 @@ def where(condition: Expr) -> list[Cell]:
 
 def the_test(model: Model) -> Paragraph:
     if len(model.states) == 1:
-        test = (
-            "negative, and unstable if it is positive"
-            if model.continuous
-            else "between -1 and 1, and unstable if it is beyond them. A negative slope gives oscillations"
-        )
+        test = "between -1 and 1, and unstable if it is beyond them. A negative slope gives oscillations"
+        if model.continuous:
+            test = "negative, and unstable if it is positive"
         return Paragraph(f"An equilibrium is stable if the slope there is {test}.")
-    below, above = (
-        ("a negative real part", "a positive real part")
-        if model.continuous
-        else ("modulus below 1", "modulus above 1")
-    )
+    below, above = sides_in_words(model.continuous)
     return Paragraph(
         f"An equilibrium is stable if every eigenvalue of the Jacobian there has {below}, and unstable if "
         f"one has {above}."

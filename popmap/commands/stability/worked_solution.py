@@ -25,17 +25,10 @@ def _solutions(result: Equilibria) -> Iterator[Block]:
     digits = point_digits(result.fixed_points)
     for point in result.fixed_points[:_MOST_POINTS]:
         formula = point.formula or {}
-        parts = [
-            Phrase(
-                [
-                    name(key),
-                    " = ",
-                    *([formula[key], " = "] if key in formula and not formula[key].is_Integer else []),
-                    value,
-                ]
-            )
-            for key, value in point.state.items()
-        ]
+        parts = []
+        for key, value in point.state.items():
+            closed = [formula[key], " = "] if key in formula and not formula[key].is_Integer else []
+            parts.append(Phrase([name(key), " = ", *closed, value]))
         yield Paragraph(parts, "." if formula else " (found numerically).", digits=digits)
     if result.fixed_points[_MOST_POINTS:]:
         yield Paragraph(f"The other {len(result.fixed_points) - _MOST_POINTS} are listed without --explain.")
@@ -51,14 +44,8 @@ def _evaluation(model: Model, point: FixedPoint, digits: int) -> Iterator[Block]
         yield Display("J", Table(model.states, point.jacobian))
         leading = point.eigenvalues[0]
         measure = ["real part is ", leading.real] if model.continuous else ["modulus is ", abs(leading)]
-        yield Paragraph(
-            "Its eigenvalues are ",
-            eigenvalue_cell(point.eigenvalues),
-            ". The largest ",
-            *measure,
-            ".",
-            digits=digits,
-        )
+        eigenvalues = eigenvalue_cell(point.eigenvalues)
+        yield Paragraph("Its eigenvalues are ", eigenvalues, ". The largest ", *measure, ".", digits=digits)
     yield sentence(point, digits)
 
 

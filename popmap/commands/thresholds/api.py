@@ -134,11 +134,9 @@ def _merged(found: Iterable[Threshold]) -> list[Threshold]:
     ):
         key = each.value, each.type, each.period, each.criticality
         if first := merged.get(key):
-            lead, other = (
-                (each, first)
-                if "stable" in (each.below, each.above) and "stable" not in (first.below, first.above)
-                else (first, each)
-            )
+            lead, other = first, each
+            if "stable" in (each.below, each.above) and "stable" not in (first.below, first.above):
+                lead, other = each, first
             each = replace(lead, orbits=lead.orbits + other.orbits)
         merged[key] = each
     return list(merged.values())

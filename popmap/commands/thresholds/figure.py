@@ -26,11 +26,10 @@ def _lines(branches: Sequence[Branch], variable: str, short: bool) -> Iterator[L
             if len((curve := branch_curve(own, variable, stable))[0]):
                 style = Style(colour, () if stable else styles.DASHED, width if stable else 0.75 * width)
                 verdict = "stable" if stable else "unstable"
-                yield Line(
-                    *curve,
-                    replace(style, colour=styles.BLUE) if short else style,
-                    verdict if short else f"{verdict} {name}",
-                )
+                if short:
+                    yield Line(*curve, replace(style, colour=styles.BLUE), verdict)
+                else:
+                    yield Line(*curve, style, f"{verdict} {name}")
 
 
 def _height(record: Thresholds, variable: str) -> Scale:
@@ -60,14 +59,8 @@ def picture(record: Thresholds, short: bool) -> Picture:
         points = [(each.value, y) for each in found for orbit in each.orbits for y in orbit[variable]]
         if points:
             across, up = np.array(points).T
-            layers.append(
-                Points(
-                    across,
-                    up,
-                    Style(shape=styles.DIAMOND._replace(size=4.5 if len(points) < 30 else 2.5)),
-                    "threshold",
-                )
-            )
+            shape = styles.DIAMOND._replace(size=4.5 if len(points) < 30 else 2.5)
+            layers.append(Points(across, up, Style(shape=shape), "threshold"))
         if named and not panels:
             # Each label goes to a different point of its cycle, or a cascade's labels would pile up.
             heights = [np.sort(each.states[variable])[-(index % 2)] for index, each in enumerate(named)]

@@ -19,11 +19,8 @@ def _searched(record: Thresholds) -> str:
     model, coverage = record.grid.model, record.coverage
     if not coverage.periods:
         return "The search was cut short before it had finished with the equilibria."
-    what = (
-        "Equilibria"
-        if coverage.periods == 1
-        else f"Orbits of {named_periods(range(1, coverage.periods + 1))}"
-    )
+    periods = range(1, coverage.periods + 1)
+    what = f"Orbits of {named_periods(periods)}" if coverage.periods > 1 else "Equilibria"
     longer = ""
     if record.max_period > coverage.periods:
         longer = (
@@ -78,11 +75,8 @@ def _offspring(threshold: Threshold) -> tuple[str, list[Cell]]:
     """What branches off, and any words that follow it."""
     if threshold.rotation:
         thing, unit = ("limit cycle", "") if threshold.type == "hopf" else ("invariant loop", " steps")
-        return thing, [
-            " Oscillations there have a period of about ",
-            float(f"{threshold.rotation:.4g}"),
-            f"{unit}.",
-        ]
+        period = float(f"{threshold.rotation:.4g}")
+        return thing, [" Oscillations there have a period of about ", period, f"{unit}."]
     if threshold.type == "pitchfork":
         return "pair of " + ("equilibria" if threshold.period == 1 else f"{threshold.period}-cycles"), []
     return orbit_name(2 * threshold.period), []

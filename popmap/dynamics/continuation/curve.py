@@ -200,19 +200,11 @@ class Curve:
         reaches = (np.abs(self.slopes(place)) * np.abs(self.orbit(place))[:, None]).sum(axis=2)
         targets = 0 * orbit if self.family.continuous else np.roll(orbit, -1, axis=0)
         with ctx.workprec(1200):
-            images = [
-                [
-                    float(value)
-                    for value in balls(piece.rules, piece.box(list(map(arb, point)), arb(float(place[-1]))))
-                ]
-                for piece, point in zip(self.pieces, orbit.tolist(), strict=True)
-            ]
-        return bool(
-            (
-                np.abs(images - targets)
-                <= 1e-5 * (reaches + np.abs(targets)) + 1e-13 * np.abs(orbit).max(axis=0)
-            ).all()
-        )
+            value, images = arb(float(place[-1])), []
+            for piece, point in zip(self.pieces, orbit.tolist(), strict=True):
+                images.append([*map(float, balls(piece.rules, piece.box([*map(arb, point)], value)))])
+        room = 1e-5 * (reaches + np.abs(targets)) + 1e-13 * np.abs(orbit).max(axis=0)
+        return bool((np.abs(images - targets) <= room).all())
 
     def passes_through(self, a: Sample, b: Sample, place: Array) -> bool:
         """Whether the stretch from `a` to `b` holds that orbit, begun at any of its points."""

@@ -114,11 +114,8 @@ def _solve(
 
     def split(unknowns: list[Ball]) -> tuple[list[Ball], Ball, Ball | None]:
         values = dict(zip(free, unknowns, strict=False))
-        return (
-            [values.get(k, arb(0)) for k in range(size)],
-            unknowns[len(free)],
-            unknowns[-1] if angle else None,
-        )
+        point = [values.get(k, arb(0)) for k in range(size)]
+        return point, unknowns[len(free)], unknowns[-1] if angle else None
 
     def residuals(unknowns: list[Ball]) -> list[Ball]:
         point, value, turn = split(unknowns)
@@ -153,8 +150,5 @@ def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> CriticalP
 
 def solve_border(curve: Curve, near: Sample, phase: int, surface: Expr) -> CriticalPoint | None:
     """Where one point of the orbit lies on a switching surface."""
-    return _solve(
-        curve,
-        near,
-        lambda trip, value, _: [ball(surface, curve.pieces[phase].box(trip.points[phase], value))],
-    )
+    box = curve.pieces[phase].box
+    return _solve(curve, near, lambda trip, value, _: [ball(surface, box(trip.points[phase], value))])

@@ -110,13 +110,8 @@ class _Search:
         """At a crossing or a switching surface, a curve may begin that ends before the next sample value."""
         kinds = ("transcritical", "pitchfork", "border")
         junctions = [event for event in self.events if event.threshold.type in kinds]
-        values = sorted(
-            {
-                junction.threshold.value
-                for junction in junctions
-                if period in (junction.curve.period, 2 * junction.curve.period)
-            }
-        )
+        own = [event for event in junctions if period in (event.curve.period, 2 * event.curve.period)]
+        values = sorted({event.threshold.value for event in own})
         for value in values:
             yield from (value + side * 0.003 * _OFFSET * self.family.unit(value) for side in (-1, 1))
         yield from (a + _OFFSET * (b - a) for a, b in pairwise(values))

@@ -81,12 +81,8 @@ def _along_curve(
     curve = problem.whole_state(family.point)
     matrix = [[canonical(at(entry, curve)) for entry in row] for row in jacobian(piece, model.states)]
     across = half_plane(characteristic(matrix), model.continuous)[:-1]
-    inside = all_of(
-        [
-            Expr("<", stretch.low, name(free)) if stretch.low else TRUE,
-            Expr("<", name(free), stretch.high) if stretch.high else TRUE,
-        ]
-    )
+    above = Expr("<", stretch.low, name(free)) if stretch.low else TRUE
+    inside = all_of([above, Expr("<", name(free), stretch.high) if stretch.high else TRUE])
     parts = cells(_routh_column(across), free, problem.deadline, inside)
     parts = [part for part in parts if holds(at(inside, {free: part.sample}))]
     runs = merged(parts, lambda each: _attracts_at(problem, solve.point_of(family, {free: each.sample}), 1))

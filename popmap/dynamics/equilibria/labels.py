@@ -47,11 +47,10 @@ def closed_forms(
 
 def readable_derivative(rule: Expr, state: str) -> Symbolic:
     """sympy writes a corner with Heaviside's function, so a piecewise rule is differentiated by branch."""
-    slope = (
-        to_sympy(derivative(rule, state))
-        if next_switch(rule)
-        else sympy.diff(to_sympy(rule), sympy.Symbol(state, real=True))
-    )
+    if next_switch(rule):
+        slope = to_sympy(derivative(rule, state))
+    else:
+        slope = sympy.diff(to_sympy(rule), sympy.Symbol(state, real=True))
     if len(walk(rule)) <= _MOST_TIDIED_NODES:
         with suppress(ArithmeticError):
             slope = min((neat(slope), sympy.factor_terms(slope)), key=size)
@@ -81,9 +80,7 @@ def labelled(
             pairs = zip(map(ball, point.fingerprint), candidate, strict=False)
             return bool(point.fingerprint) and all(abs(a - b) <= (abs(a) or 1) * 1e-200 for a, b in pairs)
 
-        return tuple(
-            replace(
-                point, formula=next((formulas for formulas, value in values if matches(point, value)), None)
-            )
-            for point in points
-        )
+        firsts = [
+            next((formulas for formulas, value in values if matches(point, value)), None) for point in points
+        ]
+        return tuple(replace(point, formula=formula) for point, formula in zip(points, firsts, strict=True))

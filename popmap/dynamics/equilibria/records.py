@@ -25,6 +25,13 @@ def proof_region(model: Model, reach: float) -> str:
     return model.domain_text + (bound if math.isfinite(reach) else "")
 
 
+def sides_in_words(continuous: bool) -> tuple[str, str]:
+    """What an eigenvalue has inside the border of stability, and outside it."""
+    if continuous:
+        return "a negative real part", "a positive real part"
+    return "modulus below 1", "modulus above 1"
+
+
 @dataclass(frozen=True)
 class Verdict:
     """Whether an equilibrium holds, and why. What does not exist or was not found is None."""

@@ -56,12 +56,8 @@ def _notes(problem: EquilibriumProblem, found: Solutions) -> Iterator[Note]:
                 is_defined(at(equation, point)) for equation in problem.equations
             ):
                 where = state_text(point, map(to_float, point.values()))
-                yield (
-                    Note(
-                        f"The rule is undefined at {where}, so that is not counted as an equilibrium, though "
-                        "orbits may approach or leave it."
-                    )
-                )
+                text = f"The rule is undefined at {where}, so that is not counted as an equilibrium"
+                yield Note(f"{text}, though orbits may approach or leave it.")
     if found.reason == TOO_MANY:
         yield Note(
             f"Only {len(found.points)} equilibria are listed. There are more, and perhaps infinitely many.",
@@ -80,14 +76,8 @@ def _notes(problem: EquilibriumProblem, found: Solutions) -> Iterator[Note]:
 def _outside(problem: EquilibriumProblem) -> list[FixedPoint]:
     """A brief look, with no claim to be complete."""
     problem = replace(problem, deadline=Deadline(min(1.0, problem.deadline.remaining)))
-    solver = Solver(
-        problem.equations,
-        problem.model.variables,
-        negation(problem.domain),
-        problem.deadline,
-        _MOST_OUTSIDE,
-        300,
-    )
+    beyond = negation(problem.domain)
+    solver = Solver(problem.equations, problem.model.variables, beyond, problem.deadline, _MOST_OUTSIDE, 300)
     return [_judged(problem, point, TRUE) for point in solver.solve().points]
 
 

@@ -8,7 +8,7 @@ from popmap.algebra.nearby import gradient, is_smooth, touching
 from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.spectrum import Matrix, Spectrum, lead, spectrum
 from popmap.dynamics.equilibria.border import judge_by_sides
-from popmap.dynamics.equilibria.records import Verdict
+from popmap.dynamics.equilibria.records import Verdict, sides_in_words
 from popmap.model.calculus import flat_jacobian
 from popmap.model.switches import next_switch
 from popmap.model.tree import Expr, names
@@ -70,18 +70,12 @@ def _linear_test(
     leading = [z for z in found.values if lead(z, continuous) == lead(found.values[0], continuous)]
     oscillates = any(z.imag or (z.real < 0 and not continuous) for z in leading)
     if single:
-        within, beyond = (
-            ("negative", "positive")
-            if continuous
-            else ("between -1 and 1", "below -1" if oscillates else "above 1")
-        )
+        within, beyond = "between -1 and 1", "below -1" if oscillates else "above 1"
+        if continuous:
+            within, beyond = "negative", "positive"
         reasons = f"the slope is {within}", f"the slope is {beyond}"
     else:
-        within, beyond = (
-            ("a negative real part", "a positive real part")
-            if continuous
-            else ("modulus below 1", "modulus above 1")
-        )
+        within, beyond = sides_in_words(continuous)
         reasons = f"every eigenvalue has {within}", f"an eigenvalue has {beyond}"
     verdict, reason = ("unstable", reasons[1]) if found.outside else ("stable", reasons[0])
     if found.border and not found.outside:

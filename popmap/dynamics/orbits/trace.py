@@ -154,11 +154,8 @@ class Trace:
 
     def _check_shadowing(self, state: list[float], repeats: bool) -> None:
         stuck = repeats and ShadowingCheck(self.model, self.setting, 0).repels(state)
-        divergence = (
-            self.divergence_point(FULL_SHADOWING if stuck else self._shadowing)
-            if stuck or self._shadowing
-            else None
-        )
+        operations = FULL_SHADOWING if stuck else self._shadowing
+        divergence = self.divergence_point(operations) if operations else None
         if divergence and (warning := shadowing_warning(divergence, stuck, self.status != "finished")):
             self.notes.append(warning)
 

@@ -48,11 +48,9 @@ def _tame(x: Array, y: Array) -> Array:
     """The heights of a curve, without those beside a pole."""
     even = finite(np.interp(np.linspace(np.nanmin(x), np.nanmax(x), 400), x[~np.isnan(x)], y[~np.isnan(x)]))
     usual = np.quantile(np.abs(even), 0.9) if len(even) else 0
-    return (
-        finite(y)
-        if np.abs(finite(y)).max(initial=0) <= 12 * usual or not usual
-        else even[np.abs(even) <= 3 * usual]
-    )
+    if np.abs(finite(y)).max(initial=0) <= 12 * usual or not usual:
+        return finite(y)
+    return even[np.abs(even) <= 3 * usual]
 
 
 def _rate_scale(model: Model, equilibria: Equilibria, window: Window, wanted: ArrayLike) -> Scale:
@@ -119,11 +117,8 @@ def rule_panel(
         y = fitted(at_step(model, variable, times), finite(window, heights), 0.025)
         layers, on_top = [diagonal(x, f"{y.label} = {x.label}")], []
     curve = graph(function, window, y.high - y.low, min(600 * times, 6000))
-    layers += [
-        Line(*curve, CURVE, "the rule" + (f", {times} times" if times > 1 else "")),
-        *_intervals(model, equilibria, x),
-        *on_top,
-    ]
+    label = f"the rule, {times} times" if times > 1 else "the rule"
+    layers += [Line(*curve, CURVE, label), *_intervals(model, equilibria, x), *on_top]
     points = np.column_stack([resting, 0 * resting if model.continuous else resting])
     layers += equilibrium_marks(equilibria, x, y, points, remarks)
     return Panel(x, y, layers, square=not model.continuous)
@@ -169,13 +164,6 @@ def eigenvalue_panel(model: Model, equilibria: Equilibria, title: str, remarks: 
         # Earlier marks are larger, so that equal eigenvalues do not hide each other.
         style = kind_style(index, point.verdict == "stable", 11 - min(index, 2) * 2)
         own = np.array(point.eigenvalues, complex)
-        layers.append(
-            Points(
-                own.real,
-                own.imag,
-                style,
-                f"{point.verdict}: {readable(assignments(point.state), 4)}"
-                + (f" ({title})" if title else ""),
-            )
-        )
+        label = f"{point.verdict}: {readable(assignments(point.state), 4)}"
+        layers.append(Points(own.real, own.imag, style, f"{label} ({title})" if title else label))
     return Panel(x, y, layers, title, square=True, round=not model.continuous)

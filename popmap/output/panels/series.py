@@ -73,12 +73,8 @@ def series_layer(model: Model, run: SampledRun, column: int, style: Style, label
         return Line(times, values, style, label)
     steps = np.diff(values)
     if run.rows > _MOST_JOINED and (steps[1:] * steps[:-1] < 0).sum() > _MOST_JOINED / 4:
-        return Points(
-            times,
-            values,
-            replace(style, shape=style.shape if label and run.rows < 2000 and style.shape else SPECK),
-            label,
-        )
+        shape = style.shape if label and run.rows < 2000 and style.shape else SPECK
+        return Points(times, values, replace(style, shape=shape), label)
     width = min(style.width, 1.2 if run.rows <= _MOST_MARKED else 1.0)
     return Line(
         times, values, replace(style, width=width), label, run.rows <= _MOST_MARKED and bool(style.shape)

@@ -9,21 +9,16 @@ from popmap.model.grid import Grid
 from popmap.model.model import Model
 from popmap.output.cells import as_tree, telling_digits
 from popmap.output.document import GAP, Block, Cell, Paragraph, Phrase, Table, assignments, separated
-from popmap.output.tables.settings import setting_digits
+from popmap.output.tables.settings import fields, setting_digits
 
 VERDICT_COLUMNS = ("verdict", "behaviour", "hyperbolic", "kind")
 _LONGEST_FORMULA = 60
 
 
 def fixed_point_data(point: FixedPoint) -> dict[str, Any]:
-    return {
-        "state": point.state,
-        "formula": point.formula or dict.fromkeys(point.state),
-        "slope": point.slope,
-        "eigenvalues": point.eigenvalues,
-        **{key: getattr(point, key) for key in VERDICT_COLUMNS},
-        "reason": point.reason,
-    }
+    formula = point.formula or dict.fromkeys(point.state)
+    facts = fields(point, "slope eigenvalues verdict behaviour hyperbolic kind reason")
+    return {"state": point.state, "formula": formula, **facts}
 
 
 def formula_columns(model: Model) -> list[str]:
@@ -87,12 +82,10 @@ def fixed_point_table(
 
 def place(point: FixedPoint, formulas: bool = False) -> Phrase:
     """Such as "x = 0.2, y = 2.4", or with formulas "x = c/d = 0.2, y = a/b = 2.4"."""
-    values = {
-        key: Phrase((formula, " = ", value))
-        if formulas and (formula := _formula(point, key)) is not None
-        else value
-        for key, value in point.state.items()
-    }
+    values: dict[str, Cell] = dict(point.state)
+    for key, value in point.state.items():
+        if formulas and (formula := _formula(point, key)) is not None:
+            values[key] = Phrase((formula, " = ", value))
     return assignments(values)
 
 
@@ -103,22 +96,17 @@ def _consequence(point: Verdict) -> str:
             "in shrinking oscillations" if swinging else "steadily"
         )
     if point.verdict == "unstable":
-        which = (
-            "most small disturbances grow"
-            if point.kind in ("saddle", "borderline")
-            else "a small disturbance grows"
-        )
+        some_shrink = point.kind in ("saddle", "borderline")
+        which = "most small disturbances grow" if some_shrink else "a small disturbance grows"
         return f", so {which}" + (", in widening oscillations" if swinging else "")
     return ", so a small disturbance neither grows nor dies away" if point.verdict == "neutral" else ""
 
 
 def sentence(point: FixedPoint, digits: int, formulas: bool = False) -> Paragraph:
     """Such as: x = 0 is unstable: the slope is above 1, so a small disturbance grows."""
-    why = (
-        f"{point.detail}. The reason: {point.reason}"
-        if point.detail
-        else f": {point.reason}{_consequence(point)}"
-    )
+    why = f": {point.reason}{_consequence(point)}"
+    if point.detail:
+        why = f"{point.detail}. The reason: {point.reason}"
     return Paragraph(place(point, formulas), f" is {point.verdict}{why}.", digits=digits)
 
 

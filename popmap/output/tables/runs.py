@@ -22,7 +22,7 @@ from popmap.output.document import (
     joined,
 )
 from popmap.output.record import require_room
-from popmap.output.tables.settings import introduction, left_out, model_data, setting_digits
+from popmap.output.tables.settings import fields, introduction, left_out, model_data, setting_digits
 
 _WHOLE_TABLE, _HEAD, _TAIL = 101, 20, 20
 _MOST_RUNS = 200
@@ -164,5 +164,4 @@ def fate_phrase(fate: Fate) -> Phrase:
 
 
 def fate_data(fate: Fate) -> dict[str, Any]:
-    keys = ("parameters", "initial", "regime", "period", "attractor", "lyapunov", "range", "unstable")
-    return {key: getattr(fate, key) for key in keys} | {"notes": fate.notes}
+    return fields(fate, "parameters initial regime period attractor lyapunov range unstable notes")

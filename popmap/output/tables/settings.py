@@ -38,6 +38,11 @@ def introduction(grid: Grid, starts: bool = True, span: str = "") -> list[Block]
     return [Heading(f"{title} with {values}" if values else title), *equations(grid.model)]
 
 
+def fields(record: object, names: str) -> dict[str, Any]:
+    """For JSON: the fields that `names` lists, parted by spaces."""
+    return {name: getattr(record, name) for name in names.split()}
+
+
 def model_data(model: Model) -> dict[str, Any]:
     domain = "real" if model.domain is TRUE else model.domain
     return {"model": model.name, "equations": [str(each) for each in model.equations], "domain": domain}

@@ -51,13 +51,8 @@ def _work(grid: Grid, assume: Sequence[Expr], explain: bool) -> Iterator[tuple[i
 def _notes(result: Derivation) -> Iterator[Note]:
     yield from result.notes
     if any(point.solves for point in result.fixed_points):
-        yield (
-            Note(
-                "An entry with no closed form may stand for any number of equilibria, or none. "
-                "To find and judge them, give values and leave out --symbolic.",
-                "incomplete",
-            )
-        )
+        lack = "An entry with no closed form may stand for any number of equilibria, or none."
+        yield Note(f"{lack} To find and judge them, give values and leave out --symbolic.", "incomplete")
     for index, point in enumerate(result.fixed_points, 1):
         if point.remark:
             state = ", ".join(f"{key} = {from_sympy(value)}" for key, value in point.partial.items())

@@ -23,6 +23,7 @@ from popmap.output.document import Block, Cell, Heading, Paragraph, Table
 from popmap.output.tables.equilibria import formula_columns
 from popmap.output.tables.settings import (
     data_by_setting,
+    fields,
     introduction,
     left_out,
     rows_by_setting,
@@ -50,9 +51,7 @@ def data(record: Conditions) -> dict[str, Any]:
     model = record.grid.model
     results = [
         {
-            "parameters": result.parameters,
-            "assumptions": result.assumptions,
-            "complete": result.complete,
+            **fields(result, "parameters assumptions complete"),
             "fixed_points": [_point_data(model, point) for point in result.fixed_points],
             "continua": [_point_data(model, point) for point in result.continua],
             "outside_domain": [{"formula": point.formula} for point in result.outside_domain],
@@ -95,14 +94,10 @@ def _table(model: Model, points: list[SymbolicPoint]) -> Table | None:
     if len(model.states) > 1 or not points:
         return None
     columns = [model.variables[0], "slope", *CONDITION_WORDS]
-    cells = [
-        [
-            *point.partial.values(),
-            point.slope_formula,
-            *(condition_cell(point.conditions.get(k), False) for k in CONDITIONS),
-        ]
-        for point in points
-    ]
+    cells = []
+    for point in points:
+        conditions = [condition_cell(point.conditions.get(key), False) for key in CONDITIONS]
+        cells.append([*point.partial.values(), point.slope_formula, *conditions])
     widths = [
         max(len(readable(cell, 0)) + 2 for cell in column) for column in zip(columns, *cells, strict=True)
     ]

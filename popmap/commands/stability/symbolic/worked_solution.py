@@ -50,11 +50,8 @@ def _factor(model: Model, factor: Factor, whole: bool) -> Iterator[Block]:
         lead = [] if len(model.states) == 1 else ["One eigenvalue is ", value, ". "]
         yield Paragraph(*lead, "The test is ", _in_range(value, model.continuous), ".")
         return
-    z = next(
-        name(each)
-        for each in ("lambda", "z", "w", "lambda_")
-        if each not in (*model.parameter_names, *model.states)
-    )
+    taken = (*model.parameter_names, *model.states)
+    z = name(next(letter for letter in ("lambda", "z", "w", "lambda_") if letter not in taken))
     polynomial = z ** len(labels)
     for power, label in enumerate(labels, 1):
         polynomial += name(label) * z ** (len(labels) - power)
