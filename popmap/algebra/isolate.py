@@ -88,9 +88,7 @@ def leading_derivative(function: Expr, variable: str, point: Expr) -> tuple[int,
 @dataclass
 class Isolation:
     roots: list[Expr] = field(default_factory=list)
-    suspects: list[Expr] = field(
-        default_factory=list
-    )  # the function is zero there to 60 digits, with no proof
+    suspects: list[Expr] = field(default_factory=list)  # roots to 60 digits, with no proof
     gaps: list[tuple[Ball, Ball]] = field(default_factory=list)
 
 

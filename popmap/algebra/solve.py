@@ -66,9 +66,7 @@ class Solutions:
     points: list[Point] = field(default_factory=list)  # isolated and exact, in ascending order
     suspects: list[Point] = field(default_factory=list)  # solutions to 60 digits, with no proof
     continua: list[SolutionSet] = field(default_factory=list)
-    undefined: list[Point] = field(
-        default_factory=list
-    )  # would be solutions if the equations were defined there
+    undefined: list[Point] = field(default_factory=list)  # solutions, were the equations defined there
     reason: str = ""  # why the list is not proved complete
     reach: float = inf  # the proof covers the unknowns up to this size
 

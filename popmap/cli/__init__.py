@@ -1,1 +1,1 @@
-"""The command line: one command a file, which parses, calls the library and renders."""
+"""The entry point, and what the commands share: their options, and where their output goes."""

@@ -1,1 +1,1 @@
-"""One question a file. Each takes a model and returns a frozen record."""
+"""One folder for each command. None imports another."""

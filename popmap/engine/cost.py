@@ -4,12 +4,8 @@ from __future__ import annotations
 
 from functools import cache, lru_cache
 from importlib import import_module
-from typing import TYPE_CHECKING
 
 from popmap.engine.system import TRANSCENDENTAL, System
-
-if TYPE_CHECKING:
-    pass
 
 # Below this many lanes, NumPy's cost per call outweighs plain Python's cost per lane.
 FEWEST_NUMPY_LANES = 24

@@ -1,1 +1,1 @@
-"""The parts of `fit`: what is compared with what, the search, and how sure the answer is."""
+"""Fits models to counts: what is compared with what, the search, and how sure the answer is."""

@@ -1,7 +1,7 @@
 """The positive equilibrium for many sets of parameters at once, as the bootstrap needs it.
 
 This is Newton's method from several seeds, not a proof: the fitted model's own equilibria come from
-`stability`.
+`dynamics/equilibria`.
 """
 
 from collections.abc import Sequence

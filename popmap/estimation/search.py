@@ -114,7 +114,7 @@ def _evaluations(objective: LeastSquares, most: int) -> int:
 
 
 def _ranked(objective: LeastSquares, optima: Iterable[Optimum]) -> list[Optimum]:
-    """One solution for each distinct optimum. Among equals, positive parameters are what the user meant."""
+    """Each distinct optimum once. Among equals, positive parameters are what the user meant."""
     distinct: list[Optimum] = []
     for optimum in sorted((optimum for optimum in optima if optimum.sse < np.inf), key=lambda each: each.sse):
         if not distinct or optimum.sse > distinct[-1].sse * (1 + 1e-6) + objective.least_sse:

@@ -29,7 +29,7 @@ class Uncertainty:
 
 
 def assess(objective: LeastSquares, optimum: Optimum) -> tuple[Optimum, Uncertainty]:
-    """Also returns the solution, with any value that has run to a bound set on it."""
+    """Also returns the optimum, with any value that has run to a bound set on it."""
     optimum, undetermined = _at_limits(objective, optimum)
     values, names = optimum.values, objective.unknowns.names
     slopes = objective.fitted(values)[1]

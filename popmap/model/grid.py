@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from popmap.errors import InputError, suggestion
 from popmap.model.catalogue import ModelFiles, find_model
@@ -19,9 +19,6 @@ from popmap.model.notes import Note
 from popmap.model.parser import normal_name
 from popmap.model.tree import Expr, fold_numbers, names, substitute
 from popmap.model.values import Axis, Span, Values, may_hold_decimal_comma, read_axis
-
-if TYPE_CHECKING:
-    pass
 
 # required: a default, or else an error. optional: a default if there is one. given: no defaults.
 Need = Literal["required", "optional", "given"]

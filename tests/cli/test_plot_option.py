@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 import popmap
-from popmap.output.drawing import matplotlib as paper
 
 
 @pytest.mark.parametrize(
@@ -68,7 +67,7 @@ def test_a_failure_leaves_the_old_picture(cli, monkeypatch):
         target.write_text("half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(paper, "save", fail)
+    monkeypatch.setattr("popmap.output.drawing.matplotlib.save", fail)
     Path("c.png").write_text("old")
     assert cli("cobweb logistic --plot c.png").status == 1
     assert [(path.name, path.read_text()) for path in Path().iterdir()] == [("c.png", "old")]

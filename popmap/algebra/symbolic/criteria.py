@@ -144,9 +144,8 @@ def is_monotonic(
             return None
         real, root = _real_leader(polynomial, continuous)
         if len(polynomial) == len(matrix) == 2 and not region.allows(positive(-matrix[0][1] * matrix[1][0])):
-            return (
-                ALWAYS if continuous else positive(-polynomial[0])
-            )  # as in competition, both roots are real
+            # As in competition, both roots are real.
+            return ALWAYS if continuous else positive(-polynomial[0])
         if region.allows(real):
             found = some(found, every(real, *(_leads(root, other, continuous) for other in others)))
     return found

@@ -74,6 +74,6 @@ def _panel(record: Cobweb, index: int, title: str, remarks: list[str]) -> Panel:
 
 def picture(record: Cobweb, short: bool) -> Picture:
     remarks: list[str] = []
-    chosen = tiles([equilibrium.parameters for equilibrium in record.equilibria], remarks)
+    chosen = tiles([result.parameters for result in record.equilibria], remarks)
     panels = [_panel(record, place, title, remarks) for place, title in chosen]
     return titled(record.grid, tiled(panels), remarks)

@@ -13,7 +13,6 @@ from popmap.commands.describe.case import start_name, time_name, unused
 from popmap.commands.describe.records import Competition, Profile, Shape, Solution
 from popmap.model.model import Model
 from popmap.model.tree import Expr, all_of, fold_numbers, name, replace, substitute
-from popmap.model.tree import name as named
 from popmap.output.cells import readable, telling_digits
 from popmap.output.document import (
     TABLE_DIGITS,
@@ -217,7 +216,7 @@ def _model_blocks(record: Description) -> Iterator[Block]:
         yield Paragraph(model.description, f"; {model.reference}" if model.reference else "", ".")
     if any(parameter.description for parameter in model.parameters):
         yield Table(
-            ("parameter", "meaning"), [(named(each.name), each.description) for each in model.parameters]
+            ("parameter", "meaning"), [(name(each.name), each.description) for each in model.parameters]
         )
     assumed = ["It assumes ", *joined(model.assumptions), ". "] if model.assumptions else []
     yield Paragraph(*assumed, f"The domain is {model.domain_text}.")
@@ -230,7 +229,7 @@ def _model_blocks(record: Description) -> Iterator[Block]:
         yield Paragraph(f"The Jacobian has {len(derivative)} rows. For it, add --format json.")
     else:
         yield Paragraph(
-            "The Jacobian, with a row and a column for each of ", *joined(list(map(named, model.states))), ":"
+            "The Jacobian, with a row and a column for each of ", *joined(list(map(name, model.states))), ":"
         )
         yield Display("J", Table(model.states, derivative))
 
@@ -268,8 +267,8 @@ def _solutions(profile: Profile, model: Model) -> Iterator[Block]:
     if profile.implicit:
         x = model.variables[0]
         yield Heading("Implicit solution")
-        start = named(start_name(model, x))
-        yield Paragraph("The time from ", start, " to ", named(x), ", with no equilibrium between them:")
+        start = name(start_name(model, x))
+        yield Paragraph("The time from ", start, " to ", name(x), ", with no equilibrium between them:")
         yield from _solution_blocks(profile.implicit, ["t"])
     elif "implicit solution" in profile.unfinished:
         yield from (Heading("Implicit solution"), _missing(profile, "implicit solution"))
@@ -285,14 +284,14 @@ def _dimensionless(profile: Profile, model: Model) -> Iterator[Block]:
     time = unused(("tau", "s", "tau_"), taken) if "t" in form.scales and model.continuous else "t"
     for each in form.equations:
         left = f"d{each.left.variable}/d{time}" if model.continuous else str(each.left)
-        yield Display(left if each.left.time else f"{left}[next]", substitute(each.right, {"t": named(time)}))
+        yield Display(left if each.left.time else f"{left}[next]", substitute(each.right, {"t": name(time)}))
     changes = {time if key == "t" else key: formula for key, formula in form.scales.items()}
     changes |= {key: formula for key, formula in form.parameters.items() if not formula.is_Symbol}
-    kept = joined([named(key) for key in form.parameters])
+    kept = joined([name(key) for key in form.parameters])
     count = len(form.parameters) + len(form.removed)
     yield Paragraph(
         "Here ",
-        *joined([Phrase((named(key), " = ", formula)) for key, formula in changes.items()]),
+        *joined([Phrase((name(key), " = ", formula)) for key, formula in changes.items()]),
         *([f". Of {count} parameters, that leaves ", *kept, "."] if kept else [". No parameter is left."]),
     )
 

@@ -19,9 +19,6 @@ from popmap.output.record import Record
 if TYPE_CHECKING:
     from popmap.dynamics.equilibria.records import Equilibria
 
-if TYPE_CHECKING:
-    pass
-
 
 _SMOOTH = 400  # intervals that a flow's curve needs
 _MOST_MARKED = 8

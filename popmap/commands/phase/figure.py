@@ -193,7 +193,7 @@ def _unchanged(model: Model, state: str) -> str:
 def picture(record: PhasePortrait, short: bool) -> Picture:
     model, remarks = record.grid.model, list[str]()
     rows: list[list[Panel]] = []
-    for place, title in tiles([equilibrium.parameters for equilibrium in record.equilibria], remarks):
+    for place, title in tiles([result.parameters for result in record.equilibria], remarks):
         found, orbits = record.equilibria[place], record.orbits
         if len(record.equilibria) > 1:
             orbits = orbits.at(record.grid.without_starts().setting(place).parameters)

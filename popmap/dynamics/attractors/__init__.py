@@ -1,1 +1,1 @@
-"""Tells what orbits do in the long run, many lanes at a time. `decide` is the way in."""
+"""Tells what orbits do in the long run, many lanes at a time. `sweep.py` is the way in."""

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popmap.dynamics.attractors import aperiodic as wandering
-from popmap.dynamics.attractors import settling
+from popmap.dynamics.attractors import aperiodic, settling
 from popmap.dynamics.attractors.fates import Fates, Mark, Regime
 from popmap.dynamics.attractors.orbits import Orbits
 from popmap.dynamics.attractors.rule import Rule
@@ -72,19 +71,19 @@ def _judge(orbits: Orbits, stretch: int) -> None:
     spectrum = -np.sort(-np.sum(orbits.growths, 0) / steps, axis=0)
     fates.lyapunov[:, lanes] = np.where(spectrum < _MINUS_INFINITY, -np.inf, spectrum)
     fates.state[:, lanes] = orbits.state
-    gone = wandering.dying(orbits)
+    gone = aperiodic.dying(orbits)
     fates.low[:, lanes] = np.where(gone, 0, np.min(orbits.lows[-_STRETCHES // 2 :], 0))
     fates.high[:, lanes] = np.where(gone, 0, np.max(orbits.highs[-_STRETCHES // 2 :], 0))
-    orbits.conclude(wandering.chaotic(orbits), Regime.CHAOS)
+    orbits.conclude(aperiodic.chaotic(orbits), Regime.CHAOS)
     if not len(orbits):
         return
     orbits.drop(settling.approach_points(orbits, np.arange(len(orbits)), orbits.state, stretch))
-    orbits.conclude(wandering.quasiperiodic(orbits, steps), Regime.QUASIPERIODIC)
+    orbits.conclude(aperiodic.quasiperiodic(orbits, steps), Regime.QUASIPERIODIC)
     calm = np.flatnonzero(np.sum(orbits.growths[-2:], 0).max(0) < 5)
     orbits.drop(settling.approach_cycles(orbits, calm, min(256, max(32, stretch // 8)), stretch))
 
-    rising = wandering.growing(orbits).any(0)
-    unbounded, barrier = wandering.escape_test(
+    rising = aperiodic.growing(orbits).any(0)
+    unbounded, barrier = aperiodic.escape_test(
         orbits, np.flatnonzero(rising), min(512, max(32, stretch // 16))
     )
     bounded = settling.approach_points(orbits, np.flatnonzero(rising & ~unbounded), barrier, stretch)

@@ -3,13 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from popmap.algebra import Symbolic
 from popmap.engine.lanes import Array, Mask
-
-if TYPE_CHECKING:
-    from popmap.engine.lanes import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)

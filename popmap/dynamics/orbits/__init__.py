@@ -1,1 +1,1 @@
-"""What pictures are made from: curves, samples of long orbits, and the window in which things happen."""
+"""Runs from given starts, and checks on what rounding has done to them."""

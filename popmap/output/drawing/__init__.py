@@ -1,1 +1,1 @@
-"""One description of a picture (`picture`), and its two back ends: `paper` and `characters`."""
+"""One description of a picture, and its two back ends: `matplotlib.py` and `terminal.py`."""

@@ -103,9 +103,8 @@ def _draw_labels(
 
 
 def _density_image(density: Density, inches: float) -> Array:
-    merged = max(
-        1, round(len(density.counts) / (inches * _IMAGE_DPI))
-    )  # or thin branches could fall between pixels
+    # Rows are merged first, or thin branches could fall between pixels.
+    merged = max(1, round(len(density.counts) / (inches * _IMAGE_DPI)))
     shade = shades(np.add.reduceat(density.counts, np.arange(0, len(density.counts), merged)))
     # A branch one cell thick would be too faint to print.
     dark = np.where(shade > 0.85, shade, 0)

@@ -143,7 +143,7 @@ def test_neimark_sacker_criticality_agrees_with_simulation(quadratic, cubic):
     assert threshold.criticality == (SUPER if sizes[-1000:].mean() < sizes[:1000].mean() else SUB)
 
 
-def test_a_window_that_opens_and_closes_between_stations():
+def test_a_window_that_opens_and_closes_between_sample_values():
     found = find("delayed-logistic", r="0.5:2.3", max_period=7)
     opens, closes = (each for each in found.thresholds if each.period == 7)
     assert (opens.type, opens.above, closes.type, closes.below) == ("fold", "stable", "fold", "stable")

@@ -1,1 +1,1 @@
-"""The algebra behind `stability --symbolic`. It all runs inside a worker."""
+"""`stability --symbolic`, which has a record and a view of its own. `derive.py` does the algebra."""
