@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -65,6 +65,11 @@ class Model:
     def time(self) -> str | None:
         """`n` or `t`, if the left sides use one."""
         return next((equation.left.time for equation in self.equations if equation.left.time), None)
+
+    @property
+    def time_name(self) -> str:
+        """For formulas and axes: n, unless the model counts with t or has an n of its own."""
+        return self.time or unused(("n", "t", "n_"), (*self.variables, *self.parameter_names))
 
     @property
     def continuous(self) -> bool:
@@ -150,6 +155,14 @@ class Model:
                 f"{command} works on maps (x[n+1] = ...), and this model is a flow in continuous time. "
                 "Try stability, thresholds, phase or iterate --until."
             )
+
+
+def unused(choices: Iterable[str], taken: Collection[str]) -> str:
+    """The first name that is free, or else the last with underscores added."""
+    for choice in choices:
+        if choice not in taken:
+            return choice
+    return unused([f"{choice}_"], taken)
 
 
 def read_condition(text: str, known: Collection[str]) -> Expr:

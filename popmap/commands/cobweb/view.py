@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from popmap.commands.cobweb.api import Cobweb, corners_of
+from popmap.model.model import unused
 from popmap.output.document import Block, Chunk, Stream, Table
 from popmap.output.record import require_room
 from popmap.output.tables import runs
@@ -29,9 +30,7 @@ def rows(record: Cobweb) -> Stream:
             )
 
     variable = record.grid.model.variables[0]
-    following = f"{variable}_next"
-    while following in record.grid.varying:
-        following += "_"
+    following = unused([f"{variable}_next"], record.grid.varying)
     return Stream([*record.grid.varying, variable, following], chunks())
 
 

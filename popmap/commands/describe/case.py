@@ -1,6 +1,6 @@
 """Algebra with the parameters as symbols, on the branch that their values pick."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
 from itertools import count
 
@@ -11,7 +11,7 @@ from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sym
 from popmap.commands.describe.records import Solution
 from popmap.model.constants import approximate
 from popmap.model.equations import split_index
-from popmap.model.model import Model
+from popmap.model.model import Model, unused
 from popmap.model.tree import Expr, walk
 
 _PRINTED_DIGITS = 17
@@ -29,15 +29,6 @@ class _Radical(sympy.Function):
     @classmethod
     def eval(cls, square: Symbolic) -> Symbolic:
         return sympy.sqrt(square) if square.is_number else None
-
-
-def unused(choices: Iterable[str], taken: Collection[str]) -> str:
-    return next(choice for choice in choices if choice not in taken)
-
-
-def time_name(model: Model) -> str:
-    """n, unless the model counts with t or has an n of its own."""
-    return model.time or unused(("n", "t", "n_", "n__"), (*model.variables, *model.parameter_names))
 
 
 def start_name(model: Model, variable: str, row: int = 0) -> str:
@@ -68,7 +59,7 @@ class Case:
             elif value is not None:
                 self.values[symbol] = value
         kind = "real" if model.continuous else "integer"
-        self.time = sympy.Symbol(time_name(model), nonnegative=True, **{kind: True})
+        self.time = sympy.Symbol(model.time_name, nonnegative=True, **{kind: True})
         self.states = [sympy.Symbol(key, real=True) for key in model.states]
         self.symbols |= {each.name: each for each in (self.time, *self.states)}
         sizes = [approximate(node) for node in walk(*model.rules, *values.values()) if node.op == "number"]

@@ -13,11 +13,11 @@ import sympy
 
 from popmap.algebra import Symbolic
 from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
-from popmap.commands.describe.case import Case, unused
+from popmap.commands.describe.case import Case
 from popmap.commands.describe.records import Dimensionless
 from popmap.model import tree
 from popmap.model.equations import Equation, split_index
-from popmap.model.model import Model
+from popmap.model.model import Model, unused
 from popmap.model.tree import COMPARISONS, ZERO, Expr, fold, name, names, number, substitute, tidy
 
 _MOST_CHOICES = 60

@@ -9,9 +9,9 @@ import sympy
 from popmap.algebra import Symbolic
 from popmap.algebra.bridge import from_sympy
 from popmap.commands.describe.api import Description
-from popmap.commands.describe.case import start_name, time_name, unused
+from popmap.commands.describe.case import start_name
 from popmap.commands.describe.records import Competition, Profile, Shape, Solution
-from popmap.model.model import Model
+from popmap.model.model import Model, unused
 from popmap.model.tree import Expr, all_of, fold_numbers, name, replace, substitute
 from popmap.output.cells import readable, telling_digits
 from popmap.output.document import (
@@ -260,7 +260,7 @@ def _solutions(profile: Profile, model: Model) -> Iterator[Block]:
     if profile.explicit:
         brackets = "({})" if model.continuous else "[{}]"
         yield from _solution_blocks(
-            profile.explicit, [key + brackets.format(time_name(model)) for key in model.variables]
+            profile.explicit, [key + brackets.format(model.time_name) for key in model.variables]
         )
     else:
         yield _missing(profile, "explicit solution")

@@ -27,7 +27,6 @@ from popmap.output.panels.common import (
     fitted,
     tiled,
     tiles,
-    time_name,
     titled,
 )
 from popmap.output.panels.curves import zero_curve
@@ -68,7 +67,7 @@ def _line_panels(
     window, starts = state_window(model, found), [run.setting.initial[model.variables[0]] for run in runs]
     if min(starts) < window[0] or max(starts) > window[1]:
         window = state_window(model, found, wanted=starts)
-    x = fitted(time_name(model), finite(*(run.times for run in runs)), 0)
+    x = fitted(model.time_name, finite(*(run.times for run in runs)), 0)
     y = fitted(model.variables[0], window, 0.03)
     curves = [Line(run.times, run.values[:, 0], Style(styles.PURPLE), "solutions") for run in runs]
     levels = equilibrium_levels(x, y, [found], model.variables)

@@ -68,12 +68,8 @@ def tiled(panels: Sequence[Panel]) -> list[Sequence[Panel]]:
     return [[panel] for panel in panels] if len(panels) < 4 else [panels[0::2], panels[1::2]]
 
 
-def time_name(model: Model) -> str:
-    return model.time or ("t" if model.continuous or "n" in (*model.states, *model.parameter_names) else "n")
-
-
 def at_step(model: Model, variable: str, ahead: int = 0) -> str:
-    return f"{variable}[{time_name(model)}{f'{ahead:+}' if ahead else ''}]"
+    return f"{variable}[{model.time_name}{f'{ahead:+}' if ahead else ''}]"
 
 
 def fitted(label: str, values: ArrayLike, margin: float = 0.05, whole: bool = False) -> Scale:

@@ -12,7 +12,7 @@ from popmap.engine.lanes import Array
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Points, Scale
 from popmap.output.drawing.styles import DASHED, DOTTED, GREY, PALE, SPECK, THIN, Style
-from popmap.output.panels.common import fitted, level, run_styles, time_name, value_labels
+from popmap.output.panels.common import fitted, level, run_styles, value_labels
 from popmap.output.panels.windows import LARGEST, before_escape, finite, resting_values
 
 _MOST_PANELS, _MOST_MARKED, _MOST_JOINED, _MOST_LEVELS = 4, 61, 400, 16
@@ -94,7 +94,7 @@ def series_panels(
     model: Model, runs: Sequence[SampledRun], results: Sequence[Equilibria], remarks: list[str]
 ) -> list[Panel]:
     times = finite(*(run.times[[0, -1]] for run in runs if run.rows))
-    x = fitted(time_name(model), times, 0 if model.continuous else 0.015, whole=not model.continuous)
+    x = fitted(model.time_name, times, 0 if model.continuous else 0.015, whole=not model.continuous)
     groups, panels = _groups(runs, len(model.variables)), []
     if sum(map(len, groups)) < len(model.variables):
         remarks.append(f"The first {len(groups)} of the {len(model.variables)} states are drawn.")

@@ -8,6 +8,7 @@ from popmap.dynamics.orbits.records import Fate
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Trace
 from popmap.errors import InputError
+from popmap.model.model import unused
 from popmap.output.cells import native, readable_number
 from popmap.output.document import (
     GAP,
@@ -38,10 +39,8 @@ def _time(record: Runs) -> str:
 
 def _header(record: Runs) -> list[str]:
     """A parameter or state called n keeps its name, and the column of steps gives way."""
-    taken, time = [*record.grid.varying, *record.grid.model.variables], _time(record)
-    while time in taken:
-        time += "_"
-    return [*record.grid.varying, time, *record.grid.model.variables]
+    varying, variables = record.grid.varying, record.grid.model.variables
+    return [*varying, unused([_time(record)], (*varying, *variables)), *variables]
 
 
 def data(record: Runs) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from popmap.commands.stability.symbolic.sentences import (
     place,
     scope,
 )
-from popmap.model.model import Model
+from popmap.model.model import Model, unused
 from popmap.model.tree import FALSE, ONE, TRUE, ZERO, Expr, all_of, name, number
 from popmap.output.cells import as_tree
 from popmap.output.document import Block, Cell, Display, Heading, Paragraph
@@ -51,7 +51,7 @@ def _factor(model: Model, factor: Factor, whole: bool) -> Iterator[Block]:
         yield Paragraph(*lead, "The test is ", _in_range(value, model.continuous), ".")
         return
     taken = (*model.parameter_names, *model.states)
-    z = name(next(letter for letter in ("lambda", "z", "w", "lambda_") if letter not in taken))
+    z = name(unused(("lambda", "z", "w", "lambda_"), taken))
     polynomial = z ** len(labels)
     for power, label in enumerate(labels, 1):
         polynomial += name(label) * z ** (len(labels) - power)
