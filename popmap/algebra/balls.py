@@ -135,6 +135,6 @@ def taylor(root: Expr, variable: str, at: Ball, length: int) -> list[Ball]:
     finally:
         ctx.cap = cap
     found = known[root].coeffs() if isinstance(known[root], arb_series) else [known[root]]
-    return (
-        [*found, *[arb(0)] * (length - len(found))] if all(c.is_finite() for c in found) else [NAN] * length
-    )
+    if not all(term.is_finite() for term in found):
+        return [NAN] * length
+    return [*found, *[arb(0)] * (length - len(found))]

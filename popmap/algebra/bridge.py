@@ -55,11 +55,9 @@ def to_sympy(root: Expr, symbols: Mapping[str, Symbolic] | None = None) -> Symbo
         if node.op == "number":
             return sympy.Rational(node.value.numerator, node.value.denominator)
         if node.op == "name":
-            return (
-                symbols[node.value]
-                if symbols and node.value in symbols
-                else sympy.Symbol(node.value, real=True)
-            )
+            if symbols and node.value in symbols:
+                return symbols[node.value]
+            return sympy.Symbol(node.value, real=True)
         return _TO_SYMPY[node.op](*args) if args else _CONSTANTS[node]
 
     return fold(root, visit)
@@ -158,11 +156,12 @@ class _Reader:
         coefficient, rest = term.as_coeff_Mul(rational=True)
         above = [number(abs(coefficient.p))] if abs(coefficient.p) != 1 else []
         below = [number(coefficient.q)] if coefficient.q != 1 else []
-        for factor in rest.as_ordered_factors() if rest is not sympy.S.One else ():
-            if factor.is_Pow and _is_negative(factor.exp):
-                below.append(self.read(factor.base if factor.exp == -1 else factor.base ** (-factor.exp)))
-            else:
-                above.append(self.read(factor))
+        if rest is not sympy.S.One:
+            for factor in rest.as_ordered_factors():
+                if factor.is_Pow and _is_negative(factor.exp):
+                    below.append(self.read(factor.base if factor.exp == -1 else factor.base ** (-factor.exp)))
+                else:
+                    above.append(self.read(factor))
         result = reduce(operator.mul, above, ONE)
         if below:
             result = Expr("/", result, reduce(operator.mul, below))

@@ -109,13 +109,11 @@ class Elimination:
         if next_switch(*equations) is None:
             yield from self._reduce(_Case(equations, unknowns, condition, equations[0]))
             return
-        on_line = len(unknowns) == 1
-        if on_line:
+        if len(unknowns) == 1:
             found = pieces_on_line(equations, unknowns[0], condition, self.deadline)
+            yield Limit()
         else:
             found = pieces_in(equations, {})
-        if on_line:
-            yield Limit()
         try:
             for count, (smooth, applies) in enumerate(found):
                 if count > 4 * self.most or self.deadline.passed:
@@ -163,9 +161,8 @@ class Elimination:
                         yield equation, unknown, *parts
 
         if not options:
-            yield (
-                Family(case.point(), case.free, (), case.condition) if case.free else Candidate(case.point())
-            )
+            point = case.point()
+            yield Family(point, case.free, (), case.condition) if case.free else Candidate(point)
         elif plain := next((each for each in linear() if not names(each[2])), None):
             yield from self._eliminate(case, *plain)
         elif several := next((each for each in simplest if len(options[each]) > 1), None):

@@ -105,9 +105,9 @@ def _sqrt(a: Interval) -> Interval | None:
 
 
 def _abs(a: Interval) -> Interval:
-    return (
-        a if a.low >= 0 else _negate(a) if a.high <= 0 else _outward(_ZERO, max(abs(a.low).upper(), a.high))
-    )
+    if a.low >= 0:
+        return a
+    return _negate(a) if a.high <= 0 else _outward(_ZERO, max(abs(a.low).upper(), a.high))
 
 
 def _whole_power(a: Interval, exponent: int) -> Interval | None:

@@ -76,8 +76,8 @@ def cells(
     cannot all be found.
     """
     cuts, search = list[Expr](), Elimination(deadline, _MOST_CUTS, _PATIENCE)
-    for formula in dict.fromkeys([*formulas, *_critical(*formulas, within, *watched)]):
-        for finding in search.findings((formula,), (unknown,), _closure(within)) if names(formula) else ():
+    for formula in filter(names, dict.fromkeys([*formulas, *_critical(*formulas, within, *watched)])):
+        for finding in search.findings((formula,), (unknown,), _closure(within)):
             if (isinstance(finding, Limit) and finding.reason) or len(cuts) > _MOST_CUTS:
                 raise Undecided
             if isinstance(finding, Candidate):
@@ -85,7 +85,8 @@ def cells(
     ends: list[Expr | None] = [None, *ascending(cuts), None]
     found = []
     for low, high in pairwise(ends):
-        found += [Stretch(low, low, low, True, True)] if low else []
+        if low:
+            found.append(Stretch(low, low, low, True, True))
         found.append(Stretch(low, high, between(low, high)))
     return found
 

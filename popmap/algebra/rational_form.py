@@ -46,7 +46,8 @@ def _arithmetic_nodes(roots: Iterable[Expr]) -> list[Expr]:
     while stack:
         if (node := stack.pop()) not in outer:
             outer.add(node)
-            stack += node.args if _is_arithmetic(node) else ()
+            if _is_arithmetic(node):
+                stack += node.args
     return [node for node in walk(*roots) if node in outer]
 
 

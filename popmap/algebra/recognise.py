@@ -22,10 +22,11 @@ def _simple_fraction(value: Ball) -> Expr | None:
     middle, radius = rational(value).value, rational(value.rad()).value
     bits = min(value.rel_accuracy_bits(), 400) - 8
     decade = Fraction(10) ** int(float(abs(value).log()) // 2.302585092994046)
-    for scale in (Fraction(1), decade) if bits > 2 else ():
-        near = (middle / scale).limit_denominator(2 ** (bits // 2))
-        if abs(near * scale - middle) <= radius and abs(near.numerator * near.denominator) < 2**bits:
-            return number(near * scale)
+    if bits > 2:
+        for scale in (Fraction(1), decade):
+            near = (middle / scale).limit_denominator(2 ** (bits // 2))
+            if abs(near * scale - middle) <= radius and abs(near.numerator * near.denominator) < 2**bits:
+                return number(near * scale)
     near = round(middle / decade, max(0, bits // 4)) * decade
     return number(near) if abs(near - middle) <= radius else None
 

@@ -156,9 +156,8 @@ class Krawczyk:
         except ZeroDivisionError:
             return None
         offsets = arb_mat(size, 1, [whole[key] - centre[key] for key in whole])
-        steps = (identity - inverse * arb_mat(size, size, entries)) * offsets - inverse * arb_mat(
-            size, 1, residuals
-        )
+        contraction = identity - inverse * arb_mat(size, size, entries)
+        steps = contraction * offsets - inverse * arb_mat(size, 1, residuals)
         return [middle + step for middle, step in zip(centre.values(), steps.entries(), strict=True)]
 
     def isolates(self, box: Sequence[Ball]) -> bool:

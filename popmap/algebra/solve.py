@@ -43,9 +43,9 @@ class SolutionSet:
                 )
             place = point[family.free[0]]
             # An end that is itself a solution belongs to the continuum, whichever case found it.
-            return not (stretch.low and compare(place, stretch.low) < 0) and not (
-                stretch.high and compare(place, stretch.high) > 0
-            )
+            if stretch.low and compare(place, stretch.low) < 0:
+                return False
+            return not (stretch.high and compare(place, stretch.high) > 0)
         except (Undefined, Undecided):
             return False
 
@@ -213,11 +213,10 @@ class Solver:
     def _lone_points(self, family: Family) -> Iterator[Point]:
         slopes = [derivative(equation, key) for equation in family.equations[:1] for key in family.free]
         for extra in ([slopes] if slopes else []) + [[family.point[key] for key in self.unknowns]]:
-            for member in (
-                Solver([*family.equations, *extra], family.free, family.condition, self.deadline, 20, 500)
-                .solve()
-                .points
-            ):
+            solver = Solver(
+                [*family.equations, *extra], family.free, family.condition, self.deadline, 20, 500
+            )
+            for member in solver.solve().points:
                 yield from self._add(Candidate(point_of(family, member)))
 
     def _is_repeated(self, index: int) -> bool:

@@ -74,7 +74,8 @@ class ModelCommand(click.Command):
                 equals, value = "=", rest.pop(0)
             if option and flag != "--set":
                 kept += [flag, value] if equals else [flag]
-                files += [value] if flag == "--models" and equals else []
+                if flag == "--models" and equals:
+                    files.append(value)
                 continue
             key = flag[2:]
             if option:

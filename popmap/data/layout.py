@@ -274,7 +274,8 @@ def _widths(rows: list[Row], layout: Layout, body: list[Spaced], proved: bool) -
     header = rows[layout.top][1]
     if layout.names and isinstance(header, Spaced):
         apart = {len(re.split(r"\s{2,}|\t", cells.line.strip())) for cells in (header, *body)}
-        widths += apart if len(apart) == 1 else []
+        if len(apart) == 1:
+            widths += apart
     if proved:
         widths += [2] if layout.names else range(2, layout.width + 1)
     return widths

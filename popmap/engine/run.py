@@ -40,9 +40,8 @@ def advance(
         from popmap.engine.native import runner
 
         return runner.advance(system, state, parameters, steps, record)
-    return (lanes.advance if count >= FEWEST_NUMPY_LANES else lane_by_lane)(
-        system, state, parameters, steps, record
-    )
+    back_end = lanes.advance if count >= FEWEST_NUMPY_LANES else lane_by_lane
+    return back_end(system, state, parameters, steps, record)
 
 
 def lane_by_lane(

@@ -154,9 +154,8 @@ class Trajectory(LeastSquares):
         """The starts that the counts themselves suggest; NaN for a variable that was not counted."""
         problem, guesses = self.problem, []
         for series in self.series:
-            counts = problem.census.counts[
-                slice(*np.searchsorted(problem.census.series, [series, series + 1]))
-            ]
+            first, end = np.searchsorted(problem.census.series, [series, series + 1])
+            counts = problem.census.counts[first:end]
             for column, lag in (problem.places[i] for i in self.free_states):
                 later = counts[min(problem.model.order - 1 + lag, len(counts) - 1) :, column]
                 known = later[~np.isnan(later)]

@@ -49,9 +49,8 @@ def assess(objective: LeastSquares, optimum: Optimum) -> tuple[Optimum, Uncertai
     # On a ridge that falls for ever the descent never ends, or ends where the arithmetic does.
     stopped = not (optimum.converged and objective.sound(values, TOLERANCE / 100))
     adrift = (errors > 30 * np.abs(values)) | stopped
-    loose |= (inflation > _RIDGE) & adrift | (inflation > _RIDGE**2) & (
-        optimum.sse < 1e8 * objective.least_sse
-    )
+    nearly_exact = optimum.sse < 1e8 * objective.least_sse
+    loose |= (inflation > _RIDGE) & adrift | (inflation > _RIDGE**2) & nearly_exact
     for i in np.flatnonzero(loose).tolist():
         ridge = [names[j] for j in np.flatnonzero(loose & (peaks > 0))]
         if peaks[i] == 0 or len(ridge) == 1:

@@ -35,7 +35,10 @@ def with_verdict(
     tied = bool(uncertainty.undetermined) and optimum.sse <= objective.least_sse
     many = len(objective.rows) >= MANY_COUNTS
     slow = count is None and bool(uncertainty.undetermined if many else objective.cost > _MOST_COST)
-    count = 0 if tied or slow else REPLICATES if count is None else count
+    if tied or slow:
+        count = 0
+    elif count is None:
+        count = REPLICATES
     drawn = np.empty((0, 0))
     with searching(prepare(fit.model, {}, start="given"), _TIME_LIMIT) as collect:
         if count:  # while other processes find the equilibria
@@ -145,9 +148,8 @@ def replicates(
             noise[group] = residuals[group[(draws[: len(group)] * len(group)).astype(int)]]
         noise *= np.sqrt(len(noise) / rng.chisquare(uncertainty.freedom))
         if linear:
-            results[replicate] = objective.unknowns.decode(
-                centre + uncertainty.response @ noise / stretch, units
-            )[0]
+            moved = centre + uncertainty.response @ noise / stretch
+            results[replicate] = objective.unknowns.decode(moved, units)[0]
         else:
             found = descend(objective, start, tolerance=1e-5, evaluations=40, observed=predicted + noise)
             results[replicate] = found.values if found.sse < np.inf else np.nan

@@ -185,6 +185,6 @@ def seconds(value: object) -> float:
 
 def spread(count: int, most: int) -> list[int]:
     """At most `most` evenly spaced places among `count`, with the first and the last."""
-    return (
-        list(range(count)) if count <= most else [(count - 1) * index // (most - 1) for index in range(most)]
-    )
+    if count <= most:
+        return list(range(count))
+    return [(count - 1) * index // (most - 1) for index in range(most)]

@@ -104,15 +104,13 @@ def _texts(column: Sequence[Cell], separator: str, digits: int | None) -> list[s
     def field(cell: Cell) -> str:
         return _line([cell, None], separator, digits)[:-1]  # alone in a row, an empty cell would be quoted
 
-    word = cache(field)
-    return [
-        repr(cell)
-        if type(cell) in (float, int)
-        else word(cell)
-        if cell is None or type(cell) is str
-        else field(cell)
-        for cell in _cells(column)
-    ]
+    word, texts = cache(field), []
+    for cell in _cells(column):
+        if type(cell) in (float, int):
+            texts.append(repr(cell))
+        else:
+            texts.append(word(cell) if cell is None or type(cell) is str else field(cell))
+    return texts
 
 
 def _chunk(chunk: Chunk, separator: str, digits: int | None) -> Iterator[str]:

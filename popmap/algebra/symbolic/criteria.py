@@ -103,9 +103,8 @@ def _real_leader(polynomial: Coefficients, continuous: bool) -> tuple[Claim, Sym
         return ALWAYS if continuous else positive(-polynomial[0]), -polynomial[0]
     if len(polynomial) == 2:
         trace, spread = -polynomial[0], neat(polynomial[0] ** 2 - 4 * polynomial[1])
-        return every(positive(spread), ALWAYS if continuous else positive(trace)), (
-            trace + sympy.sqrt(spread)
-        ) / 2
+        root = (trace + sympy.sqrt(spread)) / 2
+        return every(positive(spread), ALWAYS if continuous else positive(trace)), root
     t, m, d = -polynomial[0], polynomial[1], -polynomial[2]
     all_real = positive(t**2 * m**2 - 4 * m**3 - 4 * t**3 * d + 18 * t * m * d - 27 * d**2)
     if continuous:

@@ -181,9 +181,8 @@ def _seems_zero(total: Symbolic) -> bool:
         values = (sympy.Float(2 + (scale + 5 * index) % 17, digits) / scale for index in range(len(symbols)))
         point = dict(zip(symbols, values, strict=True))
         terms = [arg.xreplace(point).evalf(digits) for arg in total.args]
-        if not all(term.is_finite for term in terms) or abs(Add(*terms)) * 10 ** (digits - 10) > abs(
-            terms[0]
-        ):
+        finite = all(term.is_finite for term in terms)
+        if not finite or abs(Add(*terms)) * 10 ** (digits - 10) > abs(terms[0]):
             return False
     return True
 

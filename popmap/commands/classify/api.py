@@ -48,14 +48,12 @@ def _label_basins(grid: Grid, fates: Fates) -> Indices:
             break
         _, first, member = np.unique(group[waiting], return_index=True, return_inverse=True)
         leader = waiting[first][member]
-        same = (fates.regime[waiting] == fates.regime[leader]) & (
-            fates.period[waiting] == fates.period[leader]
-        )
+        same = fates.regime[waiting] == fates.regime[leader]
+        same &= fates.period[waiting] == fates.period[leader]
         share = np.select([fates.period[leader] > 0, fates.regime[leader] == Regime.CHAOS], [0, 0.1], 0.01)
         for low, high in zip(fates.low, fates.high, strict=True):
-            room = share * (high[leader] - low[leader]) + 1e-6 * np.maximum(
-                abs(low[leader]), abs(high[leader])
-            )
+            size = np.maximum(abs(low[leader]), abs(high[leader]))
+            room = share * (high[leader] - low[leader]) + 1e-6 * size
             same &= (abs(low[waiting] - low[leader]) <= room) & (abs(high[waiting] - high[leader]) <= room)
         labels[waiting[same]], waiting = label, waiting[~same]
     return labels

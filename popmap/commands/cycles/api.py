@@ -142,8 +142,8 @@ def _take(known: dict[Job, _Known], outcome: Outcome[Report]) -> None:
             so_far.ending, so_far.cycles = item, {key: so_far.cycles[key] for key in fresh[job]}
         elif so_far.ending is _UNHEARD:
             so_far.ending = item
-    for so_far in known.values() if outcome.failure else ():
-        if so_far.ending.reason:
+    for so_far in known.values():
+        if outcome.failure and so_far.ending.reason:
             so_far.ending = Ending(outcome.reason)
 
 

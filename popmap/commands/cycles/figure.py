@@ -98,9 +98,8 @@ def picture(record: Cycles, short: bool) -> Picture:
             ranked = sorted(
                 asked, key=lambda cycle: (cycle.verdict != "stable" or cycle.period == 1, -cycle.period)
             )
-            found_periods = [cycle.period for cycle in ranked] + [
-                continuum.period for continuum in found.continua
-            ]
+            found_periods = [cycle.period for cycle in ranked]
+            found_periods += [continuum.period for continuum in found.continua]
             every = list(dict.fromkeys(found_periods or record.periods[-1:]))
             drawn = sorted(every[: 1 if short or len(chosen) > 1 else MOST_TILES])
             if left := sorted(each for each in every if all(period % each for period in drawn)):

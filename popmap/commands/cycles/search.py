@@ -75,9 +75,10 @@ def _enclosed(iterated: Iterated, guess: Array) -> Point | None:
 
 def _simulated_points(iterated: Iterated, shooting: Shooting) -> Iterator[Point]:
     """A long stable cycle is quickly seen by simulation, and would be the worst to lose if time ran out."""
-    for _, orbit in shooting.attractors(np.zeros(64), iterated.period) if iterated.period > _SHORT else ():
-        if len(orbit) == iterated.period and (point := _enclosed(iterated, orbit[0])) is not None:
-            yield point
+    if iterated.period > _SHORT:
+        for _, orbit in shooting.attractors(np.zeros(64), iterated.period):
+            if len(orbit) == iterated.period and (point := _enclosed(iterated, orbit[0])) is not None:
+                yield point
 
 
 def _shot_points(iterated: Iterated, shooting: Shooting) -> Iterator[Point]:
@@ -109,10 +110,8 @@ def _judged(iterated: Iterated, points: Iterable[Point]) -> Iterator[tuple[Cycle
 def _problems(grid: Grid, jobs: Sequence[Job], deadline: Deadline) -> Iterator[tuple[Job, Iterated]]:
     for done, (index, period) in enumerate(jobs):
         share = deadline.share(len(jobs) - done, least=1 if grid.size == 1 else 0.2)
-        yield (
-            (index, period),
-            Iterated(EquilibriumProblem(grid.model, grid.setting(index).parameters, share), period),
-        )
+        problem = EquilibriumProblem(grid.model, grid.setting(index).parameters, share)
+        yield (index, period), Iterated(problem, period)
 
 
 def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
@@ -129,7 +128,9 @@ def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
         try:
             points = chain(_simulated_points(iterated, shooters[job[0]]), sought)
             yield from ((job, cycle) for cycle, _ in _judged(iterated, points))
-            reason = _UNPROVED_SEARCH if not sieve else "" if sieve.is_complete else _UNSETTLED
+            reason = _UNPROVED_SEARCH
+            if sieve:
+                reason = "" if sieve.is_complete else _UNSETTLED
         except Undecided:
             reason = UNDECIDED
         yield job, Ending(OUT_OF_TIME if reason and problem.deadline.passed else reason)

@@ -153,5 +153,6 @@ def document(record: Cycles, short: bool) -> Iterator[Block]:
     yield from _coverage(record)
     for _, cycle in [each for each in listed if not each[1].hyperbolic][:_MOST_SENTENCES]:
         yield Paragraph("The ", _named(cycle), f" is {cycle.verdict}: {cycle.reason}.")
-    for lead, result in pairs if len(pairs) <= _MOST_SENTENCES else ():
-        yield from (at_setting(lead, each, digits) for each in _conclusion(result, record.periods))
+    if len(pairs) <= _MOST_SENTENCES:
+        for lead, result in pairs:
+            yield from (at_setting(lead, each, digits) for each in _conclusion(result, record.periods))

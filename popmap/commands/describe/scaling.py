@@ -160,7 +160,8 @@ def dimensionless(model: Model, values: Mapping[str, Expr]) -> Iterator[Dimensio
     model = replace(model, parameters=tuple(each for each in model.parameters if each.name in used))
     signs = {key: sign for key in used if (sign := case.sign(case.symbols[key]))}
     quantities = [*signs, *(key for key in used if key not in signs), *model.variables]
-    quantities += ["t"] if model.continuous else []
+    if model.continuous:
+        quantities.append("t")
     symmetries = _symmetries(model, rights, quantities)
     first = tuple(quantities[column] for column in symmetries[:, : len(signs)].rref()[1])
     if not first:

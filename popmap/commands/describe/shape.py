@@ -161,12 +161,13 @@ def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str,
             ("stationary", rule.diff(x)),
             *(("corner", e) for e in edges),
         ):
-            for found in solutions([formula], [x]) if formula.has(x) and not next_switch(piece) else ():
-                with suppress(KeyError, Undefined, Unprintable):
-                    place = found.values[x]
-                    value = sympy.S.Zero if kind == "intercept" else put(rule, {x: place})
-                    from_sympy(place), from_sympy(value)
-                    yield kind, place, value
+            if formula.has(x) and not next_switch(piece):
+                for found in solutions([formula], [x]):
+                    with suppress(KeyError, Undefined, Unprintable):
+                        place = found.values[x]
+                        value = sympy.S.Zero if kind == "intercept" else put(rule, {x: place})
+                        from_sympy(place), from_sympy(value)
+                        yield kind, place, value
 
 
 def _labelled(
@@ -174,22 +175,24 @@ def _labelled(
 ) -> Iterator[Shape]:
     """Give each landmark the first formulas that agree with it."""
     marks = list(shape.landmarks)
-    for _, *formulas in _candidates(model, values) if marks else ():
+    if not marks:
+        return
+    for _, *formulas in _candidates(model, values):
         with ctx.workprec(300):
             x, value = (ball(at(from_sympy(formula), values)) for formula in formulas)
             for index, (mark, place) in enumerate(zip(marks, map(ball, places), strict=True)):
                 same = abs(x - place) <= (abs(place) if mark.x else 1) * 1e-60
                 if same and not mark.formula and math.isclose(float(value), mark.value or 0.0, abs_tol=1e-60):
-                    marks[index] = replace(
-                        mark, formula=(plain_symbols(formulas[0]), plain_symbols(formulas[1]))
-                    )
+                    marks[index] = replace(mark, formula=tuple(map(plain_symbols, formulas)))
         yield replace(shape, landmarks=tuple(marks))
 
 
 def _without_values(model: Model, values: Mapping[str, Expr]) -> Iterator[Shape]:
     """A smooth rule's formulas, less those that are plainly outside the domain."""
     case, marks = Case(model, values), list[Landmark]()
-    for kind, place, value in () if next_switch(*model.rules) else _candidates(model, values):
+    if next_switch(*model.rules):
+        return
+    for kind, place, value in _candidates(model, values):
         with suppress(TypeError):  # a comparison of complex numbers
             inside = to_sympy(model.domain, case.symbols | {model.states[0]: place}).xreplace(case.values)
             mark = Landmark(kind, None, None, (plain_symbols(place), plain_symbols(value)))

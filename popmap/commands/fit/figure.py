@@ -84,9 +84,8 @@ def _simulation(census: Census, fit: Fit, column: int) -> tuple[Array, Array]:
         return fit.curve[:, 0], fit.curve[:, 1 + column]
     known = np.flatnonzero(np.isfinite(fit.simulated[:, column]))[:_MOST_POINTS]
     breaks = np.flatnonzero(np.diff(census.series[known])) + 1
-    return np.insert(census.times[known], breaks, np.nan), np.insert(
-        fit.simulated[known, column], breaks, np.nan
-    )
+    times, values = census.times[known], fit.simulated[known, column]
+    return np.insert(times, breaks, np.nan), np.insert(values, breaks, np.nan)
 
 
 def _series(census: Census, looks: Looks, column: int, x: Scale) -> Panel:

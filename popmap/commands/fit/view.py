@@ -211,8 +211,8 @@ def document(record: Comparison, short: bool) -> list[Block]:
     blocks += [Paragraph(f"{each.name} could not be fitted. {each.reason}") for each in record.failed]
     for fit in record.fits[:1] if short and len(record.fits) > _DETAILED else record.fits:
         blocks += _details(fit)
-        if fit is not record.best:  # the best fit's remarks are among the notes
-            blocks += [Paragraph(" ".join(fit.remarks))] if fit.remarks else []
+        if fit.remarks and fit is not record.best:  # the best fit's remarks are among the notes
+            blocks.append(Paragraph(" ".join(fit.remarks)))
     if conclusion := _conclusion(record):
         blocks.append(Paragraph(*conclusion, strong=True, digits=4))
     return blocks

@@ -169,10 +169,12 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun],
     if len(model.states) > 2:
         remarks.append(f"This is a projection of {len(model.states)} states, so orbits may seem to cross.")
     elif model.autonomous:
-        layers += [_field(model, found, axes, x, y)] if model.continuous else []
+        if model.continuous:
+            layers.append(_field(model, found, axes, x, y))
         curves = _nullclines(model, found.parameters, dict(zip(axes, windows, strict=True)))
         for (state, curve), style in zip(curves.items(), _NULLCLINES, strict=True):
-            layers += [Line(*curve, style, _unchanged(model, state))] if np.isfinite(curve[0]).any() else []
+            if np.isfinite(curve[0]).any():
+                layers.append(Line(*curve, style, _unchanged(model, state)))
     layers += [layer for orbit in orbits for layer in orbit_layers(model, orbit, x, y)]
     if not record.orbits.schedule.first:
         starts = np.concatenate([orbit[:1] for orbit in orbits])

@@ -88,13 +88,8 @@ def stability(
 
 def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: Deadline) -> Equilibria:
     settles = known.continua or any(point.verdict == "stable" for point in known.fixed_points)
-    if (
-        settles
-        or grid.model.continuous
-        or not grid.has_start
-        or grid.size > _MOST_LONG_RUNS
-        or deadline.passed
-    ):
+    applies = not grid.model.continuous and grid.has_start and grid.size <= _MOST_LONG_RUNS
+    if settles or not applies or deadline.passed:
         return known
     from popmap.dynamics.attractors.sweep import long_run
 

@@ -38,7 +38,8 @@ def _height(record: Thresholds, variable: str) -> Scale:
     for branch in record.branches:
         order, sizes = np.argsort(branch.values), np.abs(branch.states[variable]).max(1)
         along = finite(np.interp(sample_values, branch.values[order], sizes[order], np.nan, np.nan))
-        usual += [float(np.median(along))] if len(along) else []
+        if len(along):
+            usual.append(float(np.median(along)))
     marked = finite(*(orbit[variable] for threshold in record.thresholds for orbit in threshold.orbits))
     heights, most = finite(*(branch.states[variable] for branch in record.branches)), 5 * max(usual) or np.inf
     return fitted(variable, finite(heights.clip(-most, most), marked), 0.08)

@@ -23,10 +23,8 @@ _PROBES = np.array([1, 0.9999, 0.99, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 
 def _returns(orbits: Orbits, chosen: Indices, longest: int) -> Iterator[tuple[Indices, Array]]:
     """How far each lane is from its present state after 1, 2, ... steps: (steps, lanes)."""
     state = orbits.state
-    scale = (
-        np.where(orbits.fading(), orbits.peak, abs(state) + 1e-9 * orbits.size() * (orbits.lows[-1] < 0))
-        + 1e-300
-    )
+    size = abs(state) + 1e-9 * orbits.size() * (orbits.lows[-1] < 0)
+    scale = np.where(orbits.fading(), orbits.peak, size) + 1e-300
     for part in orbits.rule.parts(chosen, longest):
         path = orbits.rule.path(state[:, part], orbits.parameters[:, part], longest)[1:]
         path -= state[:, part]
@@ -136,12 +134,10 @@ def _approaching(orbits: Orbits, part: Indices, guess: Array, period: int, stret
     point, radius = cycle.points[0], cycle.radius
     # A double root is found to half the digits, and so is its multiplier.
     doubt = np.nan_to_num(np.minimum(abs(cycle.solve(EPSILON * abs(point))), 1e-5 * abs(point)))
-    border = _BORDER * period + 4 * abs(
-        PeriodMap.of(rule, point + doubt, parameters, period).trace - cycle.trace
-    )
-    accepted = (radius <= 1 + border) & cycle.closes(
-        32 * EPSILON * period * abs(cycle.points).max(0) + 1e-300
-    )
+    beside = PeriodMap.of(rule, point + doubt, parameters, period)
+    border = _BORDER * period + 4 * abs(beside.trace - cycle.trace)
+    closes = cycle.closes(32 * EPSILON * period * abs(cycle.points).max(0) + 1e-300)
+    accepted = (radius <= 1 + border) & closes
     borderline = abs(radius - 1) <= border
     fall = np.where(borderline, 1e-3, np.minimum(1e-3, 0.1 * (1 - radius) * stretch / period))
     accepted &= _closing_in(orbits, part, cycle.points, fall if rule.size > 1 else 0 * fall)

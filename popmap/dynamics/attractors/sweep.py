@@ -86,9 +86,8 @@ def long_run(model: Model, setting: Setting, seconds: float) -> Fate | None:
     parameters = np.array([*setting.values.values()]).reshape(-1, 1)
     plan = Plan(1000, 4000 if rule.size <= 2 else 2000, retries=1, thorough=True)
     try:
-        return fate_of(
-            model, setting, decide(Block(model, rule, plan, state, parameters, lambda _: setting)), 0
-        )
+        fates = decide(Block(model, rule, plan, state, parameters, lambda _: setting))
+        return fate_of(model, setting, fates, 0)
     except Abandoned:
         return None
 

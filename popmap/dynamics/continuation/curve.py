@@ -49,9 +49,8 @@ class Sample:
     @cached_property
     def noise(self) -> float:
         """An eigenvalue that stays on the border, as at a centre, must not flicker with rounding."""
-        return margin_unit(self.eigenvalues, self.continuous) * (
-            1e-11 if len(self.eigenvalues) > 1 else 1e-13
-        )
+        share = 1e-11 if len(self.eigenvalues) > 1 else 1e-13
+        return margin_unit(self.eigenvalues, self.continuous) * share
 
     @cached_property
     def outside(self) -> NDArray[np.bool_]:

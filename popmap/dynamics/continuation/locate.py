@@ -136,12 +136,10 @@ def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> CriticalP
 
     def test(trip: Monodromy, _: Ball, angle: Ball | None) -> list[Ball]:
         if angle is None:
-            return [
-                (trip.matrix - arb_mat(size, size, 1) * (0 if continuous else round(eigenvalue.real))).det()
-            ]
-        determinant = (
-            acb_mat(trip.matrix) - acb_mat(size, size, 1) * on_border(angle, continuous).mid()
-        ).det()
+            z = 0 if continuous else round(eigenvalue.real)
+            return [(trip.matrix - arb_mat(size, size, 1) * z).det()]
+        z = on_border(angle, continuous).mid()
+        determinant = (acb_mat(trip.matrix) - acb_mat(size, size, 1) * z).det()
         return [determinant.real, determinant.imag]
 
     angle = abs(eigenvalue.imag if continuous else float(np.angle(eigenvalue)))

@@ -89,11 +89,12 @@ class _Search:
             yield from self._shoot(period, self.sample_values, 24 if single else 48)
             if len(self.paths.get(period, ())) == before:
                 break
-        for value in (self.family.first, self.family.last) if sieved else ():
-            iterated = Iterated(self._problem(value, self.deadline), period)
-            with suppress(Undecided):
-                for point in Sieve(iterated).smallest_points(self.deadline, 10_000, 200 + 100 * period):
-                    yield from self._start(np.array(iterated.unjudged(point).points), value)
+        if sieved:
+            for value in (self.family.first, self.family.last):
+                iterated = Iterated(self._problem(value, self.deadline), period)
+                with suppress(Undecided):
+                    for point in Sieve(iterated).smallest_points(self.deadline, 10_000, 200 + 100 * period):
+                        yield from self._start(np.array(iterated.unjudged(point).points), value)
         visited: set[float] = set()
         while values := sorted(set(self._beside_junctions(period)) - visited):
             visited.update(values)
@@ -141,9 +142,8 @@ class _Search:
             if found.continua:
                 yield BranchWarning("continuum", 1, value)
             for point in found.points:
-                yield from self._start(
-                    np.array([list(map(to_float, problem.whole_state(point).values()))]), value
-                )
+                state = [*map(to_float, problem.whole_state(point).values())]
+                yield from self._start(np.array([state]), value)
 
     def _known(self, period: int, place: Array) -> Path | None:
         return next((path for path in self.paths.get(period, ()) if path.holds(place)), None)
@@ -182,9 +182,8 @@ class _Search:
         yield from (BranchWarning("unsolved", curve.period, value) for value in unsolved)
         for end in path.ends:
             leaves = end.edge and end.last.stable and not curve.in_domain(end.edge.tight[1].place)
-            if (leaves or end.reason in ("unbounded", "overflow", "lost")) and self.family.is_well_inside(
-                end.last.value
-            ):
+            cut_short = leaves or end.reason in ("unbounded", "overflow", "lost")
+            if cut_short and self.family.is_well_inside(end.last.value):
                 yield BranchWarning(end.reason, curve.period, end.last.value)
         for sample in path.samples[:: max(1, len(path.samples) // 6)]:
             self.shooting.remember(curve.orbit(sample.place))
@@ -231,9 +230,8 @@ def _reports(
 ) -> Iterator[Report]:
     given = {key: value for key, value in grid.setting().parameters.items() if key != parameter}
     with np.errstate(all="ignore"):
-        yield from _Search(
-            Family(grid.model, given, parameter, low, high), max_period, Deadline(seconds)
-        ).run()
+        family = Family(grid.model, given, parameter, low, high)
+        yield from _Search(family, max_period, Deadline(seconds)).run()
 
 
 @contextmanager

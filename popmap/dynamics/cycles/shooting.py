@@ -83,9 +83,8 @@ class Shooting:
     def attractors(self, values: Array, longest: int) -> Iterator[tuple[float, Array]]:
         """Stable cycles that simulation comes upon: one for each period and run of neighbouring values."""
         with np.errstate(all="ignore"):
-            settled = lanes.advance(self.system, self._scattered(values, near=0.9), values[None], _SETTLING)[
-                0
-            ]
+            starts = self._scattered(values, near=0.9)
+            settled = lanes.advance(self.system, starts, values[None], _SETTLING)[0]
             trace = lanes.advance(self.system, settled, values[None], longest + 1, range(self.size))[1]
             misses = np.nan_to_num(np.abs(trace[1:] - trace[0]) / np.ptp(trace, axis=0)).max(axis=1)
             nearest = misses.min(axis=0)
@@ -136,15 +135,15 @@ class Shooting:
     def _starts(self, period: int, parameters: Array, count: int) -> Array:
         """(states, period, lanes): stretches of true orbits, and points of such stretches shuffled."""
         points = [self._scattered(parameters)]
-        for steps in _TRANSIENTS if not self.continuous else ():
-            moved, usable = self._advanced(points[0], parameters, steps)
-            points[0] = np.where(usable & (self.random.random(len(parameters)) < 0.35), moved, points[0])
+        if not self.continuous:
+            for steps in _TRANSIENTS:
+                moved, usable = self._advanced(points[0], parameters, steps)
+                points[0] = np.where(usable & (self.random.random(len(parameters)) < 0.35), moved, points[0])
         shuffled = self.random.random(len(parameters)) < 0.5
         for _ in range(period - 1):
             moved, usable = self._advanced(points[-1], parameters, 1)
-            others = np.arange(len(parameters)) // count * count + self.random.integers(
-                count, size=len(parameters)
-            )
+            firsts = np.arange(len(parameters)) // count * count
+            others = firsts + self.random.integers(count, size=len(parameters))
             points.append(np.where(usable & ~shuffled, moved, points[0][:, others]))
         return np.stack(points, axis=1)
 

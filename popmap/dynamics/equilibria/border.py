@@ -109,14 +109,15 @@ def judge_by_sides(rule: Expr, point: Point, continuous: bool, domain: Expr, dea
         evidence += f" (only starts {_SIDES[next(iter(motions))]} it count)"
     verdict, detail = _outcome(motions, on_border)
     swaps = any(each.swaps for each in motions.values()) or (not continuous and (slope or 0) < 0)
+    hyperbolic = not on_border
+    if slope is None:
+        hyperbolic = verdict != "semistable" and all(each.linear for each in motions.values())
     return Verdict(
         verdict,
         evidence,
         detail,
         behaviour="oscillating" if swaps else "monotonic",
-        hyperbolic=not on_border
-        if slope is not None
-        else verdict != "semistable" and all(each.linear for each in motions.values()),
+        hyperbolic=hyperbolic,
         slope=slope,
         eigenvalues=None if slope is None else (complex(slope),),
         jacobian=None if slope is None else ((slope,),),

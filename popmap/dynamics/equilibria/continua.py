@@ -113,9 +113,9 @@ def _attraction(
     size = len(problem.model.states)
     with suppress(Undefined, Undecided):
         if found.stretch:
-            return (
-                _at_ends(problem, found.stretch) if size == 1 else _along_curve(problem, found, found.stretch)
-            )
+            if size == 1:
+                return _at_ends(problem, found.stretch)
+            return _along_curve(problem, found, found.stretch)
     if dimension == size:
         return False, "A start inside it stays where it is."
     labels = {_attracts_at(problem, sample, dimension) for sample in found.samples}

@@ -75,8 +75,7 @@ def _labelled(grid: Grid, found: Outcome[tuple[int, Equilibria]], derived: Outco
         outside = labelled(known.outside_domain, candidates, setting.parameters)
         results.append(replace(known, fixed_points=inside, outside_domain=outside))
     notes = list(grid.gathered(result.notes for result in results))
-    if derived.reason == OUT_OF_TIME and any(
-        not p.formula for result in results for p in result.fixed_points
-    ):
+    unlabelled = any(not point.formula for result in results for point in result.fixed_points)
+    if unlabelled and derived.reason == OUT_OF_TIME:
         notes.append(incomplete("Closed forms may be missing, though no verdict needs them", OUT_OF_TIME, ""))
     return Labelled(tuple(results), derivative, tuple(notes))

@@ -56,11 +56,12 @@ def exact_jacobian(rules: tuple[Expr, ...], point: Point, domain: Expr) -> Matri
 
 
 def _kind(eigenvalues: Spectrum) -> str:
-    if eigenvalues.border or (eigenvalues.inside and eigenvalues.outside):
-        return "borderline" if eigenvalues.border else "saddle"
-    return ("spiral " if any(value.imag for value in eigenvalues.values) else "") + (
-        "sink" if eigenvalues.inside else "source"
-    )
+    if eigenvalues.border:
+        return "borderline"
+    if eigenvalues.inside and eigenvalues.outside:
+        return "saddle"
+    kind = "sink" if eigenvalues.inside else "source"
+    return f"spiral {kind}" if any(value.imag for value in eigenvalues.values) else kind
 
 
 def _linear_test(

@@ -107,10 +107,8 @@ class Trace:
             if good:
                 yield range(done, done + good), [series[:good] for series in chunk[: len(variables)]]
                 self._watch_for_zeros(done, state, chunk, good)
-                repeats = chunk[0][good - 1] in [
-                    state[0],
-                    *chunk[0][max(0, good - 1 - SHORT_PERIOD) : good - 1],
-                ]
+                recent = chunk[0][max(0, good - 1 - SHORT_PERIOD) : good - 1]
+                repeats = chunk[0][good - 1] in [state[0], *recent]
                 state, done = [float(series[good - 1]) for series in chunk], done + good
             if good < len(chunk[0]):
                 self._end(done, state, scalar.overflows(self._system, state, self._parameters))
@@ -146,9 +144,8 @@ class Trace:
             if abs(series[length - 1]) < _LEAST <= abs(before[index]) and not self._vanished:
                 row = next((row for row in range(length - 1, 0, -1) if abs(series[row - 1]) >= _LEAST), 0)
                 state = [float(each[row - 1]) for each in chunk] if row else before
-                if warning := ShadowingCheck(self.model, self.setting, FULL_SHADOWING).vanishing(
-                    done + row, index, state
-                ):
+                check = ShadowingCheck(self.model, self.setting, FULL_SHADOWING)
+                if warning := check.vanishing(done + row, index, state):
                     self.notes.append(warning)
                     self._vanished = True
 
@@ -237,11 +234,8 @@ class Trace:
         if _is_array(series[0]):
             from popmap.engine.lanes import evaluate
 
-            values: dict[str, Any] = {
-                **self.setting.values,
-                **dict(zip(model.variables, series, strict=True)),
-            }
-            return _first(evaluate([model.domain], values)[0] != 1)
+            states = dict(zip(model.variables, series, strict=True))
+            return _first(evaluate([model.domain], {**self.setting.values, **states})[0] != 1)
         test = System(model.variables, model.parameter_names, (model.domain,))
         holds = (scalar.evaluate(test, state, self._parameters)[0] for state in zip(*series, strict=True))
         return next((row for row, held in enumerate(holds) if held != 1), len(series[0]))

@@ -75,9 +75,8 @@ class Value:
     def call(self, function: str, *others: Operand) -> Value:
         """Call an outside function that takes this value first, and returns one like it."""
         args = [self, *map(self.like, others)]
-        self.code.needs[
-            f"declare {self.type} @{function}({', '.join(arg.type for arg in args)}) nounwind"
-        ] = None
+        types = ", ".join(arg.type for arg in args)
+        self.code.needs[f"declare {self.type} @{function}({types}) nounwind"] = None
         return self.derive(f"call {self.type} @{function}({', '.join(map(str, args))})")
 
     def cast(self, kind: str, how: str = "bitcast") -> Value:

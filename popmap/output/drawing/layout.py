@@ -75,7 +75,9 @@ def shortened(text: str, width: int) -> str:
 def wrapped(text: str, width: int, most: int) -> list[str]:
     """At most `most` lines, of which the last may be cut short."""
     lines: list[str] = []
-    for phrase in re.split("(?<=[,;:]) ", " ".join(printable(text).split())) if text else ():
+    if not text:
+        return lines
+    for phrase in re.split("(?<=[,;:]) ", " ".join(printable(text).split())):
         # An equation stays on one line if it can, and a name stays with its value.
         words = [phrase] if cell_len(phrase) <= width * 0.7 else re.split("(?<!=) (?!=)", phrase)
         for part in (part for word in words for part in chop_cells(word, width)):
@@ -83,9 +85,9 @@ def wrapped(text: str, width: int, most: int) -> list[str]:
                 lines[-1] += " " + part
             else:
                 lines.append(part)
-    return (
-        lines if len(lines) <= most else [*lines[: most - 1], shortened(" ".join(lines[most - 1 :]), width)]
-    )
+    if len(lines) > most:
+        lines[most - 1 :] = [shortened(" ".join(lines[most - 1 :]), width)]
+    return lines
 
 
 def _multiples(low: float, high: float, most: int, whole: bool) -> list[float]:

@@ -122,9 +122,10 @@ def branch_curve(branches: Sequence[Branch], variable: str, stable: bool) -> tup
     x, y = [np.empty(0)], [np.empty(0)]
     for branch in branches:
         kept = np.asarray(branch.stable, bool) == stable
-        for column in branch.states[variable].T if kept.any() else ():
-            x.append(np.append(branch.values, np.nan))
-            y.append(np.append(np.where(kept, column, np.nan), np.nan))
+        if kept.any():
+            for column in branch.states[variable].T:
+                x.append(np.append(branch.values, np.nan))
+                y.append(np.append(np.where(kept, column, np.nan), np.nan))
     return np.concatenate(x), np.concatenate(y)
 
 

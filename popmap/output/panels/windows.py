@@ -41,9 +41,10 @@ def bounds(model: Model, parameters: Mapping[str, float], variable: str) -> Wind
             first = part.args[0] is name(variable)
             if set(names(other := part.args[first])) <= set(parameters):
                 end = float(evaluate([other], parameters)[0])
-                low, high = (
-                    (low, min(high, end)) if part.op.startswith("<") == first else (max(low, end), high)
-                )
+                if part.op.startswith("<") == first:
+                    high = min(high, end)
+                else:
+                    low = max(low, end)
     return (low, high) if low < high else (-math.inf, math.inf)
 
 

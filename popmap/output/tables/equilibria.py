@@ -92,9 +92,8 @@ def place(point: FixedPoint, formulas: bool = False) -> Phrase:
 def _consequence(point: Verdict) -> str:
     swinging = point.behaviour == "oscillating"
     if point.verdict == "stable":
-        return ", so a small disturbance dies away " + (
-            "in shrinking oscillations" if swinging else "steadily"
-        )
+        how = "in shrinking oscillations" if swinging else "steadily"
+        return f", so a small disturbance dies away {how}"
     if point.verdict == "unstable":
         some_shrink = point.kind in ("saddle", "borderline")
         which = "most small disturbances grow" if some_shrink else "a small disturbance grows"

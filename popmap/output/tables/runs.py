@@ -81,8 +81,9 @@ def _kept_rows(trace: Trace, short: bool) -> dict[int, tuple[float, ...]]:
         for row in (*range(head), *range(max(head, length - _TAIL), length)):
             kept[count + row] = tuple(column[row] for column in chunk)
         count += length
-        for row in list(islice(kept, _WHOLE_TABLE, None))[:-_TAIL] if short else ():
-            del kept[row]
+        if short:
+            for row in list(islice(kept, _WHOLE_TABLE, None))[:-_TAIL]:
+                del kept[row]
     return kept
 
 

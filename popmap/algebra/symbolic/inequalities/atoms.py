@@ -179,7 +179,8 @@ def kernel_facts(kernel: Symbolic, tangents: bool) -> Claim:
             facts += [raw(kernel - 1 - inner), raw(1 - kernel * (1 - inner)), raw(kernel - S.Exp1 * inner)]
     elif isinstance(kernel, sympy.log):
         facts = [even(raw(kernel), in_atoms(positive(inner - 1)))]
-        facts += [raw(inner - 1 - kernel), raw(kernel - 1 + 1 / inner)] if tangents else []
+        if tangents:
+            facts += [raw(inner - 1 - kernel), raw(kernel - 1 + 1 / inner)]
     elif isinstance(kernel, sympy.LambertW):
         facts = [raw(-1 - kernel)]
         if len(kernel.args) == 1:

@@ -85,8 +85,9 @@ def _levels(
         left.remove(variable := min(left, key=effort))
         level = [basis.pop(key) for key, p in list(basis.items()) if p.degrees()[variable]]
         levels.append((variable, level))
-        for polynomial in _projections(level, variable, variable in positives) if left else ():
-            add(polynomial)
+        if left:
+            for polynomial in _projections(level, variable, variable in positives):
+                add(polynomial)
     return levels[::-1]
 
 

@@ -169,14 +169,15 @@ def _stages(problem: SymbolicProblem, candidate: Candidate, explain: bool) -> It
     if explain and len(found) == 1:
         yield {"factors": tuple(_working(problem, each) for each in dict.fromkeys(spectra[0]))}
     monotonic, oscillating = [], []
-    for each, polynomials, holds in zip(found, spectra, stable, strict=True) if when is not FALSE else ():
-        steady = criteria.is_monotonic(
-            each.matrix, polynomials, problem.model.continuous, problem.region.where(holds)
-        )
-        if steady is None:
-            raise _NoTest("With so many eigenvalues bound together, there is no test for oscillation.")
-        monotonic.append(every(holds, loosely(steady)))
-        oscillating.append(every(holds, negated(steady)))
+    if when is not FALSE:
+        for each, polynomials, holds in zip(found, spectra, stable, strict=True):
+            steady = criteria.is_monotonic(
+                each.matrix, polynomials, problem.model.continuous, problem.region.where(holds)
+            )
+            if steady is None:
+                raise _NoTest("With so many eigenvalues bound together, there is no test for oscillation.")
+            monotonic.append(every(holds, loosely(steady)))
+            oscillating.append(every(holds, negated(steady)))
     yield {"monotonic_when": problem.reduce(some(*monotonic), free, given)}
     yield {"oscillating_when": problem.reduce(some(*oscillating), free, given)}
 

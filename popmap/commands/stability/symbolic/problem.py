@@ -65,7 +65,8 @@ class SymbolicProblem:
             # To say a > -1 would be pointless if a were positive anyway.
             alone = (part for part in operands(all_of(assume), "and") if names(part) == (key,))
             lifted = any(not above.allows(self.claim(negation(part))) for part in alone)
-            own += [default] if not lifted and possible(*own, *assume, default) else []
+            if not lifted and possible(*own, *assume, default):
+                own.append(default)
         parts = (substitute(each, self.given, fold_numbers) for each in (*own, *assume))
         kept = (all_of(filter(names, operands(part, "and"))) for part in parts)
         return tuple(dict.fromkeys(each for each in kept if each is not TRUE))
