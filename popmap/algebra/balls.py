@@ -134,7 +134,7 @@ def taylor(root: Expr, variable: str, at: Ball, length: int) -> list[Ball]:
         return [NAN] * length
     finally:
         ctx.cap = cap
-    found = known[root].coeffs() if isinstance(known[root], arb_series) else [known[root]]
-    if not all(term.is_finite() for term in found):
+    terms = known[root].coeffs() if isinstance(known[root], arb_series) else [known[root]]
+    if not all(term.is_finite() for term in terms):
         return [NAN] * length
-    return [*found, *[arb(0)] * (length - len(found))]
+    return [*terms, *[arb(0)] * (length - len(terms))]

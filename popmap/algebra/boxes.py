@@ -75,11 +75,11 @@ class BoxSearch:
         image = self._test.image(sides)
         if image and not all(map(arb.overlaps, image, sides)):
             return []
-        place = max(range(len(cell)), key=lambda each: _coarseness(cell[each]))
-        low, high, _ = cell[place]
+        axis = max(range(len(cell)), key=lambda k: _coarseness(cell[k]))
+        low, high, _ = cell[axis]
         middle = midway(low, high)
         halves = Interval(low, middle), Interval(middle, high)
-        return [(*cell[:place], half, *cell[place + 1 :]) for half in halves]
+        return [(*cell[:axis], half, *cell[axis + 1 :]) for half in halves]
 
     def _propose(self, starts: Array, deadline: Deadline) -> None:
         system = System(self.unknowns, (), tuple(map(in_floats, self.square)))
@@ -124,7 +124,7 @@ class BoxSearch:
         for guess in product(*(islice(guesses(x), 1) for x in point)):
             values = dict(zip(self.unknowns, guess, strict=True))
             with suppress(Undefined, Undecided):
-                if guess not in self.solutions and not any(sign(at(each, values)) for each in self.square):
+                if guess not in self.solutions and not any(sign(at(f, values)) for f in self.square):
                     self.solutions.append(guess)
 
 

@@ -75,12 +75,12 @@ def positive_parameters(model: Model) -> set[str]:
         if part.op in ("<", "<=", ">", ">="):
             low, high = part.args if part.op[0] == "<" else part.args[::-1]
             less.append((low, high, len(part.op) == 1))
-    found: set[Expr] = set()
+    positive: set[Expr] = set()
     for _ in less:
         for low, high, strict in less:
-            if low in found or (low.op == "number" and low.value > 0) or (low is ZERO and strict):
-                found.add(high)
-    return {node.value for node in found if node.op == "name"}
+            if low in positive or (low.op == "number" and low.value > 0) or (low is ZERO and strict):
+                positive.add(high)
+    return {node.value for node in positive if node.op == "name"}
 
 
 def from_sympy(expression: Symbolic) -> Expr:
@@ -146,10 +146,10 @@ class _Reader:
         terms = term.as_ordered_terms()
         first = next((term for term in terms if not _is_negative(term)), terms[0])
         result = self.read(first)
-        for each in terms:
-            if each is not first:
-                minus = _is_negative(each)
-                result = Expr("-" if minus else "+", result, self.read(-each if minus else each))
+        for other in terms:
+            if other is not first:
+                minus = _is_negative(other)
+                result = Expr("-" if minus else "+", result, self.read(-other if minus else other))
         return result
 
     def _product(self, term: Symbolic) -> Expr:

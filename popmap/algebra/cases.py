@@ -73,7 +73,7 @@ class _Case:
 
     def putting(self, values: dict[str, Expr], used: Sequence[Expr], proviso: Sequence[Expr] = ()) -> _Case:
         equations = tuple(_put(equation, values) for equation in self.equations if equation not in used)
-        free = tuple(each for each in self.free if each not in values)
+        free = tuple(key for key in self.free if key not in values)
         condition = all_of([*(_put(part, values) for part in operands(self.condition, "and")), *proviso])
         return _Case(equations, free, condition, self.written, (*self.solved, *values.items()))
 
@@ -110,12 +110,12 @@ class Elimination:
             yield from self._reduce(_Case(equations, unknowns, condition, equations[0]))
             return
         if len(unknowns) == 1:
-            found = pieces_on_line(equations, unknowns[0], condition, self.deadline)
+            pieces = pieces_on_line(equations, unknowns[0], condition, self.deadline)
             yield Limit()
         else:
-            found = pieces_in(equations, {})
+            pieces = pieces_in(equations, {})
         try:
-            for count, (smooth, applies) in enumerate(found):
+            for count, (smooth, applies) in enumerate(pieces):
                 if count > 4 * self.most or self.deadline.passed:
                     raise TooManyPieces
                 yield from self._reduce(_Case(smooth, unknowns, all_of([condition, applies]), smooth[0]))
@@ -145,14 +145,14 @@ class Elimination:
             return
         options: dict[Expr, tuple[Expr, ...]] = {}
         for equation in case.equations:
-            found = factors(equation := canonical(equation) if names(equation) else equation)
-            if found == ():
+            parts = factors(equation := canonical(equation) if names(equation) else equation)
+            if parts == ():
                 return
-            if found:
-                options[found[0] if len(found) == 1 else equation] = found
+            if parts:
+                options[parts[0] if len(parts) == 1 else equation] = parts
         case = replace(case, equations=tuple(options))
-        simplest = sorted(options, key=lambda each: (len(names(each)), len(nodes_of(each))))
-        single = [each for each in simplest if len(options[each]) == 1]
+        simplest = sorted(options, key=lambda equation: (len(names(equation)), len(nodes_of(equation))))
+        single = [equation for equation in simplest if len(options[equation]) == 1]
 
         def linear() -> Iterator[tuple[Expr, str, Expr, Expr]]:
             for equation in single:
@@ -163,14 +163,14 @@ class Elimination:
         if not options:
             point = case.point()
             yield Family(point, case.free, (), case.condition) if case.free else Candidate(point)
-        elif plain := next((each for each in linear() if not names(each[2])), None):
+        elif plain := next((option for option in linear() if not names(option[2])), None):
             yield from self._eliminate(case, *plain)
-        elif several := next((each for each in simplest if len(options[each]) > 1), None):
-            for factor in sorted(options[several], key=lambda each: len(nodes_of(each))):
+        elif several := next((equation for equation in simplest if len(options[equation]) > 1), None):
+            for factor in sorted(options[several], key=lambda factor: len(nodes_of(factor))):
                 yield from self._reduce(case.given(factor, without=several))
         elif len(names(simplest[0])) == 1:
             yield from self._one_unknown(case, simplest[0])
-        elif general := min(linear(), key=lambda each: len(nodes_of(each[2])), default=None):
+        elif general := min(linear(), key=lambda option: len(nodes_of(option[2])), default=None):
             yield from self._eliminate(case, *general)
         else:
             yield from self._irreducible(case)
@@ -194,19 +194,19 @@ class Elimination:
             return
         # Multiplied out, a factor can be far harder on intervals than the equation that it came from.
         hints = [] if case.solved else [Expr(op, case.written, ZERO) for op in ("<=", ">=")]
-        found = isolate(
+        isolation = isolate(
             equation, unknown, all_of([case.condition, *hints]), self.deadline, self.most, self.patience
         )
-        for root in found.roots:
+        for root in isolation.roots:
             yield from self._reduce(case.putting({unknown: root}, [equation]))
-        for suspect in found.suspects:
-            for each in self._reduce(case.putting({unknown: suspect}, [equation])):
-                yield Candidate(each.point, certain=False) if isinstance(each, Candidate) else each
-        if len(found.roots) > self.most:
+        for suspect in isolation.suspects:
+            for finding in self._reduce(case.putting({unknown: suspect}, [equation])):
+                yield Candidate(finding.point, certain=False) if isinstance(finding, Candidate) else finding
+        if len(isolation.roots) > self.most:
             yield Limit(TOO_MANY)
-        elif found.gaps:
+        elif isolation.gaps:
             nearest = min(
-                (float(end) for end in chain(*found.gaps) if end != 0),
+                (float(end) for end in chain(*isolation.gaps) if end != 0),
                 key=lambda x: abs(x) + 1 / max(abs(x), 1e-308),
             )
             stuck = f"interval arithmetic could not settle the equation near {unknown} = {nearest:.6g}"
@@ -215,13 +215,13 @@ class Elimination:
             yield Limit()
 
     def _irreducible(self, case: _Case) -> Iterator[Finding]:
-        unknowns = tuple(each for each in case.free if each in names(*case.equations))
+        unknowns = tuple(key for key in case.free if key in names(*case.equations))
         if len(case.equations) < len(unknowns):
             yield Family(case.point(), case.free, case.equations, case.condition)
             return
         if len(unknowns) <= 3:
             eliminants = [eliminant(case.equations, unknown) for unknown in unknowns]
-            if all(each is not None for each in eliminants):
+            if all(polynomial is not None for polynomial in eliminants):
                 yield from self._combinations(
                     case, dict(zip(unknowns, map(polynomial_roots, eliminants), strict=True))
                 )

@@ -62,8 +62,8 @@ def sign(constant: Expr) -> int:
     if constant.op == "number":
         return (constant.value > 0) - (constant.value < 0)
     for bits in (64, 256):
-        if (found := _ball_sign(constant, bits)) is not None:
-            return found
+        if (side := _ball_sign(constant, bits)) is not None:
+            return side
     constant = canonical(settle(constant))
     if not _ball(constant, 1024).is_finite() and (span := enclose((constant,), {})[0]) and span.sign:
         return span.sign  # too large for a ball, as exp(exp(1e300)) is
@@ -72,8 +72,8 @@ def sign(constant: Expr) -> int:
         (8192, _is_identically_zero),
         (_MOST_BITS, None),
     ):
-        if (found := _ball_sign(constant, bits)) is not None:
-            return found
+        if (side := _ball_sign(constant, bits)) is not None:
+            return side
         if proves_zero and _ball(constant, bits).is_finite() and proves_zero(constant):
             return 0
     raise Undecided
@@ -86,7 +86,7 @@ def compare(a: Expr, b: Expr) -> int:
 def ascending(constants: Iterable[Expr]) -> list[Expr]:
     """Sorted, with each value once."""
     ordered = sorted(dict.fromkeys(constants), key=cmp_to_key(compare))
-    return [each for index, each in enumerate(ordered) if not index or compare(ordered[index - 1], each)]
+    return [value for index, value in enumerate(ordered) if not index or compare(ordered[index - 1], value)]
 
 
 def satisfies(op: str, difference_sign: int) -> bool:

@@ -33,21 +33,21 @@ def factors(equation: Expr) -> tuple[Expr, ...] | None:
         return _each_of(product) if len(product := operands(equation, "*")) > 1 else (equation,)
     if numerator.is_zero():
         return None
-    found: list[Expr] = []
+    simpler: list[Expr] = []
     for polynomial, _ in numerator.factor()[1]:
         factor, undone = ring.tree(polynomial), _undo_kernel(ring, polynomial)
         if undone is None and _is_hidden_identity(factor):
             return None
-        parts = (factor,) if undone is None else _each_of([canonical(each) for each in undone])
+        parts = (factor,) if undone is None else _each_of([canonical(part) for part in undone])
         if parts is None:
             return None
-        found += [part for part in parts if names(part)]
-    return tuple(dict.fromkeys(found))
+        simpler += [part for part in parts if names(part)]
+    return tuple(dict.fromkeys(simpler))
 
 
 def _each_of(equations: Sequence[Expr]) -> tuple[Expr, ...] | None:
-    found = [factors(equation) for equation in equations]
-    return None if None in found else tuple(factor for each in found for factor in each or ())
+    split = [factors(equation) for equation in equations]
+    return None if None in split else tuple(factor for parts in split for factor in parts or ())
 
 
 def _without_hidden_zeros(ring: Ring, polynomial: Polynomial) -> Polynomial:
@@ -80,11 +80,11 @@ def _is_hidden_identity(factor: Expr) -> bool:
 
 def _undo_kernel(ring: Ring, polynomial: Polynomial) -> list[Expr] | None:
     """If a factor says that one kernel equals a constant, the equations for the kernel's argument."""
-    varying = [(place, each) for place, each in ring.used(polynomial).items() if names(each)]
+    varying = [(index, generator) for index, generator in ring.used(polynomial).items() if names(generator)]
     if len(varying) != 1 or not varying[0][1].args or polynomial.degrees()[varying[0][0]] != 1:
         return None
-    (place, kernel), inner = varying[0], varying[0][1].args[0]
-    value = canonical(-ring.tree(polynomial.subs({place: 0})) / ring.tree(polynomial.derivative(place)))
+    (index, kernel), inner = varying[0], varying[0][1].args[0]
+    value = canonical(-ring.tree(polynomial.subs({index: 0})) / ring.tree(polynomial.derivative(index)))
     match kernel.op:
         case "exp":
             return [inner - Expr("log", value)] if sign(value) > 0 else []
@@ -125,16 +125,16 @@ def linear_parts(factor: Expr, unknown: str) -> tuple[Expr, Expr] | None:
     ):
         return None
     with suppress(TooLarge):
-        polynomial, place = ring.quotient(factor)[0], ring.generators.index(variable)
-        if polynomial.degrees()[place] == 1:
-            return ring.tree(polynomial.derivative(place)), ring.tree(polynomial.subs({place: 0}))
+        polynomial, index = ring.quotient(factor)[0], ring.generators.index(variable)
+        if polynomial.degrees()[index] == 1:
+            return ring.tree(polynomial.derivative(index)), ring.tree(polynomial.subs({index: 0}))
     return None
 
 
 def _definition(kernel: Expr, stand_in: Expr) -> tuple[Expr, int] | None:
     """For an algebraic kernel, a rational formula that is zero when `stand_in` equals it, and its degree."""
     if kernel.op == "root" and (polynomial := kernel.value.polynomial) is not None:
-        terms = (number(int(each)) * stand_in**power for power, each in enumerate(polynomial.coeffs()))
+        terms = (number(int(c)) * stand_in**power for power, c in enumerate(polynomial.coeffs()))
         return sum(terms, ZERO), polynomial.degree()
     if kernel.op == "^" and kernel.args[1].op == "number":
         top, bottom = kernel.args[1].value.as_integer_ratio()
@@ -146,13 +146,13 @@ def _rationalised(equations: Sequence[Expr]) -> tuple[list[Expr], list[str]] | N
     """Polynomial equations, with one more unknown and its definition for each radical."""
     pending, extra, degrees = list(equations), list[str](), list[int]()
     while kernels := [generator for generator in Ring(*pending).generators if generator.op != "name"]:
-        kernel = max(kernels, key=lambda each: len(nodes_of(each)))
+        kernel = max(kernels, key=lambda kernel: len(nodes_of(kernel)))
         extra.append(f"#{len(extra)}")
         definition = _definition(kernel, name(extra[-1]))
         if definition is None or prod(degrees) * definition[1] > _MOST_RADICAL_DEGREE:
             return None
         degrees.append(definition[1])
-        pending = [*(replace(each, {kernel: name(extra[-1])}) for each in pending), definition[0]]
+        pending = [*(replace(equation, {kernel: name(extra[-1])}) for equation in pending), definition[0]]
     return pending, extra
 
 
@@ -162,19 +162,19 @@ def eliminant(equations: Sequence[Expr], unknown: str) -> Polynomial:
         return None
     ring = Ring(*rationalised[0])
     try:
-        polynomials = [ring.quotient(each)[0] for each in rationalised[0]]
+        polynomials = [ring.quotient(equation)[0] for equation in rationalised[0]]
     except TooLarge:
         return None
-    radicals = [name(each) for each in rationalised[1]]
+    radicals = [name(key) for key in rationalised[1]]
     for generator in dict.fromkeys([*radicals, *ring.generators]):
-        place = ring.generators.index(generator)
-        holding = sorted((p for p in polynomials if p.degrees()[place] > 0), key=lambda p: p.degrees()[place])
+        index = ring.generators.index(generator)
+        holding = sorted((p for p in polynomials if p.degrees()[index] > 0), key=lambda p: p.degrees()[index])
         if generator.value == unknown or not holding:
             continue
         if holding[0].total_degree() * max(p.total_degree() for p in holding) > _MOST_ELIMINANT_DEGREE:
             return None
-        resultants = [holding[0].resultant(other, place) for other in holding[1:]]
-        polynomials = [p for p in polynomials if p.degrees()[place] <= 0]
+        resultants = [holding[0].resultant(other, index) for other in holding[1:]]
+        polynomials = [p for p in polynomials if p.degrees()[index] <= 0]
         polynomials += [
             prod((f for f, _ in r.factor_squarefree()[1]), start=r**0) for r in resultants if not r.is_zero()
         ]

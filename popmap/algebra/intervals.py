@@ -198,14 +198,14 @@ def _logic(op: str, args: list[Interval | None]) -> Interval | None:
         return Interval(arb(int(always)), arb(int(not never)), regular)
     assert a is not None
     if op == "if":
-        taken = [each for each, possible in ((args[1], a.high == 1), (b, a.low == 0)) if each and possible]
-        regular = a.regular and a.low == a.high and all(each.regular for each in taken)
+        taken = [span for span, possible in ((args[1], a.high == 1), (b, a.low == 0)) if span and possible]
+        regular = a.regular and a.low == a.high and all(span.regular for span in taken)
         if not taken:
             return None
-        return Interval(min(each.low for each in taken), max(each.high for each in taken), regular)
+        return Interval(min(span.low for span in taken), max(span.high for span in taken), regular)
     assert b is not None
     pick, decisive = (min, _ZERO) if op == "and" else (max, _ONE)
-    settled = any(each.regular and each.low == each.high == decisive for each in (a, b))
+    settled = any(side.regular and side.low == side.high == decisive for side in (a, b))
     return Interval(pick(a.low, b.low), pick(a.high, b.high), settled or (a.regular and b.regular))
 
 

@@ -96,17 +96,17 @@ class Bisection:
     def __init__(self, function: Expr, variable: str, condition: Expr) -> None:
         self.function, self.variable, self.condition = function, variable, condition
         self.slope = derivative(function, variable)
-        self.found, self.frontier = Isolation(), Frontier()
+        self.known, self.frontier = Isolation(), Frontier()
         self.cleared: list[tuple[Ball, Ball]] = []  # intervals whose only root is already known
         self.tried: set[Expr] = set()
 
     def roots(self, deadline: Deadline, most: int, patience: int) -> Iterator[Expr]:
         """Roots as they turn up. What is still open when they end is left in `frontier`."""
         self._try_exactly(ZERO)
-        yield from tuple(self.found.roots)
+        yield from tuple(self.known.roots)
         idle = 0
-        while self.frontier and idle < patience and len(self.found.roots) <= most and not deadline.passed:
-            before, (low, high) = len(self.found.roots), self.frontier.pop()
+        while self.frontier and idle < patience and len(self.known.roots) <= most and not deadline.passed:
+            before, (low, high) = len(self.known.roots), self.frontier.pop()
             bits = fineness(low, high)
             with ctx.workprec(64 + 64 * (bits // 16)):
                 settled = self._settles(low, high, bits)
@@ -114,16 +114,16 @@ class Bisection:
                 self.frontier.split(low, high)
             elif not settled:
                 self._give_up(low, high)
-            idle = idle + 1 if len(self.found.roots) == before else 0
-            yield from self.found.roots[before:]
+            idle = idle + 1 if len(self.known.roots) == before else 0
+            yield from self.known.roots[before:]
 
     def run(self, deadline: Deadline, most: int, patience: int) -> Isolation:
         for _ in self.roots(deadline, most, patience):
             pass
-        self.found.gaps += self.frontier.remaining()
-        if len(self.found.roots) <= most:
+        self.known.gaps += self.frontier.remaining()
+        if len(self.known.roots) <= most:
             self._scan(self.frontier.remaining(), Deadline(min(1.0, deadline.remaining + 0.3)))
-        return self.found
+        return self.known
 
     def _is_cleared(self, low: Ball, high: Ball) -> bool:
         return any(start <= low and high <= end for start, end in self.cleared)
@@ -175,12 +175,12 @@ class Bisection:
         except (Undefined, Undecided):
             return False
         if 0 in signs:
-            if (end := rational(high if signs[0] else low)) not in self.found.roots:
-                self.found.roots.append(end)
+            if (end := rational(high if signs[0] else low)) not in self.known.roots:
+                self.known.roots.append(end)
         elif signs[0] != signs[1] and not any(
-            low <= ball(each) <= high for each in self.tried if each in self.found.roots
+            low <= ball(guess) <= high for guess in self.tried if guess in self.known.roots
         ):
-            self.found.roots.append(BracketedRoot(self.function, self.variable, low, high, signs[1] > 0).leaf)
+            self.known.roots.append(BracketedRoot(self.function, self.variable, low, high, signs[1] > 0).leaf)
         return True
 
     def _try_exactly(self, point: Expr) -> None:
@@ -190,8 +190,8 @@ class Bisection:
         with suppress(Undefined, Undecided):
             if sign(at(self.function, {self.variable: point})):
                 return
-            if point not in self.found.roots:
-                self.found.roots.append(point)
+            if point not in self.known.roots:
+                self.known.roots.append(point)
             if leading := leading_derivative(self.function, self.variable, point):
                 self._clear_around(point, leading[0])
 
@@ -207,13 +207,13 @@ class Bisection:
                     return
 
     def _give_up(self, low: Ball, high: Ball) -> None:
-        self.found.gaps.append((low, high))
+        self.known.gaps.append((low, high))
         with ctx.workprec(2 * _FINEST_BITS):
             near = arb(low, 1000 * (high - low))
             value = enclose((self.function,), {self.variable: Interval(low, high)})[0]
-            known = (*self.found.roots, *self.found.suspects)
-            if value and value.regular and not any(near.overlaps(ball(each)) for each in known):
-                self.found.suspects.append(rational(low))
+            known = (*self.known.roots, *self.known.suspects)
+            if value and value.regular and not any(near.overlaps(ball(root)) for root in known):
+                self.known.suspects.append(rational(low))
 
     def _scan(self, gaps: list[tuple[Ball, Ball]], deadline: Deadline) -> None:
         """With no proof to be had, still look for changes of sign in what is left."""
@@ -223,9 +223,9 @@ class Bisection:
                 value = enclose((self.function,), box)[0]
                 if value and value.regular and not value.sign and may_hold(self.condition, box):
                     with ctx.workprec(2400):
-                        ends = [ball(self.function, {self.variable: each}) for each in (start, end)]
+                        ends = [ball(self.function, {self.variable: end}) for end in (start, end)]
                     if ends[0] * ends[1] < 0 and not self._is_cleared(start, end):
-                        self.found.roots.append(
+                        self.known.roots.append(
                             BracketedRoot(self.function, self.variable, start, end, ends[1] > 0).leaf
                         )
 
@@ -233,7 +233,7 @@ class Bisection:
 def _samples(low: Ball, high: Ball, depth: int) -> Iterator[Ball]:
     points = [low, high]
     for _ in range(depth):
-        points = [*(each for a, b in pairwise(points) for each in (a, midway(a, b))), high]
+        points = [*(x for a, b in pairwise(points) for x in (a, midway(a, b))), high]
     return iter(points)
 
 
@@ -259,12 +259,12 @@ def pieces_on_line(
             if not may_hold(condition, box) or not may_vanish(formulas, box):
                 continue
             try:
-                found = list(islice(pieces_in(formulas, box), _FEW + 1 if bits < 40 else None))
+                pieces = list(islice(pieces_in(formulas, box), _FEW + 1 if bits < 40 else None))
             except TooManyPieces:
-                found = None
-            if found is None or (len(found) > _FEW and bits < 40):
+                pieces = None
+            if pieces is None or (len(pieces) > _FEW and bits < 40):
                 frontier.split(low, high)
                 continue
-            fresh = [piece for piece in found if piece not in seen and may_vanish(piece.formulas, box)]
+            fresh = [piece for piece in pieces if piece not in seen and may_vanish(piece.formulas, box)]
         seen.update(fresh)
         yield from fresh

@@ -83,12 +83,12 @@ def cells(
             if isinstance(finding, Candidate):
                 cuts.append(finding.point[unknown])
     ends: list[Expr | None] = [None, *ascending(cuts), None]
-    found = []
+    stretches = []
     for low, high in pairwise(ends):
         if low:
-            found.append(Stretch(low, low, low, True, True))
-        found.append(Stretch(low, high, between(low, high)))
-    return found
+            stretches.append(Stretch(low, low, low, True, True))
+        stretches.append(Stretch(low, high, between(low, high)))
+    return stretches
 
 
 def _may_break(node: Expr) -> bool:
@@ -117,7 +117,7 @@ def merged(stretches: Iterable[Stretch], label: Callable[[Stretch], Hashable]) -
     joined = []
     for key, group in groupby(stretches, label):
         run = list(group)
-        sample = next((each for each in run if not each.is_point), run[0]).sample
+        sample = next((part for part in run if not part.is_point), run[0]).sample
         joined.append(
             (Stretch(run[0].low, run[-1].high, sample, run[0].low_included, run[-1].high_included), key)
         )

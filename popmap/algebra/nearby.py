@@ -183,7 +183,7 @@ class Side:
 def gradient(formula: Expr, variables: tuple[str, ...], point: Point) -> list[Expr]:
     """The exact partial derivatives of a smooth piece. Raises `Undefined` if it may have none."""
     used = names(formula)
-    slopes = [at(derivative(formula, each), point) if each in used else ZERO for each in variables]
+    slopes = [at(derivative(formula, key), point) if key in used else ZERO for key in variables]
     if all(map(is_defined, set(slopes))):
         return [canonical(slope) for slope in slopes]
     # x*h is differentiable where x = 0 if h is only continuous there, as with h = exp(-x^0.5).

@@ -61,12 +61,12 @@ class Ring:
     """The polynomials in the names and kernels of some trees."""
 
     def __init__(self, *roots: Expr) -> None:
-        found = [node for node in _arithmetic_nodes(roots) if not _is_arithmetic(node)]
-        for node in found:
+        generators = [node for node in _arithmetic_nodes(roots) if not _is_arithmetic(node)]
+        for node in generators:
             _order.setdefault(node, next(_serial))
         # One order in every ring, so that equal polynomials give the same tree.
-        self.generators = sorted(found, key=_order.__getitem__)
-        self.context = fmpq_mpoly_ctx.get(("g", max(1, len(found))), "lex")
+        self.generators = sorted(generators, key=_order.__getitem__)
+        self.context = fmpq_mpoly_ctx.get(("g", max(1, len(generators))), "lex")
         self._variables = dict(zip(self.generators, self.context.gens(), strict=False))
 
     def quotient(self, root: Expr) -> tuple[Polynomial, Polynomial]:
@@ -84,16 +84,14 @@ class Ring:
     def tree(self, polynomial: Polynomial) -> Expr:
         total = ZERO
         for powers, coefficient in polynomial.terms():
-            parts = [
-                each ** int(power) for each, power in zip(self.generators, powers, strict=False) if power
-            ]
+            parts = [base ** int(n) for base, n in zip(self.generators, powers, strict=False) if n]
             total += reduce(operator.mul, parts, rational(coefficient))
         return total
 
     def factored(self, polynomial: Polynomial) -> Expr:
         content, factors = polynomial.factor()
         return reduce(
-            operator.mul, (self.tree(each) ** int(power) for each, power in factors), rational(content)
+            operator.mul, (self.tree(factor) ** int(power) for factor, power in factors), rational(content)
         )
 
     def used(self, polynomial: Polynomial) -> dict[int, Expr]:
@@ -117,7 +115,7 @@ def _combine(
         case "/":
             return _product(a, d), _product(b, c)
     exponent = int(node.args[1].value)
-    top, bottom = (reduce(_product, [each] * abs(exponent), d) for each in (a, b))
+    top, bottom = (reduce(_product, [part] * abs(exponent), d) for part in (a, b))
     return (top, bottom) if exponent >= 0 else (bottom, top)
 
 

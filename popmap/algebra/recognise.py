@@ -39,8 +39,8 @@ def guesses(value: Ball, formulas: Iterable[Expr] = ()) -> Iterator[Expr]:
         sign = 1 if value > 0 else -1
         forms = [
             (value, lambda q: q),
-            *((value / ball(each), lambda q, each=each: q * each) for each in constants),
-            *((value - ball(each), lambda q, each=each: q + each) for each in constants),
+            *((value / ball(c), lambda q, c=c: q * c) for c in constants),
+            *((value - ball(c), lambda q, c=c: q + c) for c in constants),
             (value * value, lambda q: sign * Expr("sqrt", q)),
             (value.exp(), lambda q: Expr("log", q)),
             (abs(value).log(), lambda q: sign * Expr("exp", q)),
@@ -52,20 +52,20 @@ def guesses(value: Ball, formulas: Iterable[Expr] = ()) -> Iterator[Expr]:
 
 def _relation(numbers: Sequence[Ball], bits: int) -> list[int] | None:
     """Small whole numbers whose products with `numbers` add up to nearly nothing, by lattice reduction."""
-    size, scale = len(numbers), arb(2) ** bits / max(abs(each).mid() for each in numbers)
+    size, scale = len(numbers), arb(2) ** bits / max(abs(x).mid() for x in numbers)
     rows = [
-        [*(int(row == column) for column in range(size)), (each * scale).mid().floor().unique_fmpz()]
-        for row, each in enumerate(numbers)
+        [*(int(row == column) for column in range(size)), (x * scale).mid().floor().unique_fmpz()]
+        for row, x in enumerate(numbers)
     ]
-    found = [int(each) for each in fmpz_mat(rows).lll().tolist()[0][:size]]
-    return found if found[0] and sum(each.bit_length() for each in found) < bits - 16 else None
+    relation = [int(weight) for weight in fmpz_mat(rows).lll().tolist()[0][:size]]
+    return relation if relation[0] and sum(weight.bit_length() for weight in relation) < bits - 16 else None
 
 
 def _surds(value: Ball, bits: int) -> Iterator[Expr]:
     decade = Fraction(10) ** round(float(abs(value).log()) / math.log(10))
     scaled = value / ball(number(decade))
-    if found := _relation([scaled * scaled, scaled, arb(1)], bits):
-        a, b, c = found
+    if relation := _relation([scaled * scaled, scaled, arb(1)], bits):
+        a, b, c = relation
         if b * b > 4 * a * c:
             root = Expr("sqrt", number(b * b - 4 * a * c))
             yield from ((side * root - b) / (2 * a) * decade for side in (1, -1))
@@ -78,8 +78,8 @@ def _products(value: Ball, bits: int, formulas: Sequence[Expr]) -> Iterator[Expr
     parts = [abs(part) for neighbour in neighbours for part in neighbour.as_integer_ratio()]
     own = [int(prime) for part in parts if 0 < part < 10**9 for prime, _ in fmpz(part).factor()]
     primes = list(dict.fromkeys([2, 3, 5, *own]))[: bits // 20]
-    if found := _relation([abs(value).log(), arb(1), *(arb(prime).log() for prime in primes)], bits):
-        power_of_e, *powers = (Fraction(-each, found[0]) for each in found[1:])
+    if relation := _relation([abs(value).log(), arb(1), *(arb(prime).log() for prime in primes)], bits):
+        power_of_e, *powers = (Fraction(-weight, relation[0]) for weight in relation[1:])
         if max(map(abs, powers)) < 1000 and math.lcm(*(power.denominator for power in powers)) <= 1000:
             common = math.lcm(*(power.denominator for power in powers))
             exponent = Fraction(math.gcd(*(int(power * common) for power in powers)) or 1, common)
@@ -94,16 +94,14 @@ def _sums(value: Ball, bits: int, formulas: Sequence[Expr]) -> Iterator[Expr]:
     """a + b*c, with fractions a and b, where c is a small power of e or the logarithm of a model's number."""
     numbers = [node for node in walk(*formulas) if node.op == "number" and 0 < node.value != 1][:6]
     powers = [Expr("exp", number(power)) for power in (1, 2, -1, -2)]
-    for constant in (*powers, *(Expr("log", each) for each in numbers)):
-        if found := _relation([value, arb(1), ball(constant)], bits):
-            yield Fraction(-found[1], found[0]) + Fraction(-found[2], found[0]) * constant
+    for constant in (*powers, *(Expr("log", node) for node in numbers)):
+        if relation := _relation([value, arb(1), ball(constant)], bits):
+            yield Fraction(-relation[1], relation[0]) + Fraction(-relation[2], relation[0]) * constant
 
 
 def _is_short(formula: Expr) -> bool:
     numbers = (node.value for node in walk(formula) if node.op == "number")
-    return all(
-        len(str(part).rstrip("0")) <= _MOST_DIGITS for each in numbers for part in each.as_integer_ratio()
-    )
+    return all(len(str(part).rstrip("0")) <= _MOST_DIGITS for n in numbers for part in n.as_integer_ratio())
 
 
 def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | None:
@@ -116,8 +114,8 @@ def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | No
     near = arb(value, abs(value).mid() * arb(2) ** -bits)
     inverses = (ONE / guess for guess in guesses(1 / near, formulas))
     rest = 1 - value  # what a harvest leaves
-    complements = (ONE - each for each in _products(rest, bits, formulas)) if abs(rest) > error else ()
-    found = chain(
+    complements = (ONE - guess for guess in _products(rest, bits, formulas)) if abs(rest) > error else ()
+    forms = chain(
         guesses(near, formulas),
         _surds(value, bits),
         _products(value, bits, formulas),
@@ -125,4 +123,4 @@ def closed_form(value: Ball, error: Ball, formulas: Sequence[Expr]) -> Expr | No
         _sums(value, bits, formulas),
         complements,
     )
-    return next((each for each in found if abs(ball(each) - value) <= error and _is_short(each)), None)
+    return next((form for form in forms if abs(ball(form) - value) <= error and _is_short(form)), None)

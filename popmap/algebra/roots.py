@@ -68,14 +68,14 @@ class Root(ABC):
 
 class PolynomialRoot(Root):
     def __init__(self, polynomial: Polynomial, index: int, enclosures: dict[int, list[Ball]]) -> None:
-        self.polynomial, self._place, self._enclosures = polynomial, index, enclosures
+        self.polynomial, self._index, self._enclosures = polynomial, index, enclosures
 
     def ball(self) -> Ball:
         bits = 1 << (ctx.prec - 1).bit_length()
         if bits not in self._enclosures:
             with ctx.workprec(bits):
                 self._enclosures[bits] = _real_enclosures(self.polynomial)
-        return self._enclosures[bits][self._place]
+        return self._enclosures[bits][self._index]
 
 
 def _real_enclosures(polynomial: Polynomial) -> list[Ball]:
@@ -85,15 +85,15 @@ def _real_enclosures(polynomial: Polynomial) -> list[Ball]:
 
 def polynomial_roots(polynomial: Polynomial) -> list[Expr]:
     """The distinct real roots of an fmpq_poly, exactly."""
-    found = []
+    roots = []
     for factor, _ in polynomial.numer().factor()[1]:
         if factor.degree() == 1:
-            found.append(rational(fmpq(-factor[0], factor[1])))
+            roots.append(rational(fmpq(-factor[0], factor[1])))
             continue
         with ctx.workprec(64):
             shared = {64: _real_enclosures(factor)}
-        found += [PolynomialRoot(factor, index, shared).leaf for index in range(len(shared[64]))]
-    return found
+        roots += [PolynomialRoot(factor, index, shared).leaf for index in range(len(shared[64]))]
+    return roots
 
 
 class BracketedRoot(Root):

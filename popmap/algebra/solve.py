@@ -41,11 +41,11 @@ class SolutionSet:
                 return holds(at(family.condition, point)) and not any(
                     sign(at(equation, point)) for equation in family.equations
                 )
-            place = point[family.free[0]]
+            value = point[family.free[0]]
             # An end that is itself a solution belongs to the continuum, whichever case found it.
-            if stretch.low and compare(place, stretch.low) < 0:
+            if stretch.low and compare(value, stretch.low) < 0:
                 return False
-            return not (stretch.high and compare(place, stretch.high) > 0)
+            return not (stretch.high and compare(value, stretch.high) > 0)
         except (Undefined, Undecided):
             return False
 
@@ -53,8 +53,8 @@ class SolutionSet:
         """With those of its open ends that are solutions in their own right, on a neighbouring piece."""
         if (stretch := self.stretch) is None:
             return self
-        places = [point[self.family.free[0]] for point in points if self.holds_point(point)]
-        low, high = (any(end and not compare(end, x) for x in places) for end in (stretch.low, stretch.high))
+        values = [point[self.family.free[0]] for point in points if self.holds_point(point)]
+        low, high = (any(end and not compare(end, x) for x in values) for end in (stretch.low, stretch.high))
         ends = replace(
             stretch, low_included=stretch.low_included or low, high_included=stretch.high_included or high
         )
@@ -89,36 +89,36 @@ class Solver:
     ) -> None:
         self.equations, self.unknowns, self.condition = tuple(equations), tuple(unknowns), condition
         self.deadline, self.most = deadline, most
-        self.found = Solutions()
+        self.solutions = Solutions()
         self._elimination = Elimination(deadline, most, patience)
         self._seen: dict[tuple[float, ...], list[Point]] = {}
 
     def points(self) -> Iterator[Point]:
-        """Solutions as they turn up. Once they end, `found` is complete."""
-        found = self.found
+        """Solutions as they turn up. Once they end, `solutions` is complete."""
+        solutions = self.solutions
         for finding in self._elimination.findings(self.equations, self.unknowns, self.condition):
             try:
                 if isinstance(finding, Limit):
-                    found.reason = found.reason or finding.reason
-                    found.reach = min(found.reach, finding.reach)
+                    solutions.reason = solutions.reason or finding.reason
+                    solutions.reach = min(solutions.reach, finding.reach)
                 elif isinstance(finding, Family):
                     yield from self._add_family(finding)
                 else:
                     yield from self._add(finding)
             except Undecided:
-                found.reason = found.reason or "a set of solutions could not be fully described"
-            if len(found.points) + len(found.continua) > self.most:
-                found.reason = TOO_MANY
+                solutions.reason = solutions.reason or "a set of solutions could not be fully described"
+            if len(solutions.points) + len(solutions.continua) > self.most:
+                solutions.reason = TOO_MANY
                 break
-        found.continua = [
-            continuum.closed_by(found.points)
-            for index, continuum in enumerate(found.continua)
+        solutions.continua = [
+            continuum.closed_by(solutions.points)
+            for index, continuum in enumerate(solutions.continua)
             if not self._is_repeated(index)
         ]
         if len(self.unknowns) == 1:
-            found.continua = _joined(found.continua)
-        found.points = [each for each in found.points if not any(c.holds_point(each) for c in found.continua)]
-        found.points.sort(key=cmp_to_key(self._order))
+            solutions.continua = _joined(solutions.continua)
+        isolated = (p for p in solutions.points if not any(c.holds_point(p) for c in solutions.continua))
+        solutions.points = sorted(isolated, key=cmp_to_key(self._order))
 
     def _order(self, a: Point, b: Point) -> int:
         for unknown in self.unknowns:
@@ -143,20 +143,19 @@ class Solver:
         if any(not self._order(point, twin) for twin in twins):
             return
         if not self._is_solution(point):
-            self.found.undefined.append(point)
+            self.solutions.undefined.append(point)
         elif not candidate.certain:
-            self.found.suspects.append(point)
+            self.solutions.suspects.append(point)
         elif self._has_no_residual(point):
-            self.found.points.append(point)
+            self.solutions.points.append(point)
             yield point
         twins.append(point)
 
     def _has_no_residual(self, point: Point) -> bool:
         """A last, independent check against the equations as they were given."""
         with ctx.workprec(128):
-            return all(
-                each.contains(0) for each in balls(tuple(at(each, point) for each in self.equations), {})
-            )
+            residuals = balls(tuple(at(equation, point) for equation in self.equations), {})
+            return all(residual.contains(0) for residual in residuals)
 
     def _add_family(self, family: Family) -> Iterator[Point]:
         if len(family.free) == 1:
@@ -165,11 +164,11 @@ class Solver:
                     yield from self._add(Candidate(point_of(family, {family.free[0]: stretch.sample})))
                 elif belongs:
                     sample = point_of(family, {family.free[0]: stretch.sample})
-                    self.found.continua.append(SolutionSet(family, (sample,), stretch))
+                    self.solutions.continua.append(SolutionSet(family, (sample,), stretch))
             return
         samples = tuple(self._samples(family))
         if samples:
-            self.found.continua.append(SolutionSet(family, samples))
+            self.solutions.continua.append(SolutionSet(family, samples))
         if family.equations or not samples:
             # Such a set may hold lone points too: where it is singular, or touches the domain's edge.
             yield from self._lone_points(family)
@@ -196,7 +195,7 @@ class Solver:
             rest = tuple(key for key in family.free if key not in values)
             equations = [at(equation, values) for equation in family.equations] or [ZERO]
             inner = Solver(equations, rest, at(family.condition, values), self.deadline, 20, 500).solve()
-            for member in (*inner.points, *(sample for each in inner.continua for sample in each.samples)):
+            for member in (*inner.points, *(sample for part in inner.continua for sample in part.samples)):
                 point = point_of(family, {**values, **member})
                 if self._is_solution(point) and (inner.continua or self._is_smooth(family, point)):
                     yield point
@@ -221,33 +220,33 @@ class Solver:
 
     def _is_repeated(self, index: int) -> bool:
         """Whether a continuum lies inside a larger one, or inside an equal one that was found earlier."""
-        continua = self.found.continua
+        continua = self.solutions.continua
         this = continua[index]
         return any(
             all(map(other.holds_point, this.samples))
-            and (other_place < index or len(other.family.free) > len(this.family.free))
+            and (other_index < index or len(other.family.free) > len(this.family.free))
             and _lies_on(this.family, other.family)
-            for other_place, other in enumerate(continua)
-            if other_place != index
+            for other_index, other in enumerate(continua)
+            if other_index != index
         )
 
     def solve(self) -> Solutions:
         for _ in self.points():
             pass
-        return self.found
+        return self.solutions
 
 
 def _joined(continua: Sequence[SolutionSet]) -> list[SolutionSet]:
     """Stretches of the line that meet, on neighbouring pieces of a rule, as one."""
     joined: list[SolutionSet] = []
-    for each in sorted(continua, key=lambda each: each.stretch.bounds if each.stretch else (inf, inf)):
-        last = joined[-1] if joined else each
-        a, b = last.stretch, each.stretch
+    for continuum in sorted(continua, key=lambda c: c.stretch.bounds if c.stretch else (inf, inf)):
+        last = joined[-1] if joined else continuum
+        a, b = last.stretch, continuum.stretch
         meet = a and b and a.high and a.high is b.low and (a.high_included or b.low_included)
         if a and b and meet:
             joined[-1] = replace(last, stretch=replace(a, high=b.high, high_included=b.high_included))
         else:
-            joined.append(each)
+            joined.append(continuum)
     return joined
 
 

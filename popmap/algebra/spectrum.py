@@ -70,7 +70,7 @@ def half_plane(polynomial: Coefficients, continuous: bool) -> Coefficients:
 
 
 def _trimmed(polynomial: Coefficients) -> Coefficients:
-    return polynomial[next((index for index, each in enumerate(polynomial) if sign(each)), len(polynomial)) :]
+    return polynomial[next((index for index, c in enumerate(polynomial) if sign(c)), len(polynomial)) :]
 
 
 def _divide(a: Coefficients, b: Coefficients) -> tuple[Coefficients, Coefficients]:
@@ -82,7 +82,7 @@ def _divide(a: Coefficients, b: Coefficients) -> tuple[Coefficients, Coefficient
 
 
 def _slope(polynomial: Coefficients) -> Coefficients:
-    return [each * (len(polynomial) - 1 - index) for index, each in enumerate(polynomial[:-1])]
+    return [c * (len(polynomial) - 1 - index) for index, c in enumerate(polynomial[:-1])]
 
 
 def _sturm(a: Coefficients, b: Coefficients) -> tuple[int, Coefficients]:
@@ -90,7 +90,7 @@ def _sturm(a: Coefficients, b: Coefficients) -> tuple[int, Coefficients]:
     chain = [a]
     while b:
         chain.append(b)
-        b = [-each for each in _divide(*chain[-2:])[1]]
+        b = [-c for c in _divide(*chain[-2:])[1]]
     index = sum(sign(p[0]) * sign(q[0]) for p, q in pairwise(chain) if (len(p) - len(q)) % 2)
     return index, chain[-1]
 
@@ -98,10 +98,8 @@ def _sturm(a: Coefficients, b: Coefficients) -> tuple[int, Coefficients]:
 def _count_exactly(polynomial: Coefficients, continuous: bool) -> Counts:
     """For a polynomial with no repeated root."""
     turned, degree = _trimmed(half_plane(polynomial, continuous)), len(polynomial) - 1
-    signed = [each if place % 4 < 2 else -each for place, each in enumerate(turned)]
-    even, odd = (
-        [each if place % 2 == parity else ZERO for place, each in enumerate(signed)] for parity in (0, 1)
-    )
+    signed = [c if index % 4 < 2 else -c for index, c in enumerate(turned)]
+    even, odd = ([c if index % 2 == parity else ZERO for index, c in enumerate(signed)] for parity in (0, 1))
     index, common = _sturm(even, _trimmed(odd))
     on_axis = _sturm(common, _slope(common))[0]
     outside = (len(turned) - 1 - index - on_axis) // 2
@@ -111,7 +109,7 @@ def _count_exactly(polynomial: Coefficients, continuous: bool) -> Counts:
 
 def _count_balls(values: Sequence[Ball], continuous: bool) -> Counts | None:
     margins = [margin(value, continuous) for value in values]
-    inside, outside = sum(each < 0 for each in margins), sum(each > 0 for each in margins)
+    inside, outside = sum(gap < 0 for gap in margins), sum(gap > 0 for gap in margins)
     return (inside, 0, outside) if inside + outside == len(values) else None
 
 
@@ -129,7 +127,7 @@ def _roots(polynomial: Coefficients) -> list[Ball]:
         return [acb(0), *(_roots(polynomial[:-1]) if len(polynomial) > 2 else ())]
     for bits in (256, 2048, 16384):
         with ctx.workprec(bits):
-            if values := _isolated(arb_poly([ball(each) for each in reversed(polynomial)])):
+            if values := _isolated(arb_poly([ball(c) for c in reversed(polynomial)])):
                 return values
     raise Undecided
 
@@ -158,9 +156,9 @@ def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Ball], Count
             ] * power
         return
     with ctx.workprec(192 + 4 * len(matrix)):
-        found = _isolated(arb_mat([[ball(entry) for entry in row] for row in matrix]).charpoly())
-    if found and (counts := _count_balls(found, continuous)):
-        yield found, counts
+        isolated = _isolated(arb_mat([[ball(entry) for entry in row] for row in matrix]).charpoly())
+    if isolated and (counts := _count_balls(isolated, continuous)):
+        yield isolated, counts
         return
     for polynomial in _squarefree_parts(characteristic(matrix)):
         values = _roots(polynomial)
@@ -173,17 +171,17 @@ def _blocks(matrix: Matrix) -> set[tuple[int, ...]]:
         {index, *(k for k, entry in enumerate(row) if entry is not ZERO)} for index, row in enumerate(matrix)
     ]
     for via in range(len(matrix)):
-        reach = [each | reach[via] if via in each else each for each in reach]
-    return {tuple(sorted(k for k in each if index in reach[k])) for index, each in enumerate(reach)}
+        reach = [row | reach[via] if via in row else row for row in reach]
+    return {tuple(sorted(k for k in row if index in reach[k])) for index, row in enumerate(reach)}
 
 
 def spectrum(matrix: Matrix, continuous: bool) -> Spectrum:
     values, counts = list[complex](), list[Counts]()
     with ctx.workprec(192):
         for block in _blocks(matrix):
-            for found, count in _parts([[matrix[i][k] for k in block] for i in block], continuous):
+            for roots, count in _parts([[matrix[i][k] for k in block] for i in block], continuous):
                 values += [
-                    complex(*(0.0 if x.contains(0) else float(x) for x in (z.real, z.imag))) for z in found
+                    complex(*(0.0 if x.contains(0) else float(x) for x in (z.real, z.imag))) for z in roots
                 ]
                 counts.append(count)
     values.sort(key=lambda z: (-lead(z, continuous), -z.imag, -z.real))

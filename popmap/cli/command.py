@@ -43,7 +43,7 @@ class ModelCommand(click.Command):
     """Takes any `--name value` that is not an option as a value, and passes them all on as `set`."""
 
     def _options(self, ctx: click.Context) -> dict[str, click.Option]:
-        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        options = [option for option in self.get_params(ctx) if isinstance(option, click.Option)]
         return {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -124,7 +124,7 @@ class ModelCommand(click.Command):
             model = Catalogue(ctx.meta["files"]).resolve(ctx.meta["words"][0])
         except (PopmapError, LookupError):
             return None, []
-        meanings = {each.name: (each.description, each.default) for each in model.parameters}
+        meanings = {p.name: (p.description, p.default) for p in model.parameters}
         for variable in model.variables:
             stated = dict(enumerate(model.initial.get(variable, ())))
             for row in range(model.order):

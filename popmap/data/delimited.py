@@ -136,8 +136,8 @@ def _is_one_column(name: str, lines: list[str], mark: str, dialect: Dialect, not
     parts = [line.split(mark) for line in body]
     if any(re.match(r"0\d", part) for row in parts for part in row[1:]):
         return True
-    for place, times in ((0, "[0-9]{1,19}"), (-1, "[12][0-9]{3}")):
-        whole = [int(row[place]) for row in parts if re.fullmatch(times, row[place])]
+    for index, times in ((0, "[0-9]{1,19}"), (-1, "[12][0-9]{3}")):
+        whole = [int(row[index]) for row in parts if re.fullmatch(times, row[index])]
         steps = Counter(b - a for a, b in pairwise(whole)).most_common(1)
         if steps and steps[0][0] != 0 and steps[0][1] > len(body) / 2:
             return False  # this part counts off the censuses

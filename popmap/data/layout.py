@@ -189,22 +189,22 @@ def rows_across(source: str, rows: list[Row]) -> list[tuple[int, str, list[Cell]
     )
     if not body or not (named or (kind and not headed)):
         return []
-    found = [(line, label if named else kind, times)]
+    across = [(line, label if named else kind, times)]
     for line, cells in body:
         start = len(cells) - len(_parted(cells, spaced=True)[1]) if isinstance(cells, Spaced) else lead
         name = " ".join(text_of(cell) for cell in cells[:start] if cell != "")
         if not any(map(is_word, cells[:start])) and (label or (not name and len(body) > 2)):
             return []
         values = cells[start : max(filled_width(cells), start + len(times))]
-        found.append((line, name, values))
-    if odd := [line for line, _, values in found if len(values) != len(times)]:
+        across.append((line, name, values))
+    if odd := [line for line, _, values in across if len(values) != len(times)]:
         if not named and kind != "year":
             return []
         raise InputError(
-            f"The rows of {source} ({on_lines([found[0][0], *odd])}) differ in length. "
+            f"The rows of {source} ({on_lines([across[0][0], *odd])}) differ in length. "
             "Write NA for each missing count."
         )
-    return found
+    return across
 
 
 def _parted(cells: list[Cell], spaced: bool = False) -> tuple[str, list[Cell]]:

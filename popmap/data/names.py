@@ -42,15 +42,15 @@ def words(name: str) -> list[str]:
 
 def names_time(name: str) -> bool:
     """True for `Year`, `time (h)` and `brood_year`, but not for `eggs per day` or `N_t`."""
-    found = words(name)
-    if len(found) > 1 and (_COUNT.union({"per", "x", "p"}).intersection(found) or "/" in name):
-        return found[0] in _TIME and found[-1] in {"number", "time"}
-    return bool(found) and (found[0] in _TIME or (found[-1] in _TIME and len(found[-1]) > 2))
+    parts = words(name)
+    if len(parts) > 1 and (_COUNT.union({"per", "x", "p"}).intersection(parts) or "/" in name):
+        return parts[0] in _TIME and parts[-1] in {"number", "time"}
+    return bool(parts) and (parts[0] in _TIME or (parts[-1] in _TIME and len(parts[-1]) > 2))
 
 
 def names_count(name: str) -> bool:
-    found = words(name)
-    return bool(found) and found[0] in _COUNT and found[1:] in ([], ["size"], ["t"])
+    parts = words(name)
+    return bool(parts) and parts[0] in _COUNT and parts[1:] in ([], ["size"], ["t"])
 
 
 def names_group(name: str) -> bool:

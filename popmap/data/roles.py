@@ -79,8 +79,8 @@ def time_columns(table: Table, free: list[Column], counts_needed: int) -> list[C
         )
         and (len(column.name) > 1 or len(free) > counts_needed)
     ]
-    if found := dated + without(named, dated):
-        return [max(found, key=lambda c: (_holds_dates(c) or _is_steady(c), len(set(_present(c)))))]
+    if timelike := dated + without(named, dated):
+        return [max(timelike, key=lambda c: (_holds_dates(c) or _is_steady(c), len(set(_present(c)))))]
     if len(numeric) <= counts_needed:
         return []
     if steady := [column for column in numeric if _is_steady(column)]:
@@ -124,14 +124,14 @@ def named_counts(table: Table, states: Sequence[str], choice: ColumnChoice) -> d
 
 def namesakes(states: Sequence[str], free: list[Column]) -> dict[str, Column]:
     """The columns that bear the states' own names."""
-    found = {}
+    by_state = {}
     for state in states:
         same = [column for column in free if column.name == state] or [
             column for column in free if column.name not in states and column.name.lower() == state.lower()
         ]
         if len(same) == 1:
-            found[state] = same[0]
-    return found
+            by_state[state] = same[0]
+    return by_state
 
 
 def count_column(table: Table, state: str, free: list[Column]) -> Column:

@@ -60,19 +60,19 @@ class Table:
         """Find a column by its name, in any letter case, or by its position from 1."""
         columns = [*self.columns, *([self.blocks] if self.blocks else [])]
         key = folded(wanted)
-        for found in (
+        for matches in (
             [c for c in columns if c.name == wanted],
             [c for c in columns if folded(c.name) == key],
             [c for c in columns if key and key in (folded(c.alias), folded(re.split(r"[(\[]", c.name)[0]))],
             [c for position, c in enumerate(columns, 1) if key in (str(position), f"column {position}")],
         ):
-            if len(found) == 1:
-                return found[0]
-            if found:
-                places = [i for i, c in enumerate(columns, 1) if any(c is other for other in found)]
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                positions = [i for i, c in enumerate(columns, 1) if any(c is other for other in matches)]
                 raise InputError(
                     f"{self.source} has several columns called {quoted(wanted)}. "
-                    f"Give {flag} the position of one: {listing(places)}."
+                    f"Give {flag} the position of one: {listing(positions)}."
                 )
         names = [c.name for c in columns]
         raise InputError(
@@ -168,12 +168,12 @@ def _from_rows(table: Table, rows: Iterator[Row]) -> Table:
 
 
 def _lies_across(table: Table, rows: list[Row]) -> bool:
-    found = rows_across(table.source, rows)
-    if not found:
+    across = rows_across(table.source, rows)
+    if not across:
         return False
-    for index, (line, name, cells) in enumerate(found, 1):
+    for index, (line, name, cells) in enumerate(across, 1):
         table.columns.append(Column(name or f"column {index}", cells, bool(name), line=line))
-    table.lines = [found[-1][0]] * len(found[0][2])
+    table.lines = [across[-1][0]] * len(across[0][2])
     table.notes.append("The table runs across the page, so each row was read as a column.")
     return True
 

@@ -20,7 +20,7 @@ class Cost:
 
     def __init__(self, system: System) -> None:
         self._portable = system.program.portable
-        ops = [each.op for each in system.program.instructions if each.args and not each.fixed]
+        ops = [step.op for step in system.program.instructions if step.args and not step.fixed]
         calls = sum(op in TRANSCENDENTAL or op == "mod" for op in ops)
         slow_calls = calls - ops.count("exp") - ops.count("log")
         self.size = size = len(ops) + len(system.states)
@@ -38,9 +38,9 @@ class Cost:
         Where back ends differ in the last bit, a promised `total` decides alone, so that the answer does
         not depend on what this process has done before.
         """
-        each = self.python if lanes < FEWEST_NUMPY_LANES else self._numpy_lane + self._numpy_call / lanes
-        self._spent += each * lanes * steps
-        work = each * (total or 0)
+        seconds = self.python if lanes < FEWEST_NUMPY_LANES else self._numpy_lane + self._numpy_call / lanes
+        self._spent += seconds * lanes * steps
+        work = seconds * (total or 0)
         if total is None or self._portable:
             work = max(work, self._spent)
         return self._compile < _LONGEST_COMPILE and work > _START + self._compile and can_compile()

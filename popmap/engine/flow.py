@@ -126,19 +126,19 @@ class _Walker:
         self.underflowed: list[int] = []  # the states that have decayed past the smallest floats
 
     def rates(self, state: list[float]) -> list[float]:
-        found = self.pieces(state)
-        if not all_finite(found):
+        rates = self.pieces(state)
+        if not all_finite(rates):
             # A state that has decayed away may stray below 0, where x^1.5 has no value.
-            found = self.pieces([_FLOOR if x and abs(x) < UNDERFLOW else x for x in state])
-            self.failed = self.failed or not all_finite(found)
-        return found
+            rates = self.pieces([_FLOOR if x and abs(x) < UNDERFLOW else x for x in state])
+            self.failed = self.failed or not all_finite(rates)
+        return rates
 
     def row(self, time: float) -> list[float]:
-        found = None
+        state = None
         try:
             while self.time < time:
                 self.step()
-            found = self.at((time - self.origin) / self.unit)
+            state = self.at((time - self.origin) / self.unit)
             # Only a solution that is changing fast can be about to end.
             while self.time < time * (1 + _TIME_ERROR) and self.step_size < time * _TIME_ERROR:
                 self.step()
@@ -147,7 +147,7 @@ class _Walker:
             if stop.status != "undefined" or not gentle or stop.time < time * (1 - _TIME_ERROR):
                 raise
             self.restart()
-        return found or self.state
+        return state or self.state
 
     def at(self, time: float) -> list[float]:
         """The state at a time within the last step, by the solver's own clock."""
@@ -181,7 +181,7 @@ class _Walker:
     def step(self) -> None:
         self.watch_progress()
         noise = self.pieces.rates.noise(self.state, self.pieces.parameters, self.step_size)
-        self.floor[:] = [4 * each + _FLOOR for each in noise]  # the solver holds this array
+        self.floor[:] = [4 * error + _FLOOR for error in noise]  # the solver holds this array
         if self.step_size < _INSTANT * self.time:
             self.floor += _ROUGH * np.abs(self.state)
         if self.solver is None:

@@ -66,11 +66,11 @@ def _run(
     inputs: Any,
     operations: Mapping[str, Callable[..., Any]] = _OPERATIONS,
 ) -> None:
-    for place, (op, args, value, _) in steps:
+    for index, (op, args, value, _) in steps:
         if args:
-            values[place] = operations[op](*[values[arg] for arg in args])
+            values[index] = operations[op](*[values[arg] for arg in args])
         else:
-            values[place] = np.float64(value) if op == "number" else inputs[value]
+            values[index] = np.float64(value) if op == "number" else inputs[value]
 
 
 def advance(
@@ -85,9 +85,9 @@ def advance(
         _run(once, values, parameters, _COEFFICIENTS)
         for step in range(steps):
             _run(each_step, values, rows)
-            rows = [values[place] for place in program.results]
-            for place, recorded in enumerate(record):
-                trace[step, place] = rows[recorded]
+            rows = [values[index] for index in program.results]
+            for index, recorded in enumerate(record):
+                trace[step, index] = rows[recorded]
             if (step + 1) % FLUSH_EVERY == 0 or step + 1 == steps:
                 rows = [np.where(np.abs(row) < sys.float_info.min, 0.0, row) for row in rows]
     return np.array([np.broadcast_to(row, state.shape[1:]) for row in rows]), trace
@@ -100,5 +100,5 @@ def evaluate(formulas: Sequence[Expr], values: Mapping[str, ArrayLike]) -> Array
     computed: list[Any] = [None] * len(program.instructions)
     with np.errstate(all="ignore"):
         _run(enumerate(program.instructions), computed, inputs)
-    shape = np.broadcast_shapes(*(each.shape for each in inputs))
-    return np.array([np.broadcast_to(computed[place], shape) for place in program.results])
+    shape = np.broadcast_shapes(*(array.shape for array in inputs))
+    return np.array([np.broadcast_to(computed[index], shape) for index in program.results])

@@ -19,9 +19,9 @@ from popmap.model.tree import COMPARISONS, ZERO, Expr, fold, name, names, number
 
 
 class _Slide(NamedTuple):
-    """The locks at `places` are between their values `before` and `after` a crossing."""
+    """The locks at `indexes` are between their values `before` and `after` a crossing."""
 
-    places: tuple[int, ...]
+    indexes: tuple[int, ...]
     before: tuple[float, ...]
     after: tuple[float, ...]
 
@@ -57,10 +57,10 @@ class PiecewiseFlow:
         return not self._locks
 
     def __call__(self, state: Sequence[float]) -> list[float]:
-        found = self.rates(state, self.parameters)
-        if self._locks and not all_finite(found):  # a piece need not be defined beyond its own end
+        rates = self.rates(state, self.parameters)
+        if self._locks and not all_finite(rates):  # a piece need not be defined beyond its own end
             return scalar.evaluate(self._system, state, self._given)
-        return found
+        return rates
 
     def _read(self, state: Sequence[float]) -> list[float]:
         return scalar.evaluate(self._switches, state, self._given)
@@ -73,15 +73,15 @@ class PiecewiseFlow:
         """The rates; how fast each slide's level changes on its two sides; how fast every level changes."""
         rules, pushes = self._rules, []
         for slide in slides:
-            keys = [self._names[place] for place in slide.places]
+            keys = [self._names[index] for index in slide.indexes]
             sides = [dict(zip(keys, map(number, side), strict=True)) for side in (slide.before, slide.after)]
             before, after = ([substitute(rule, side) for rule in rules] for side in sides)
-            a, b = (self._speed(self._levels[slide.places[0]], side) for side in (before, after))
+            a, b = (self._speed(self._levels[slide.indexes[0]], side) for side in (before, after))
             rules = [f if f is g else (a * g - b * f) / (a - b) for f, g in zip(before, after, strict=True)]
             pushes += [a, b]
         states, parameters = self._system.states, (*self._system.parameters, *self._names)
         speeds = [self._speed(level, rules) for level in self._levels]
-        systems = [System(states, parameters, tuple(each)) for each in (rules, pushes or [ZERO], speeds)]
+        systems = [System(states, parameters, tuple(part)) for part in (rules, pushes or [ZERO], speeds)]
         return Rates(systems[0]), systems[1], systems[2]
 
     def _enter(self, slides: tuple[_Slide, ...]) -> None:
@@ -94,8 +94,8 @@ class PiecewiseFlow:
         """A slide whose two sides no longer both push towards it, and the side that it leaves to."""
         pushes = scalar.evaluate(self._pushes, state, self.parameters)
         for slide, before, after in zip(self._slides, pushes[::2], pushes[1::2], strict=False):
-            place = slide.places[0]
-            falls = self._switches.rules[place].op in ("<", "<=")
+            index = slide.indexes[0]
+            falls = self._switches.rules[index].op in ("<", "<=")
             towards = math.copysign(1, slide.after[0] - slide.before[0]) * (-1 if falls else 1)
             if not after * towards < 0:
                 return slide, slide.after
@@ -104,12 +104,12 @@ class PiecewiseFlow:
         return None
 
     def _changed(self, state: Sequence[float]) -> dict[int, float]:
-        held = {place for slide in self._slides for place in slide.places}
+        held = {index for slide in self._slides for index in slide.indexes}
         pairs = enumerate(zip(self._locks, self._read(state), strict=True))
         return {
-            place: new
-            for place, (old, new) in pairs
-            if new != old and math.isfinite(new) and place not in held
+            index: new
+            for index, (old, new) in pairs
+            if new != old and math.isfinite(new) and index not in held
         }
 
     def left(self, state: Sequence[float]) -> bool:
@@ -127,15 +127,15 @@ class PiecewiseFlow:
         snapped = [0.0 if old * new < 0 else new for old, new in zip(before, after, strict=True)]
         state = snapped if self._changed(snapped) == changed else state
         slide = _Slide(
-            tuple(changed), tuple(self._locks[place] for place in changed), tuple(changed.values())
+            tuple(changed), tuple(self._locks[index] for index in changed), tuple(changed.values())
         )
-        self._locks = [changed.get(place, lock) for place, lock in enumerate(self._locks)]
+        self._locks = [changed.get(index, lock) for index, lock in enumerate(self._locks)]
         # Time, and whatever else no switch affects, cannot slide.
-        may_slide = changed and all_finite(slide.before) and self._can_slide(slide.places[0])
+        may_slide = changed and all_finite(slide.before) and self._can_slide(slide.indexes[0])
         self._enter((*self._slides, slide) if may_slide else self._slides)
         while released := self._released(state):
-            for place, lock in zip(released[0].places, released[1], strict=True):
-                self._locks[place] = lock
+            for index, lock in zip(released[0].indexes, released[1], strict=True):
+                self._locks[index] = lock
             self._enter(tuple(slide for slide in self._slides if slide != released[0]))
         return state
 

@@ -40,17 +40,15 @@ class Rates:
 
     def slopes(self, state: Sequence[float], parameters: Sequence[float]) -> list[list[float]]:
         """The Jacobian, with 0 for an entry that has no value."""
-        flat = [
-            each if math.isfinite(each) else 0.0 for each in scalar.evaluate(self._slopes, state, parameters)
-        ]
+        flat = [x if math.isfinite(x) else 0.0 for x in scalar.evaluate(self._slopes, state, parameters)]
         return [flat[row : row + len(state)] for row in range(0, len(flat), len(state))]
 
     def noise(self, state: Sequence[float], parameters: Sequence[float], step: float) -> list[float]:
         """How far the rates' rounding errors can move each state in one step. No solver can do better."""
-        found = scalar.evaluate(self._errors, state, parameters)
+        bounds = scalar.evaluate(self._errors, state, parameters)
         errors = (
             sys.float_info.epsilon * error * (step if step * abs(damping) < 1 else 1 / abs(damping))
-            for error, damping in zip(found, found[len(state) :], strict=False)
+            for error, damping in zip(bounds, bounds[len(state) :], strict=False)
         )
         return [error if math.isfinite(error) else 0.0 for error in errors]
 
@@ -87,7 +85,7 @@ def singularity(
             continue
         sides = zip(here, noise, moved(_PEAK), moved(-_PEAK), strict=True)
         peaks = [
-            abs(at) > 1e3 * error and not any(abs(at) <= 2 * abs(each) for each in near)
+            abs(at) > 1e3 * error and not any(abs(at) <= 2 * abs(side) for side in near)
             for at, error, *near in sides
         ]
         if any(peaks):

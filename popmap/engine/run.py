@@ -56,8 +56,8 @@ def lane_by_lane(
         for done in range(0, steps, FLUSH_EVERY):
             now, series = scalar.advance(system, now, values, min(FLUSH_EVERY, steps - done), record)
             now = [0.0 if abs(value) < sys.float_info.min else value for value in now]
-            for index, each in enumerate(series):
-                trace[done : done + FLUSH_EVERY, index, lane] = each
+            for index, column in enumerate(series):
+                trace[done : done + FLUSH_EVERY, index, lane] = column
         final[:, lane] = now
     return final, trace
 
@@ -85,7 +85,7 @@ def _native_orbit(
 
     from popmap.engine.native import runner
 
-    state, values = (np.array(each, dtype=float).reshape(-1, 1) for each in (start, parameters))
+    state, values = (np.array(row, dtype=float).reshape(-1, 1) for row in (start, parameters))
     length, before = 2 * (_NUMBERS_IN_NATIVE_CHUNK // (2 * len(state)) + 1), b""
     for done in range(0, steps, length):
         # A chunk that ends as it began will repeat. That spares an orbit stuck among subnormal numbers.

@@ -52,23 +52,23 @@ def c_function(op: str) -> Callable[..., float]:
 @lru_cache(maxsize=128)
 def _compiled(system: System, record: tuple[int, ...], quiet: bool) -> Callable[..., Any]:
     program = system.program
-    states = [f"s{place}" for place in range(max(len(system.states), len(program.results)))]
+    states = [f"s{index}" for index in range(max(len(system.states), len(program.results)))]
     namespace: dict[str, Any] = {op: _quiet(f) if quiet else f for op, f in _FUNCTIONS.items()}
     namespace |= {"nan": math.nan, "inf": math.inf}
-    before = [f"s{place} = state[{place}]" for place in range(len(system.states))]
-    before += [f"trace{place} = []; keep{place} = trace{place}.append" for place in range(len(record))]
+    before = [f"s{index} = state[{index}]" for index in range(len(system.states))]
+    before += [f"trace{index} = []; keep{index} = trace{index}.append" for index in range(len(record))]
     inside, spelled = list[str](), list[str]()
-    for place, (op, args, value, fixed) in enumerate(program.instructions):
-        spelled.append(f"s{value}" if op == "state" else f"v{place}")
+    for index, (op, args, value, fixed) in enumerate(program.instructions):
+        spelled.append(f"s{value}" if op == "state" else f"v{index}")
         if op in ("number", "parameter"):
-            before.append(f"v{place} = {value!r}" if op == "number" else f"v{place} = parameters[{value}]")
+            before.append(f"v{index} = {value!r}" if op == "number" else f"v{index} = parameters[{value}]")
         elif op != "state":
             code = _TEMPLATES.get(op, op + "({0})").format(*(spelled[arg] for arg in args))
-            (before if fixed else inside).append(f"v{place} = {code}")
+            (before if fixed else inside).append(f"v{index} = {code}")
     updated = ", ".join(states[: len(program.results)])
-    inside.append(f"{updated} = {', '.join(spelled[place] for place in program.results)}")
-    inside += [f"keep{place}(s{state})" for place, state in enumerate(record)]
-    traces = ", ".join(f"trace{place}" for place in range(len(record)))
+    inside.append(f"{updated} = {', '.join(spelled[index] for index in program.results)}")
+    inside += [f"keep{index}(s{state})" for index, state in enumerate(record)]
+    traces = ", ".join(f"trace{index}" for index in range(len(record)))
     body = [
         *before,
         "for _ in range(steps):",

@@ -13,15 +13,15 @@ from popmap.model.values import Axis
 _FEWEST_LANES, _STEPS_IN_A_BLOCK = 1024, 2**32
 
 
-def axis_values(axis: Axis, places: Indices | None = None) -> Array:
+def axis_values(axis: Axis, indexes: Indices | None = None) -> Array:
     """What `axis.rounded` gives at these places, or at all of them."""
-    places = np.arange(len(axis)) if places is None else places
+    indexes = np.arange(len(axis)) if indexes is None else indexes
     if axis.is_range:
         first, step, scale = axis.spans[0].line
         # Whole numbers below 2^53 are exact as floats, so one division rounds correctly.
         if abs(first) + abs(step) * len(axis) + scale < 2**53:
-            return (first + places * step) / scale
-    distinct, repeats = np.unique(places, return_inverse=True)
+            return (first + indexes * step) / scale
+    distinct, repeats = np.unique(indexes, return_inverse=True)
     return np.array([*map(axis.rounded, distinct.tolist())])[repeats]
 
 
@@ -29,7 +29,7 @@ def values_at(grid: Grid, flags: Sequence[str], indices: Indices) -> Array:
     """A row for each flag, with its value at each of these places in the grid."""
     rows, stride = np.empty((len(flags), len(indices))), 1
     for flag, axis in reversed(list(grid.axes.items())):
-        wanted = [row for row, each in enumerate(flags) if each == flag]
+        wanted = [row for row, key in enumerate(flags) if key == flag]
         if wanted:
             rows[wanted] = (
                 axis_values(axis, indices // stride % len(axis)) if len(axis) > 1 else axis.rounded(0)

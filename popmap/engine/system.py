@@ -59,11 +59,11 @@ class Program:
         for op, args, _, fixed in self.instructions:
             allowed = self.instructions[args[1]].fixed if op in ("/", "^") else op not in TRANSCENDENTAL
             plain.append(fixed or (allowed and all(plain[arg] for arg in args)))
-        found = {place for place in self.results if plain[place]}
-        for place in reversed(range(len(plain))):
-            if place in found:
-                found.update(self.instructions[place].args)
-        return frozenset(found)
+        used = {index for index in self.results if plain[index]}
+        for index in reversed(range(len(plain))):
+            if index in used:
+                used.update(self.instructions[index].args)
+        return frozenset(used)
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,9 @@ class System:
         rules = [rewritten[rule] for rule in self.rules]
         inputs = {key: Instruction("parameter", (), index) for index, key in enumerate(self.parameters)}
         inputs |= {key: Instruction("state", (), index, False) for index, key in enumerate(self.states)}
-        places = {node: index for index, node in enumerate(walk(*rules))}
+        indexes = {node: index for index, node in enumerate(walk(*rules))}
         instructions: list[Instruction] = []
-        for node in places:
+        for node in indexes:
             if node.op == "name":
                 instructions.append(inputs[node.value])
             elif node.op in ("true", "false"):
@@ -104,11 +104,11 @@ class System:
             elif not node.args:
                 instructions.append(Instruction("number", (), as_float(node)))
             else:
-                args = tuple(places[arg] for arg in node.args)
+                args = tuple(indexes[arg] for arg in node.args)
                 instructions.append(
                     Instruction(node.op, args, 0, all(instructions[arg].fixed for arg in args))
                 )
-        return Program(tuple(instructions), tuple(places[rule] for rule in rules))
+        return Program(tuple(instructions), tuple(indexes[rule] for rule in rules))
 
 
 def _rewrite_powers(node: Expr, args: list[Expr]) -> Expr:

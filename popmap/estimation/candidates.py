@@ -31,9 +31,9 @@ def candidates(
 ) -> list[Grid]:
     """A grid of one point for each model, with just the values that the user gave and that it has."""
     catalogue = Catalogue(files)
-    if not all(isinstance(each, str | Model) for each in asked):
+    if not all(isinstance(model, str | Model) for model in asked):
         raise InputError("A model is a name, equations or a Model. The data come last: fit(model, data).")
-    models = [each if isinstance(each, Model) else catalogue.resolve(each) for each in asked]
+    models = [model if isinstance(model, Model) else catalogue.resolve(model) for model in asked]
     models = [with_state(model, column, values, notes) for model in models]
     models = list(dict.fromkeys(models or _usual(catalogue, notes)))
     notes += catalogue.notes_on(model for model in models if model not in asked)
@@ -89,11 +89,11 @@ def _usual(catalogue: Catalogue, notes: list[Note]) -> list[Model]:
 def choose_method(models: Sequence[Model], method: str | None, paired: bool, notes: list[Note]) -> str:
     flows = [model.name for model in models if model.continuous]
     if paired:
-        for each in models:
-            if each.continuous or len(each.states) > 1 or not each.autonomous:
+        for model in models:
+            if model.continuous or len(model.states) > 1 or not model.autonomous:
                 raise InputError(
                     f"--stock and --recruits need a map of one state, with no delay and no time in its rule, "
-                    f"which {each.name} is not."
+                    f"which {model.name} is not."
                 )
         if method == "trajectory":
             raise InputError("Independent pairs make no trajectory. Leave out --method, or use --column.")

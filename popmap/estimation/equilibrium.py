@@ -68,17 +68,17 @@ def positive_equilibria(
             problem, np.repeat(part, len(seeds), axis=0), np.tile(seeds, (len(part), 1))
         )
         distance = _remoteness(extent, logs, restoring)
-        found = distance < np.inf
+        exists = distance < np.inf
         best = distance.reshape(len(part), -1).argmin(axis=1) + len(seeds) * np.arange(len(part))
-        states.append(np.where(found[best, None], np.exp(logs[best]), np.nan))
-        verdicts.append(found[best] & stable[best])
+        states.append(np.where(exists[best, None], np.exp(logs[best]), np.nan))
+        verdicts.append(exists[best] & stable[best])
     return np.concatenate(states), np.concatenate(verdicts)
 
 
 def _linearised(problem: FitProblem, parameters: Array, x: Array) -> tuple[Array, Array]:
     """The rules and their Jacobian, for each row of parameters and of variables at rest."""
     system = System(problem.model.states, problem.parameters.names, problem.rules)
-    return linearise(system, x.T[[column for column, _ in problem.places]], parameters.T)
+    return linearise(system, x.T[[column for column, _ in problem.lags]], parameters.T)
 
 
 def _judged(problem: FitProblem, slopes: Array) -> tuple[Mask, Mask]:
@@ -94,7 +94,7 @@ def _judged(problem: FitProblem, slopes: Array) -> tuple[Mask, Mask]:
 def _at_rest(problem: FitProblem, parameters: Array, seeds: Array) -> tuple[Array, Mask, Mask]:
     """Solve growth per head = 0 in the logs of the variables, which keeps clear of extinction."""
     count, rest = len(problem.model.variables), 0.0 if problem.model.continuous else 1.0
-    spread = np.eye(count)[[column for column, _ in problem.places]]  # each past value equals its variable
+    spread = np.eye(count)[[column for column, _ in problem.lags]]  # each past value equals its variable
 
     def step(logs: Array, lanes: Indices) -> tuple[Array, Array]:
         x = np.exp(logs.T)

@@ -28,9 +28,9 @@ def estimate(
 ) -> Fit:
     # The search has a seed of its own, so that --seed moves only the bootstrap.
     rng = np.random.default_rng(0)
-    objective, found = _search(problem, method, rng)
+    objective, optima = _search(problem, method, rng)
     progress(0.3)
-    optimum, uncertainty = assess(objective, found[0])
+    optimum, uncertainty = assess(objective, optima[0])
     names = problem.parameters.names
     undetermined = {
         names[i]: reason for i, reason in sorted(uncertainty.undetermined.items()) if i < len(names)
@@ -53,7 +53,7 @@ def estimate(
     predicted, residuals, simulated = np.full((3, *problem.census.counts.shape), np.nan)
     predicted[objective.rows, objective.columns] = objective.predict(optimum.values)[0]
     residuals[objective.rows, objective.columns] = objective.observed - objective.fitted(optimum.values)[0]
-    remarks = list(_doubts(objective, optimum, uncertainty, found[1:], intervals, residuals))
+    remarks = list(_doubts(objective, optimum, uncertainty, optima[1:], intervals, residuals))
     begun = _starts(objective, optimum, model, rng, simulated, remarks)
     progress(0.5)
     fit = Fit(
@@ -98,12 +98,12 @@ def _search(problem: FitProblem, method: str, rng: np.random.Generator) -> tuple
             f"Too few counts: {counted(need, 'unknown')} {'needs' if need == 1 else 'need'} at least "
             f"{need + 1} {what}, and {problem.census.source} gives {have}. Add counts{held}."
         )
-    found = (
+    optima = (
         search_steps(objective, rng) if isinstance(objective, OneStep) else search_trajectory(objective, rng)
     )
-    if not found:
+    if not optima:
         raise ComputationError(_why_none(objective, rng))
-    return objective, found
+    return objective, optima
 
 
 def _why_none(objective: LeastSquares, rng: np.random.Generator) -> str:
@@ -143,7 +143,7 @@ def _doubts(
         return
     if not best.converged and not uncertainty.undetermined:
         yield "The search stopped before it settled, so a better fit may exist."
-    limits = [(u, ends) for u in objective.problem.parameters.each if (ends := intervals[u.name])]
+    limits = [(u, ends) for u in objective.problem.parameters.members if (ends := intervals[u.name])]
     open_ended = [
         f"{unknown.name} from {' or '.join(sides)}"
         for unknown, (low, high) in limits
@@ -199,7 +199,7 @@ def _starts(
         if isinstance(objective, Trajectory):
             doubt = "a better fit may exist, and the errors are too small. --method step is surer."
         remarks.append(f"The fitted orbit is very sensitive to its start, so {doubt}")
-    return [start for found, _ in followed for start in found]
+    return [start for starts, _ in followed for start in starts]
 
 
 def _starting_from(model: Model, start: Start | None, problem: FitProblem) -> Model:

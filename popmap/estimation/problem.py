@@ -47,8 +47,8 @@ class Rounding:
         """The largest error bound, as a share of its result. One with no value, as at x^c for x = 0, is 0."""
         values, worst = parameters.tolist(), 0.0
         for point in self.points:
-            found = scalar.evaluate(self.system, point, values)
-            for result, error, size in zip(found, found[len(self.sizes) :], self.sizes, strict=False):
+            results = scalar.evaluate(self.system, point, values)
+            for result, error, size in zip(results, results[len(self.sizes) :], self.sizes, strict=False):
                 if worst < (share := error / max(abs(result), size)) < np.inf:
                     worst = share
         return worst * _HALF_ULP
@@ -92,7 +92,7 @@ class FitProblem:
         return self.census.steps.astype(float)
 
     @cached_property
-    def places(self) -> list[tuple[int, int]]:
+    def lags(self) -> list[tuple[int, int]]:
         """For each state of the first-order system: its variable's column, and its lag (0, -1, ...)."""
         parts = map(split_index, self.model.states)
         return [(self.model.variables.index(variable), lag) for variable, lag in parts]
@@ -106,7 +106,7 @@ class FitProblem:
         columns = [
             counts[seen[:, i], i] if seen[:, i].any() else counts[seen] for i in range(counts.shape[1])
         ]
-        inputs = [*(columns[column] for column, _ in self.places), *(self.elapsed for _ in self.clock)]
+        inputs = [*(columns[column] for column, _ in self.lags), *(self.elapsed for _ in self.clock)]
         points = np.array([np.quantile(values, [0, 0.5, 1]) for values in inputs]).T
         span = (float(self.elapsed.max()) or 1.0) if model.continuous else 1.0
         size = np.min if self.log else np.mean
@@ -194,7 +194,7 @@ class OneStep(LeastSquares):
         for back in range(1, problem.order + 1):
             usable &= complete[targets - back]
         targets = targets[usable & ~np.isnan(census.counts[targets]).all(axis=1)]
-        inputs = [census.counts[targets - 1 + lag, column] for column, lag in problem.places]
+        inputs = [census.counts[targets - 1 + lag, column] for column, lag in problem.lags]
         inputs += [problem.elapsed[targets - 1] for _ in problem.clock]
         return cls._build(problem, problem.rules[:count], problem.clock, np.array(inputs), targets)
 

@@ -47,7 +47,7 @@ def compare(
         if fit is fits[0]:
             remarks += fit.remarks
         notes += [Note(f"{fit.name}: {remark}" if len(grids) > 1 else remark) for remark in remarks]
-    notes += [Note(f"{each.name} could not be fitted. {each.reason}", "incomplete") for each in failed]
+    notes += [Note(failure.sentence, "incomplete") for failure in failed]
     return fits, failed
 
 
@@ -84,20 +84,20 @@ def _fit_each(
 
 def _ranked(fits: list[Fit], notes: list[Note]) -> tuple[Fit, ...]:
     """Order by AICc, and give each fit its difference and weight. A fit with no AICc comes last."""
-    fits = sorted(fits, key=lambda each: (each.aicc is None, each.sse if each.aicc is None else each.aicc))
-    if len({each.observations for each in fits}) > 1:
+    fits = sorted(fits, key=lambda fit: (fit.aicc is None, fit.sse if fit.aicc is None else fit.aicc))
+    if len({fit.observations for fit in fits}) > 1:
         text = "the models do not predict the same counts, so their AICc cannot be compared."
         notes.append(Note(text, "warning"))
         return tuple(fits)
-    if lacking := [each.name for each in fits if each.aicc is None]:
+    if lacking := [fit.name for fit in fits if fit.aicc is None]:
         ending = ", so the order is that of SSE and is no ranking." if len(lacking) == len(fits) > 1 else "."
         lack = f"{', '.join(lacking)}: too few counts for AICc, which needs three more than the unknowns"
         notes.append(Note(lack + ending))
-    scores = [each.aicc for each in fits if each.aicc is not None]
+    scores = [fit.aicc for fit in fits if fit.aicc is not None]
     odds = [math.exp((scores[0] - score) / 2) for score in scores]
     weighed = [
-        replace(each, delta_aicc=score - scores[0], weight=odd / sum(odds))
-        for each, score, odd in zip(fits, scores, odds, strict=False)
+        replace(fit, delta_aicc=score - scores[0], weight=odd / sum(odds))
+        for fit, score, odd in zip(fits, scores, odds, strict=False)
     ]
     return (*weighed, *fits[len(weighed) :])
 

@@ -87,7 +87,7 @@ class Fit:
     @property
     def right_sides(self) -> tuple[Expr, ...]:
         """The right side of each equation, with the fitted values put in."""
-        values = {each.name: each.default for each in self.model.parameters if each.default is not None}
+        values = {p.name: p.default for p in self.model.parameters if p.default is not None}
         return tuple(substitute(equation.right, values) for equation in self.model.equations)
 
 
@@ -97,3 +97,7 @@ class Failure:
 
     name: str
     reason: str
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.name} could not be fitted. {self.reason}"

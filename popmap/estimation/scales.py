@@ -85,11 +85,11 @@ def draw(problem: FitProblem, count: int, rng: np.random.Generator) -> Array:
         level = rng.uniform(0.3, 1)
         logs = [math.log(column[int(level * len(column))]) for column in counts]
         time = math.log(span) - rng.random() * math.log(min(len(census.counts), 1000))
-        known = {state: logs[column] for state, (column, _) in zip(model.states, problem.places, strict=True)}
+        known = {state: logs[column] for state, (column, _) in zip(model.states, problem.lags, strict=True)}
         wanted = [logs[i + census.paired] - time * model.continuous for i in range(len(model.variables))]
         powers = {
-            unknown.name: unknown.place(10 ** rng.uniform(-0.7, 0.9), rng.random())
-            for unknown in unknowns.each
+            unknown.name: unknown.inside(10 ** rng.uniform(-0.7, 0.9), rng.random())
+            for unknown in unknowns.members
             if unknown.name in in_exponents
         }
         rules = dict(zip(problem.rules, wanted, strict=False))
@@ -99,7 +99,7 @@ def draw(problem: FitProblem, count: int, rng: np.random.Generator) -> Array:
             # People write a model so that its parameters are positive, but data may disagree.
             signs = np.where(rng.random(len(sizes)) < 0.15, -1, 1)
             placed = zip(
-                unknowns.each, (sizes * spread * signs).tolist(), rng.random(len(sizes)), strict=True
+                unknowns.members, (sizes * spread * signs).tolist(), rng.random(len(sizes)), strict=True
             )
-            trials.append([powers.get(u.name) or u.place(size, share) for u, size, share in placed])
+            trials.append([powers.get(u.name) or u.inside(size, share) for u, size, share in placed])
     return np.array(trials[:count]).reshape(count, len(unknowns))

@@ -21,8 +21,8 @@ def search_steps(objective: OneStep, rng: np.random.Generator) -> list[Optimum]:
     count = len(objective.unknowns)
     small = objective.thinned(_SEARCH_ROWS)
     trials = draw(objective.problem, min(160 * count, 1000) or 1, rng)
-    found = _ranked(small, (descend(small, start) for start in _promising(small, trials, 4 + 5 * count)))
-    return _polished(objective, found, small is not objective)
+    optima = _ranked(small, (descend(small, start) for start in _promising(small, trials, 4 + 5 * count)))
+    return _polished(objective, optima, small is not objective)
 
 
 def search_trajectory(objective: Trajectory, rng: np.random.Generator) -> list[Optimum]:
@@ -33,33 +33,33 @@ def search_trajectory(objective: Trajectory, rng: np.random.Generator) -> list[O
     drawn = draw(problem, int(np.clip(6000 / small.cost, 32, 160 * count + 32)), rng)
     trials = np.array([_with_starts(objective, values, rng, 0.5 * (i % 2)) for i, values in enumerate(drawn)])
     descents = int(np.clip(300 / small.cost, 3, 4 + 4 * count))
-    found = [
+    optima = [
         descend(small, start, evaluations=60) for start in [*guesses, *_promising(small, trials, descents)]
     ]
     # An orbit that oscillates has many false optima, which a short series has not.
     early = small.up_to(max(_FIRST_HORIZON, 2 * count))
     for start in [*guesses, *_promising(early, trials, descents // 2)]:
-        found.append(_lengthen(small, start, early.length, 1.5))
-    found = _ranked(small, found)
+        optima.append(_lengthen(small, start, early.length, 1.5))
+    optima = _ranked(small, optima)
     if small.length < objective.length and not problem.model.continuous:
-        found = [*(_lengthen(objective, each.values, small.length, 4) for each in found[:1]), *found[1:2]]
-        found += [Optimum(start, np.inf, start) for start in guesses[:1]]
-    return _polished(objective, found, len(small.kept) < len(objective.kept))
+        optima = [*(_lengthen(objective, best.values, small.length, 4) for best in optima[:1]), *optima[1:2]]
+        optima += [Optimum(start, np.inf, start) for start in guesses[:1]]
+    return _polished(objective, optima, len(small.kept) < len(objective.kept))
 
 
 def search_start(objective: Trajectory, rng: np.random.Generator) -> Optimum:
     """With the parameters held, the start from which the orbit best fits one series."""
     small = objective.thinned(_SEARCH_ROWS)
     first = _with_starts(objective, np.empty(0), rng, 0)
-    sizes = objective.sizes[[objective.problem.places[i][0] for i in objective.free_states]]
+    sizes = objective.sizes[[objective.problem.lags[i][0] for i in objective.free_states]]
     count = int(np.clip(600 / small.cost, 30, 240)) // 3
     trials = [_with_starts(objective, np.empty(0), rng, spread) for spread in (0.1, 2) for _ in range(count)]
     trials += [_inside(objective, 1.5 * sizes * rng.random(len(sizes)), rng) for _ in range(count)]
-    found = [
+    optima = [
         descend(small, start, evaluations=40) for start in [first, *_promising(small, np.array(trials), 4)]
     ]
-    found.append(_lengthen(small, first, 3, 1.5))
-    best = min(found, key=lambda optimum: optimum.sse)
+    optima.append(_lengthen(small, first, 3, 1.5))
+    best = min(optima, key=lambda optimum: optimum.sse)
     return descend(
         objective, best.values, tolerance=1e-14, evaluations=int(np.clip(4000 / objective.cost, 4, 100))
     )
@@ -73,8 +73,8 @@ def _stepwise_guesses(problem: FitProblem, rng: np.random.Generator) -> list[Arr
     else:
         objectives = [OneStep.of(problem)]
     usable = [objective for objective in objectives if len(objective.rows) > len(problem.parameters)]
-    found = [search_steps(objective.thinned(20 * _SEARCH_ROWS), rng) for objective in usable]
-    return [optimum.values for optima in found for optimum in optima[:2]]
+    searches = [search_steps(objective.thinned(20 * _SEARCH_ROWS), rng) for objective in usable]
+    return [optimum.values for optima in searches for optimum in optima[:2]]
 
 
 def _with_starts(objective: Trajectory, parameters: Array, rng: np.random.Generator, decades: float) -> Array:
@@ -86,8 +86,8 @@ def _with_starts(objective: Trajectory, parameters: Array, rng: np.random.Genera
 
 
 def _inside(objective: LeastSquares, values: Array, rng: np.random.Generator) -> Array:
-    pairs = zip(objective.unknowns.each, values.tolist(), strict=True)
-    return np.array([x if u.low < x < u.high else u.place(x, rng.random()) for u, x in pairs])
+    pairs = zip(objective.unknowns.members, values.tolist(), strict=True)
+    return np.array([x if u.low < x < u.high else u.inside(x, rng.random()) for u, x in pairs])
 
 
 def _promising(objective: LeastSquares, trials: Array, count: int) -> Array:
@@ -116,7 +116,8 @@ def _evaluations(objective: LeastSquares, most: int) -> int:
 def _ranked(objective: LeastSquares, optima: Iterable[Optimum]) -> list[Optimum]:
     """Each distinct optimum once. Among equals, positive parameters are what the user meant."""
     distinct: list[Optimum] = []
-    for optimum in sorted((optimum for optimum in optima if optimum.sse < np.inf), key=lambda each: each.sse):
+    finite = [optimum for optimum in optima if optimum.sse < np.inf]
+    for optimum in sorted(finite, key=lambda optimum: optimum.sse):
         if not distinct or optimum.sse > distinct[-1].sse * (1 + 1e-6) + objective.least_sse:
             distinct.append(optimum)
         elif np.sum(optimum.values < 0) < np.sum(distinct[-1].values < 0):
@@ -124,31 +125,32 @@ def _ranked(objective: LeastSquares, optima: Iterable[Optimum]) -> list[Optimum]
     return distinct
 
 
-def _polished(objective: LeastSquares, found: Sequence[Optimum], from_sample: bool) -> list[Optimum]:
+def _polished(objective: LeastSquares, optima: Sequence[Optimum], from_sample: bool) -> list[Optimum]:
     if from_sample:
         evaluations = _evaluations(objective, 100)
         whole = [
-            replace(descend(objective, s.values, evaluations=evaluations), origin=s.origin) for s in found[:3]
+            replace(descend(objective, s.values, evaluations=evaluations), origin=s.origin)
+            for s in optima[:3]
         ]
-        found = _ranked(objective, whole)
-    if not found:
+        optima = _ranked(objective, whole)
+    if not optima:
         return []
-    best = found[0]
+    best = optima[0]
     for _ in range(2):  # each round centres the coordinates afresh
         best = descend(objective, best.values, tolerance=1e-15, evaluations=_evaluations(objective, 500))
         if best.converged:
             break
-    return [replace(best, origin=found[0].origin), *found[1:]]
+    return [replace(best, origin=optima[0].origin), *optima[1:]]
 
 
 def best_starts(
     problem: FitProblem, fitted: Model, rng: np.random.Generator
 ) -> list[tuple[Trajectory, Array]]:
     """Hold the parameters at their fitted values, and fit the start of each series by itself."""
-    held = {each.name: each.default for each in fitted.parameters if each.default is not None}
-    holding, found = replace(problem, held=held), []
+    held = {p.name: p.default for p in fitted.parameters if p.default is not None}
+    holding, orbits = replace(problem, held=held), []
     for series in range(len(problem.census.labels)):
         orbit = Trajectory(holding, np.flatnonzero(problem.census.series == series))
         if len(orbit.rows) and (best := search_start(orbit, rng)).sse < np.inf:
-            found.append((orbit, best.values))
-    return found
+            orbits.append((orbit, best.values))
+    return orbits

@@ -45,11 +45,11 @@ class Trajectory(LeastSquares):
         """The counts that the orbit speaks of: under a delay, a variable without one begins later."""
         problem = self.problem
         begins = np.full(len(problem.model.variables), problem.model.order - 1)
-        for column, lag in problem.places:
+        for column, lag in problem.lags:
             begins[column] = min(begins[column], problem.model.order - 1 + lag)
         counted = ~np.isnan(problem.census.counts[self.kept]) & (problem.elapsed[self.kept, None] >= begins)
-        places, columns = np.nonzero(counted)
-        return self.kept[places], columns
+        rows, columns = np.nonzero(counted)
+        return self.kept[rows], columns
 
     @property
     def rows(self) -> Indices:  # type: ignore[override]
@@ -72,14 +72,14 @@ class Trajectory(LeastSquares):
     @cached_property
     def unknowns(self) -> Unknowns:
         problem, model = self.problem, self.problem.model
-        limits = bounded(model.variables, [model.domain], problem.held).each
+        limits = bounded(model.variables, [model.domain], problem.held).members
         starts = []
         for series in self.series:
-            for column, lag in (problem.places[i] for i in self.free_states):
+            for column, lag in (problem.lags[i] for i in self.free_states):
                 flag = model.start_name(model.variables[column], model.order - 1 + lag)
                 label = f"{flag} of {problem.census.labels[series]}" if len(self.series) > 1 else flag
                 starts.append(replace(limits[column], name=label))
-        return Unknowns((*problem.parameters.each, *starts), problem.parameters.conditions)
+        return Unknowns((*problem.parameters.members, *starts), problem.parameters.conditions)
 
     @cached_property
     def cost(self) -> float:
@@ -100,13 +100,13 @@ class Trajectory(LeastSquares):
         """For each series: its counts, the times to solve for, and each count's time and state."""
         problem, model = self.problem, self.problem.model
         series, parts = problem.census.series[self.rows], []
-        for each in self.series:
-            part = slice(*np.searchsorted(series, [each, each + 1]))
+        for index in self.series:
+            part = slice(*np.searchsorted(series, [index, index + 1]))
             since = problem.elapsed[self.rows[part]] - (model.order - 1)
             times, moments = np.unique(np.append(np.maximum(since, 0), 0), return_inverse=True)
             states = self.columns[part].copy()
             for early in np.flatnonzero(since < 0):
-                states[early] = problem.places.index((states[early], int(since[early])))
+                states[early] = problem.lags.index((states[early], int(since[early])))
             parts.append((part, times, moments[:-1], states))
         return parts
 
@@ -122,10 +122,10 @@ class Trajectory(LeastSquares):
         predicted, slopes = np.empty(len(self.rows)), np.zeros((len(values), len(self.rows)))
         for index, start in enumerate(self.starts(values)):
             part, times, moments, states = self._parts[index]
-            found = self.solve(values[:count], start, times)[:, states, moments]
-            predicted[part], slopes[:count, part] = found[0], found[1 : 1 + count]
+            solution = self.solve(values[:count], start, times)[:, states, moments]
+            predicted[part], slopes[:count, part] = solution[0], solution[1 : 1 + count]
             first = count + index * len(free)
-            slopes[first : first + len(free), part] = found[1 + count :][free]
+            slopes[first : first + len(free), part] = solution[1 + count :][free]
         return predicted, slopes
 
     def solve(self, parameters: Array, start: Array, times: Array) -> Array:
@@ -156,7 +156,7 @@ class Trajectory(LeastSquares):
         for series in self.series:
             first, end = np.searchsorted(problem.census.series, [series, series + 1])
             counts = problem.census.counts[first:end]
-            for column, lag in (problem.places[i] for i in self.free_states):
+            for column, lag in (problem.lags[i] for i in self.free_states):
                 later = counts[min(problem.model.order - 1 + lag, len(counts) - 1) :, column]
                 known = later[~np.isnan(later)]
                 nonzero = np.abs(known[known != 0])
@@ -206,7 +206,7 @@ def simulate(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[S
     sums = np.bincount(problem.census.series[orbit.rows], squares, len(problem.census.labels))
     starts = []
     for series, start in zip(orbit.series, orbit.starts(values).tolist(), strict=True):
-        by_row = sorted(zip(problem.places, start, strict=True))
+        by_row = sorted(zip(problem.lags, start, strict=True))
         flags = {model.start_name(model.variables[i], model.order - 1 + lag): x for (i, lag), x in by_row}
         state = {v: next(x for (i, _), x in by_row if i == index) for index, v in enumerate(model.variables)}
         starts.append(Start(problem.census.labels[series], state, flags, float(sums[series])))

@@ -25,7 +25,7 @@ class Uncertainty:
     errors: Array
     response: Array  # how each unknown moves with each count: the Jacobian's pseudo-inverse
     patterns: Array  # orthonormal rows: the changes in the counts that the unknowns can follow
-    undetermined: dict[int, str]  # by the unknown's place: why
+    undetermined: dict[int, str]  # by the unknown's index: why
 
 
 def assess(objective: LeastSquares, optimum: Optimum) -> tuple[Optimum, Uncertainty]:
@@ -72,7 +72,7 @@ def _at_limits(objective: LeastSquares, optimum: Optimum) -> tuple[Optimum, dict
         return values
 
     def harmless(i: int, leap: float) -> bool:
-        unknown, value = unknowns.each[i], float(optimum.values[i])
+        unknown, value = unknowns.members[i], float(optimum.values[i])
         unit = abs(value) or 1.0
         ahead, behind = (
             moved(i, unknown.decode(unknown.encode(value, unit) + dz, unit)[0]) for dz in (leap, -leap / 7)
@@ -82,7 +82,7 @@ def _at_limits(objective: LeastSquares, optimum: Optimum) -> tuple[Optimum, dict
         # Rounding bars the way, as it does to (x^c - 1)/c near c = 0, so see if the fit has levelled off.
         return objective.sse(behind) <= good * (1 + 1e-5)
 
-    for i, unknown in enumerate(unknowns.each):
+    for i, unknown in enumerate(unknowns.members):
         value, origin = float(optimum.values[i]), float(optimum.origin[i])
         down, up = harmless(i, -_LEAP), harmless(i, _LEAP)
         if not (down or up):
@@ -119,7 +119,7 @@ def interval(
     It holds each value at which, with the other unknowns fitted again, the sum of squares is within t^2
     variances of its least. For a linear model that is the estimate plus or minus t standard errors.
     """
-    unknown, value = objective.unknowns.each[i], float(optimum.values[i])
+    unknown, value = objective.unknowns.members[i], float(optimum.values[i])
     reach = critical_t(uncertainty) * float(uncertainty.errors[i])
     linear = len(objective.observed) >= MANY_COUNTS or optimum.sse <= 1e4 * objective.least_sse
     if linear or uncertainty.undetermined or not 0 < reach < math.inf:
@@ -129,7 +129,7 @@ def interval(
 
 def _end(objective: LeastSquares, optimum: Optimum, uncertainty: Uncertainty, i: int, reach: float) -> float:
     unknowns, target = objective.unknowns, critical_t(uncertainty)
-    unknown, sign = unknowns.each[i], math.copysign(1, reach)
+    unknown, sign = unknowns.members[i], math.copysign(1, reach)
     units = np.maximum(np.abs(optimum.values), uncertainty.errors)
     centre = unknowns.encode(optimum.values, units)
     stretch = unknowns.decode(centre, units)[1]
@@ -143,12 +143,12 @@ def _end(objective: LeastSquares, optimum: Optimum, uncertainty: Uncertainty, i:
         onward, level = path + heading * (distance - inside), path.copy()
         onward[i] = level[i] = centre[i] + sign * distance
         start = min((unknowns.decode(z, units)[0] for z in (onward, level)), key=objective.sse)
-        found = descend(objective, start, tolerance=1e-7, evaluations=50, pinned=i)
-        t = math.sqrt(max(found.sse - optimum.sse, 0) / uncertainty.variance)
+        refit = descend(objective, start, tolerance=1e-7, evaluations=50, pinned=i)
+        t = math.sqrt(max(refit.sse - optimum.sse, 0) / uncertainty.variance)
         if abs(t - target) < 1e-3 or outside - inside < 1e-5 * inside:
             break
         if t < target:
-            reached = unknowns.encode(found.values, units)
+            reached = unknowns.encode(refit.values, units)
             heading = np.clip((reached - path) / (distance - inside), -100, 100)
             inside, below, path = distance, t, reached
         else:

@@ -47,7 +47,7 @@ class Unknown:
         above, below = max(value - self.low, 1e-260), max(self.high - value, 1e-260)
         return (math.log(above) if above < math.inf else 0) - (math.log(below) if below < math.inf else 0)
 
-    def place(self, size: float, share: float) -> float:
+    def inside(self, size: float, share: float) -> float:
         """A value inside the bounds: of about this signed size, or else this share of the way across."""
         if self.low > -math.inf and self.high < math.inf:
             inside = self.low < size < self.high and share < 0.5
@@ -60,15 +60,15 @@ class Unknown:
 
 @dataclass(frozen=True)
 class Unknowns:
-    each: tuple[Unknown, ...]
+    members: tuple[Unknown, ...]
     conditions: tuple[Expr, ...] = ()  # assumptions that are not plain bounds, such as A < K
 
     def __len__(self) -> int:
-        return len(self.each)
+        return len(self.members)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(unknown.name for unknown in self.each)
+        return tuple(unknown.name for unknown in self.members)
 
     @cached_property
     def _conditions(self) -> System:
@@ -80,13 +80,13 @@ class Unknowns:
         )
 
     def decode(self, z: Array, units: Array) -> tuple[Array, Array]:
-        pairs = [u.decode(*each) for u, *each in zip(self.each, z.tolist(), units.tolist(), strict=True)]
+        pairs = [u.decode(*pair) for u, *pair in zip(self.members, z.tolist(), units.tolist(), strict=True)]
         values, slopes = np.array(pairs).reshape(-1, 2).T
         return values, slopes
 
     def encode(self, values: Array, units: Array) -> Array:
         return np.array(
-            [u.encode(*each) for u, *each in zip(self.each, values.tolist(), units.tolist(), strict=True)]
+            [u.encode(*pair) for u, *pair in zip(self.members, values.tolist(), units.tolist(), strict=True)]
         )
 
 

@@ -75,12 +75,12 @@ def with_verdict(
 
 def _with_fixed_points(fit: Fit, collect: Callable[[], Labelled]) -> Fit:
     try:
-        found = collect().results[0]
+        equilibria = collect().results[0]
     except PopmapError as error:
         return _remark(fit, f"The equilibria could not be found. {error}")
-    for continuum in found.continua[:1]:
+    for continuum in equilibria.continua[:1]:
         fit = _remark(fit, f"The fitted model has a continuum of equilibria: {continuum.description}.")
-    return replace(fit, fixed_points=found.fixed_points, completeness=found.completeness)
+    return replace(fit, fixed_points=equilibria.fixed_points, completeness=equilibria.completeness)
 
 
 def _with_equilibrium(fit: Fit, problem: FitProblem, parameters: Array) -> tuple[Fit, list[list[float]]]:
@@ -90,9 +90,9 @@ def _with_equilibrium(fit: Fit, problem: FitProblem, parameters: Array) -> tuple
     """
     points = [p for p in fit.fixed_points or () if all(0 < x < np.inf for x in p.state.values())]
     known = [list(point.state.values()) for point in points]
-    if (place := primary_equilibrium(problem, parameters, known)) is not None:
-        state = np.array(known[place])
-        fit = replace(fit, equilibrium=points[place].state, verdict=points[place].verdict)
+    if (index := primary_equilibrium(problem, parameters, known)) is not None:
+        state = np.array(known[index])
+        fit = replace(fit, equilibrium=points[index].state, verdict=points[index].verdict)
     else:
         state = positive_equilibria(problem, parameters[None], known)[0][0]
         if np.isnan(state).any():
@@ -151,7 +151,7 @@ def replicates(
             moved = centre + uncertainty.response @ noise / stretch
             results[replicate] = objective.unknowns.decode(moved, units)[0]
         else:
-            found = descend(objective, start, tolerance=1e-5, evaluations=40, observed=predicted + noise)
-            results[replicate] = found.values if found.sse < np.inf else np.nan
+            refit = descend(objective, start, tolerance=1e-5, evaluations=40, observed=predicted + noise)
+            results[replicate] = refit.values if refit.sse < np.inf else np.nan
         progress((replicate + 1) / count)
     return results

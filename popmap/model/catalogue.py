@@ -51,7 +51,7 @@ class Catalogue:
             named = list(files)
         else:
             named = [files] if files else []
-        if not all(isinstance(each, str | os.PathLike) for each in named):
+        if not all(isinstance(path, str | os.PathLike) for path in named):
             raise InputError("models is the path of a model file, or a list of paths.")
         from_environment = [path for path in os.environ.get("POPMAP_MODELS", "").split(os.pathsep) if path]
         self._read_local(Path("models.yaml"))
@@ -76,8 +76,8 @@ class Catalogue:
         if text != _built_in()[0]:  # in popmap's own checkout, ./models.yaml is the built-in file
             self._add(entries(yamlfile.parse(text, str(path))), str(path))
 
-    def _add(self, found: dict[str, Node], source: str) -> None:
-        self._entries |= {name_key(name): (name, entry, source) for name, entry in found.items()}
+    def _add(self, models: dict[str, Node], source: str) -> None:
+        self._entries |= {name_key(name): (name, entry, source) for name, entry in models.items()}
 
     @property
     def names(self) -> list[str]:
@@ -124,8 +124,8 @@ def find_model(model: str | Model, files: ModelFiles = ()) -> tuple[Model, list[
     if not isinstance(model, str):
         raise InputError(f"A model is a name, equations or a Model, not {type(model).__name__}.")
     catalogue = Catalogue(files)
-    found = catalogue.resolve(model)
-    return found, catalogue.notes_on([found])
+    resolved = catalogue.resolve(model)
+    return resolved, catalogue.notes_on([resolved])
 
 
 def load_model(model: str | Model, /, *, models: ModelFiles = ()) -> Model:

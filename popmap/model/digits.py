@@ -12,9 +12,9 @@ from typing import Any
 
 
 def _series(term: Decimal, ratio: Callable[[int], Decimal]) -> Decimal:
-    total, place = term, 1
-    while total + (term := term * ratio(place)) != total:
-        total, place = total + term, place + 1
+    total, order = term, 1
+    while total + (term := term * ratio(order)) != total:
+        total, order = total + term, order + 1
     return total
 
 

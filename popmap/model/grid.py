@@ -90,8 +90,8 @@ class Grid:
     def setting(self, index: int = 0) -> Setting:
         model, exact = self.model, {}
         for flag, axis in reversed(list(self.axes.items())):
-            index, place = divmod(index, len(axis))
-            exact[flag] = axis.exact(place)
+            index, position = divmod(index, len(axis))
+            exact[flag] = axis.exact(position)
         parameters = {key: exact[key] for key in model.parameter_names if key in exact}
         varying = {flag: as_float(exact[flag]) for flag in self.varying}
         if not self.has_start:
@@ -199,23 +199,23 @@ def _missing(model: Model, flags: list[str]) -> InputError:
 
 
 def _defaults(model: Model, given: Mapping[str, Axis], parameters: Need, start: Need) -> dict[str, Expr]:
-    found, missing = {}, []
+    defaults, missing = {}, []
     for parameter in model.parameters:
         if parameter.name not in given and parameters != "given":
             if parameter.default is not None:
-                found[parameter.name] = parameter.default
+                defaults[parameter.name] = parameter.default
             elif parameters == "required":
                 missing.append(parameter.name)
     for variable in model.variables:
         if model.start_name(variable) not in given and start != "given":
             flags = [model.start_name(variable, row) for row in range(model.order)]
             stated = zip(flags, model.initial.get(variable, ()), strict=False)
-            found |= {flag: value for flag, value in stated if flag not in given}
-            if flags[0] not in found and start == "required":
+            defaults |= {flag: value for flag, value in stated if flag not in given}
+            if flags[0] not in defaults and start == "required":
                 missing.append(flags[0])
     if missing:
         raise _missing(model, missing)
-    return found
+    return defaults
 
 
 def _warnings(model: Model, axes: Mapping[str, Axis]) -> Iterator[Note]:

@@ -51,7 +51,7 @@ class Model:
         sources = split_equations(text)
         sides = [read_left_side(source) for source in sources]
         check_left_sides(sides)
-        equations = tuple(read_equation(*each, sides) for each in zip(sources, sides, strict=True))
+        equations = tuple(read_equation(*pair, sides) for pair in zip(sources, sides, strict=True))
         model = cls("; ".join(map(str, equations)), equations, ())
         free = [used for used in names(*model.rules) if used not in (*model.states, model.time)]
         return replace(model, parameters=tuple(map(Parameter, free)))

@@ -94,14 +94,14 @@ def entries(root: Node) -> dict[str, Node]:
     top = _mapping(root, "a model file", ("version", "models"))
     if "models" not in top:
         raise root.error("A model file starts with the key models:, with each model indented beneath it.")
-    found, seen = _mapping(top["models"], "models"), dict[str, str]()
-    for name, entry in found.items():
+    models, seen = _mapping(top["models"], "models"), dict[str, str]()
+    for name, entry in models.items():
         if (first := seen.setdefault(name_key(name), name)) != name:
             message = (
                 f"The name {quoted(first)} is given twice: letter case, _ and - don't tell models apart."
             )
             raise entry.error(message, at_key=True)
-    return found
+    return models
 
 
 def _parameters(node: Node) -> Iterator[tuple[Parameter, Node]]:
@@ -132,18 +132,18 @@ def _equations(node: Node, declared: Sequence[str]) -> list[tuple[Equation, Node
         text = _text(item, "An equation")
         with _at(item):
             for source in split_equations(text):
-                place = replace(item, line=item.line + text.count("\n", 0, text.find(source)))
-                sources.append((source, place))
+                origin = replace(item, line=item.line + text.count("\n", 0, text.find(source)))
+                sources.append((source, origin))
     sides = []
-    for source, place in sources:
-        with _at(place):
+    for source, origin in sources:
+        with _at(origin):
             sides.append(read_left_side(source))
     with _at(node):
         check_left_sides(sides)
     equations = []
-    for (source, place), side in zip(sources, sides, strict=True):
-        with _at(place):
-            equations.append((read_equation(source, side, sides, declared), place))
+    for (source, origin), side in zip(sources, sides, strict=True):
+        with _at(origin):
+            equations.append((read_equation(source, side, sides, declared), origin))
     return equations
 
 
@@ -191,16 +191,17 @@ def read_model(name: str, entry: Node, source: str) -> Model:
     )
     with _at(fields["equations"]):
         own = (*model.states, *([model.time] if model.time else []))
-    for parameter, place in parameters.items():
+    for parameter, origin in parameters.items():
         if parameter.name in own:
             message = (
                 f"{parameter.name} is a state or time, so it cannot be a parameter. Starts go under initial."
             )
-            raise place.error(message, at_key=True)
+            raise origin.error(message, at_key=True)
     known = (*model.parameter_names, *model.variables)
-    for rule, (_, place) in zip(model.rules, equations, strict=False):
+    for rule, (_, origin) in zip(model.rules, equations, strict=False):
         for used in sorted(set(names(rule)).difference(own, known)):
-            raise place.error(f"{used} is not declared.{suggestion(used, known) or ' Add it to parameters.'}")
+            hint = suggestion(used, known) or " Add it to parameters."
+            raise origin.error(f"{used} is not declared.{hint}")
     assumptions = []
     for item in _items(field("assume")):
         text = _text(item, "An assumption")

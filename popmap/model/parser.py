@@ -255,8 +255,8 @@ class Parser:
         if token.text in CLOSING:
             return self._bracketed(several=False)[0]
         if not self._starts_factor():
-            found = "the formula ends" if token.kind == "end" else f"there is {quoted(token.text)}"
-            raise self.error(f"A number, a name or a bracket is needed here, but {found}.")
+            instead = "the formula ends" if token.kind == "end" else f"there is {quoted(token.text)}"
+            raise self.error(f"A number, a name or a bracket is needed here, but {instead}.")
         self.take()
         if token.kind == "number":
             return _literal(token.text)

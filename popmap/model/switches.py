@@ -47,15 +47,15 @@ def negation(condition: Expr) -> Expr:
 
 def next_switch(*formulas: Expr) -> Expr | None:
     """A switch that is evaluated whichever way the others go, and whose own test holds no switch."""
-    found, seen, stack = None, set(), list(formulas)
+    switch, seen, stack = None, set(), list(formulas)
     while stack:
         if (node := stack.pop()) not in seen:
             seen.add(node)
             if node.op in SWITCHES:
-                found, seen, stack = node, set(), list(node.args[:1] if node.op == "if" else node.args)
+                switch, seen, stack = node, set(), list(node.args[:1] if node.op == "if" else node.args)
             else:
                 stack += node.args
-    return found
+    return switch
 
 
 def spelled_out(switch: Expr) -> Expr:

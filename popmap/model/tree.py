@@ -52,8 +52,8 @@ class Expr:
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:
-        place = {node: index for index, node in enumerate(walk(self))}
-        return _unflatten, ([(node.op, node.value, [place[arg] for arg in node.args]) for node in place],)
+        indexes = {node: index for index, node in enumerate(walk(self))}
+        return _unflatten, ([(node.op, node.value, [indexes[arg] for arg in node.args]) for node in indexes],)
 
     def __repr__(self) -> str:
 
@@ -111,8 +111,8 @@ def _operand(value: Operand) -> Expr:
 
 def _unflatten(rows: list[tuple[str, Any, list[int]]]) -> Expr:
     nodes: list[Expr] = []
-    for op, value, places in rows:
-        nodes.append(Expr(op, *(nodes[place] for place in places), value=value))
+    for op, value, args in rows:
+        nodes.append(Expr(op, *(nodes[index] for index in args), value=value))
     return nodes[-1]
 
 
@@ -173,14 +173,14 @@ def all_of(conditions: Iterable[Expr]) -> Expr:
 
 def operands(root: Expr, op: str) -> list[Expr]:
     """Flatten a nest of one operation: the parts of `a and b and c`, or the factors of a product."""
-    found, stack = [], [root]
+    parts, stack = [], [root]
     while stack:
         node = stack.pop()
         if node.op == op:
             stack.extend(reversed(node.args))
         else:
-            found.append(node)
-    return found
+            parts.append(node)
+    return parts
 
 
 def walk(*roots: Expr) -> list[Expr]:

@@ -73,7 +73,7 @@ def _numbers(column: Any) -> list[str] | None:
     texts.pop()
     if "n" in text:  # null: an empty cell, an infinity or NaN
         pairs = zip(texts, _cells(column), strict=True)
-        texts = [each if each != "null" else "" if x is None else repr(x) for each, x in pairs]
+        texts = [text if text != "null" else "" if x is None else repr(x) for text, x in pairs]
     return texts
 
 
@@ -86,12 +86,12 @@ def _laid_out_as_repr(text: str) -> str:
             text = text.replace("e", "e+").replace("e+-", "e-")
         for digit in "6789":
             text = text.replace(f"e-{digit},", f"e-0{digit},")
-    found = _FIFTH_PLACE.split(text) if "0.0000" in text else [text]
-    if len(found) == 1:
+    pieces = _FIFTH_PLACE.split(text) if "0.0000" in text else [text]
+    if len(pieces) == 1:
         return text
     # Slices fill this in several times faster than a substitution does.
-    parts = ["", "", ".", "", "e-05"] * (len(found) // 3) + [""]
-    parts[::5], parts[1::5], parts[3::5] = found[::3], found[1::3], found[2::3]
+    parts = ["", "", ".", "", "e-05"] * (len(pieces) // 3) + [""]
+    parts[::5], parts[1::5], parts[3::5] = pieces[::3], pieces[1::3], pieces[2::3]
     return "".join(parts).replace(".e", "e")
 
 
@@ -118,7 +118,8 @@ def _chunk(chunk: Chunk, separator: str, digits: int | None) -> Iterator[str]:
     row = [*[separator] * (2 * len(chunk.columns) - 1), "\n" + lead]
     # A few rows at a time stay in the processor's cache.
     for start in range(0, len(chunk.columns[0]), _ROWS_AT_ONCE):
-        columns = [_texts(each[start : start + _ROWS_AT_ONCE], separator, digits) for each in chunk.columns]
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        columns = [_texts(column[rows], separator, digits) for column in chunk.columns]
         parts = row * len(columns[0])
         for index, texts in enumerate(columns):
             parts[2 * index :: len(row)] = texts

@@ -43,7 +43,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> str:
         new = _spliced(old.replace("\r\n", "\n"), name, block)
         after = _contents(new, path)
         read_model(name, entries(yamlfile.parse(new, str(path)))[name], str(path))
-        others = [{key: each[key] for key in each if key != name_key(name)} for each in (before, after)]
+        others = [{key: models[key] for key in models if key != name_key(name)} for models in (before, after)]
         safe = others[0] == others[1] and len(new.encode()) <= yamlfile.MOST_BYTES
     except (InputError, KeyError, yaml.YAMLError):
         safe = False

@@ -40,14 +40,14 @@ def _minus(z: Symbolic, matrix: Matrix) -> Matrix:
 
 def characteristic_factors(matrix: Matrix) -> list[Coefficients]:
     """The irreducible factors of det(z*I - matrix), each as often as it occurs."""
-    z, found = sympy.Dummy("z"), []
+    z, polynomials = sympy.Dummy("z"), []
     for factor, power in factors(determinant(_minus(z, matrix)))[1]:
         if factor.has(z):
             weights = collected(factor, z)
             degree = max(n for n in range(len(matrix) + 1) if z**n in weights)
             lower = (weights.get(z**n, S.Zero) / weights[z**degree] for n in reversed(range(degree)))
-            found += [tuple(map(neat, lower))] * power
-    return sorted(found, key=len)
+            polynomials += [tuple(map(neat, lower))] * power
+    return sorted(polynomials, key=len)
 
 
 def stability_tests(polynomial: Coefficients, continuous: bool) -> list[Symbolic]:
@@ -72,7 +72,7 @@ def stability_tests(polynomial: Coefficients, continuous: bool) -> list[Symbolic
 
 def _has_no_negative_entry(matrix: Matrix, continuous: bool, region: Region) -> bool:
     """Whether Perron and Frobenius's theorem applies. For a flow, the diagonal does not count."""
-    entries = (each for i, row in enumerate(matrix) for j, each in enumerate(row) if i != j or not continuous)
+    entries = (a for i, row in enumerate(matrix) for j, a in enumerate(row) if i != j or not continuous)
     return len(matrix) > 2 and not any(region.allows(positive(-entry)) for entry in entries)
 
 
@@ -82,7 +82,7 @@ def is_stable(matrix: Matrix, polynomials: Sequence[Coefficients], continuous: b
         # As for a Leslie matrix: the leading minors of I - J say the same, and far more briefly.
         gap = _minus(S.Zero if continuous else S.One, matrix)
         return every(*(positive(determinant([row[:n] for row in gap[:n]])) for n in range(1, len(gap) + 1)))
-    return every(*(positive(test) for each in polynomials for test in stability_tests(each, continuous)))
+    return every(*(positive(test) for p in polynomials for test in stability_tests(p, continuous)))
 
 
 def _leads(root: Symbolic, polynomial: Coefficients, continuous: bool) -> Claim:
@@ -133,12 +133,12 @@ def is_monotonic(
     """That the leading eigenvalue is real, and in a map not negative. None if there is no test for it."""
     if _has_no_negative_entry(matrix, continuous, region) and (continuous or _is_primitive(matrix)):
         return ALWAYS
-    distinct = [each for each in dict.fromkeys(polynomials) if continuous or each != (0,)]
+    distinct = [p for p in dict.fromkeys(polynomials) if continuous or p != (0,)]
     if not distinct or (continuous and max(map(len, distinct)) == 1):
         return ALWAYS
-    found = NEVER
+    monotonic = NEVER
     for polynomial in distinct:
-        others = [each for each in distinct if each != polynomial]
+        others = [p for p in distinct if p != polynomial]
         if len(polynomial) > (2 if others else 3):
             return None
         real, root = _real_leader(polynomial, continuous)
@@ -146,5 +146,5 @@ def is_monotonic(
             # As in competition, both roots are real.
             return ALWAYS if continuous else positive(-polynomial[0])
         if region.allows(real):
-            found = some(found, every(real, *(_leads(root, other, continuous) for other in others)))
-    return found
+            monotonic = some(monotonic, every(real, *(_leads(root, other, continuous) for other in others)))
+    return monotonic

@@ -36,12 +36,12 @@ def _effort(equation: Symbolic, x: Symbolic, unknowns: Sequence[Symbolic]) -> tu
 
 
 def _steps(
-    equations: list[Symbolic], unknowns: list[Symbolic], found: PartialSolution
+    equations: list[Symbolic], unknowns: list[Symbolic], so_far: PartialSolution
 ) -> Iterator[PartialSolution]:
     """Solve one of these irreducible equations for one unknown, and go on with the rest."""
     choices = [(equation, x) for equation in equations for x in reversed(unknowns) if equation.has(x)]
     for equation, x in sorted(choices, key=lambda choice: _effort(choice[0], choice[1], unknowns)):
-        rest, others = [each for each in equations if each != equation], [u for u in unknowns if u != x]
+        rest, others = [other for other in equations if other != equation], [u for u in unknowns if u != x]
         weights = list(collected(equation, x).values())
         mixed = bool(others) and any(weight.has(*others) for weight in weights)
         # Dividing by a weight that holds an unknown is safe only with two terms, where both must vanish.
@@ -54,20 +54,20 @@ def _steps(
         for value, needs in roots:
             try:
                 step = {x: neat(value)}
-                values = {key: put(each, step) for key, each in found.values.items()} | step
-                positive = tuple(put(each, step) for each in (*found.positive, *needs))
-                remaining = [put(each, step) for each in rest]
+                values = {key: put(old, step) for key, old in so_far.values.items()} | step
+                positive = tuple(put(term, step) for term in (*so_far.positive, *needs))
+                remaining = [put(other, step) for other in rest]
             except Undefined:
                 continue
             yield from _solve(remaining, others, PartialSolution(values, positive))
         if mixed and len(weights) == 2 and all(weight.has(*others) for weight in weights):
-            yield from _solve([*weights, *rest], unknowns, found)
+            yield from _solve([*weights, *rest], unknowns, so_far)
         return
     expanded = [zero_factors(equation, unknowns, True) for equation in equations]
     if expanded != [[equation] for equation in equations]:
-        yield from _solve([Mul(*each) for each in expanded], unknowns, found)
+        yield from _solve([Mul(*parts) for parts in expanded], unknowns, so_far)
     else:
-        yield PartialSolution(found.values, found.positive, tuple(equations))
+        yield PartialSolution(so_far.values, so_far.positive, tuple(equations))
 
 
 def _leads_plainly(equation: Symbolic, x: Symbolic, others: list[Symbolic]) -> bool:
@@ -76,7 +76,7 @@ def _leads_plainly(equation: Symbolic, x: Symbolic, others: list[Symbolic]) -> b
 
 
 def _solve(
-    equations: Sequence[Symbolic], unknowns: list[Symbolic], found: PartialSolution
+    equations: Sequence[Symbolic], unknowns: list[Symbolic], so_far: PartialSolution
 ) -> Iterator[PartialSolution]:
     try:
         equations = [equation for equation in equations if not vanishes(equation)]
@@ -84,13 +84,13 @@ def _solve(
     except Undefined:
         return
     if not split:
-        yield found
-    elif all(len(each) == 1 for each in split):
-        yield from _steps(list(dict.fromkeys(each[0] for each in split)), unknowns, found)
+        yield so_far
+    elif all(len(parts) == 1 for parts in split):
+        yield from _steps(list(dict.fromkeys(parts[0] for parts in split)), unknowns, so_far)
     elif all(split):
-        place = next(place for place, each in enumerate(split) if len(each) > 1)
-        for factor in sorted(split[place], key=lambda each: len(each.args)):
-            yield from _solve([*equations[:place], factor, *equations[place + 1 :]], unknowns, found)
+        index = next(index for index, parts in enumerate(split) if len(parts) > 1)
+        for factor in sorted(split[index], key=lambda factor: len(factor.args)):
+            yield from _solve([*equations[:index], factor, *equations[index + 1 :]], unknowns, so_far)
 
 
 def solutions(equations: Sequence[Symbolic], unknowns: Sequence[Symbolic]) -> Iterator[PartialSolution]:
@@ -106,9 +106,9 @@ def solutions(equations: Sequence[Symbolic], unknowns: Sequence[Symbolic]) -> It
             face = [neat(equation.xreplace(zeros)) for equation in equations]
         except Undefined:
             continue
-        for found in _solve(face, [x for x in unknowns if x not in absent], PartialSolution(zeros)):
-            if found.unsolved or any(value.has(sympy.LambertW) for value in found.values.values()):
-                smaller = [absent | {x} for x in unknowns if found.values.get(x) != 0]
-                pending += [each for each in smaller if each not in tried]
+        for solution in _solve(face, [x for x in unknowns if x not in absent], PartialSolution(zeros)):
+            if solution.unsolved or any(value.has(sympy.LambertW) for value in solution.values.values()):
+                smaller = [absent | {x} for x in unknowns if solution.values.get(x) != 0]
+                pending += [subset for subset in smaller if subset not in tried]
                 tried.update(smaller)
-            yield found
+            yield solution

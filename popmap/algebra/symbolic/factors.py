@@ -27,17 +27,17 @@ def is_undefined(term: Symbolic) -> bool:
 def _as_kernels(term: Symbolic) -> Factors:
     """A power or an exponential as a product of whole powers: a^(2 - 1/c) is a^2 times (a^(1/c))^-1."""
     base, exponent = term.as_base_exp()
-    found = []
+    kernels = []
     for part in Add.make_args(sympy.expand_mul(exponent)):
         weight, rest = part.as_coeff_Mul(rational=True)
         if rest is S.One:
             whole = int(weight) if abs(weight) <= _MOST_EXPANDED else 0
-            found += [(base, whole), (base ** abs(weight - whole), 1 if weight > 0 else -1)]
+            kernels += [(base, whole), (base ** abs(weight - whole), 1 if weight > 0 else -1)]
         elif abs(weight.p) <= 4 and weight.q == 1:
-            found.append((base**rest, weight.p))
+            kernels.append((base**rest, weight.p))
         else:
-            found.append((base ** (abs(weight) * rest), 1 if weight > 0 else -1))
-    return tuple((kernel, power) for kernel, power in found if power and kernel is not S.One)
+            kernels.append((base ** (abs(weight) * rest), 1 if weight > 0 else -1))
+    return tuple((kernel, power) for kernel, power in kernels if power and kernel is not S.One)
 
 
 class Ring:
@@ -132,7 +132,7 @@ def factors(term: Symbolic, expand: bool = True) -> tuple[Symbolic, Factors]:
     if is_undefined(term):
         raise Undefined
     ring, weight = Ring([term], expand), S.One
-    found: dict[Symbolic, int] = {}
+    powers: dict[Symbolic, int] = {}
     for side, polynomial in zip((1, -1), ring.ratio(term), strict=True):
         if polynomial.is_zero():
             return S.Zero, ()
@@ -148,30 +148,30 @@ def factors(term: Symbolic, expand: bool = True) -> tuple[Symbolic, Factors]:
                 raise Undefined
             weight *= scale ** (side * int(power))
             for piece, times in pieces:
-                found[piece] = found.get(piece, 0) + side * int(power) * times
-    return weight, tuple((factor, power) for factor, power in found.items() if power and weight)
+                powers[piece] = powers.get(piece, 0) + side * int(power) * times
+    return weight, tuple((factor, power) for factor, power in powers.items() if power and weight)
 
 
 def collected(polynomial: Symbolic, *symbols: Symbolic) -> dict[Symbolic, Symbolic]:
     """A sum by the parts of its terms that hold the symbols: a*x + b*x + c gives {x: a + b, 1: c}."""
-    found: dict[Symbolic, Symbolic] = {}
+    groups: dict[Symbolic, Symbolic] = {}
     for term in Add.make_args(polynomial):
         parts = Mul.make_args(term)
         key = Mul(*(part for part in parts if part.has(*symbols)))
-        found[key] = found.get(key, S.Zero) + Mul(*(part for part in parts if not part.has(*symbols)))
-    return found
+        groups[key] = groups.get(key, S.Zero) + Mul(*(part for part in parts if not part.has(*symbols)))
+    return groups
 
 
 def divisors(term: Symbolic) -> list[Symbolic]:
     """Everything that the expression divides by."""
-    return [each.base for each in sympy.preorder_traversal(term) if each.is_Pow and each.exp.is_negative]
+    return [node.base for node in sympy.preorder_traversal(term) if node.is_Pow and node.exp.is_negative]
 
 
 def _seems_zero(total: Symbolic) -> bool:
     """Whether a sum is zero to hundreds of digits at each of a few scattered points."""
-    symbols = sorted(total.free_symbols, key=lambda each: each.name)
+    symbols = sorted(total.free_symbols, key=lambda symbol: symbol.name)
     if total.is_polynomial(*symbols) and all(
-        each.is_Rational for each in collected(total, *symbols).values()
+        weight.is_Rational for weight in collected(total, *symbols).values()
     ):
         return False
     # These can be one formula in part of their range, and another in the rest.

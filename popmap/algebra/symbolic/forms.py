@@ -37,8 +37,8 @@ def product(weight: Symbolic, parts: Factors, grouped: bool = False) -> Symbolic
         weight = -weight if turn and power % 2 else weight
     mixed = [i for i, (f, n) in enumerate(signed) if f.is_Add and n % 2 and _negatives(f) > -len(f.args)]
     if weight < 0 and mixed:
-        place = max(reversed(mixed), key=lambda i: _negatives(signed[i][0]))
-        weight, signed[place] = -weight, (-signed[place][0], signed[place][1])
+        index = max(reversed(mixed), key=lambda i: _negatives(signed[i][0]))
+        weight, signed[index] = -weight, (-signed[index][0], signed[index][1])
     return Mul(weight, *((_grouped(factor) if grouped else factor) ** power for factor, power in signed))
 
 
@@ -62,7 +62,7 @@ def _grouped(total: Symbolic) -> Symbolic:
     if not total.is_Add or not 2 < len(total.args) <= 40:
         return total
     forms = [total]
-    for symbol in sorted(total.free_symbols, key=lambda each: each.name):
+    for symbol in sorted(total.free_symbols, key=lambda symbol: symbol.name):
         groups = collected(total, symbol)
         if 1 < len(groups) < len(total.args):
             forms.append(Add(*(key * product(*factors(rest)) for key, rest in groups.items())))
@@ -108,8 +108,8 @@ def _inside(term: Symbolic) -> Symbolic:
     if isinstance(term, sympy.exp):
         rest, powers = [], []
         for part in Add.make_args(sympy.expand_mul(args[0])):
-            logs = [each for each in Mul.make_args(part) if isinstance(each, sympy.log)]
-            lamberts = [each for each in Mul.make_args(part) if isinstance(each, sympy.LambertW)]
+            logs = [f for f in Mul.make_args(part) if isinstance(f, sympy.log)]
+            lamberts = [f for f in Mul.make_args(part) if isinstance(f, sympy.LambertW)]
             if len(logs) == 1:
                 powers.append(raised(logs[0].args[0], neat(part / logs[0])))
             elif lamberts and (times := part / lamberts[0]).is_Integer:
@@ -137,7 +137,7 @@ def neat(term: Symbolic) -> Symbolic:
         forms.append(Add(*(rest * arg for arg in sums[0][0].args)))
         for kernel in sorted(sums[0][0].atoms(sympy.log, sympy.LambertW), key=sympy.default_sort_key):
             groups = collected(sums[0][0], kernel).items()
-            forms.append(Add(*(key * product(*factors(rest * each)) for key, each in groups)))
+            forms.append(Add(*(key * product(*factors(rest * weight)) for key, weight in groups)))
         sign, above = above.as_coeff_Mul()
         forms.insert(0, above * product(sign, ((Add(*(arg / below for arg in sums[0][0].args)), 1),)))
     if 1 < len(upper := [f for f, n in sums if n == 1]) <= 3:

@@ -29,21 +29,21 @@ def _without_exp(factor: Symbolic, unknowns: Sequence[Symbolic]) -> list[Symboli
 
 def zero_factors(term: Symbolic, unknowns: Sequence[Symbolic], expand: bool = False) -> list[Symbolic]:
     """The factors that hold an unknown and can be zero."""
-    found = []
+    vanishing = []
     for factor, power in factors(term, expand)[1]:
         if power > 0 and factor.has(*unknowns) and not isinstance(factor, sympy.exp):
             if factor.is_Pow:
-                found += zero_factors(factor.base, unknowns, expand)
+                vanishing += zero_factors(factor.base, unknowns, expand)
             else:
-                found += _without_exp(factor, unknowns)
-    return list(dict.fromkeys(found))
+                vanishing += _without_exp(factor, unknowns)
+    return list(dict.fromkeys(vanishing))
 
 
 def _roots(term: Symbolic, x: Symbolic, depth: int, *positive: Symbolic) -> list[Root]:
     if depth > 8 or vanishes(term):
         raise Stuck
     return [
-        (value, (*(put(each, {x: value}) for each in positive), *needs))
+        (value, (*(put(need, {x: value}) for need in positive), *needs))
         for factor in zero_factors(term, [x])
         for value, needs in factor_roots(factor, x, depth + 1)
     ]
@@ -76,11 +76,11 @@ def _polynomial_roots(weights: dict[int, Symbolic]) -> list[Root]:
     c, b, a = (weights.get(low + step * n, S.Zero) for n in range(3))
     if max(weights) - low > 2 * step:
         raise Stuck
-    found: list[Root] = [(-c / b, ())]
+    roots: list[Root] = [(-c / b, ())]
     if a != 0:
         root, under = _square_root(b**2 - 4 * a * c)
-        found = [((-b + sign * root) / (2 * a), (under,)) for sign in (-1, 1)]
-    return [(u, (*needs, *more)) for value, needs in found for u, more in _power_roots(S(step), value)]
+        roots = [((-b + sign * root) / (2 * a), (under,)) for sign in (-1, 1)]
+    return [(u, (*needs, *more)) for value, needs in roots for u, more in _power_roots(S(step), value)]
 
 
 def _kernel_roots(
@@ -119,17 +119,17 @@ def _product_roots(term: Symbolic, x: Symbolic, depth: int, needs: tuple[Symboli
     if not bases:
         return [] if value.is_negative else _roots(neat(growth - logarithm(value)), x, depth, value, *needs)
     (base, power), *others = bases.items()
-    whole = all(each.is_Integer for each in bases.values())
-    if others and (whole or not all(neat(each / power).is_Rational for _, each in others)):
+    whole = all(ratio.is_Integer for ratio in bases.values())
+    if others and (whole or not all(neat(n / power).is_Rational for _, n in others)):
         raise Stuck
-    base = Mul(base, *(other ** neat(each / power) for other, each in others))
-    found = _lambert_roots(base, power, growth, value, x) if growth != 0 else _power_roots(power, value)
-    return [root for u, more in found for root in _real_roots(base - u, x, depth, *more, *needs)]
+    base = Mul(base, *(other ** neat(n / power) for other, n in others))
+    roots = _lambert_roots(base, power, growth, value, x) if growth != 0 else _power_roots(power, value)
+    return [root for u, more in roots for root in _real_roots(base - u, x, depth, *more, *needs)]
 
 
 def _real_roots(term: Symbolic, x: Symbolic, depth: int, *positive: Symbolic) -> list[Root]:
     try:
-        return [] if any(each.is_negative for each in positive) else _roots(term, x, depth, *positive)
+        return [] if any(need.is_negative for need in positive) else _roots(term, x, depth, *positive)
     except Undefined:
         return []
 
@@ -159,13 +159,13 @@ def _lambert_roots(
     shift, k = neat(growth - rate * base**q), rate * q / power
     if rate.has(x) or shift.has(x) or (abs(q) != 1 and (q.is_Integer or not value.is_positive)):
         raise Stuck
-    found: list[Root] = []
+    roots: list[Root] = []
     for side, needs in _power_roots(power / q, value * sympy.exp(-shift)):
         if not any(need.is_negative for need in needs):
             for w, real in _lambert_branches(neat(k * side)):
-                if not any(each.is_negative for each in real):
-                    found += [(u, (*needs, *real, *more)) for u, more in _power_roots(q, w / k)]
-    return found
+                if not any(need.is_negative for need in real):
+                    roots += [(u, (*needs, *real, *more)) for u, more in _power_roots(q, w / k)]
+    return roots
 
 
 def _as_polynomial(groups: dict[Symbolic, Symbolic]) -> tuple[Symbolic, dict[int, Symbolic]] | None:
@@ -183,7 +183,7 @@ def _as_polynomial(groups: dict[Symbolic, Symbolic]) -> tuple[Symbolic, dict[int
 
 def factor_roots(factor: Symbolic, x: Symbolic, depth: int = 0) -> list[Root]:
     """Every real root of one irreducible factor."""
-    found = _other_roots(factor, x, depth)
+    roots = _other_roots(factor, x, depth)
     # a*x^b - x does not factor, and dividing through by x would lose the root at 0.
     powers = [atom for atom in factor.atoms(sympy.Pow) if atom.base.has(x) and not atom.exp.is_negative]
     for base in sorted({power.base for power in powers}, key=sympy.default_sort_key):
@@ -191,10 +191,10 @@ def factor_roots(factor: Symbolic, x: Symbolic, depth: int = 0) -> list[Root]:
         if is_undefined(rest):
             continue
         common = [
-            each for each in zero_factors(base, [x]) if vanishes(rest) or each in zero_factors(rest, [x])
+            part for part in zero_factors(base, [x]) if vanishes(rest) or part in zero_factors(rest, [x])
         ]
-        found = [root for each in common for root in factor_roots(each, x, depth + 1)] + found
-    return found
+        roots = [root for part in common for root in factor_roots(part, x, depth + 1)] + roots
+    return roots
 
 
 def _other_roots(factor: Symbolic, x: Symbolic, depth: int) -> list[Root]:
@@ -203,11 +203,11 @@ def _other_roots(factor: Symbolic, x: Symbolic, depth: int) -> list[Root]:
         return _kernel_roots(next(iter(groups)), S.Zero, x, depth, ())
     if polynomial := _as_polynomial(groups):
         kernel, weights = polynomial
-        found = []
+        roots = []
         for value, needs in _polynomial_roots(weights):
             if not any(need.is_negative for need in needs):
-                found += _kernel_roots(kernel, value, x, depth, needs)
-        return found
+                roots += _kernel_roots(kernel, value, x, depth, needs)
+        return roots
     # P(x) + Q(x)*kernel = 0, with polynomials P and Q.
     sides: dict[Symbolic, Symbolic] = {}
     for key, weight in groups.items():

@@ -57,8 +57,8 @@ def _stuck(rule: Rule, points: Array, parameters: Array) -> Mask:
     """The lanes that end exactly on a fixed point that repels."""
     stuck = (points[-1] == points[-2]).all(0) if len(points) > 1 else np.ones(points.shape[2], bool)
     if stuck.any():
-        trip = PeriodMap.of(rule, points[-1][:, stuck], parameters[:, stuck], 1)
-        stuck[stuck] = trip.closes(0) & (trip.radius > 1 + 1e-9)
+        period_map = PeriodMap.of(rule, points[-1][:, stuck], parameters[:, stuck], 1)
+        stuck[stuck] = period_map.closes(0) & (period_map.radius > 1 + 1e-9)
     return stuck
 
 
@@ -121,20 +121,20 @@ class OrbitDiagram(Record):
         grid, job = self.grid, (self.grid, self.skip, self.n)
         held = _NUMBERS_IN_A_BATCH // (self.n * len(grid.model.states))
         parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(self.skip + self.n)))
-        found: dict[str, tuple[int, int]] = {}
+        tally: dict[str, tuple[int, int]] = {}
         if self._executor:
             groups: Iterator[Iterable[Batch]] = in_order(partial(_all_batches, *job), parts, self._executor)
         else:
             groups = map(partial(_batches, *job), parts)
         for batch in chain.from_iterable(groups):
             for kind, lanes in batch.findings.items():
-                if lanes.any() and not (batch.first and kind in found):
-                    first, count = found.get(kind, (batch.lanes[int(lanes.argmax())], 0))
-                    found[kind] = first, count + int(lanes.sum())
+                if lanes.any() and not (batch.first and kind in tally):
+                    first, count = tally.get(kind, (batch.lanes[int(lanes.argmax())], 0))
+                    tally[kind] = first, count + int(lanes.sum())
             if self._progress:
                 self._progress(batch.lanes.stop, grid.size)
             yield batch
-        self._findings[:] = [tuple(grid.labelled(Note(_NOTES[kind]), *found[kind]) for kind in found)]
+        self._findings[:] = [tuple(grid.labelled(Note(_NOTES[kind]), *tally[kind]) for kind in tally)]
 
     @property
     def size(self) -> int:

@@ -75,31 +75,32 @@ def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
     ]
 
 
-def _orbits(found: Histogram, x: Scale, y: Scale) -> Layer:
+def _orbits(histogram: Histogram, x: Scale, y: Scale) -> Layer:
     """Too few values of the parameter would be drawn as wide bars, so they are points."""
-    if found.even and len(found.values) >= _FEWEST_COLUMNS:
-        return Density(found.counts)
-    rows, columns = np.nonzero(found.counts)
-    shape = styles.SPECK._replace(size=4 if len(found.values) < 40 else 1.5)
-    return Points(found.values[columns], y.value((rows + 0.5) / len(found.counts)), Style(shape=shape))
+    if histogram.even and len(histogram.values) >= _FEWEST_COLUMNS:
+        return Density(histogram.counts)
+    rows, columns = np.nonzero(histogram.counts)
+    shape = styles.SPECK._replace(size=4 if len(histogram.values) < 40 else 1.5)
+    heights = y.value((rows + 0.5) / len(histogram.counts))
+    return Points(histogram.values[columns], heights, Style(shape=shape))
 
 
 def picture(record: OrbitDiagram, short: bool) -> Picture:
-    found, remarks, panels = histograms(record, 1 if short else _MOST_STATES), list[str](), list[Panel]()
-    dense = found[0].even and len(found[0].values) >= _FEWEST_COLUMNS
-    x = fitted(record.parameter, found[0].span, 0 if dense else 0.03)
-    for variable, each in zip(record.grid.model.variables, found, strict=False):
-        y = Scale(variable, *each.window)
-        layers = [_orbits(each, x, y)]
+    counted, remarks, panels = histograms(record, 1 if short else _MOST_STATES), list[str](), list[Panel]()
+    dense = counted[0].even and len(counted[0].values) >= _FEWEST_COLUMNS
+    x = fitted(record.parameter, counted[0].span, 0 if dense else 0.03)
+    for variable, histogram in zip(record.grid.model.variables, counted, strict=False):
+        y = Scale(variable, *histogram.window)
+        layers = [_orbits(histogram, x, y)]
         across, up = branch_curve(record.equilibria.branches, variable, stable=False)
         if y.shows(up).any():
             layers.append(
                 Line(across, up, Style(styles.VERMILION, styles.DASHED, 1.2), "unstable equilibrium")
             )
-        panels.append(Panel(x, y, layers, height=3 if len(found) == 1 else 1.7))
-        if each.outside:
+        panels.append(Panel(x, y, layers, height=3 if len(counted) == 1 else 1.7))
+        if histogram.outside:
             remarks.append(f"Some values of {variable} lie outside the picture.")
-    if not any(each.counts.any() for each in found):
+    if not any(histogram.counts.any() for histogram in counted):
         remarks.append("Every orbit diverges or becomes undefined.")
     if not record.equilibria.coverage.finished:
         remarks.append("Some unstable equilibria may be missing: popmap thresholds searches for longer.")

@@ -37,10 +37,10 @@ def _label_basins(grid: Grid, fates: Fates) -> Indices:
     Two are the same if they have one regime, period and range: to six digits for a cycle, and otherwise to
     a tenth of the range (chaos) or a hundredth (a loop).
     """
-    group, stride, places = np.zeros(grid.size, np.intp), 1, np.arange(grid.size)
+    group, stride, lanes = np.zeros(grid.size, np.intp), 1, np.arange(grid.size)
     for flag, axis in reversed(list(grid.axes.items())):
         if flag in grid.model.parameter_names:
-            group += places // stride % len(axis) * stride
+            group += lanes // stride % len(axis) * stride
         stride *= len(axis)
     labels, waiting = np.zeros(grid.size, np.intp), np.flatnonzero(fates.regime <= Regime.CHAOS)
     for label in range(1, MOST_ATTRACTORS + 1):
@@ -74,7 +74,7 @@ class _Results(Sequence[Fate]):
     def __getitem__(self, index: slice) -> list[Fate]: ...
     def __getitem__(self, index: int | slice) -> Fate | list[Fate]:
         if isinstance(index, slice):
-            return [self[each] for each in range(len(self))[index]]
+            return [self[lane] for lane in range(len(self))[index]]
         record, lane = self._record, range(len(self))[index]
         basin = 0 if record.basins is None else int(record.basins.flat[lane])
         return fate_of(record.grid.model, record.grid.setting(lane), record.fates, lane, basin)
@@ -141,12 +141,12 @@ class Classification(Record):
         fates, grid = self.fates, self.grid
         alike = fates.marks.astype(np.int32) * len(REGIMES) + fates.regime
         _, firsts, counts = np.unique(alike, return_index=True, return_counts=True)
-        found: dict[str, tuple[int, Note, int]] = {}
+        tally: dict[str, tuple[int, Note, int]] = {}
         for lane, count in sorted(zip(firsts.tolist(), counts.tolist(), strict=True)):
             for kind, note in notes_on(grid.model, fates, lane).items():
-                first, note, before = found.get(kind, (lane, note, 0))
-                found[kind] = first, note, before + count
-        for lane, note, count in found.values():
+                first, note, before = tally.get(kind, (lane, note, 0))
+                tally[kind] = first, note, before + count
+        for lane, note, count in tally.values():
             yield grid.labelled(note, lane, count)
         if self.basins is not None and (fates.regime[self.basins.ravel() == 0] <= Regime.CHAOS).any():
             yield Note(

@@ -51,22 +51,22 @@ def _basins(record: Classification, labels: Codes) -> tuple[Codes, Keys]:
     codes, keys = _regimes(record)
     numbers, firsts, counts = np.unique(labels, return_index=True, return_counts=True)
     largest = sorted(
-        [place for place in np.argsort(-counts, kind="stable") if numbers[place]][: len(_ATTRACTORS)]
+        [index for index in np.argsort(-counts, kind="stable") if numbers[index]][: len(_ATTRACTORS)]
     )
     names, fills = [keys[code][0] for code in codes[firsts]], iter(_ATTRACTORS)
     codes = np.where(labels > 0, len(keys), codes)
     keys.append(("other attractors", Fill("#FFFFFF", ".", "o", "o")))
-    for place in largest:
-        fate, name = record.results[int(firsts[place])], names[place]
+    for index in largest:
+        fate, name = record.results[int(firsts[index])], names[index]
         if fate.attractor and fate.regime != "extinct":
             point = readable(
                 assignments({key: float(x[0]) for key, x in list(fate.attractor.items())[:3]}), 4
             )
             name += f" {'at' if fate.period == 1 else 'through'} {point}"
-        codes[labels == numbers[place]] = len(keys)
+        codes[labels == numbers[index]] = len(keys)
         name += " (unstable)" if fate.unstable else ""
         fill = _REGIMES["extinct"] if fate.regime == "extinct" else next(fills)
-        keys.append((f"{numbers[place]}: {name}", fill))
+        keys.append((f"{numbers[index]}: {name}", fill))
     return codes, keys
 
 
@@ -97,7 +97,8 @@ def _orbit(record: Classification) -> Picture:
 
 def _curves(flag: str, values: Array, exponents: Sequence[Array], labels: Sequence[str]) -> Panel:
     order = np.argsort(values)[:: len(values) // _MOST_POINTS + 1]
-    return lyapunov_panel(_cells(flag, values), [(values[order], each[order]) for each in exponents], labels)
+    curves = [(values[order], curve[order]) for curve in exponents]
+    return lyapunov_panel(_cells(flag, values), curves, labels)
 
 
 def _destinations(record: Classification, flag: str) -> Panel:

@@ -54,16 +54,16 @@ def rows(record: Classification) -> Stream:
 
 
 def _one(fate: Fate) -> list[Block]:
-    found: list[Block] = [Paragraph("In the long run the population ", fate_phrase(fate), ".", strong=True)]
+    blocks: list[Block] = [Paragraph("In the long run the population ", fate_phrase(fate), ".", strong=True)]
     if fate.attractor and fate.period and 1 < fate.period <= _MOST_POINTS:
         points = zip(range(1, fate.period + 1), *fate.attractor.values(), strict=True)
-        found.append(
+        blocks.append(
             Table(["point", *fate.attractor], points, telling_digits(next(iter(fate.attractor.values()))))
         )
     if fate.lyapunov is not None:
         label = "Lyapunov exponents: " if len(fate.lyapunov) > 1 else "Lyapunov exponent: "
-        found.append(Paragraph(label, fate.lyapunov, "."))
-    return found
+        blocks.append(Paragraph(label, fate.lyapunov, "."))
+    return blocks
 
 
 def _regime(fate: Fate) -> str:

@@ -87,8 +87,8 @@ def cobweb(
     n, skip, time_limit = whole_number("-n", n), whole_number("--skip", skip), seconds(time_limit)
     grid.require_at_most(MOST_RUNS, "cobweb")
     grid.require_float_starts()
-    found = equilibria_at(grid.without_starts(), MOST_RUNS, time_limit)
-    return Cobweb(Runs(grid, Schedule(skip, skip + n)), found)
+    equilibria = equilibria_at(grid.without_starts(), MOST_RUNS, time_limit)
+    return Cobweb(Runs(grid, Schedule(skip, skip + n)), equilibria)
 
 
 def _require_one_state_map(model: Model) -> None:

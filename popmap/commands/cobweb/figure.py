@@ -18,7 +18,7 @@ _MOST_STEPS, _MOST_ARROWS = 1000, 14
 
 def _arrows(stairs: Line, panel: Panel) -> Arrows:
     """In the middle of each of the first long strokes."""
-    starts, ends = (each[:80] for each in visible_segments(places(stairs, panel.x, panel.y)))
+    starts, ends = (side[:80] for side in visible_segments(places(stairs, panel.x, panel.y)))
     long = np.hypot(*(ends - starts).T) > 0.06
     middles, ways = (starts / 2 + ends / 2)[long], (ends - starts)[long]
     kept = apart(middles, 0.06, _MOST_ARROWS)
@@ -46,15 +46,15 @@ def _ending(run: SampledRun, panel: Panel) -> str:
 
 
 def _panel(record: Cobweb, index: int, title: str, remarks: list[str]) -> Panel:
-    model, found, runs = record.grid.model, record.equilibria[index], _runs(record, index, remarks)
-    usual = state_window(model, found, finite(*(run.values[:1] for run in runs)))
+    model, equilibria, runs = record.grid.model, record.equilibria[index], _runs(record, index, remarks)
+    usual = state_window(model, equilibria, finite(*(run.values[:1] for run in runs)))
     visited = finite(*(run.values[: before_escape(run.values, run.status, usual)] for run in runs))
     # A run that flies off is followed only a little way, or it would squash the part that explains why.
     if any(before_escape(run.values, run.status, usual) < len(run.values) for run in runs):
         width = usual[1] - usual[0]
-        reach = width * (0.6 if len(found.fixed_points) > 1 else 8)
+        reach = width * (0.6 if len(equilibria.fixed_points) > 1 else 8)
         visited = visited.clip(usual[0] - reach, usual[1] + reach)
-    panel = rule_panel(model, found, state_window(model, found, visited), remarks)
+    panel = rule_panel(model, equilibria, state_window(model, equilibria, visited), remarks)
     labels = value_labels(
         [{record.grid.state_flags[0]: run.setting.initial[model.variables[0]]} for run in runs]
     )
@@ -75,5 +75,5 @@ def _panel(record: Cobweb, index: int, title: str, remarks: list[str]) -> Panel:
 def picture(record: Cobweb, short: bool) -> Picture:
     remarks: list[str] = []
     chosen = tiles([result.parameters for result in record.equilibria], remarks)
-    panels = [_panel(record, place, title, remarks) for place, title in chosen]
+    panels = [_panel(record, index, title, remarks) for index, title in chosen]
     return titled(record.grid, tiled(panels), remarks)

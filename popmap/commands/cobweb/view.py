@@ -16,10 +16,10 @@ _MOST_SHOWN = 101
 
 def data(record: Cobweb) -> dict[str, Any]:
     require_room(5 * record.orbits.size, "JSON")
-    found = runs.data(record.orbits)
-    for run, corners in zip(found["runs"], record.corners, strict=True):
+    head = runs.data(record.orbits)
+    for run, corners in zip(head["runs"], record.corners, strict=True):
         run["corners"] = corners.tolist()
-    return {**found, "equilibria": equilibria_data(record.equilibria)}
+    return {**head, "equilibria": equilibria_data(record.equilibria)}
 
 
 def rows(record: Cobweb) -> Stream:
@@ -40,9 +40,8 @@ def document(record: Cobweb, short: bool) -> list[Block]:
     stream, table, count = rows(record), list[list[float]](), 0
     for chunk in stream.chunks:
         room = _MOST_SHOWN - len(table) if short else None
-        table += [
-            [*chunk.lead, *row] for row in zip(*(each[:room].tolist() for each in chunk.columns), strict=True)
-        ]
+        columns = [column[:room].tolist() for column in chunk.columns]
+        table += [[*chunk.lead, *row] for row in zip(*columns, strict=True)]
         count += len(chunk.columns[0])
     return [
         *introduction(record.grid),

@@ -88,7 +88,8 @@ def cycles(
     grid.model.require_map("cycles")
     grid.model.require_fixed_rule("cycles")
     grid.require_at_most(_MOST_SETTINGS, "cycles")
-    deadline, jobs = Deadline(time_limit), [(index, each) for index in range(grid.size) for each in periods]
+    deadline = Deadline(time_limit)
+    jobs = [(index, period) for index in range(grid.size) for period in periods]
     known = {job: _Known() for job in jobs}
     single = len(grid.model.states) == 1
     _take(known, within(time_limit, survey, grid, jobs, (0.95 if single else 0.8) * time_limit))
@@ -125,7 +126,7 @@ class _Known:
 
     @property
     def is_open(self) -> bool:
-        return bool(self.ending.reason) or any(each.verdict == "undecided" for each in self.cycles.values())
+        return bool(self.ending.reason) or any(cycle.verdict == "undecided" for cycle in self.cycles.values())
 
 
 def _take(known: dict[Job, _Known], outcome: Outcome[Report]) -> None:
@@ -148,13 +149,13 @@ def _take(known: dict[Job, _Known], outcome: Outcome[Report]) -> None:
 
 
 def _result(model: Model, setting: Setting, known: Mapping[int, _Known]) -> PeriodicOrbits:
-    reach = min(each.ending.reach for each in known.values())
+    reach = min(so_far.ending.reach for so_far in known.values())
     return PeriodicOrbits(
         setting.values,
         proof_region(model, reach),
-        tuple(each.cycles[key] for each in known.values() for key in sorted(each.cycles)),
-        tuple(c for each in known.values() for c in sorted(each.continua, key=lambda c: c.sample.points)),
-        {period: each.ending.reason for period, each in known.items() if each.ending.reason},
+        tuple(so_far.cycles[key] for so_far in known.values() for key in sorted(so_far.cycles)),
+        tuple(c for so_far in known.values() for c in sorted(so_far.continua, key=lambda c: c.sample.points)),
+        {period: so_far.ending.reason for period, so_far in known.items() if so_far.ending.reason},
     )
 
 

@@ -28,11 +28,11 @@ def _marks(cycles: Sequence[Cycle], points: Sequence[Array], periods: Sequence[i
     for stable, negated, verdict in kinds:
         pairs = zip(points, cycles, strict=True)
         own = [orbit for orbit, cycle in pairs if (cycle.period, cycle.verdict) == (-negated, verdict)]
-        place = min(periods.index(-negated), KINDS - 1)
+        kind = min(periods.index(-negated), KINDS - 1)
         name = orbit_name(-negated)
-        if place == KINDS - 1 < len(periods) - 1:
+        if kind == KINDS - 1 < len(periods) - 1:
             name = "longer cycle"
-        style = kind_style(place, stable, 4.5 if crowded and not stable else 7)
+        style = kind_style(kind, stable, 4.5 if crowded and not stable else 7)
         across, up = np.concatenate(own).T
         yield Points(across, up, style, f"{verdict} {name}")
 
@@ -87,28 +87,29 @@ def _plane_panel(model: Model, orbits: PeriodicOrbits, periods: Sequence[int], r
 def picture(record: Cycles, short: bool) -> Picture:
     model, remarks, panels = record.grid.model, list[str](), list[Panel]()
     settings = tiles([result.parameters for result in record.results], remarks)
-    chosen = [(found, title) for found, (_, title) in zip(record.pictured, settings, strict=True)]
-    periods = sorted({cycle.period for found, _ in chosen for cycle in found.cycles})
-    for found, title in chosen:
-        asked = [cycle for cycle in found.cycles if cycle.period in record.periods]
+    chosen = [(orbits, title) for orbits, (_, title) in zip(record.pictured, settings, strict=True)]
+    periods = sorted({cycle.period for orbits, _ in chosen for cycle in orbits.cycles})
+    for orbits, title in chosen:
+        asked = [cycle for cycle in orbits.cycles if cycle.period in record.periods]
         if len(model.states) > 1:
-            own = [_plane_panel(model, found, periods, remarks)]
+            own = [_plane_panel(model, orbits, periods, remarks)]
         else:
             # A stable cycle comes first, since it is the one that a population shows.
             ranked = sorted(
                 asked, key=lambda cycle: (cycle.verdict != "stable" or cycle.period == 1, -cycle.period)
             )
             found_periods = [cycle.period for cycle in ranked]
-            found_periods += [continuum.period for continuum in found.continua]
+            found_periods += [continuum.period for continuum in orbits.continua]
             every = list(dict.fromkeys(found_periods or record.periods[-1:]))
             drawn = sorted(every[: 1 if short or len(chosen) > 1 else MOST_TILES])
-            if left := sorted(each for each in every if all(period % each for period in drawn)):
+            if left := sorted(p for p in every if all(period % p for period in drawn)):
                 remarks.append(f"Cycles of {named_periods(left)} are not drawn; choose one with --period.")
-            own = [_iterate_panel(model, found, period, periods, remarks) for period in drawn]
+            own = [_iterate_panel(model, orbits, period, periods, remarks) for period in drawn]
         panels += [replace(panel, title=title) for panel in own]
-        if not (asked or found.continua):
+        if not (asked or orbits.continua):
             remarks.append(f"No such cycle was found{f' with {title}' if title else ''}.")
-        remarks += [f"There is a continuum of cycles of period {each.period}." for each in found.continua]
-        if found.unproved:
+        for continuum in orbits.continua:
+            remarks.append(f"There is a continuum of cycles of period {continuum.period}.")
+        if orbits.unproved:
             remarks.append("There may be more cycles than are shown.")
     return titled(record.grid, tiled(panels), remarks)

@@ -83,8 +83,8 @@ def _simulated_points(iterated: Iterated, shooting: Shooting) -> Iterator[Point]
 
 def _shot_points(iterated: Iterated, shooting: Shooting) -> Iterator[Point]:
     """Round after round of starts, until several in a row bring nothing new."""
-    known, found, idle = np.empty((0, iterated.period, len(iterated.states))), 0, 0
-    while idle < _IDLE_ROUNDS + found // 8 and not iterated.problem.deadline.passed:
+    known, enclosed, idle = np.empty((0, iterated.period, len(iterated.states))), 0, 0
+    while idle < _IDLE_ROUNDS + enclosed // 8 and not iterated.problem.deadline.passed:
         idle, failures = idle + 1, 0
         for _, orbit in shooting.orbits(iterated.period, [0.0], _STARTS):
             near = 1e-8 * np.abs(orbit).max(axis=0)
@@ -94,7 +94,7 @@ def _shot_points(iterated: Iterated, shooting: Shooting) -> Iterator[Point]:
                 if (point := _enclosed(iterated, orbit[0])) is None:
                     failures += 1
                 else:
-                    found, idle = found + 1, 0
+                    enclosed, idle = enclosed + 1, 0
                     yield point
 
 
@@ -136,24 +136,25 @@ def survey(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
         yield job, Ending(OUT_OF_TIME if reason and problem.deadline.passed else reason)
 
 
-def _continuum(iterated: Iterated, found: solve.SolutionSet) -> CycleContinuum | None:
+def _continuum(iterated: Iterated, solution_set: solve.SolutionSet) -> CycleContinuum | None:
     """None if the period of all its samples is shorter."""
     from popmap.dynamics.equilibria.continua import in_words
 
-    sample = next((sample for sample in found.samples if not iterated.returns_early(sample)), None)
+    sample = next((sample for sample in solution_set.samples if not iterated.returns_early(sample)), None)
     if sample is None:
         return None
     # That the later points are in the domain too goes without saying, and takes pages to say.
     later = set(operands(iterated.condition, "and")) - set(operands(iterated.problem.domain, "and"))
-    own = all_of(part for part in operands(found.family.condition, "and") if part not in later)
-    found = replace(found, family=replace(found.family, condition=own))
+    own = all_of(part for part in operands(solution_set.family.condition, "and") if part not in later)
+    solution_set = replace(solution_set, family=replace(solution_set.family, condition=own))
     cycle = iterated.by_multipliers(iterated.unjudged(sample), sample)
-    if len(iterated.states) == (dimension := len(found.family.free) - len(found.family.equations)):
+    dimension = len(solution_set.family.free) - len(solution_set.family.equations)
+    if dimension == len(iterated.states):
         cycle = replace(
             cycle, verdict="neutral", reason="every state near it is on a cycle too", hyperbolic=False
         )
     everywhere = dimension == len(iterated.states) > 1 and not names(own)
-    return CycleContinuum(iterated.period, in_words(found), dimension, cycle, everywhere)
+    return CycleContinuum(iterated.period, in_words(solution_set), dimension, cycle, everywhere)
 
 
 def _is_least(iterated: Iterated, point: Point) -> bool:
@@ -167,9 +168,9 @@ def _solutions(iterated: Iterated) -> solve.Solutions:
     better in terms of one point alone."""
     deadline = iterated.problem.deadline
     if len(iterated.states) > 1:
-        found = solve.Solver(*iterated.shooting(), deadline, _MOST_POINTS, _BOXES).solve()
-        if not found.continua:
-            return found
+        solutions = solve.Solver(*iterated.shooting(), deadline, _MOST_POINTS, _BOXES).solve()
+        if not solutions.continua:
+            return solutions
     return solve.solve(
         iterated.gaps(iterated.period), iterated.states, iterated.condition, deadline, _MOST_POINTS
     )
@@ -177,16 +178,16 @@ def _solutions(iterated: Iterated) -> solve.Solutions:
 
 def prove(grid: Grid, jobs: Sequence[Job], seconds: float) -> Iterator[Report]:
     for job, iterated in _problems(grid, jobs, Deadline(seconds)):
-        found = _solutions(iterated)
-        reason = found.reason
+        solutions = _solutions(iterated)
+        reason = solutions.reason
         try:
-            points = [point for point in found.points if _is_least(iterated, point)]
+            points = [point for point in solutions.points if _is_least(iterated, point)]
             for cycle, point in _judged(iterated, points):
                 yield job, cycle
                 if cycle.verdict == "undecided":
                     yield job, iterated.exactly(cycle, point)
-            continua = (_continuum(iterated, continuum) for continuum in found.continua)
+            continua = (_continuum(iterated, continuum) for continuum in solutions.continua)
             yield from ((job, continuum) for continuum in continua if continuum)
         except Undecided:
             reason = UNDECIDED
-        yield job, Ending(reason, found.reach)
+        yield job, Ending(reason, solutions.reach)

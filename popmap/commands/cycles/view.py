@@ -67,8 +67,8 @@ def rows(record: Cycles) -> Table:
 def _digits(cycles: Sequence[Cycle]) -> int:
     """Enough to tell the cycles apart, and to keep a multiplier near the border from looking as if on it."""
     sizes = [abs(cycle.eigenvalues[0]) for cycle in cycles if cycle.hyperbolic and cycle.eigenvalues]
-    pairs = ([first, *others] for first, *others in ([point[0] for point in each.points] for each in cycles))
-    return telling_digits(*pairs, *([size, 1.0] for size in sizes))
+    series = ([point[0] for point in cycle.points] for cycle in cycles)
+    return telling_digits(*series, *([size, 1.0] for size in sizes))
 
 
 def _series(values: Sequence[float], most: int | None) -> list[Cell]:
@@ -101,10 +101,8 @@ def _coverage(record: Cycles) -> Iterator[Paragraph]:
     if proved := [period for period in record.periods if period not in unproved]:
         seen = {cycle.period for result in record.results for cycle in result.cycles}
         seen |= {continuum.period for result in record.results for continuum in result.continua}
-        found = not seen.isdisjoint(proved)
-        yield Paragraph(
-            f"Proved: there is no {'other ' if found else ''}cycle of {named_periods(proved)} for {region}."
-        )
+        other = "" if seen.isdisjoint(proved) else "other "
+        yield Paragraph(f"Proved: there is no {other}cycle of {named_periods(proved)} for {region}.")
     if unproved:
         yield Paragraph(
             f"Searched {named_periods(unproved)} for {record.grid.model.domain_text}. There may be others."
@@ -126,7 +124,7 @@ def _conclusion(result: PeriodicOrbits, periods: Sequence[int]) -> Iterator[Para
     if len(stable) > _MOST_SENTENCES:
         yield Paragraph(f"{len(stable)} of these {count} are stable.", strong=True)
     elif stable:
-        names = joined([Phrase(["the ", _named(each)]) for each in stable], ", or ")
+        names = joined([Phrase(["the ", _named(cycle)]) for cycle in stable], ", or ")
         yield Paragraph(
             "A population that starts near ", *names, " settles into it.", strong=True, digits=_digits(stable)
         )
@@ -151,8 +149,8 @@ def document(record: Cycles, short: bool) -> Iterator[Block]:
     for lead, result in pairs[:most_rows]:
         yield from (at_setting(lead, _continuum(continuum), digits) for continuum in result.continua)
     yield from _coverage(record)
-    for _, cycle in [each for each in listed if not each[1].hyperbolic][:_MOST_SENTENCES]:
+    for _, cycle in [pair for pair in listed if not pair[1].hyperbolic][:_MOST_SENTENCES]:
         yield Paragraph("The ", _named(cycle), f" is {cycle.verdict}: {cycle.reason}.")
     if len(pairs) <= _MOST_SENTENCES:
         for lead, result in pairs:
-            yield from (at_setting(lead, each, digits) for each in _conclusion(result, record.periods))
+            yield from (at_setting(lead, said, digits) for said in _conclusion(result, record.periods))

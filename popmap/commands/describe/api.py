@@ -44,20 +44,20 @@ class Description(Record):
 
     @property
     def competition(self) -> str | None:
-        found = only(self.results).competition
-        return found.kind if found else None
+        competition = only(self.results).competition
+        return competition.kind if competition else None
 
     @property
     def solution(self) -> Symbolic:
         """x in terms of time and the start. For a system, a dictionary with a formula for each variable."""
-        found = only(self.results).explicit
-        return found and found.formula
+        solution = only(self.results).explicit
+        return solution and solution.formula
 
     @property
     def implicit_solution(self) -> Symbolic:
         """t in terms of x and the start."""
-        found = only(self.results).implicit
-        return found and found.formula
+        solution = only(self.results).implicit
+        return solution and solution.formula
 
     @cached_property
     def equilibria(self) -> tuple[Equilibria, ...]:
@@ -129,9 +129,9 @@ def _derivative(model: Model) -> Iterator[Symbolic]:
 
 def _profile(index: int, parameters: dict[str, float], outcomes: Mapping[str, Outcome[Any]]) -> Profile:
     findings = {
-        part: [each for at, each in outcome.items if at == index] for part, outcome in outcomes.items()
+        part: [report for at, report in outcome.items if at == index] for part, outcome in outcomes.items()
     }
-    best = {part: next(filter(None, reversed(found)), None) for part, found in findings.items()}
+    best = {part: next(filter(None, reversed(reports)), None) for part, reports in findings.items()}
     near, far = best.get("shape") or Shape(), best.get("limit") or Shape()
     whole = replace(near, limit=far.limit, limit_formula=far.limit_formula, asymptote=far.asymptote)
     return Profile(
@@ -141,7 +141,7 @@ def _profile(index: int, parameters: dict[str, float], outcomes: Mapping[str, Ou
         best["explicit solution"],
         best.get("implicit solution"),
         best["dimensionless form"],
-        tuple(part for part, found in findings.items() if not found),
+        tuple(part for part, reports in findings.items() if not reports),
     )
 
 
@@ -152,7 +152,7 @@ def _notes(grid: Grid, outcomes: Mapping[str, Outcome[Any]], results: Iterable[P
         flags = " ".join(f"--{key} VALUE" for key in missing)
         assumed = f"With no value for {', '.join(missing)}, formulas assume a positive one."
         yield Note(f"{assumed} For {wanted}, give {flags}.", "reading")
-    elif any(each.shape and each.shape.reach != math.inf for each in results) and outcomes["shape"].finished:
+    elif any(r.shape and r.shape.reach != math.inf for r in results) and outcomes["shape"].finished:
         advice = "A narrower --domain or a longer --time-limit may help."
         yield Note(f"The intercepts, maxima and minima could not all be found. {advice}", "incomplete")
     if not model.autonomous:

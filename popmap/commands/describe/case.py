@@ -61,7 +61,7 @@ class Case:
         kind = "real" if model.continuous else "integer"
         self.time = sympy.Symbol(model.time_name, nonnegative=True, **{kind: True})
         self.states = [sympy.Symbol(key, real=True) for key in model.states]
-        self.symbols |= {each.name: each for each in (self.time, *self.states)}
+        self.symbols |= {symbol.name: symbol for symbol in (self.time, *self.states)}
         sizes = [approximate(node) for node in walk(*model.rules, *values.values()) if node.op == "number"]
         # Terms as far apart as the numbers are may cancel.
         self.digits = 80 + 6 * max((abs(size.adjusted()) for size in sizes), default=0)
@@ -126,7 +126,8 @@ class Case:
         if inside.is_number:
             return outside
         inside = self.factored(inside)
-        root = next((key for key, each in self.squares.items() if each == inside), sympy.Dummy(positive=True))
+        known = (root for root, square in self.squares.items() if square == inside)
+        root = next(known, sympy.Dummy(positive=True))
         self.squares[root] = inside
         return outside * root
 
@@ -172,10 +173,10 @@ def most_general(
         case = Case(model, values, pinned)
         try:
             formulas = {key: _printable(formula) for key, formula in solve(case).items()}
-            when = tuple(dict.fromkeys(_printable(each) for each in case.when if each is not sympy.true))
+            when = tuple(dict.fromkeys(_printable(test) for test in case.when if test is not sympy.true))
         except (NotFound, Unprintable):
             return None
-        return Solution(formulas, when, any(each.has(sympy.Float) for each in formulas.values()))
+        return Solution(formulas, when, any(formula.has(sympy.Float) for formula in formulas.values()))
 
     pinned = set(values)
     if general := attempt(()):

@@ -53,7 +53,7 @@ def _extrema(shape: Shape, panel: Panel) -> Iterator[Points]:
 
 def _shape_panel(model: Model, equilibria: Equilibria, shape: Shape, title: str, remarks: list[str]) -> Panel:
     turns = [landmark for landmark in shape.landmarks if landmark.kind in _EXTREMA and landmark.x is not None]
-    turns = sorted(turns, key=lambda each: abs(each.x or 0))[:_MOST_LANDMARKS]
+    turns = sorted(turns, key=lambda turn: abs(turn.x or 0))[:_MOST_LANDMARKS]
     wanted = finite([turn.x or 0 for turn in turns], shape.poles[:2], [jump[0] for jump in shape.jumps[:2]])
     heights = finite([turn.value or 0 for turn in turns], shape.limit or 0)
     low, high = state_window(model, equilibria, wanted=wanted)
@@ -70,9 +70,10 @@ def _shape_panel(model: Model, equilibria: Equilibria, shape: Shape, title: str,
 def picture(record: Description, short: bool) -> Picture:
     grid, model, remarks = record.grid, record.grid.model, list[str]()
     chosen, panels = tiles([result.parameters for result in record.results], remarks), []
-    for (place, title), found in zip(chosen, record.equilibria, strict=True):
+    for (index, title), equilibria in zip(chosen, record.equilibria, strict=True):
         if len(model.states) == 1:
-            panels.append(_shape_panel(model, found, record.results[place].shape or Shape(), title, remarks))
+            shape = record.results[index].shape or Shape()
+            panels.append(_shape_panel(model, equilibria, shape, title, remarks))
         else:
-            panels.append(eigenvalue_panel(model, found, title, remarks))
+            panels.append(eigenvalue_panel(model, equilibria, title, remarks))
     return titled(grid, tiled(panels), remarks, starts=False)

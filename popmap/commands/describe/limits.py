@@ -31,14 +31,14 @@ class Tail:
 
     def limit(self, term: Symbolic) -> Symbolic:
         try:
-            found = gruntz(term, self.x, sympy.oo) if term.has(self.x) else term
+            limit = gruntz(term, self.x, sympy.oo) if term.has(self.x) else term
         except (NotImplementedError, ValueError, TypeError, sympy.PoleError):
             raise NotFound from None
-        if found not in (sympy.oo, -sympy.oo) and (
-            found.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.I)
+        if limit not in (sympy.oo, -sympy.oo) and (
+            limit.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.I)
         ):
             raise NotFound
-        return found
+        return limit
 
     def sign(self, term: Symbolic) -> int:
         """The sign that the term has for all large x."""
@@ -47,10 +47,10 @@ class Tail:
         if term == 0 or (term.is_Add and term.is_rational_function(self.x) and sympy.cancel(term) == 0):
             return 0
         limit = self.limit(term) or self.limit(1 / term)
-        found = int(sympy.sign(limit)) if limit.is_infinite else self.case.sign(limit)
-        if found is None:
+        sign = int(sympy.sign(limit)) if limit.is_infinite else self.case.sign(limit)
+        if sign is None:
             raise NotFound
-        return found
+        return sign
 
     def formulas(self, root: Expr) -> Iterator[Symbolic]:
         swinging = [n for n in walk(root) if n.op in _SWINGS and self.x.name in names(n)]
@@ -124,11 +124,11 @@ def _line(tail: Tail, formula: Symbolic) -> Symbolic:
 
 def _far_shape(case: Case) -> Shape:
     tail, (rule,) = Tail(case), case.model.rules
-    if any(each is not sympy.true for each in tail.formulas(case.model.domain)):
+    if any(inside is not sympy.true for inside in tail.formulas(case.model.domain)):
         raise NotFound
     limit, line = agreed(map(tail.limit, tail.formulas(rule))), None
     with suppress(NotFound):
-        line = agreed(_line(tail, each) for each in tail.formulas(rule)) if limit.is_infinite else None
+        line = agreed(_line(tail, formula) for formula in tail.formulas(rule)) if limit.is_infinite else None
     value = limit.xreplace(case.values)
     return Shape(
         limit=float(value.evalf(30)) if value.is_number and value.is_extended_real else None,
@@ -154,9 +154,9 @@ def limits(model: Model, values: Mapping[str, Expr]) -> Iterator[Shape]:
 
 
 def _plain(shape: Shape) -> Shape:
-    for each in (shape.limit_formula, shape.asymptote):
-        if each is not None:
-            from_sympy(each)
+    for formula in (shape.limit_formula, shape.asymptote):
+        if formula is not None:
+            from_sympy(formula)
     return replace(shape, asymptote=shape.asymptote and plain_symbols(shape.asymptote))
 
 

@@ -34,9 +34,9 @@ def affine(rules: Sequence[Symbolic], states: Sequence[Symbolic]) -> tuple[Symbo
 def _forcing_polynomial(forcing: Sequence[Symbolic], z: Symbolic, case: Case) -> Symbolic:
     """The characteristic polynomial of terms such as b, n^2*2^n and, in a flow, exp(-t)*sin(2*t)."""
     time, flow, powers = case.time, case.model.continuous, dict[Symbolic, int]()
-    for term in (term for each in forcing if each != 0 for term in sympy.Add.make_args(sympy.expand(each))):
+    for term in (term for push in forcing if push != 0 for term in sympy.Add.make_args(sympy.expand(push))):
         degree, rate, turns = 0, sympy.S.Zero if flow else sympy.S.One, list[Symbolic]()
-        for factor in (each for each in sympy.Mul.make_args(term) if each.has(time)):
+        for factor in (part for part in sympy.Mul.make_args(term) if part.has(time)):
             base, exponent = factor.as_base_exp()
             if base == time and exponent.is_Integer and exponent > 0:
                 degree += int(exponent)
@@ -112,7 +112,7 @@ def solve_linear(
             )
         )
         # Rows that the rule does not need give a factor z on both sides.
-        common = z ** min(sympy.Poly(each, z).monoms()[-1][0] for each in (top, bottom))
+        common = z ** min(sympy.Poly(part, z).monoms()[-1][0] for part in (top, bottom))
         top, below = sympy.expand(top / common), sympy.expand(bottom.as_expr() / common)
         modes: Modes = {}
         for pole in poles(top, below, z, case):

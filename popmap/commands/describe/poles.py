@@ -46,10 +46,10 @@ class Pole:
 def poles(top: Symbolic, bottom: Symbolic, z: Symbolic, case: Case) -> Iterator[Pole]:
     """The poles of a ratio of polynomials in z: exact for factors up to degree 2, and beyond that rounded."""
     bottom, divisor = sympy.fraction(sympy.together(bottom))
-    scale, found = sympy.factor_list(bottom)
+    scale, factored = sympy.factor_list(bottom)
     scale /= divisor
     factors: dict[Symbolic, int] = {}
-    for factor, times in found:
+    for factor, times in factored:
         polynomial = sympy.Poly(factor, z)
         scale *= polynomial.LC() ** times
         if polynomial.degree() == 2 and sympy.expand(polynomial.discriminant()) == 0:
@@ -61,7 +61,7 @@ def poles(top: Symbolic, bottom: Symbolic, z: Symbolic, case: Case) -> Iterator[
         raise NotFound
     case.divides_by(scale)
     for factor, times in factors.items():
-        others = scale * sympy.Mul(*(each**power for each, power in factors.items() if each != factor))
+        others = scale * sympy.Mul(*(other**power for other, power in factors.items() if other != factor))
         coefficients = sympy.Poly(factor, z).all_coeffs()
         method = {2: _linear, 3: _quadratic}.get(len(coefficients), _rounded)
         yield from method(top, others, z, coefficients, times, case)
@@ -124,7 +124,7 @@ def _rounded(
             return sympy.S.Zero
         return sympy.Float(ball.str(case.digits, radius=False), case.digits)
 
-    found, symbols, tops = [], top.free_symbols - {z}, dict[Symbolic, Symbolic]()
+    rounded, symbols, tops = [], top.free_symbols - {z}, dict[Symbolic, Symbolic]()
     for term in sympy.Add.make_args(sympy.expand(top)):
         plain, symbolic = term.as_independent(*symbols, as_Add=False) if symbols else (term, 1)
         tops[symbolic] = tops.get(symbolic, 0) + plain
@@ -145,5 +145,5 @@ def _rounded(
                     re[order] += as_float(ball.real) * coefficient
                     im[order] += as_float(ball.imag) * coefficient
             weights = tuple(map(Complex, reversed(re), reversed(im)))
-            found.append(Pole(Complex(as_float(root.real), as_float(root.imag)), weights))
-    yield from found
+            rounded.append(Pole(Complex(as_float(root.real), as_float(root.imag)), weights))
+    yield from rounded

@@ -60,7 +60,7 @@ def _symmetries(model: Model, rights: Sequence[Expr], quantities: Sequence[str])
     for variable, right in zip(model.variables, rights, strict=True):
         if (power := fold(right, visit)) is not None:
             constraints.append(power - powers[variable] + (powers["t"] if model.continuous else 0))
-    rows = [[each.diff(power) for power in powers.values()] for each in dict.fromkeys([nought, *constraints])]
+    rows = [[row.diff(power) for power in powers.values()] for row in dict.fromkeys([nought, *constraints])]
     basis = sympy.Matrix(rows).nullspace()
     return sympy.Matrix(len(basis), len(powers), [entry for vector in basis for entry in vector])
 
@@ -129,8 +129,8 @@ def _named(model: Model, rights: Sequence[Expr], groups: Mapping[str, Symbolic])
     """The states get new names, and so do the parameters that have changed."""
     taken = {*model.variables, *model.parameter_names}
     letters = "uvw" if len(model.variables) <= 3 else ""
-    for_states = chain(letters, (f"u_{place}" for place in count(1)))
-    for_parameters = chain(_GREEK, (f"p_{place}" for place in count(1)))
+    for_states = chain(letters, (f"u_{index}" for index in count(1)))
+    for_parameters = chain(_GREEK, (f"p_{index}" for index in count(1)))
     new = {}
     for key, group in groups.items():
         same = (group.is_Symbol and key not in model.variables) or (key == "t" and model.continuous)
@@ -140,8 +140,8 @@ def _named(model: Model, rights: Sequence[Expr], groups: Mapping[str, Symbolic])
         key = split_index(used)[0]
         renamed[used] = name(new.get(key, key) + used.removeprefix(key))
     equations = tuple(
-        Equation(replace(each.left, variable=new[each.left.variable]), substitute(right, renamed))
-        for each, right in zip(model.equations, rights, strict=True)
+        Equation(replace(equation.left, variable=new[equation.left.variable]), substitute(right, renamed))
+        for equation, right in zip(model.equations, rights, strict=True)
     )
     scaled = [*model.variables, *(["t"] if model.continuous and not groups["t"].is_Symbol else [])]
     return Dimensionless(
@@ -157,7 +157,7 @@ def dimensionless(model: Model, values: Mapping[str, Expr]) -> Iterator[Dimensio
     case = Case(model, values)
     rights = [fold(equation.right, _join_logarithms) for equation in model.equations]
     used = [key for key in model.parameter_names if key in names(*rights)]
-    model = replace(model, parameters=tuple(each for each in model.parameters if each.name in used))
+    model = replace(model, parameters=tuple(p for p in model.parameters if p.name in used))
     signs = {key: sign for key in used if (sign := case.sign(case.symbols[key]))}
     quantities = [*signs, *(key for key in used if key not in signs), *model.variables]
     if model.continuous:
@@ -173,9 +173,9 @@ def dimensionless(model: Model, values: Mapping[str, Expr]) -> Iterator[Dimensio
             ones = {name(key): number(signs[key]) for key in removed}
             trial = [tree.replace(right, ones, _tidy) for right in rights]
             roots = sum(
-                not power.exp.is_Integer for each in groups.values() for power in each.atoms(sympy.Pow)
+                not power.exp.is_Integer for group in groups.values() for power in group.atoms(sympy.Pow)
             )
-            size = sum(len(each.free_symbols) for each in groups.values())
+            size = sum(len(group.free_symbols) for group in groups.values())
             choices.append(((roots, _clutter(trial, used), size), trial, groups))
     if choices:
         _, rights, groups = min(choices, key=lambda choice: choice[0])

@@ -40,7 +40,7 @@ def _factorable(slope: Expr, rule: Expr) -> Expr:
     """With u^c/u for u^(c - 1), a power is a common factor of the slope, and the rest is often rational."""
     powers = [node for node in walk(rule) if node.op == "^"]
     powers = [power for power in powers if not is_integer(power.args[1]) or abs(power.args[1].value) > 16]
-    return tree.replace(slope, {each.args[0] ** (each.args[1] - 1): each / each.args[0] for each in powers})
+    return tree.replace(slope, {p.args[0] ** (p.args[1] - 1): p / p.args[0] for p in powers})
 
 
 class _Graph:
@@ -55,14 +55,14 @@ class _Graph:
             for cell, value in zip(self.cells, self.values, strict=True)
         ]
 
-    def _value(self, place: Expr) -> Expr | None:
-        point = {self.x: place}
+    def _value(self, x: Expr) -> Expr | None:
+        point = {self.x: x}
         value = at(self.rule, point)
         return settle(value) if holds(at(self.domain, point)) and is_defined(value) else None
 
     def _beside(self, cut: int, side: int, halvings: int) -> Expr:
-        place = self.cells[cut].sample
-        return at(self.rule, {self.x: place + (self.cells[cut + side].sample - place) / 2**halvings})
+        point = self.cells[cut].sample
+        return at(self.rule, {self.x: point + (self.cells[cut + side].sample - point) / 2**halvings})
 
     def _approach(self, cut: int, side: int) -> Expr | None:
         """The limit of f at a cut from one side; None if its formula there has no value at the cut."""
@@ -87,7 +87,7 @@ class _Graph:
 
     def is_pole(self, cut: int) -> bool:
         sides = [side for side in (-1, 1) if self.values[cut + side] and not self._approach(cut, side)]
-        sizes = ([abs(to_float(self._beside(cut, side, each))) for each in (200, 400)] for side in sides)
+        sizes = ([abs(to_float(self._beside(cut, side, bits))) for bits in (200, 400)] for side in sides)
         return any(near > 1.5 * far or near == math.inf for far, near in sizes)
 
     def levels(self) -> Iterator[tuple[int, int]]:
@@ -106,18 +106,18 @@ class _Graph:
         """A plateau counts as a whole, and is listed by its corners. An end of the domain is no extremum."""
         corners = [(cut, side) for cut, side in ((first, -1), (last, 1)) if self.cells[cut].is_point]
         outlooks = {corner: self.outlook(*corner) for corner in corners}
-        seen = {each for each in outlooks.values() if each is not None or first == last}
+        seen = {outlook for outlook in outlooks.values() if outlook is not None or first == last}
         for end, beyond in ((first, first - 1), (last, last + 1)):
             # A plateau that ends in a jump has no corner there, but still goes on up or down.
             if not self.cells[end].is_point and 0 <= beyond < len(self.cells) and self.values[beyond]:
                 seen.add(compare(self.values[beyond] or ZERO, self.values[end] or ZERO))
         turn = "maximum" if seen == {-1} else "minimum" if seen == {1} else None
         for cut in dict(corners):
-            place, value = self.cells[cut].sample, self.values[cut] or ZERO
+            point, value = self.cells[cut].sample, self.values[cut] or ZERO
             if not sign(value):
-                yield "intercept", place, ZERO
-            if turn and any(each and corner[0] == cut for corner, each in outlooks.items()):
-                yield turn, place, value
+                yield "intercept", point, ZERO
+            if turn and any(outlook and corner[0] == cut for corner, outlook in outlooks.items()):
+                yield turn, point, value
 
     def shape(self, reach: float) -> tuple[Shape, list[Expr]]:
         """With the exact place of each landmark."""
@@ -138,7 +138,7 @@ class _Graph:
         origin = self._value(ZERO)
         return Shape(
             reach,
-            tuple(Landmark(kind, to_float(place), to_float(value)) for kind, place, value in marks),
+            tuple(Landmark(kind, to_float(point), to_float(value)) for kind, point, value in marks),
             tuple(
                 (self.cells[a].bounds[0], self.cells[b].bounds[1], to_float(self.values[a] or ZERO))
                 for a, b in flats
@@ -146,7 +146,7 @@ class _Graph:
             tuple(filter(None, map(self.jump, cuts))),
             tuple(to_float(self.cells[cut].sample) for cut in cuts if self.is_pole(cut)),
             to_float(origin) if origin else None,
-        ), [place for _, place, _ in marks]
+        ), [point for _, point, _ in marks]
 
 
 def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str, Symbolic, Symbolic]]:
@@ -162,16 +162,16 @@ def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str,
             *(("corner", e) for e in edges),
         ):
             if formula.has(x) and not next_switch(piece):
-                for found in solutions([formula], [x]):
+                for solution in solutions([formula], [x]):
                     with suppress(KeyError, Undefined, Unprintable):
-                        place = found.values[x]
-                        value = sympy.S.Zero if kind == "intercept" else put(rule, {x: place})
-                        from_sympy(place), from_sympy(value)
-                        yield kind, place, value
+                        point = solution.values[x]
+                        value = sympy.S.Zero if kind == "intercept" else put(rule, {x: point})
+                        from_sympy(point), from_sympy(value)
+                        yield kind, point, value
 
 
 def _labelled(
-    shape: Shape, places: Sequence[Expr], model: Model, values: Mapping[str, Expr]
+    shape: Shape, points: Sequence[Expr], model: Model, values: Mapping[str, Expr]
 ) -> Iterator[Shape]:
     """Give each landmark the first formulas that agree with it."""
     marks = list(shape.landmarks)
@@ -180,8 +180,8 @@ def _labelled(
     for _, *formulas in _candidates(model, values):
         with ctx.workprec(300):
             x, value = (ball(at(from_sympy(formula), values)) for formula in formulas)
-            for index, (mark, place) in enumerate(zip(marks, map(ball, places), strict=True)):
-                same = abs(x - place) <= (abs(place) if mark.x else 1) * 1e-60
+            for index, (mark, point) in enumerate(zip(marks, map(ball, points), strict=True)):
+                same = abs(x - point) <= (abs(point) if mark.x else 1) * 1e-60
                 if same and not mark.formula and math.isclose(float(value), mark.value or 0.0, abs_tol=1e-60):
                     marks[index] = replace(mark, formula=tuple(map(plain_symbols, formulas)))
         yield replace(shape, landmarks=tuple(marks))
@@ -192,11 +192,11 @@ def _without_values(model: Model, values: Mapping[str, Expr]) -> Iterator[Shape]
     case, marks = Case(model, values), list[Landmark]()
     if next_switch(*model.rules):
         return
-    for kind, place, value in _candidates(model, values):
+    for kind, point, value in _candidates(model, values):
         with suppress(TypeError):  # a comparison of complex numbers
-            inside = to_sympy(model.domain, case.symbols | {model.states[0]: place}).xreplace(case.values)
-            mark = Landmark(kind, None, None, (plain_symbols(place), plain_symbols(value)))
-            defined = not case.rules[0].xreplace({case.states[0]: place}).has(sympy.nan, sympy.zoo)
+            inside = to_sympy(model.domain, case.symbols | {model.states[0]: point}).xreplace(case.values)
+            mark = Landmark(kind, None, None, (plain_symbols(point), plain_symbols(value)))
+            defined = not case.rules[0].xreplace({case.states[0]: point}).has(sympy.nan, sympy.zoo)
             if inside is not sympy.false and inside is not False and defined and mark not in marks:
                 marks.append(mark)
                 yield Shape(landmarks=tuple(marks))
@@ -209,7 +209,7 @@ def shape(model: Model, values: Mapping[str, Expr], seconds: float) -> Iterator[
         yield from _without_values(model, values)
         return
     try:
-        found, places = _Graph(rule, x, domain, Deadline(seconds / 2)).shape(math.inf)
+        whole, points = _Graph(rule, x, domain, Deadline(seconds / 2)).shape(math.inf)
     except Undecided:
         deadline = Deadline(seconds / 3)
         for reach in _WINDOWS:
@@ -222,5 +222,5 @@ def shape(model: Model, values: Mapping[str, Expr], seconds: float) -> Iterator[
             if len(graph.cells) > _MOST_WINDOW_CUTS:
                 return
     else:
-        yield found
-        yield from _labelled(found, places, model, values)
+        yield whole
+        yield from _labelled(whole, points, model, values)

@@ -59,7 +59,7 @@ def _changes(case: Case) -> Iterator[_Change]:
         if case.model.continuous:
             rule = sympy.powsimp(sympy.expand(rule, multinomial=False))
         powers = [atom.exp for atom in rule.atoms(sympy.Pow) if atom.base == x and not atom.exp.has(x)]
-        powers = [1 - each for each in (*powers, sympy.S.Zero)] if case.model.continuous else powers
+        powers = [1 - power for power in (*powers, sympy.S.Zero)] if case.model.continuous else powers
         yield from map(_power, sympy.ordered(set(powers) - {0, 1}))
     yield _LOGARITHM
     rates = {atom.exp.diff(x) for atom in rule.atoms(sympy.exp)} - {0}
@@ -86,24 +86,25 @@ def _tidy(coefficient: Symbolic, case: Case, starts: Sequence[Symbolic]) -> Symb
     if coefficient.has(sympy.Float):
         return sympy.expand(coefficient)
     parts = sympy.collect(sympy.expand(coefficient), starts, evaluate=False)
-    apart = sympy.Add(*(start * case.factored(each) for start, each in parts.items()))
+    apart = sympy.Add(*(start * case.factored(weight) for start, weight in parts.items()))
     return min(case.factored(coefficient), apart, key=sympy.count_ops)
 
 
 def _total(modes: Modes, case: Case, starts: Sequence[Symbolic], scale: Symbolic = 1) -> Symbolic:
-    return sympy.Add(*(_tidy(each * scale, case, starts) * mode for mode, each in modes.items()))
+    return sympy.Add(*(_tidy(weight * scale, case, starts) * mode for mode, weight in modes.items()))
 
 
 def _as_product(modes: Modes, case: Case, logarithms: Mapping[Symbolic, Symbolic]) -> Symbolic:
     """exp of a sum of modes, as K*(x0/K)^((1 - r)^n)."""
     if len(logarithms) > 1:
         powers = {y0: _total({m: c.diff(y0) for m, c in modes.items()}, case, []) for y0 in logarithms}
-        rest = {mode: each.xreplace(dict.fromkeys(logarithms, sympy.S.Zero)) for mode, each in modes.items()}
+        zeros = dict.fromkeys(logarithms, sympy.S.Zero)
+        rest = {mode: weight.xreplace(zeros) for mode, weight in modes.items()}
         starts = (logarithms[y0].args[0] ** power for y0, power in powers.items())
         return sympy.Mul(*starts) * _as_product(rest, case, {})
     factors = []
-    for mode, each in modes.items():
-        joined = sympy.logcombine(_tidy(each, case, list(logarithms)).xreplace(logarithms), force=True)
+    for mode, weight in modes.items():
+        joined = sympy.logcombine(_tidy(weight, case, list(logarithms)).xreplace(logarithms), force=True)
         factors.append(joined.args[0] ** mode if isinstance(joined, sympy.log) else sympy.exp(joined * mode))
     return sympy.Mul(*factors)
 
@@ -139,8 +140,8 @@ def _mobius(rule: Symbolic, y: Symbolic, start: Symbolic, case: Case) -> Symboli
     parts, _ = solve_linear(matrix.applyfunc(sympy.cancel), [0, 0], [first], first, case)
     parts = _without_overflow(parts, case)
     scale = sympy.S.One
-    for each in (each for modes in parts for each in modes.values()):
-        scale *= sympy.denom(case.factored(each * scale))
+    for weight in (weight for modes in parts for weight in modes.values()):
+        scale *= sympy.denom(case.factored(weight * scale))
     top, bottom = (_total(modes, case, [start], scale) for modes in parts)
     return top / bottom if b == 0 else sympy.factor_terms(top) / sympy.factor_terms(bottom)
 
@@ -150,10 +151,10 @@ def _integrating_factor(slope: Symbolic, forcing: Symbolic, start: Symbolic, cas
     time = case.time
 
     def integral(term: Symbolic) -> Symbolic:
-        found = sympy.integrate(term, time, conds="none", meijerg=False)
-        if found.has(sympy.Integral):
+        antiderivative = sympy.integrate(term, time, conds="none", meijerg=False)
+        if antiderivative.has(sympy.Integral):
             raise NotFound
-        return found - found.xreplace({time: sympy.S.Zero})
+        return antiderivative - antiderivative.xreplace({time: sympy.S.Zero})
 
     exponent = integral(slope)
     if not (rest := sympy.cancel(-forcing / slope)).has(time):
@@ -168,7 +169,8 @@ def _changed_back(change: _Change, y: Symbolic, y0: Symbolic, x0: Symbolic, case
     if not (change.positive_x and rising):
         # As a multiple of x0, the root has the sign of the start, and a start of 0 is no division by 0.
         parts = (term.as_independent(y0, as_Add=False) for term in sympy.Add.make_args(y))
-        y, scale = sympy.Add(*(mode * sympy.expand_mul(each / y0, deep=False) for mode, each in parts)), x0
+        y = sympy.Add(*(mode * sympy.expand_mul(weight / y0, deep=False) for mode, weight in parts))
+        scale = x0
     base = y.xreplace({y0: x0**change.power})
     if case.model.continuous and rising:  # it may reach 0, and the formula would rise again
         case.when.append(case.spelled(base) > 0)
@@ -187,7 +189,7 @@ def _solve_changed(change: _Change, case: Case) -> list[Symbolic]:
     old = {y0: change.forward(x0) for x0, y0 in new.items()}
     x0, y0 = next(iter(new.items()))
     if change.positive_x:
-        case.when += [each > 0 for each in new]
+        case.when += [start > 0 for start in new]
     try:
         matrix, forcing = affine([_polynomial(rule, ys) for rule in rules], ys)
     except NotFound:
@@ -196,8 +198,8 @@ def _solve_changed(change: _Change, case: Case) -> list[Symbolic]:
         return [_changed_back(change, _mobius(rules[0], ys[0], y0, case), y0, x0, case)]
     if model.continuous and len(ys) == 1 and matrix.has(case.time):
         return [_changed_back(change, _integrating_factor(matrix[0], forcing[0], y0, case), y0, x0, case)]
-    rows = [[new[each] for each in row] for row in starts]
-    solutions, early = solve_linear(matrix, forcing, rows, [new[each] for each in case.first_state], case)
+    rows = [[new[start] for start in row] for row in starts]
+    solutions, early = solve_linear(matrix, forcing, rows, [new[start] for start in case.first_state], case)
     if change is _LOGARITHM:
         formulas = [_as_product(modes, case, old) for modes in solutions]
     elif len(new) == 1:
@@ -305,7 +307,7 @@ def _time_taken(case: Case) -> dict[str, Symbolic]:
     case.divides_by(sympy.LC(bottom, x))
     whole = sympy.Poly(top, x).quo(sympy.Poly(bottom, x))
     terms = [
-        (each / (power + 1), x ** (power + 1) - start ** (power + 1)) for (power,), each in whole.terms()
+        (weight / (power + 1), x ** (power + 1) - start ** (power + 1)) for (power,), weight in whole.terms()
     ]
     terms += [term for pole in poles(top, bottom, x, case) for term in _integrals(pole, x, start, case)]
     time = case.spelled(sympy.Add(*(case.factored(coefficient) * term for coefficient, term in terms)))

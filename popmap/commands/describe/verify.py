@@ -33,7 +33,7 @@ def _holds(condition: Symbolic, point: Point) -> bool:
     if isinstance(condition, sympy.Eq):
         return True
     try:
-        return condition.xreplace({each: by_name[each.name] for each in condition.free_symbols}) is sympy.true
+        return condition.xreplace({x: by_name[x.name] for x in condition.free_symbols}) is sympy.true
     except TypeError:
         return False
 
@@ -42,23 +42,22 @@ def _check(case: Case, sides: Callable[[Point, int], Iterable[tuple[Symbolic, Sy
     """`sides` gives pairs of numbers that should be equal. Raises NotFound unless they are."""
     model, chance, passed = case.model, random.Random(0), 0
     fixed = {symbol: value.evalf(case.digits) for symbol, value in case.values.items()}
-    free = [
-        each for key in model.parameter_names if (each := case.symbols[key]).is_Symbol and each not in fixed
-    ]
+    parameters = [case.symbols[key] for key in model.parameter_names]
+    free = [symbol for symbol in parameters if symbol.is_Symbol and symbol not in fixed]
     starts = [case.start(key, row) for key in model.variables for row in range(model.order)]
     for attempt in range(_MOST_TRIES):
         # The conditions may hold only at some scale, so the search widens.
         reach, sign = 1 + attempt // 6, -1 if attempt % 3 == 2 else 1
-        point = {each: sympy.Float(10 ** chance.uniform(-1, 1), case.digits) for each in free}
+        point = {symbol: sympy.Float(10 ** chance.uniform(-1, 1), case.digits) for symbol in free}
         point |= {
-            each: sympy.Float(sign * 10 ** chance.uniform(-reach, reach / 2), case.digits)
-            for each in (*starts, *case.states)
+            symbol: sympy.Float(sign * 10 ** chance.uniform(-reach, reach / 2), case.digits)
+            for symbol in (*starts, *case.states)
         }
         point |= {**fixed, case.time: sympy.S.Zero}
         first = point | {
             state: point[start] for state, start in zip(case.states, case.first_state, strict=True)
         }
-        if not all(_holds(each, point) for each in case.when) or any(
+        if not all(_holds(condition, point) for condition in case.when) or any(
             _value(rule, first, case.digits) is None for rule in case.rules
         ):
             continue
@@ -84,7 +83,7 @@ def verify_map(case: Case, formulas: Mapping[str, Symbolic]) -> None:
             yield from ((at(key, row), point[case.start(key, row)]) for row in range(order) if turn < 3)
         row = order - 1 + turn
         now = [at(key, row + lag) for key, lag in map(split_index, model.states)]
-        if any(each is None for each in now):
+        if any(value is None for value in now):
             raise NotFound
         state = point | {case.time: sympy.Integer(row), **dict(zip(case.states, now, strict=True))}
         for key, rule in zip(model.variables, case.rules, strict=False):
@@ -99,13 +98,13 @@ def verify_flow(case: Case, formulas: Mapping[str, Symbolic]) -> None:
     slopes = [solution.diff(case.time) for solution in solutions]
 
     def sides(point: Point, turn: int) -> Iterable[tuple[Symbolic, Symbolic]]:
-        starts = [point[each] for each in case.first_state]
+        starts = [point[start] for start in case.first_state]
         first = point | dict(zip(case.states, starts, strict=True))
         rates = [_value(rule, first, case.digits) / x for rule, x in zip(case.rules, starts, strict=True)]
         rates += [_value(rule.diff(x), first, case.digits) or 0 for rule in case.rules for x in case.states]
         later = point | {case.time: sympy.Float(turn + 1, case.digits) / 50 / (1 + max(map(abs, rates)))}
         now = [_value(solution, later, case.digits) for solution in solutions]
-        if any(each is None for each in now):
+        if any(value is None for value in now):
             raise NotFound
         state = later | dict(zip(case.states, now, strict=True))
         for solution, slope, start, rule in zip(solutions, slopes, starts, case.rules, strict=True):

@@ -44,16 +44,16 @@ _MEANINGS = {
 
 
 def _shape_data(shape: Shape) -> dict[str, Any]:
-    found = shape.reach is not None
+    was_searched = shape.reach is not None
     always = fields(shape, "intercepts maxima minima limit limit_formula asymptote at_zero")
     searched = fields(shape, "plateaus jumps poles reach")
     formulas = [fields(landmark, "kind x formula") for landmark in shape.landmarks if landmark.formula]
-    return always | (searched if found else dict.fromkeys(searched)) | {"formulas": formulas}
+    return always | (searched if was_searched else dict.fromkeys(searched)) | {"formulas": formulas}
 
 
 def _shape_rows(shape: Shape) -> Iterator[tuple[Cell, ...]]:
     yield from (
-        (each.kind, None, each.x, each.value, each.formula and each.formula[0]) for each in shape.landmarks
+        (mark.kind, None, mark.x, mark.value, mark.formula and mark.formula[0]) for mark in shape.landmarks
     )
     for low, high, height in shape.plateaus:
         yield from (("plateau", "from", low, height, None), ("plateau", "to", high, height, None))
@@ -69,18 +69,18 @@ def _shape_rows(shape: Shape) -> Iterator[tuple[Cell, ...]]:
 def _landmarks(shape: Shape, x: str) -> Table:
     numbers = shape.reach is not None
     formulas = (
-        any(not part.is_Number for each in shape.landmarks for part in each.formula or ()) or not numbers
+        any(not part.is_Number for mark in shape.landmarks for part in mark.formula or ()) or not numbers
     )
     columns = ["point", x, f"f({x})"] if numbers else ["point"]
     if formulas:
         columns += [f"{x} in general", f"f({x}) in general"]
     table = []
-    for each in shape.landmarks:
+    for mark in shape.landmarks:
         closed = [
             part if len(readable(part, 0)) <= _LONGEST or not numbers else None
-            for part in each.formula or (None, None)
+            for part in mark.formula or (None, None)
         ]
-        table.append([each.kind, *([each.x, each.value] if numbers else []), *(closed if formulas else [])])
+        table.append([mark.kind, *([mark.x, mark.value] if numbers else []), *(closed if formulas else [])])
     return Table(columns, table, telling_digits(landmark.x or 0.0 for landmark in shape.landmarks))
 
 
@@ -92,8 +92,8 @@ def _features(shape: Shape, x: str) -> Iterator[list[Cell]]:
             Phrase((word, end)) for word, end in ((" from ", low), (" up to ", high)) if math.isfinite(end)
         ]
         yield ["It is flat at ", height, *ends, " on." if ends and high == math.inf else "."]
-    for place, left, right in shape.jumps[:_MOST_SENTENCES]:
-        yield [f"At {x} = ", place, " it jumps from ", left, " to ", right, "."]
+    for point, left, right in shape.jumps[:_MOST_SENTENCES]:
+        yield [f"At {x} = ", point, " it jumps from ", left, " to ", right, "."]
     if shape.plateaus[_MOST_SENTENCES:] or shape.jumps[_MOST_SENTENCES:]:
         yield ["There are more such steps; --format csv lists them."]
     if shape.poles:
@@ -113,8 +113,8 @@ def _far(shape: Shape, x: str) -> list[Cell]:
 
 def _coverage(shape: Shape, x: str) -> list[Cell]:
     if shape.reach is None:
-        found = "These hold where they are real and in the domain." if shape.landmarks else ""
-        return [found or "Its intercepts, maxima and minima were not found."]
+        proviso = "These hold where they are real and in the domain." if shape.landmarks else ""
+        return [proviso or "Its intercepts, maxima and minima were not found."]
     where: list[Cell] = ["."]
     if shape.reach < math.inf:
         where = [f" with |{x}| up to ", shape.reach, "; there may be more beyond."]
@@ -135,15 +135,15 @@ def _shape_blocks(shape: Shape, x: str) -> Iterator[Block]:
 
 def _competition_blocks(competition: Competition | None, x: str) -> Iterator[Block]:
     yield Heading("Competition")
-    found = competition or Competition(None)
-    meaning = _MEANINGS[found.kind].format(x=x) if found.kind else "Its kind was not found."
+    known = competition or Competition(None)
+    meaning = _MEANINGS[known.kind].format(x=x) if known.kind else "Its kind was not found."
     how: list[Cell] = []
-    if found.collapses:
+    if known.collapses:
         meaning = f"Overcompensating (scramble): beyond some {x}, none survive."
-    elif found.kind != "none" and found.exponent is not None and found.exponent.is_infinite:
+    elif known.kind != "none" and known.exponent is not None and known.exponent.is_infinite:
         how = [f" Survival f({x})/{x} falls faster than any power."]
-    elif found.kind != "none" and found.exponent:
-        b = replace(from_sympy(found.exponent), {}, fold_numbers)
+    elif known.kind != "none" and known.exponent:
+        b = replace(from_sympy(known.exponent), {}, fold_numbers)
         how = [f" Survival f({x})/{x} falls like ", 1 / name(x) ** b, "."]
     yield Paragraph(meaning, *how)
 
@@ -154,18 +154,18 @@ def _when(solution: Solution) -> Expr:
 
 def _profile_data(profile: Profile) -> dict[str, Any]:
     competition, form = profile.competition, profile.dimensionless
-    found: dict[str, Any] = {
+    facts: dict[str, Any] = {
         "parameters": profile.parameters,
         "shape": profile.shape and _shape_data(profile.shape),
         "competition": competition and competition.kind,
         "survival_exponent": competition and _exponent(competition.exponent),
     }
     for key, solution in (("solution", profile.explicit), ("implicit_solution", profile.implicit)):
-        found[key] = solution and solution.formula
-        found[f"{key}_when"] = solution and _when(solution)
-        found[f"{key}_rounded"] = solution and solution.rounded
-    found["dimensionless"] = form and fields(form, "equations scales parameters")
-    return found
+        facts[key] = solution and solution.formula
+        facts[f"{key}_when"] = solution and _when(solution)
+        facts[f"{key}_rounded"] = solution and solution.rounded
+    facts["dimensionless"] = form and fields(form, "equations scales parameters")
+    return facts
 
 
 def _exponent(exponent: Symbolic) -> float | None:
@@ -196,13 +196,11 @@ def _profile_rows(profile: Profile, model: Model, derivative: Symbolic) -> Itera
             yield from ((key, left, None, None, formula) for left, formula in solution.formulas.items())
             yield f"{key}_when", None, None, None, _when(solution)
     if form := profile.dimensionless:
-        yield from (
-            ("dimensionless_equation", str(each.left), None, None, each.right) for each in form.equations
-        )
+        for equation in form.equations:
+            yield "dimensionless_equation", str(equation.left), None, None, equation.right
         yield from (("scale", key, None, None, formula) for key, formula in form.scales.items())
-        yield from (
-            ("dimensionless_parameter", key, None, None, each) for key, each in form.parameters.items()
-        )
+        for key, formula in form.parameters.items():
+            yield "dimensionless_parameter", key, None, None, formula
 
 
 def rows(record: Description) -> Table:
@@ -215,9 +213,7 @@ def _model_blocks(record: Description) -> Iterator[Block]:
     if model.description:
         yield Paragraph(model.description, f"; {model.reference}" if model.reference else "", ".")
     if any(parameter.description for parameter in model.parameters):
-        yield Table(
-            ("parameter", "meaning"), [(name(each.name), each.description) for each in model.parameters]
-        )
+        yield Table(("parameter", "meaning"), [(name(p.name), p.description) for p in model.parameters])
     assumed = ["It assumes ", *joined(model.assumptions), ". "] if model.assumptions else []
     yield Paragraph(*assumed, f"The domain is {model.domain_text}.")
     yield Heading("Derivative")
@@ -282,9 +278,10 @@ def _dimensionless(profile: Profile, model: Model) -> Iterator[Block]:
     # The formula language has only d/dt, but a reader needs a name for the new time.
     taken = (*model.parameter_names, *model.variables, *form.parameters)
     time = unused(("tau", "s", "tau_"), taken) if "t" in form.scales and model.continuous else "t"
-    for each in form.equations:
-        left = f"d{each.left.variable}/d{time}" if model.continuous else str(each.left)
-        yield Display(left if each.left.time else f"{left}[next]", substitute(each.right, {"t": name(time)}))
+    for equation in form.equations:
+        left = f"d{equation.left.variable}/d{time}" if model.continuous else str(equation.left)
+        right = substitute(equation.right, {"t": name(time)})
+        yield Display(left if equation.left.time else f"{left}[next]", right)
     changes = {time if key == "t" else key: formula for key, formula in form.scales.items()}
     changes |= {key: formula for key, formula in form.parameters.items() if not formula.is_Symbol}
     kept = joined([name(key) for key in form.parameters])

@@ -82,9 +82,9 @@ def command(words: tuple[str, ...], where: tuple[str, ...], save: Path | None, *
     *models, data = words
     if not os.path.exists(data) and data != "-" and data in Catalogue(options["models"]):
         raise InputError(f"{quoted(data)} is a model. The data file comes last: popmap fit {data} counts.csv")
-    if not all("=" in each for each in where):
+    if not all("=" in test for test in where):
         raise InputError("--where takes a column and a value: --where NAME=VALUE.")
-    tests = [each.split("=", 1) for each in where]
+    tests = [test.split("=", 1) for test in where]
     selection = {name.strip(): value.strip() for name, value in tests}
     if len(selection) < len(tests):
         raise InputError("--where takes one value for each column. For several series, use --group NAME.")

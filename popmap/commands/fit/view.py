@@ -18,7 +18,7 @@ from popmap.output.document import (
     joined,
 )
 from popmap.output.tables.equilibria import fixed_point_data, fixed_point_table
-from popmap.output.tables.settings import fields, left_side, model_data
+from popmap.output.tables.settings import equations, fields, model_data
 
 _DETAILED = 3  # up to this many models, a screen shows each in full
 _MOST_ROWS = 12
@@ -89,7 +89,8 @@ def rows(record: Comparison) -> Table:
             table.append([fit.name, *estimate, _status(fit, key), *whole, fit.undetermined.get(key)])
         if not fit.parameters:
             table.append([fit.name, *[None] * 6, *whole, None])
-    table += [[each.name, *[None] * 5, "failed", *[None] * 11, each.reason] for each in record.failed]
+    for failure in record.failed:
+        table.append([failure.name, *[None] * 5, "failed", *[None] * 11, failure.reason])
     return Table(_COLUMNS, table)
 
 
@@ -108,8 +109,8 @@ def _state(state: dict[str, float]) -> Cell:
 
 
 def _ranking(record: Comparison) -> list[Block]:
-    def fixed(value: float | None, places: int) -> float | None:
-        return None if value is None else round(value, places)
+    def fixed(value: float | None, decimals: int) -> float | None:
+        return None if value is None else round(value, decimals)
 
     columns = ("model", "SSE", "AICc", "ΔAICc", "weight", "equilibrium", "P(stable)")
     table = [
@@ -129,8 +130,7 @@ def _ranking(record: Comparison) -> list[Block]:
 
 def _equations(fit: Fit) -> list[Display]:
     short: dict[str, Expr] = {key: number(Fraction(f"{value:.6g}")) for key, value in fit.parameters.items()}
-    sides = enumerate(fit.model.equations)
-    return [Display(left_side(fit.model, place), substitute(each.right, short)) for place, each in sides]
+    return [Display(line.left, substitute(line.right, short)) for line in equations(fit.model)]
 
 
 def _details(fit: Fit) -> list[Block]:
@@ -208,7 +208,7 @@ def document(record: Comparison, short: bool) -> list[Block]:
     ]
     if len(record.fits) > 1:
         blocks += _ranking(record)
-    blocks += [Paragraph(f"{each.name} could not be fitted. {each.reason}") for each in record.failed]
+    blocks += [Paragraph(failure.sentence) for failure in record.failed]
     for fit in record.fits[:1] if short and len(record.fits) > _DETAILED else record.fits:
         blocks += _details(fit)
         if fit.remarks and fit is not record.best:  # the best fit's remarks are among the notes

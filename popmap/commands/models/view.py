@@ -23,9 +23,7 @@ def data(record: ModelList) -> dict[str, Any]:
                 "name": model.name,
                 "description": model.description,
                 **model_data(model),
-                "parameters": {
-                    each.name: each.default and as_float(each.default) for each in model.parameters
-                },
+                "parameters": {p.name: p.default and as_float(p.default) for p in model.parameters},
                 "meanings": {parameter.name: parameter.description for parameter in model.parameters},
                 "initial": {variable: as_float(rows[0]) for variable, rows in model.initial.items() if rows},
                 "assume": model.assumptions,

@@ -85,19 +85,20 @@ def phase(
     usual = 200 if line else 4000 if grid.model.continuous and len(grid.model.states) > 2 else 1000
     n = usual if n is None else whole_number("-n", n)
     grid.require_at_most(MOST_RUNS, "phase")
-    found = equilibria_at(grid.without_starts(), MOST_RUNS, seconds(time_limit))
+    equilibria = equilibria_at(grid.without_starts(), MOST_RUNS, seconds(time_limit))
     with np.errstate(all="ignore"):
         windows = (
-            [] if grid.has_start else [_start_window(grid.model, found, v) for v in grid.model.variables]
+            [] if grid.has_start else [_start_window(grid.model, equilibria, v) for v in grid.model.variables]
         )
-        started = _with_starts(grid, found, windows) if windows else grid
+        started = _with_starts(grid, equilibria, windows) if windows else grid
         started.require_float_starts()
         if grid.model.continuous and until is None:
-            until = _round(_time_on_line(started, found) if line else _time_in_plane(started, found), 2)
+            duration = _time_on_line if line else _time_in_plane
+            until = _round(duration(started, equilibria), 2)
     schedule = Schedule.of(grid.model, n, skip, until)
     if windows and grid.model.continuous:
         schedule = replace(schedule, fence=_fence(started, windows))
-    return PhasePortrait(grid, shown, Runs(started, schedule), found)
+    return PhasePortrait(grid, shown, Runs(started, schedule), equilibria)
 
 
 def _is_line(model: Model) -> bool:
@@ -117,12 +118,12 @@ def _axes(model: Model, axes: str | Sequence[str] | None) -> tuple[str, ...]:
         return variables[:2] if len(variables) > 1 else model.states[1::-1]
     if len(variables) == 1:
         raise InputError(f"--axes chooses two states of a system, and this model has only {variables[0]}.")
-    chosen = tuple(str(each).strip() for each in (axes.split(",") if isinstance(axes, str) else axes))
-    for each in chosen:
-        if each not in variables:
+    chosen = tuple(str(axis).strip() for axis in (axes.split(",") if isinstance(axes, str) else axes))
+    for axis in chosen:
+        if axis not in variables:
             raise InputError(
-                f"--axes: {quoted(each)} is not a state (the model has {', '.join(variables)})."
-                f"{suggestion(each, variables)}"
+                f"--axes: {quoted(axis)} is not a state (the model has {', '.join(variables)})."
+                f"{suggestion(axis, variables)}"
             )
     if len(chosen) != 2 or chosen[0] == chosen[1]:
         raise InputError(f"--axes takes two different states, such as --axes {variables[0]},{variables[1]}.")
@@ -164,7 +165,7 @@ def _with_starts(grid: Grid, results: Sequence[Equilibria], windows: Sequence[Wi
             if model.continuous and len(windows) == 2:
                 several = (0.07, 0.42, 0.93), (0.05, 0.35, 0.9)
             starts = _between(low, high, several[index] if index < 2 else (0.3,))
-        chosen = [starts[each] for each in spread(len(starts), _MOST_STARTS)]
+        chosen = [starts[k] for k in spread(len(starts), _MOST_STARTS)]
         axes.setdefault(model.start_name(variable), read_axis(variable, chosen, 2))
     return replace(grid, axes=axes)
 

@@ -62,16 +62,17 @@ def _nullclines(
 
 
 def _line_panels(
-    model: Model, found: Equilibria, runs: Sequence[SampledRun], remarks: list[str]
+    model: Model, equilibria: Equilibria, runs: Sequence[SampledRun], remarks: list[str]
 ) -> list[Panel]:
-    window, starts = state_window(model, found), [run.setting.initial[model.variables[0]] for run in runs]
+    window = state_window(model, equilibria)
+    starts = [run.setting.initial[model.variables[0]] for run in runs]
     if min(starts) < window[0] or max(starts) > window[1]:
-        window = state_window(model, found, wanted=starts)
+        window = state_window(model, equilibria, wanted=starts)
     x = fitted(model.time_name, finite(*(run.times for run in runs)), 0)
     y = fitted(model.variables[0], window, 0.03)
     curves = [Line(run.times, run.values[:, 0], Style(styles.PURPLE), "solutions") for run in runs]
-    levels = equilibrium_levels(x, y, [found], model.variables)
-    return [rule_panel(model, found, window, remarks), Panel(x, y, [*levels, *curves])]
+    levels = equilibrium_levels(x, y, [equilibria], model.variables)
+    return [rule_panel(model, equilibria, window, remarks), Panel(x, y, [*levels, *curves])]
 
 
 def _state_name(model: Model, state: str) -> str:
@@ -113,7 +114,7 @@ def orbit_layers(model: Model, points: Array, x: Scale, y: Scale) -> Iterator[La
 def _before_wild(orbit: Array, resting: Sequence[Array]) -> Array:
     """Each axis has its own units, so each is held to its own start and equilibria."""
     usual = np.array(
-        [np.abs(finite(each, orbit[:1, index])).max(initial=0) for index, each in enumerate(resting)]
+        [np.abs(finite(points, orbit[:1, index])).max(initial=0) for index, points in enumerate(resting)]
     )
     wild = ((np.abs(orbit) > 6 * usual) & (usual > 0)).any(1)
     return orbit[: int(wild.argmax())] if wild[3:].any() and not wild[:3].any() else orbit
@@ -123,7 +124,7 @@ def _before_drift(orbits: Sequence[Array], resting: Sequence[Array]) -> list[Arr
     """Where the starts were chosen, an orbit that only wanders off is no reason to widen the picture."""
     starts = np.concatenate([orbit[:1] for orbit in orbits])
     lows, highs = np.array(
-        [enclosing(finite(starts[:, index], each), 0.3) for index, each in enumerate(resting)]
+        [enclosing(finite(starts[:, index], points), 0.3) for index, points in enumerate(resting)]
     ).T
     kept = []
     for orbit in orbits:
@@ -139,28 +140,30 @@ def _shown_parts(
 ) -> list[Array]:
     """The part of each orbit that the axes must hold."""
     counts = [
-        before_escape(each, run.status, finite(*resting)) for each, run in zip(orbits, runs, strict=True)
+        before_escape(orbit, run.status, finite(*resting)) for orbit, run in zip(orbits, runs, strict=True)
     ]
     parts = [
-        each if count == len(each) else _before_wild(each[:count], resting)
-        for each, count in zip(orbits, counts, strict=True)
+        orbit if count == len(orbit) else _before_wild(orbit[:count], resting)
+        for orbit, count in zip(orbits, counts, strict=True)
     ]
     return parts if record.grid.has_start else _before_drift(parts, resting)
 
 
-def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun], remarks: list[str]) -> Panel:
+def _plane(
+    record: PhasePortrait, equilibria: Equilibria, runs: Sequence[SampledRun], remarks: list[str]
+) -> Panel:
     model, axes = record.grid.model, record.axes
     variables = [split_index(state)[0] for state in axes]
     columns = [model.variables.index(state) if state in model.variables else -1 for state in axes]
     orbits = [run.values[:, columns][~np.isnan(run.values).any(1)] for run in runs]
-    resting = [resting_values(found, variable) for variable in variables]
+    resting = [resting_values(equilibria, variable) for variable in variables]
     parts = _shown_parts(record, runs, orbits, resting)
     if any(len(part) < len(whole) for part, whole in zip(parts, orbits, strict=True)):
         if record.grid.has_start:
             remarks.append("An orbit goes on beyond the picture.")
         if not model.continuous:  # its stray points on later visits would be only clutter
             orbits = [whole[: len(part) + 1] for part, whole in zip(parts, orbits, strict=True)]
-    limits = [bounds(model, found.parameters, variable) for variable in variables]
+    limits = [bounds(model, equilibria.parameters, variable) for variable in variables]
     windows = [
         plane_window([part[:, axis] for part in parts], resting[axis], limits[axis]) for axis in (0, 1)
     ]
@@ -170,8 +173,8 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun],
         remarks.append(f"This is a projection of {len(model.states)} states, so orbits may seem to cross.")
     elif model.autonomous:
         if model.continuous:
-            layers.append(_field(model, found, axes, x, y))
-        curves = _nullclines(model, found.parameters, dict(zip(axes, windows, strict=True)))
+            layers.append(_field(model, equilibria, axes, x, y))
+        curves = _nullclines(model, equilibria.parameters, dict(zip(axes, windows, strict=True)))
         for (state, curve), style in zip(curves.items(), _NULLCLINES, strict=True):
             if np.isfinite(curve[0]).any():
                 layers.append(Line(*curve, style, _unchanged(model, state)))
@@ -179,9 +182,9 @@ def _plane(record: PhasePortrait, found: Equilibria, runs: Sequence[SampledRun],
     if not record.orbits.schedule.first:
         starts = np.concatenate([orbit[:1] for orbit in orbits])
         layers.append(Points(starts[:, 0], starts[:, 1], Style(styles.BLUE, shape=styles.START), "start"))
-    points = [[point.state[variable] for variable in variables] for point in found.fixed_points]
-    remarks += continuum_remarks(found)
-    return Panel(x, y, [*layers, *equilibrium_marks(found, x, y, points, remarks)], square=True)
+    points = [[point.state[variable] for variable in variables] for point in equilibria.fixed_points]
+    remarks += continuum_remarks(equilibria)
+    return Panel(x, y, [*layers, *equilibrium_marks(equilibria, x, y, points, remarks)], square=True)
 
 
 def _unchanged(model: Model, state: str) -> str:
@@ -194,17 +197,17 @@ def _unchanged(model: Model, state: str) -> str:
 def picture(record: PhasePortrait, short: bool) -> Picture:
     model, remarks = record.grid.model, list[str]()
     rows: list[list[Panel]] = []
-    for place, title in tiles([result.parameters for result in record.equilibria], remarks):
-        found, orbits = record.equilibria[place], record.orbits
+    for index, title in tiles([result.parameters for result in record.equilibria], remarks):
+        equilibria, orbits = record.equilibria[index], record.orbits
         if len(record.equilibria) > 1:
-            orbits = orbits.at(record.grid.without_starts().setting(place).parameters)
+            orbits = orbits.at(record.grid.without_starts().setting(index).parameters)
         own = orbits.sampled(lagged=len(model.variables) == 1 < len(model.states))
         if len(own) < orbits.grid.size:
             remarks.append(f"{len(own)} of the {orbits.grid.size:,} orbits are drawn.")
         if len(record.axes) == 1:
-            panels = _line_panels(model, found, own, remarks)
+            panels = _line_panels(model, equilibria, own, remarks)
         else:
-            panels = [_plane(record, found, own, remarks)]
+            panels = [_plane(record, equilibria, own, remarks)]
         rows.append([replace(panel, title=title) for panel in panels])
     columns = list(zip(*rows, strict=True)) if len(record.axes) == 1 else tiled([row[0] for row in rows])
     return titled(record.grid, columns, remarks)

@@ -80,10 +80,10 @@ def stability(
     grid.require_at_most(_MOST_SETTINGS, "stability")
     deadline = Deadline(time_limit)
     with searching(grid, time_limit) as collect:
-        found = collect()
-    results = tuple(_with_long_run(grid, *pair, deadline) for pair in zip(grid, found.results, strict=True))
+        equilibria, derivative, notes = collect()
+    results = tuple(_with_long_run(grid, *pair, deadline) for pair in zip(grid, equilibria, strict=True))
     on_long_runs = grid.gathered(result.long_run.notes if result.long_run else () for result in results)
-    return Stability(grid, results, found.derivative, explain, (*grid.notes, *found.notes, *on_long_runs))
+    return Stability(grid, results, derivative, explain, (*grid.notes, *notes, *on_long_runs))
 
 
 def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: Deadline) -> Equilibria:

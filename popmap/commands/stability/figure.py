@@ -37,12 +37,13 @@ def picture(record: Stability, short: bool) -> Picture:
     if len(results) > MOST_TILES and len(swept) == 1:
         return _over_range(record.grid, results, swept[0])
     panels = []
-    for place, title in tiles([result.parameters for result in results], remarks):
-        found = results[place]
+    for index, title in tiles([result.parameters for result in results], remarks):
+        equilibria = results[index]
         if len(model.states) == 1:
-            window = state_window(model, found)
-            panel = rule_panel(model, found, window, remarks, heights=shape_heights(model, found, window))
+            window = state_window(model, equilibria)
+            heights = shape_heights(model, equilibria, window)
+            panel = rule_panel(model, equilibria, window, remarks, heights=heights)
         else:
-            panel = eigenvalue_panel(model, found, title, remarks)
+            panel = eigenvalue_panel(model, equilibria, title, remarks)
         panels.append(replace(panel, title=title))
     return titled(record.grid, tiled(panels), remarks, starts=False)

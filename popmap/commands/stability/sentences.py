@@ -19,7 +19,7 @@ from popmap.output.document import (
     joined,
     separated,
 )
-from popmap.output.tables.equilibria import basin_sentence, place, point_digits
+from popmap.output.tables.equilibria import basin_sentence, point_digits, state_phrase
 from popmap.output.tables.runs import fate_phrase
 from popmap.output.tables.settings import introduction
 
@@ -27,15 +27,15 @@ MOST_SENTENCES = 6
 
 
 def coverage(result: Equilibria) -> Paragraph:
-    found, outside = result.fixed_points or result.continua, result.outside_domain
+    listed, outside = result.fixed_points or result.continua, result.outside_domain
     if result.reason:
         claim = (
-            f"Searched for {result.region}. There may be {'others' if found else 'some'}: {result.reason}."
+            f"Searched for {result.region}. There may be {'others' if listed else 'some'}: {result.reason}."
         )
     else:
-        claim = f"Proved: there is no {'other ' if found else ''}equilibrium for {result.region}."
-    places = separated([place(point) for point in outside[:3]], "; ")
-    aside = [" Set aside, as outside the domain: ", places, "; and more." if outside[3:] else "."]
+        claim = f"Proved: there is no {'other ' if listed else ''}equilibrium for {result.region}."
+    states = separated([state_phrase(point) for point in outside[:3]], "; ")
+    aside = [" Set aside, as outside the domain: ", states, "; and more." if outside[3:] else "."]
     return Paragraph(claim, *(aside if outside else ()))
 
 
@@ -56,10 +56,10 @@ def conclusion(result: Equilibria, setting: Setting) -> Iterator[Paragraph]:
             strong=True,
         )
     elif stable:
-        fates = [
-            Phrase(["near ", place(point), " settles there" if any(point.state.values()) else " dies out"])
-            for point in stable
-        ]
+        fates = []
+        for point in stable:
+            fate = " settles there" if any(point.state.values()) else " dies out"
+            fates.append(Phrase(["near ", state_phrase(point), fate]))
         yield Paragraph(
             "A population that starts ", *joined(fates, ", and one "), ".", strong=True, digits=digits
         )

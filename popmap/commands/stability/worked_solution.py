@@ -14,7 +14,13 @@ from popmap.dynamics.equilibria.records import Equilibria, FixedPoint
 from popmap.model.model import Model
 from popmap.model.tree import TRUE, name
 from popmap.output.document import Block, Display, Heading, Paragraph, Phrase, Table
-from popmap.output.tables.equilibria import continuum_sentence, eigenvalue_cell, place, point_digits, sentence
+from popmap.output.tables.equilibria import (
+    continuum_sentence,
+    eigenvalue_cell,
+    point_digits,
+    sentence,
+    state_phrase,
+)
 from popmap.output.tables.settings import setting_heading
 
 _MOST_POINTS = 12
@@ -38,9 +44,9 @@ def _solutions(result: Equilibria) -> Iterator[Block]:
 
 def _evaluation(model: Model, point: FixedPoint, digits: int) -> Iterator[Block]:
     if point.slope is not None:
-        yield Paragraph("At ", place(point), " the slope is ", point.slope, ".", digits=digits)
+        yield Paragraph("At ", state_phrase(point), " the slope is ", point.slope, ".", digits=digits)
     elif point.jacobian and point.eigenvalues:
-        yield Paragraph("At ", place(point), ":", digits=digits)
+        yield Paragraph("At ", state_phrase(point), ":", digits=digits)
         yield Display("J", Table(model.states, point.jacobian))
         leading = point.eigenvalues[0]
         measure = ["real part is ", leading.real] if model.continuous else ["modulus is ", abs(leading)]

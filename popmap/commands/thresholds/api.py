@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from popmap.algebra import Symbolic
 from popmap.dynamics.continuation.records import Branch, BranchWarning, Coverage, Threshold
 from popmap.dynamics.continuation.survey import surveying
 from popmap.dynamics.cycles.records import LONGEST_PERIOD, USUAL_MAX_PERIOD, orbit_name
@@ -16,7 +15,6 @@ from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.tree import Expr
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record
 from popmap.workers.tasks import incomplete
@@ -73,28 +71,28 @@ def thresholds(
         import sympy  # noqa: F401  (it loads while the search runs)
 
         survey = collect()
-    found = [
-        replace(each, formula=each.formula and _readable(each.formula)) for each in _merged(survey.thresholds)
-    ]
-    remarks = dict.fromkeys(_remarks(parameter, survey.warnings, found, low, high))
+    thresholds = tuple(map(_with_readable_formula, _merged(survey.thresholds)))
+    remarks = dict.fromkeys(_remarks(parameter, survey.warnings, thresholds, low, high))
     notes, coverage = [*grid.notes, *list(remarks)[:_MOST_REMARKS]], survey.coverage
     if survey.reason:
         remedy = "A longer --time-limit, a narrower range or a smaller --max-period"
         where = "" if coverage.finished else f" from period {coverage.periods + 1} on"
         notes.append(incomplete(f"Thresholds may be missing{where}", survey.reason, remedy))
     branches = tuple(sorted(survey.branches, key=lambda branch: branch.period))
-    return Thresholds(grid, parameter, low, high, max_period, tuple(found), branches, coverage, tuple(notes))
+    return Thresholds(grid, parameter, low, high, max_period, thresholds, branches, coverage, tuple(notes))
 
 
-def _readable(formula: Expr) -> Symbolic:
+def _with_readable_formula(threshold: Threshold) -> Threshold:
     """In sympy, which left to itself would break (33/13)^(33/10) into its primes."""
     import sympy
 
     from popmap.algebra.bridge import to_sympy
 
+    if (formula := threshold.formula) is None:
+        return threshold
     if formula.op == "^" and formula.args[1].op == "number" and formula.args[1].value.denominator > 2:
-        return sympy.Pow(*map(to_sympy, formula.args), evaluate=False)
-    return to_sympy(formula)
+        return replace(threshold, formula=sympy.Pow(*map(to_sympy, formula.args), evaluate=False))
+    return replace(threshold, formula=to_sympy(formula))
 
 
 def _range(grid: Grid) -> tuple[str, float, float]:
@@ -126,31 +124,29 @@ def _range(grid: Grid) -> tuple[str, float, float]:
     return parameter, low, high
 
 
-def _merged(found: Iterable[Threshold]) -> list[Threshold]:
+def _merged(thresholds: Iterable[Threshold]) -> list[Threshold]:
     """In ascending order, and with the orbits that change in the same way at the same value as one entry."""
     merged: dict[tuple[object, ...], Threshold] = {}
-    for each in sorted(
-        found, key=lambda each: (each.value, each.period, [s[0] for s in each.states.values()])
-    ):
-        key = each.value, each.type, each.period, each.criticality
+    for threshold in sorted(thresholds, key=lambda t: (t.value, t.period, [s[0] for s in t.states.values()])):
+        key = threshold.value, threshold.type, threshold.period, threshold.criticality
         if first := merged.get(key):
-            lead, other = first, each
-            if "stable" in (each.below, each.above) and "stable" not in (first.below, first.above):
-                lead, other = each, first
-            each = replace(lead, orbits=lead.orbits + other.orbits)
-        merged[key] = each
+            lead, other = first, threshold
+            if "stable" in (threshold.below, threshold.above) and "stable" not in (first.below, first.above):
+                lead, other = threshold, first
+            threshold = replace(lead, orbits=lead.orbits + other.orbits)
+        merged[key] = threshold
     return list(merged.values())
 
 
 def _remarks(
-    parameter: str, warnings: Sequence[BranchWarning], found: Sequence[Threshold], low: float, high: float
+    parameter: str, warnings: Sequence[BranchWarning], solved: Sequence[Threshold], low: float, high: float
 ) -> Iterator[Note]:
     """A curve often ends just where it meets another, and then that threshold says all there is."""
     span = high - low
     for warning in (warning for warning in warnings if low <= warning.value <= high):
         kind, value = warning.kind, warning.value
         near = 1e-4 * min(span, abs(value)) + 1e-7 * span
-        if kind in ("unbounded", "unborn") or not any(abs(value - other.value) <= near for other in found):
+        if kind in ("unbounded", "unborn") or not any(abs(value - other.value) <= near for other in solved):
             value = 0 if low < 0 < high and abs(value) < 1e-8 * span else value
             text = _REMARKS[kind].format(at=f"{parameter} = {value:.5g}", orbit=orbit_name(warning.period))
             yield Note(text, "incomplete" if kind in ("lost", "unborn", "unsolved") else "finding")

@@ -51,27 +51,26 @@ def _label(threshold: Threshold, digits: int) -> str:
 
 
 def picture(record: Thresholds, short: bool) -> Picture:
-    variables, found, remarks = record.grid.model.variables, record.thresholds, list[str]()
+    variables, thresholds, remarks = record.grid.model.variables, record.thresholds, list[str]()
     x, panels = fitted(record.parameter, [record.low, record.high], 0.01), list[Panel]()
-    named = sorted(found, key=lambda each: each.period)[:_MOST_LABELS]
-    digits = telling_digits([each.value for each in named])
+    named = sorted(thresholds, key=lambda threshold: threshold.period)[:_MOST_LABELS]
+    values = [threshold.value for threshold in named]
+    digits = telling_digits(values)
     for variable in variables[: 1 if short else _MOST_STATES]:
         layers: list[Layer] = list(_lines(record.branches, variable, short))
-        points = [(each.value, y) for each in found for orbit in each.orbits for y in orbit[variable]]
+        points = [(t.value, y) for t in thresholds for orbit in t.orbits for y in orbit[variable]]
         if points:
             across, up = np.array(points).T
             shape = styles.DIAMOND._replace(size=4.5 if len(points) < 30 else 2.5)
             layers.append(Points(across, up, Style(shape=shape), "threshold"))
         if named and not panels:
             # Each label goes to a different point of its cycle, or a cascade's labels would pile up.
-            heights = [np.sort(each.states[variable])[-(index % 2)] for index, each in enumerate(named)]
-            layers.append(
-                Labels([each.value for each in named], heights, [_label(each, digits) for each in named])
-            )
+            heights = [np.sort(t.states[variable])[-(index % 2)] for index, t in enumerate(named)]
+            layers.append(Labels(values, heights, [_label(threshold, digits) for threshold in named]))
         panels.append(Panel(x, _height(record, variable), layers, height=1 if panels else 1.6))
-    if len(named) < len(found):
-        remarks.append(f"{len(named)} of the {len(found)} thresholds are labelled.")
-    if not found:
+    if len(named) < len(thresholds):
+        remarks.append(f"{len(named)} of the {len(thresholds)} thresholds are labelled.")
+    if not thresholds:
         remarks.append("No threshold was found." if record.branches else "No equilibrium or cycle was found.")
     if not record.coverage.finished:
         remarks.append("The time limit cut the search short.")

@@ -9,10 +9,10 @@ from popmap.dynamics.cycles.records import named_periods, orbit_name
 from popmap.model.constants import as_float
 from popmap.output.cells import readable_number, telling_digits
 from popmap.output.document import Block, Cell, Paragraph, Phrase, Table, assignments, joined
-from popmap.output.tables.settings import introduction, left_out, model_data
+from popmap.output.tables.settings import fields, introduction, left_out, model_data
 
 _DIGITS, _MOST_ROWS, _MOST_SENTENCES = 11, 40, 8
-_KEYS = ("value", "formula", "type", "period", "criticality", "below", "above", "ratio", "rotation")
+_KEYS = "value formula type period criticality below above ratio rotation"
 
 
 def _searched(record: Thresholds) -> str:
@@ -44,8 +44,8 @@ def data(record: Thresholds) -> dict[str, Any]:
         "parameters": given,
         "max_period": record.max_period,
         "thresholds": [
-            {key: getattr(each, key) for key in (*_KEYS, "states")} | {"other_orbits": each.orbits[1:]}
-            for each in record.thresholds
+            fields(threshold, f"{_KEYS} states") | {"other_orbits": threshold.orbits[1:]}
+            for threshold in record.thresholds
         ],
         "completeness": "searched",
         "searched": vars(record.coverage)
@@ -58,10 +58,8 @@ def _first_point(threshold: Threshold) -> dict[str, float]:
 
 
 def rows(record: Thresholds) -> Table:
-    table = [
-        [*(getattr(each, key) for key in _KEYS), *_first_point(each).values()] for each in record.thresholds
-    ]
-    return Table([*_KEYS, *record.grid.model.variables], table)
+    table = [[*fields(t, _KEYS).values(), *_first_point(t).values()] for t in record.thresholds]
+    return Table([*_KEYS.split(), *record.grid.model.variables], table)
 
 
 def _change(threshold: Threshold) -> str:
@@ -82,24 +80,25 @@ def _offspring(threshold: Threshold) -> tuple[str, list[Cell]]:
     return orbit_name(2 * threshold.period), []
 
 
-def _story(each: Threshold) -> list[Cell]:
-    name, loses = orbit_name(each.period), each.below == "stable"
-    orbit = Phrase(["the ", name, " through " if each.period > 1 else " ", assignments(_first_point(each))])
-    if each.type == "fold":
+def _what_happens(threshold: Threshold) -> list[Cell]:
+    name, loses = orbit_name(threshold.period), threshold.below == "stable"
+    point = assignments(_first_point(threshold))
+    orbit = Phrase(["the ", name, " through " if threshold.period > 1 else " ", point])
+    if threshold.type == "fold":
         pair = [f"a stable and an unstable {name} ", "meet and vanish" if loses else "appear together"]
-        ending = f": a window of period {each.period} {'closes' if loses else 'opens'}."
-        if each.period == 1:
+        ending = f": a window of period {threshold.period} {'closes' if loses else 'opens'}."
+        if threshold.period == 1:
             ending = ". Beyond that, a population that was there collapses or jumps." if loses else "."
-        return [*pair, ", at ", assignments(_first_point(each)), ending]
-    if each.type == "border":
-        return [orbit, f" meets a corner or a jump of the rule, and {_change(each)}."]
+        return [*pair, ", at ", point, ending]
+    if threshold.type == "border":
+        return [orbit, f" meets a corner or a jump of the rule, and {_change(threshold)}."]
     parts: list[Cell] = [orbit, " loses its stability" if loses else " becomes stable"]
-    if each.type == "transcritical":
+    if threshold.type == "transcritical":
         return [*parts, "."]
-    thing, after = _offspring(each)
-    if each.criticality == "supercritical":
+    thing, after = _offspring(threshold)
+    if threshold.criticality == "supercritical":
         parts.append(f", and a stable {thing} " + ("grows out of it" if loses else "shrinks into it"))
-    elif each.criticality:
+    elif threshold.criticality:
         parts.append(
             f" as an unstable {thing} "
             + ("closes in on it, so the population jumps away" if loses else "leaves it")
@@ -108,7 +107,7 @@ def _story(each: Threshold) -> list[Cell]:
 
 
 def _cascades(record: Thresholds) -> Iterator[Paragraph]:
-    if flips := sorted((each for each in record.thresholds if each.ratio), key=lambda each: each.period):
+    if flips := sorted((flip for flip in record.thresholds if flip.ratio), key=lambda flip: flip.period):
         ratios = [Phrase([flip.ratio, f" (period {flip.period})"]) for flip in flips[:12]]
         yield Paragraph(
             "Each gap between period doublings, divided by the next: ",
@@ -118,33 +117,32 @@ def _cascades(record: Thresholds) -> Iterator[Paragraph]:
 
 
 def document(record: Thresholds, short: bool) -> Iterator[Block]:
-    grid, model, found = record.grid, record.grid.model, record.thresholds
+    grid, model, thresholds = record.grid, record.grid.model, record.thresholds
     most_rows = _MOST_ROWS if short else None
     ends = sorted(grid.axes[record.parameter].ends, key=as_float)
     span = f"{record.parameter} from {ends[0]} to {ends[1]}"
     yield from introduction(grid, starts=False, span=span)
-    digits = max(_DIGITS, telling_digits(each.value for each in found))
-    if found:
+    digits = max(_DIGITS, telling_digits(threshold.value for threshold in thresholds))
+    if thresholds:
         columns: dict[str, list[Cell]] = {
-            record.parameter: [each.value for each in found],
-            "formula": [
-                None if each.formula is None or each.formula.is_Integer else each.formula for each in found
-            ],
-            "type": [each.type for each in found],
-            "period": [None if model.continuous else each.period for each in found],
-            "criticality": [each.criticality for each in found],
-            "the orbit": [_change(each) for each in found],
+            record.parameter: [threshold.value for threshold in thresholds],
+            "formula": [None if t.formula is None or t.formula.is_Integer else t.formula for t in thresholds],
+            "type": [threshold.type for threshold in thresholds],
+            "period": [None if model.continuous else threshold.period for threshold in thresholds],
+            "criticality": [threshold.criticality for threshold in thresholds],
+            "the orbit": [_change(threshold) for threshold in thresholds],
         }
         shown = {key: cells for key, cells in columns.items() if any(cell is not None for cell in cells)}
         yield Table(list(shown), list(zip(*shown.values(), strict=True))[:most_rows], digits)
-    yield from left_out(len(found), most_rows)
+    yield from left_out(len(thresholds), most_rows)
     yield Paragraph(_searched(record))
     yield from _cascades(record)
-    met = [each for each in found if "stable" in (each.below, each.above)]
-    told = sorted(sorted(met, key=lambda each: each.period)[:_MOST_SENTENCES], key=lambda each: each.value)
-    for each in told:
-        value = readable_number(each.value, max(7, telling_digits(other.value for other in told)))
-        yield Paragraph(f"At {record.parameter} = {value}, ", *_story(each), strong=True)
+    met = [threshold for threshold in thresholds if "stable" in (threshold.below, threshold.above)]
+    shortest = sorted(met, key=lambda threshold: threshold.period)[:_MOST_SENTENCES]
+    told = sorted(shortest, key=lambda threshold: threshold.value)
+    for threshold in told:
+        value = readable_number(threshold.value, max(7, telling_digits(other.value for other in told)))
+        yield Paragraph(f"At {record.parameter} = {value}, ", *_what_happens(threshold), strong=True)
     if not met:
-        words = "No stable orbit was found to change" if found else "No threshold was found"
+        words = "No stable orbit was found to change" if thresholds else "No threshold was found"
         yield Paragraph(f"{words} for {span}.", strong=True)

@@ -54,10 +54,10 @@ def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
     Such averages converge faster than any power of the time on a smooth loop or torus, but only as its
     square root in chaos, and not at all on a spiral.
     """
-    rule, found = orbits.rule, np.zeros(len(orbits), bool)
+    rule, loops = orbits.rule, np.zeros(len(orbits), bool)
     wraps = systems.has_jumps(rule.system)
     if rule.size == 1 and not wraps:  # a continuous map of a line has no such motion
-        return found
+        return loops
     growth = np.sum(orbits.growths, 0).max(0)
     chosen = np.flatnonzero((growth > -np.clip(2e-4 * steps, 1, 5)) & (growth < _CHAOTIC_GROWTH))
     low, high, gone = orbits.lows[-1][:, chosen], orbits.highs[-1][:, chosen], dying(orbits)[:, chosen]
@@ -73,11 +73,11 @@ def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
     still = gone | (high - low <= 1e-11 * abs(high))
     # A rule with jumps has no smooth loop, and there the averages converge only as 1/steps.
     tolerance = max(1e-6, 30 / steps) if wraps and rule.size == 1 else 1e-6
-    found[chosen] = ((abs(means[0] - means[1]) < tolerance * means[1]) | still).all(0) & ~still.all(0)
-    found &= ~growing(orbits).any(0)
-    for part in rule.parts(np.flatnonzero(found), _RETURNS * _LONGEST_RETURN):
-        found[part] = _goes_round(orbits, part, steps)
-    return found
+    loops[chosen] = ((abs(means[0] - means[1]) < tolerance * means[1]) | still).all(0) & ~still.all(0)
+    loops &= ~growing(orbits).any(0)
+    for part in rule.parts(np.flatnonzero(loops), _RETURNS * _LONGEST_RETURN):
+        loops[part] = _goes_round(orbits, part, steps)
+    return loops
 
 
 def _goes_round(orbits: Orbits, part: Indices, steps: int) -> Mask:

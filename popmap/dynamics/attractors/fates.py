@@ -65,7 +65,7 @@ class Fates:
         return cls(regime, period, marks, steps, lyapunov, state, low, high)
 
     def _arrays(self) -> Sequence[Any]:
-        return [getattr(self, each.name) for each in fields(self) if each.name != "points"]
+        return [getattr(self, array.name) for array in fields(self) if array.name != "points"]
 
     def take(self, lanes: Indices | list[int]) -> Fates:
         """A copy of these lanes."""

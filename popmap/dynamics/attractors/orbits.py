@@ -58,7 +58,7 @@ class Orbits:
             for key in ("lanes", "state", "parameters", "peak", "_vectors"):
                 setattr(self, key, getattr(self, key).take(kept, -1))
             for history in (self.lows, self.highs, self.growths):
-                history[:] = [each.take(kept, -1) for each in history]
+                history[:] = [array.take(kept, -1) for array in history]
 
     def conclude(self, done: Mask, regime: Regime) -> None:
         self.fates.regime[self.lanes[done]] = regime
@@ -141,10 +141,10 @@ class Orbits:
     def _stop(self, chosen: Indices, last: Array, failed: Array) -> None:
         overflow = np.asarray(np.isinf(failed).any(0))
         # inf - inf and 0*inf are NaN too, so look for the cause where an overflow is possible.
-        for place in np.flatnonzero(~overflow & (abs(last).max(0) > 100)).tolist():
-            at = last[:, place].tolist(), self.parameters[:, chosen[place]].tolist()
+        for index in np.flatnonzero(~overflow & (abs(last).max(0) > 100)).tolist():
+            at = last[:, index].tolist(), self.parameters[:, chosen[index]].tolist()
             if not np.isfinite(scalar.evaluate(self.rule.system, *at)).all():
-                overflow[place] = scalar.overflows(self.rule.system, *at)
+                overflow[index] = scalar.overflows(self.rule.system, *at)
         lanes = self.lanes[chosen]
         self.fates.regime[lanes] = np.where(overflow, Regime.DIVERGES, Regime.UNDECIDED)
         self.fates.state[:, lanes] = last

@@ -50,8 +50,8 @@ def periodic_point(rule: Rule, first: PeriodMap, parameters: Array, most_steps: 
 
     def step(state: Array, lanes: Indices) -> tuple[Array, Array]:
         attempt = next(attempts)
-        trip = PeriodMap.of(rule, state, parameters[:, lanes], len(first.points)) if attempt else first
-        steps = trip.solve(trip.end - state)
+        period_map = PeriodMap.of(rule, state, parameters[:, lanes], len(first.points)) if attempt else first
+        steps = period_map.solve(period_map.end - state)
         moving = abs(steps) > 1e-12 * abs(state)
         useful = ~moving.any(0) | (moving & (abs(steps) < before[:, lanes])).any(0) | (attempt < 4)
         before[:, lanes] = abs(steps)
@@ -62,15 +62,16 @@ def periodic_point(rule: Rule, first: PeriodMap, parameters: Array, most_steps: 
 
 def with_zeros(rule: Rule, state: Array, parameters: Array, period: int, negligible: Array) -> PeriodMap:
     """The period map from `state`, with what is negligible made zero wherever that is much the same cycle."""
-    trip = PeriodMap.of(rule, state, parameters, period)
+    period_map = PeriodMap.of(rule, state, parameters, period)
     small = abs(state) <= negligible
     chosen = np.flatnonzero((small & (state != 0)).any(0))
     if len(chosen):
         zeroed = np.where(small, 0.0, state)[:, chosen]
         other = PeriodMap.of(rule, zeroed, parameters[:, chosen], period)
-        same = other.closes(1e-9 * abs(zeroed)) & (abs(other.trace - trip.trace[chosen]) < 1e-4)
+        same = other.closes(1e-9 * abs(zeroed)) & (abs(other.trace - period_map.trace[chosen]) < 1e-4)
         same &= other.radius <= 1 + 1e-13
         chosen = chosen[same]
-        trip.points[..., chosen], trip.end[:, chosen] = other.points[..., same], other.end[:, same]
-        trip.matrix[chosen] = other.matrix[same]
-    return trip
+        period_map.points[..., chosen] = other.points[..., same]
+        period_map.end[:, chosen] = other.end[:, same]
+        period_map.matrix[chosen] = other.matrix[same]
+    return period_map

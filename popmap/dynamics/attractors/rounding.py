@@ -123,7 +123,7 @@ def _exact_cycle(system: System, setting: Setting) -> tuple[int, Array] | None:
         key = tuple(value if type(value) is Fraction else _AGREEING.plus(value) for value in state)
         if key in seen:
             underflow = any(value == 0 and type(value) is not Fraction for value in key)
-            return None if underflow else (seen[key], _points([list(each) for each in seen][seen[key] :]))
+            return None if underflow else (seen[key], _points([list(state) for state in seen][seen[key] :]))
         seen[key] = len(seen)
     return None
 
@@ -142,8 +142,8 @@ def _is_true_cycle(system: System, setting: Setting, points: Array, exactly: boo
         return False
     if exactly:
         first, last = (
-            [_AGREEING.plus(arithmetic.inexact(x)) for x in each]
-            for each in (arithmetic.evaluate(start, {}), path[-1])
+            [_AGREEING.plus(arithmetic.inexact(x)) for x in state]
+            for state in (arithmetic.evaluate(start, {}), path[-1])
         )
         return first == last
     return bool((abs(_points(path) - np.roll(points, -1, 0)) <= 1e-4 * abs(points).max(0)).all())
@@ -175,12 +175,12 @@ def _polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arr
     def period_map(state: list[Number]) -> tuple[list[list[Number]], list[Array]]:
         path, matrices = [state], []
         for _ in range(period):
-            found = arithmetic.evaluate(formulas, values | dict(zip(system.states, path[-1], strict=True)))
-            if any(value is None for value in found):
+            results = arithmetic.evaluate(formulas, values | dict(zip(system.states, path[-1], strict=True)))
+            if any(value is None for value in results):
                 raise ArithmeticError
-            found = [*map(arithmetic.inexact, found)]
-            path.append(found[:size])
-            matrices.append(np.array(found[size:], object).reshape(size, size))
+            results = [*map(arithmetic.inexact, results)]
+            path.append(results[:size])
+            matrices.append(np.array(results[size:], object).reshape(size, size))
         return path, matrices
 
     state = _moved([Decimal(0)] * size, points[0])
@@ -192,15 +192,15 @@ def _polish(system: System, setting: Setting, points: Array) -> tuple[Array, Arr
                 break
             if (abs(step) <= 1e-22 * abs(points[0])).all():
                 path, matrices = period_map(state)
-                found = np.array(matrices, float)
+                jacobians = np.array(matrices, float)
                 beside = np.array(period_map(_moved(state, 1e-20 * points[0]))[1], float)
                 # A slope that is far larger a hair's breadth away is zero: the cycle is superstable.
-                return _points(path[:-1]), np.where(abs(found) < 1e-6 * abs(beside), 0, found)
+                return _points(path[:-1]), np.where(abs(jacobians) < 1e-6 * abs(beside), 0, jacobians)
     return None
 
 
 def _moved(state: list[Number], step: Array) -> list[Number]:
-    return [DIGITS.add(value, Decimal(each)) for value, each in zip(state, step.tolist(), strict=True)]
+    return [DIGITS.add(value, Decimal(change)) for value, change in zip(state, step.tolist(), strict=True)]
 
 
 def _newton_step(path: list[list[Number]], matrices: list[Array]) -> Array:

@@ -52,11 +52,11 @@ class Rule:
 
     def path_with_jacobians(self, state: Array, parameters: Array, steps: int) -> tuple[Array, Array]:
         """The path, and the Jacobian before each step: (steps, lanes, rows, columns)."""
-        (system, places), (size, count) = with_slopes(self.system), state.shape
-        start = np.concatenate([state, np.zeros((len(places), count))])
+        (system, entries), (size, count) = with_slopes(self.system), state.shape
+        start = np.concatenate([state, np.zeros((len(entries), count))])
         trace = self._call(system, start, parameters, steps, range(len(start)))[1]
         path, matrices = np.concatenate([state[None], trace[:, :size]]), np.zeros((steps, count, size, size))
-        matrices.reshape(steps, count, -1)[..., places] = trace[:, size:].swapaxes(1, 2)
+        matrices.reshape(steps, count, -1)[..., entries] = trace[:, size:].swapaxes(1, 2)
         if (failed := np.isnan(matrices)).any() and not path[:-1].all():
             # Where a formula fails at zero, as the slope of x*sqrt(x) does, take its limit.
             beside = self.jacobians(np.where(path[:-1], path[:-1], 1e-150), parameters)
@@ -67,8 +67,8 @@ class Rule:
     def jacobians(self, points: Array, parameters: Array) -> Array:
         """The Jacobian at each point of a path."""
         side_by_side = points.swapaxes(0, 1).reshape(self.size, -1)
-        found = self.path_with_jacobians(side_by_side, np.tile(parameters, len(points)), 1)[1]
-        return found.reshape(len(points), -1, self.size, self.size)
+        matrices = self.path_with_jacobians(side_by_side, np.tile(parameters, len(points)), 1)[1]
+        return matrices.reshape(len(points), -1, self.size, self.size)
 
     def _call(
         self, system: System, state: Array, parameters: Array, steps: int, record: Sequence[int] = ()

@@ -116,7 +116,7 @@ def _plane(matrices: Sequence[Sequence[Vector]], vector: Vector) -> tuple[list[E
     length = Expr("abs", vector[0]) + Expr("abs", vector[1])
     shrink = 1 / length
     growth = [Expr("log", length), Expr("log", Expr("abs", area) * shrink + TINY)]
-    return growth, [each * shrink for each in vector]
+    return growth, [x * shrink for x in vector]
 
 
 def _frame(matrix: Sequence[Vector], frame: Sequence[Vector]) -> tuple[list[Expr], list[Expr]]:
@@ -128,8 +128,8 @@ def _frame(matrix: Sequence[Vector], frame: Sequence[Vector]) -> tuple[list[Expr
             vector = [x - along * y for x, y in zip(vector, other, strict=True)]
         length = Expr("sqrt", _dot(vector, vector) + TINY)
         growth.append(Expr("log", length))
-        done.append([each * (1 / length) for each in vector])
-    return growth, [each for vector in done for each in vector]
+        done.append([x * (1 / length) for x in vector])
+    return growth, [x for vector in done for x in vector]
 
 
 @lru_cache(maxsize=32)

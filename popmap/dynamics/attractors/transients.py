@@ -37,7 +37,7 @@ def _beside_turning_points(block: Block, fates: Fates, lanes: Indices) -> tuple[
     """The lanes that passed close by a hump or a dip of the rule, and a start on each side of it."""
     rule, parameters = block.rule, block.parameters[:, lanes]
     path = rule.path(fates.state[:, lanes], parameters, 512)[:, 0]
-    width, found = (fates.high - fates.low)[0, lanes], np.full(len(lanes), np.nan)
+    width, turn = (fates.high - fates.low)[0, lanes], np.full(len(lanes), np.nan)
 
     def slope(x: Array) -> Array:
         return np.sign(rule.jacobians(x[None, None], parameters)[0, :, 0, 0])
@@ -51,7 +51,7 @@ def _beside_turning_points(block: Block, fates: Fates, lanes: Indices) -> tuple[
             rising = slope(middle) == sign
             left, right = np.where(rising, middle, left), np.where(rising, right, middle)
         reached = abs(rule.path(left[None], parameters, 1)[1, 0] - extreme) < 1e-3 * width
-        found = np.where(turns & reached, left, found)
+        turn = np.where(turns & reached, left, turn)
     # Rounding at the very top could carry the orbit out of an interval that it never truly leaves.
-    starts = found + np.array([[-1e-7], [1.3e-7]]) * width
-    return lanes[~np.isnan(found)], starts[:, ~np.isnan(found)]
+    starts = turn + np.array([[-1e-7], [1.3e-7]]) * width
+    return lanes[~np.isnan(turn)], starts[:, ~np.isnan(turn)]

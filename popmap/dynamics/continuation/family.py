@@ -23,7 +23,7 @@ _JUST_ABOVE = 1e-150
 
 
 def nudged(point: Sequence[float]) -> list[float]:
-    return [each or _JUST_ABOVE for each in point]
+    return [x or _JUST_ABOVE for x in point]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ class FamilyRule:
         return linearised(self.system(self.rules), (self.parameter,))
 
     def at(self, point: Sequence[float], value: float) -> list[float]:
-        found = evaluate(self.linearised, point, (value,))
-        if not all(point) and not math.isfinite(sum(found)):
+        values = evaluate(self.linearised, point, (value,))
+        if not all(point) and not math.isfinite(sum(values)):
             size = len(self.rules)
-            found[size:] = evaluate(self.linearised, nudged(point), (value,))[size:]
-        return found
+            values[size:] = evaluate(self.linearised, nudged(point), (value,))[size:]
+        return values
 
     @cached_property
     def _switch(self) -> tuple[Expr, System] | None:

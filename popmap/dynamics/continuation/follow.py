@@ -45,22 +45,22 @@ class Path:
     @cached_property
     def _boxes(self) -> tuple[Array, Array]:
         """For each stretch, the middle and reach of a key that does not depend on where a cycle begins."""
-        keys = np.array([self._key(sample.place) for sample in self.samples])
+        keys = np.array([self._key(sample.position) for sample in self.samples])
         units = np.array([self._key(sample.units) for sample in self.samples[:-1]])
-        lengths = [length(b.place - a.place, a.units) for a, b in pairwise(self.samples)]
+        lengths = [length(b.position - a.position, a.units) for a, b in pairwise(self.samples)]
         return (keys[1:] + keys[:-1]) / 2, units * (np.array(lengths)[:, None] + 1e-6)
 
-    def _key(self, place: Array) -> Array:
-        orbit = self.curve.orbit(place)
-        return np.append(np.abs(orbit).sum(axis=0), place[-1])
+    def _key(self, position: Array) -> Array:
+        orbit = self.curve.orbit(position)
+        return np.append(np.abs(orbit).sum(axis=0), position[-1])
 
-    def holds(self, place: Array) -> bool:
+    def holds(self, position: Array) -> bool:
         if len(self.samples) < 2:
             return False
         middles, reaches = self._boxes
-        misses = (np.abs(middles - self._key(place)) / reaches).max(axis=1)
+        misses = (np.abs(middles - self._key(position)) / reaches).max(axis=1)
         nearest = (index for index in np.argsort(misses)[:6] if misses[index] <= 1)
-        return any(self.curve.passes_through(self.samples[k], self.samples[k + 1], place) for k in nearest)
+        return any(self.curve.passes_through(self.samples[k], self.samples[k + 1], position) for k in nearest)
 
 
 def _features(sample: Sample, rate: float) -> Array:
@@ -77,7 +77,7 @@ def _step_error(last: Sample, guess: Array, new: Sample, step: float, rate: floa
     """Above 1 if a step was too long to be sure of staying on the curve and of seeing every change."""
     before, after = last.tangent / last.units, new.tangent / last.units
     turn = 1 - before @ after / np.sqrt((before @ before) * (after @ after))
-    drift = length(new.place - guess, last.units) / (0.25 * step + 1e-7)
+    drift = length(new.position - guess, last.units) / (0.25 * step + 1e-7)
     # Past a pole the eigenvalues jump, however short the step.
     change = np.abs(_features(new, rate) - _features(last, rate)).max() if step > 1e-9 else 0.0
     return float(np.max([drift, np.sqrt(abs(turn) / 0.08), change]))
@@ -85,14 +85,14 @@ def _step_error(last: Sample, guess: Array, new: Sample, step: float, rate: floa
 
 def _splitting(curve: Curve, sample: Sample, units: Array) -> Array:
     """How the two halves of a cycle differ. It passes through zero at the flip that gave birth to it."""
-    orbit = curve.orbit(sample.place)
+    orbit = curve.orbit(sample.position)
     return (orbit - np.roll(orbit, curve.period // 2, axis=0)).ravel() / units[:-1]
 
 
 def _has_halved(curve: Curve, last: Sample, new: Sample) -> bool:
     if curve.period % 2:
         return False
-    before, after = (_splitting(curve, each, last.units) for each in (last, new))
+    before, after = (_splitting(curve, sample, last.units) for sample in (last, new))
     return bool(before @ after <= 1e-2 * (before @ before))
 
 
@@ -106,7 +106,7 @@ def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
         if room <= 0.5 * family.margins[heading > 0]:
             return samples, End("range", last)
         step = min(step, room / abs(heading)) if heading else step
-        guess = last.place + step * last.tangent
+        guess = last.position + step * last.tangent
         new = curve.corrected(guess, last.tangent, last.units)
         if new is None or _has_halved(curve, last, new):
             near_birth = curve.period % 2 == 0 and last.from_singular < 1e-4
@@ -120,22 +120,22 @@ def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
         if not (error := _step_error(last, guess, new, step, now)) <= 1:
             step /= min(8, 1.5 * error) if error > 1 else 8
             continue
-        if not curve.is_real(new.place):
-            edge = next(_brackets(curve, last, new, lambda each: curve.is_real(each.place)))
+        if not curve.is_real(new.position):
+            edge = next(_brackets(curve, last, new, lambda sample: curve.is_real(sample.position)))
             return [*samples, edge.tight[0]], End("edge", edge.tight[0], edge)
-        units = curve.units(new.place, last)
+        units = curve.units(new.position, last)
         samples.append(new := replace(new, units=units, tangent=new.tangent / length(new.tangent, units)))
-        if len(samples) > 8 and curve.passes_through(last, new, start.place):
+        if len(samples) > 8 and curve.passes_through(last, new, start.position):
             return [*samples[:-1], start], End("closed", start)
-        if np.abs(new.place[:-1]).max() > max(_LARGEST, np.abs(last.place[:-1]).max()):
+        if np.abs(new.position[:-1]).max() > max(_LARGEST, np.abs(last.position[:-1]).max()):
             return samples, End("overflow", new)
         if abs(new.value - landmark.value) > 1e-2 * landmark.units[-1]:
             landmark, rate = new, max(rate / 2, float(np.abs(new.eigenvalues).max()))
-        elif length(new.place[:-1], landmark.units[:-1]) > 1e6 and _outgrows(new, start):
+        elif length(new.position[:-1], landmark.units[:-1]) > 1e6 and _outgrows(new, start):
             return samples, End("unbounded", new)
         step = min(_LONGEST_STEP, step * min(2.5, 0.7 / max(error, 0.1)))
     last = samples[-1]
-    at_zero = (np.abs(last.place[:-1]) < 1e-3 * last.units[:-1])[curve.free[:-1]].any()
+    at_zero = (np.abs(last.position[:-1]) < 1e-3 * last.units[:-1])[curve.free[:-1]].any()
     return samples, End("edge" if at_zero else "lost", last)
 
 
@@ -145,7 +145,7 @@ def _outgrows(new: Sample, start: Sample) -> bool:
 
 
 def _brackets(curve: Curve, a: Sample, b: Sample, label: Callable[[Sample], Hashable]) -> Iterator[Bracket]:
-    """By bisection, each place between two samples where the label changes."""
+    """By bisection, each point between two samples where the label changes."""
     stack = [(a, b, (a, b), 0)] if label(a) != label(b) else []
     while stack:
         a, b, wide, depth = stack.pop()
@@ -162,18 +162,18 @@ def _dips(a: Sample, b: Sample, c: Sample) -> bool:
     before, here, after = margins * np.sign(margins[1])
     noise = 1e-9 * margin_unit(b.eigenvalues, b.continuous)
     sharp = (here > noise) & (here < before) & (here <= after) & (np.maximum(before, after) > 1.3 * here)
-    return bool(sharp.any()) and length(c.place - a.place, b.units) > 1e-6
+    return bool(sharp.any()) and length(c.position - a.position, b.units) > 1e-6
 
 
 def _fill_dips(curve: Curve, samples: list[Sample]) -> None:
-    place, budget = 1, 400
-    while place < len(samples) - 1 and budget:
-        a, b, c = samples[place - 1 : place + 2]
+    index, budget = 1, 400
+    while index < len(samples) - 1 and budget:
+        a, b, c = samples[index - 1 : index + 2]
         if _dips(a, b, c) and (left := curve.between(a, b)) and (right := curve.between(b, c)):
-            samples[place : place + 1] = [left, b, right]
+            samples[index : index + 1] = [left, b, right]
             budget -= 1
         else:
-            place += 1
+            index += 1
 
 
 def follow(curve: Curve, start: Sample) -> Path:
@@ -185,11 +185,12 @@ def follow(curve: Curve, start: Sample) -> Path:
     _fill_dips(curve, samples)
     changes, filled = [], samples[:1]
     for a, b in pairwise(samples):
-        found = list(_brackets(curve, a, b, lambda each: each.signature))
-        changes += found
-        filled += [*(each for bracket in found for each in bracket.tight), b]
+        brackets = list(_brackets(curve, a, b, lambda sample: sample.signature))
+        changes += brackets
+        filled += [*(sample for bracket in brackets for sample in bracket.tight), b]
     # An eigenvalue may cross exactly at an edge, as where two equilibria meet at zero.
-    changes += [end.edge for end in ends if end.edge and len({each.signature for each in end.edge.tight}) > 1]
+    edges = [end.edge for end in ends if end.edge]
+    changes += [edge for edge in edges if edge.tight[0].signature != edge.tight[1].signature]
     return Path(curve, filled, ends, changes)
 
 
@@ -207,15 +208,15 @@ def doubled(curve: Curve, flip: Array, units: Array) -> Iterator[tuple[Curve, Sa
     for distance in 10.0 ** -np.arange(1.5, 8):
         guess = twice + distance * offset
         if (child := Curve.through(curve.family, guess, float(flip[-1]))) is not None:
-            place = np.append(guess, flip[-1])
-            units = np.maximum(child.units(place), np.append(np.vstack([sizes, sizes]), 0) * child.free)
-            found = child.corrected(place, np.append(offset, 0), units)
-            if found and found.from_singular < 1e-9:
+            position = np.append(guess, flip[-1])
+            units = np.maximum(child.units(position), np.append(np.vstack([sizes, sizes]), 0) * child.free)
+            sample = child.corrected(position, np.append(offset, 0), units)
+            if sample and sample.from_singular < 1e-9:
                 return  # the cycles form a continuum at the flip's own value
             if (
-                found
-                and found.from_singular < 0.3
-                and child.is_real(found.place)
-                and curve.family.holds(found.value)
+                sample
+                and sample.from_singular < 0.3
+                and child.is_real(sample.position)
+                and curve.family.holds(sample.value)
             ):
-                yield child, found
+                yield child, sample

@@ -38,16 +38,16 @@ class Monodromy:
     def of(cls, curve: Curve, point: Sequence[Ball], value: Ball) -> Monodromy:
         size, points, steps = len(point), [list(point)], []
         for piece in curve.pieces:
-            found = [each.mid() for each in balls(piece.linearised.rules, piece.box(points[-1], value))]
-            if not all(each.is_finite() for each in found):
+            values = [x.mid() for x in balls(piece.linearised.rules, piece.box(points[-1], value))]
+            if not all(x.is_finite() for x in values):
                 # Such as x^0.5 at zero, where the derivative of x*x^0.5 is a limit.
-                above = [each if each != 0 else arb(2) ** -100_000 for each in points[-1]]
-                found[size:] = [
-                    each.mid() for each in balls(piece.linearised.rules, piece.box(above, value))[size:]
+                above = [x if x != 0 else arb(2) ** -100_000 for x in points[-1]]
+                values[size:] = [
+                    x.mid() for x in balls(piece.linearised.rules, piece.box(above, value))[size:]
                 ]
             # The parameter counts as one more state, which stays as it is.
-            steps.append(arb_mat(size + 1, size + 1, [*found[size:], *[0] * size, 1]))
-            points.append(found[:size])
+            steps.append(arb_mat(size + 1, size + 1, [*values[size:], *[0] * size, 1]))
+            points.append(values[:size])
         *rows, _ = monodromy(steps, operator.mul).mid().tolist()
         return cls(points, arb_mat([row[:-1] for row in rows]), arb_mat([row[-1:] for row in rows]))
 
@@ -62,11 +62,11 @@ class CriticalPoint:
     error: float  # in units
 
     @property
-    def place(self) -> Array:
+    def position(self) -> Array:
         """In floats, with whatever cannot be told from zero as zero."""
         points = Monodromy.of(self.curve, self.point, self.value).points[:-1]
-        place = np.array([*(float(each) for point in points for each in point), float(self.value)])
-        return np.where(np.abs(place) < 1e4 * self.error * self.units, 0, place)
+        position = np.array([*(float(x) for point in points for x in point), float(self.value)])
+        return np.where(np.abs(position) < 1e4 * self.error * self.units, 0, position)
 
 
 def on_border(angle: Ball, continuous: bool) -> Ball:
@@ -77,15 +77,15 @@ def _newton(
     residuals: Callable[[list[Ball]], list[Ball]], start: list[float], units: list[float]
 ) -> tuple[list[Ball], float] | None:
     """The root and its error. Where curves cross, the root is multiple, and a step gains about a bit."""
-    now, tiny = [arb(each) for each in start], arb(2) ** -400
+    now, tiny = [arb(x) for x in start], arb(2) ** -400
     error, reach = 1.0, [arb(0)] * len(start)
     for count in range(_MOST_STEPS):
         here = residuals(now)
-        if all(abs(each) <= size * 1e-120 for each, size in zip(here, reach, strict=True)):
+        if all(abs(gap) <= size * 1e-120 for gap, size in zip(here, reach, strict=True)):
             return now, _SETTLED
         shifted = ([*now[:k], now[k] + tiny * unit, *now[k + 1 :]] for k, unit in enumerate(units))
         columns = [
-            [((a - b) / tiny).mid() for a, b in zip(residuals(each), here, strict=True)] for each in shifted
+            [((a - b) / tiny).mid() for a, b in zip(residuals(point), here, strict=True)] for point in shifted
         ]
         reach = [sum(map(abs, row), arb(0)).mid() for row in zip(*columns, strict=True)]
         try:
@@ -97,7 +97,7 @@ def _newton(
         error, before = max(abs(float(step)) for step in steps), error
         if not all(step.is_finite() for step in steps) or error > 1 or (count > 30 and error > 1e-3):
             return None
-        now = [(each - step * unit).mid() for each, step, unit in zip(now, steps, units, strict=True)]
+        now = [(x - step * unit).mid() for x, step, unit in zip(now, steps, units, strict=True)]
         if error < _SETTLED or (error < _SETTLED_SLOWLY and error > before / 10):
             return now, max(10 * error, _SETTLED)
     return (now, 100 * error) if error < 1e-20 else None
@@ -119,27 +119,27 @@ def _solve(
 
     def residuals(unknowns: list[Ball]) -> list[Ball]:
         point, value, turn = split(unknowns)
-        trip = Monodromy.of(curve, point, value)
-        gaps = [trip.points[-1][k] - (0 if curve.family.continuous else point[k]) for k in free]
-        return [each.mid() for each in (*gaps, *test(trip, value, turn))]
+        monodromy = Monodromy.of(curve, point, value)
+        gaps = [monodromy.points[-1][k] - (0 if curve.family.continuous else point[k]) for k in free]
+        return [gap.mid() for gap in (*gaps, *test(monodromy, value, turn))]
 
     start, units = (
-        [*each[[*free, -1]].tolist(), *([angle] if angle else [])] for each in (near.place, near.units)
+        [*vector[[*free, -1]].tolist(), *([angle] if angle else [])] for vector in (near.position, near.units)
     )
-    found = _newton(residuals, start, units)
-    return found and CriticalPoint(curve, near.units, *split(found[0]), found[1])
+    root = _newton(residuals, start, units)
+    return root and CriticalPoint(curve, near.units, *split(root[0]), root[1])
 
 
 def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> CriticalPoint | None:
     """Where an eigenvalue that is near the border of stability at `near` is exactly on it."""
     continuous, size = curve.family.continuous, curve.family.size
 
-    def test(trip: Monodromy, _: Ball, angle: Ball | None) -> list[Ball]:
+    def test(monodromy: Monodromy, _: Ball, angle: Ball | None) -> list[Ball]:
         if angle is None:
             z = 0 if continuous else round(eigenvalue.real)
-            return [(trip.matrix - arb_mat(size, size, 1) * z).det()]
+            return [(monodromy.matrix - arb_mat(size, size, 1) * z).det()]
         z = on_border(angle, continuous).mid()
-        determinant = (acb_mat(trip.matrix) - acb_mat(size, size, 1) * z).det()
+        determinant = (acb_mat(monodromy.matrix) - acb_mat(size, size, 1) * z).det()
         return [determinant.real, determinant.imag]
 
     angle = abs(eigenvalue.imag if continuous else float(np.angle(eigenvalue)))
@@ -149,4 +149,4 @@ def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> CriticalP
 def solve_border(curve: Curve, near: Sample, phase: int, surface: Expr) -> CriticalPoint | None:
     """Where one point of the orbit lies on a switching surface."""
     box = curve.pieces[phase].box
-    return _solve(curve, near, lambda trip, value, _: [ball(surface, box(trip.points[phase], value))])
+    return _solve(curve, near, lambda orbit, value, _: [ball(surface, box(orbit.points[phase], value))])

@@ -18,7 +18,7 @@ from popmap.dynamics.continuation.locate import CriticalPoint, Monodromy, on_bor
 
 
 def _largest(matrix: BallMatrix) -> Ball:
-    return max(matrix.entries(), key=lambda each: abs(each).mid())
+    return max(matrix.entries(), key=lambda x: abs(x).mid())
 
 
 class _Centre:
@@ -41,7 +41,7 @@ class _Centre:
         ]
         rows = Monodromy.of(critical.curve, point, critical.value).matrix.tolist()
         return acb_mat(
-            [[each * units[k] / units[i] for k, each in enumerate(row)] for i, row in enumerate(rows)]
+            [[entry * units[k] / units[i] for k, entry in enumerate(row)] for i, row in enumerate(rows)]
         )
 
     def _shifted(self, value: Ball) -> BallMatrix:
@@ -65,7 +65,7 @@ class _Centre:
         """Whether the parameter pushes the orbit along the critical direction."""
         critical = self.critical
         drift = Monodromy.of(critical.curve, critical.point, critical.value).drift.entries()
-        push = [each * float(critical.units[-1]) / unit for each, unit in zip(drift, self.units, strict=True)]
+        push = [x * float(critical.units[-1]) / unit for x, unit in zip(drift, self.units, strict=True)]
         return not self.is_zero((self.left * acb_mat(self.size, 1, push))[0, 0])
 
     def coefficients(self) -> tuple[Ball, Ball]:
@@ -82,10 +82,10 @@ class _Centre:
             """At +1 the response is taken across the critical direction, where it has an inverse."""
             if z != rest:
                 return self._shifted(value).solve(force.mid(), algorithm="approx")
-            found = self._shifted(value).solve((force - q * self.along(force)).mid(), algorithm="approx")
-            return found - q * self.along(found)
+            whole = self._shifted(value).solve((force - q * self.along(force)).mid(), algorithm="approx")
+            return whole - q * self.along(whole)
 
-        if not all(each.is_finite() for each in (*bend.entries(), *twist.entries())):
+        if not all(entry.is_finite() for entry in (*bend.entries(), *twist.entries())):
             return (acb(arb.nan()),) * 2
         steady, harmonic = response(rest, bend * q.conjugate()), response(twice, bend * q)
         cubic = self.along(twist * q + 2 * (bend * steady) + bend.conjugate() * harmonic)

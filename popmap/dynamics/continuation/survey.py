@@ -40,19 +40,19 @@ Report = tuple[int, Threshold] | Branch | Coverage | BranchWarning
 
 def _sample_values(family: Family) -> list[float]:
     low, high = family.low, family.high
-    found = [family.first, family.last, low + 3 * family.margins[0], high - 3 * family.margins[1]]
-    found += (low + (high - low) * (np.arange(_EVEN_SAMPLES) + _OFFSET) / _EVEN_SAMPLES).tolist()
+    values = [family.first, family.last, low + 3 * family.margins[0], high - 3 * family.margins[1]]
+    values += (low + (high - low) * (np.arange(_EVEN_SAMPLES) + _OFFSET) / _EVEN_SAMPLES).tolist()
     for side, near, far in ((1, low, high), (-1, -high, -low)):
         if far > 0 and far > 30 * near:
             near = near if near > 0 else 1e-6 * far
             shares = (np.arange(_LOG_SAMPLES) + _OFFSET) / _LOG_SAMPLES
-            found += (side * near ** (1 - shares) * far**shares).tolist()
-    return sorted(found)
+            values += (side * near ** (1 - shares) * far**shares).tolist()
+    return sorted(values)
 
 
 def _branch(path: Path) -> Branch:
     curve, variables = path.curve, path.curve.family.model.variables
-    orbits = np.array([curve.orbit(sample.place) for sample in path.samples])
+    orbits = np.array([curve.orbit(sample.position) for sample in path.samples])
     return Branch(
         curve.period,
         np.array([sample.value for sample in path.samples]),
@@ -102,8 +102,8 @@ class _Search:
 
     def _simulate(self) -> Iterator[Report]:
         """A stable window that opens and closes between two sample values still shows in a fine sweep."""
-        places = np.linspace(0, len(self.sample_values) - 1, _SWEEP)
-        values = np.interp(places, np.arange(len(self.sample_values)), self.sample_values)
+        indexes = np.linspace(0, len(self.sample_values) - 1, _SWEEP)
+        values = np.interp(indexes, np.arange(len(self.sample_values)), self.sample_values)
         for value, orbit in self.shooting.attractors(values, self.max_period):
             yield from self._start(orbit, value)
 
@@ -119,11 +119,11 @@ class _Search:
 
     def _shoot(self, period: int, values: Sequence[float], count: int) -> Iterator[Report]:
         values = [value for value in values if self.family.holds(value)]
-        found = list(self.shooting.orbits(period, values, count)) if values else []
+        orbits = list(self.shooting.orbits(period, values, count)) if values else []
         # The faces first, where a transcritical point is a simple root; then from the middle outwards.
         middle = (self.family.low + self.family.high) / 2
         for value, orbit in sorted(
-            found, key=lambda each: (np.count_nonzero(each[1]), abs(each[0] - middle))
+            orbits, key=lambda pair: (np.count_nonzero(pair[1]), abs(pair[0] - middle))
         ):
             yield from self._start(orbit, value)
 
@@ -136,58 +136,60 @@ class _Search:
         """The root finder of `stability` sees what Newton's method may not: a continuum, an odd scale."""
         for value in self.sample_values[3], self.sample_values[-3]:
             problem = self._problem(value, Deadline(min(0.3, self.deadline.remaining)))
-            found = Solver(
+            solutions = Solver(
                 problem.equations, problem.model.variables, problem.domain, problem.deadline, 50, 300
             ).solve()
-            if found.continua:
+            if solutions.continua:
                 yield BranchWarning("continuum", 1, value)
-            for point in found.points:
+            for point in solutions.points:
                 state = [*map(to_float, problem.whole_state(point).values())]
                 yield from self._start(np.array([state]), value)
 
-    def _known(self, period: int, place: Array) -> Path | None:
-        return next((path for path in self.paths.get(period, ()) if path.holds(place)), None)
+    def _known(self, period: int, position: Array) -> Path | None:
+        return next((path for path in self.paths.get(period, ()) if path.holds(position)), None)
 
     def _start(self, orbit: Array, value: float) -> Iterator[Report]:
         if (curve := Curve.through(self.family, orbit, value)) is None:
             return
-        if self._known(curve.period, place := np.where(curve.free, np.append(orbit, value), 0)):
+        if self._known(curve.period, position := np.where(curve.free, np.append(orbit, value), 0)):
             return
         upward = np.append(0 * orbit, self.family.unit(value))
-        start = curve.corrected(place, upward, curve.units(place))
-        if start is None or length(start.place - place, np.where(curve.free, start.units, np.inf)) > 1e-4:
+        start = curve.corrected(position, upward, curve.units(position))
+        if start is None:
+            return
+        if length(start.position - position, np.where(curve.free, start.units, np.inf)) > 1e-4:
             return
         # Next to a flip, rounding can pass an orbit off as one of twice its period.
         if (
             start.from_singular > (1e-9 if curve.period > 1 else 1e-12)
-            and curve.is_real(start.place)
-            and curve.is_sound(start.place)
+            and curve.is_real(start.position)
+            and curve.is_sound(start.position)
         ):
             yield from self._follow(curve, start, None)
 
     def _follow(self, curve: Curve, start: Sample, parent: Event | None) -> Iterator[Report]:
         path = follow(curve, start)
         yield _branch(path)
-        found, unsolved = events(path)
+        met, unsolved = events(path)
         fresh = []
-        for index, event in enumerate(found):
+        for index, event in enumerate(met):
             if twin := next(filter(event.is_same, self.events), None):
                 twin.absorb(event)
-                found[index] = twin
+                met[index] = twin
             else:
                 self.events.append(event)
                 fresh.append(event)
-            yield self._report(found[index])
-        self.paths.setdefault(curve.period, {})[path] = found
+            yield self._report(met[index])
+        self.paths.setdefault(curve.period, {})[path] = met
         yield from (BranchWarning("unsolved", curve.period, value) for value in unsolved)
         for end in path.ends:
-            leaves = end.edge and end.last.stable and not curve.in_domain(end.edge.tight[1].place)
+            leaves = end.edge and end.last.stable and not curve.in_domain(end.edge.tight[1].position)
             cut_short = leaves or end.reason in ("unbounded", "overflow", "lost")
             if cut_short and self.family.is_well_inside(end.last.value):
                 yield BranchWarning(end.reason, curve.period, end.last.value)
         for sample in path.samples[:: max(1, len(path.samples) // 6)]:
-            self.shooting.remember(curve.orbit(sample.place))
-        yield from self._link(parent, found)
+            self.shooting.remember(curve.orbit(sample.position))
+        yield from self._link(parent, met)
         for event in fresh:
             if event.threshold.type == "flip" and 2 * curve.period <= self.max_period:
                 yield from self._double(event)
@@ -196,25 +198,25 @@ class _Search:
         return self.events.index(event), event.threshold
 
     def _double(self, flip: Event) -> Iterator[Report]:
-        for curve, start in doubled(flip.curve, flip.place, flip.units):
-            if path := self._known(curve.period, start.place):
+        for curve, start in doubled(flip.curve, flip.position, flip.units):
+            if path := self._known(curve.period, start.position):
                 yield from self._link(flip, self.paths[curve.period][path])
             else:
                 yield from self._follow(curve, start, flip)
             return
         if (
             flip.threshold.criticality
-            and flip.place[:-1].all()
+            and flip.position[:-1].all()
             and self.family.is_well_inside(flip.threshold.value)
         ):
             yield BranchWarning("unborn", 2 * flip.curve.period, flip.threshold.value)
 
-    def _link(self, parent: Event | None, found: Sequence[Event]) -> Iterator[Report]:
+    def _link(self, parent: Event | None, met: Sequence[Event]) -> Iterator[Report]:
         """The nearest flip of the doubled cycle is the next in the cascade. Three in a row give a ratio."""
-        flips = [each for each in found if each.threshold.type == "flip"]
+        flips = [event for event in met if event.threshold.type == "flip"]
         if parent is None or not flips:
             return
-        child = min(flips, key=lambda each: abs(each.threshold.value - parent.threshold.value))
+        child = min(flips, key=lambda event: abs(event.threshold.value - parent.threshold.value))
         gap = child.threshold.value - parent.threshold.value
         if child.parent is None or abs(gap) < abs(child.threshold.value - child.parent.threshold.value):
             child.parent = parent

@@ -69,7 +69,7 @@ class Iterated:
             for point, after in zip(points, [*points[1:], points[0]], strict=True)
             for key, rule in zip(self.states, self.problem.rules, strict=True)
         ]
-        unknowns = [each.value for point in points for each in point.values()]
+        unknowns = [node.value for point in points for node in point.values()]
         return equations, unknowns, all_of(substitute(self.problem.domain, point) for point in points)
 
     def orbit(self, point: Point) -> list[dict[str, Expr]]:
@@ -135,15 +135,15 @@ class Iterated:
     def exactly(self, cycle: Cycle, point: Point) -> Cycle:
         """The verdict on the point as an equilibrium of f^p, which settles border cases. It may be slow."""
         rules, problem = tuple(self.steps[-1].values()), self.problem
-        found = judge(rules, self.orbit(point)[0], False, problem.domain, problem.deadline)
-        reason = f"taking f to be {self.period} steps, {found.reason}" if self.period > 1 else found.reason
+        judged = judge(rules, self.orbit(point)[0], False, problem.domain, problem.deadline)
+        reason = f"taking f to be {self.period} steps, {judged.reason}" if self.period > 1 else judged.reason
         return replace(
             cycle,
-            verdict=found.verdict,
+            verdict=judged.verdict,
             reason=reason,
-            multiplier=found.slope,
-            eigenvalues=found.eigenvalues,
-            hyperbolic=found.hyperbolic,
+            multiplier=judged.slope,
+            eigenvalues=judged.eigenvalues,
+            hyperbolic=judged.hyperbolic,
         )
 
     def closes_at(self, point: Point) -> bool:

@@ -40,10 +40,10 @@ def moduli(matrices: Array) -> Array:
     if matrices.shape[1] == 1:
         return abs(matrices[:, 0].T)
     finite = np.isfinite(matrices).all((1, 2))
-    found = np.full(matrices.shape[:2], np.nan)
-    found[finite] = -np.sort(-abs(np.linalg.eigvals(matrices[finite])))
-    found[np.isinf(matrices).any((1, 2)), 0] = np.inf
-    return found.T
+    sizes = np.full(matrices.shape[:2], np.nan)
+    sizes[finite] = -np.sort(-abs(np.linalg.eigvals(matrices[finite])))
+    sizes[np.isinf(matrices).any((1, 2)), 0] = np.inf
+    return sizes.T
 
 
 def exponents(matrices: Array) -> Array:
@@ -66,8 +66,8 @@ def exponents(matrices: Array) -> Array:
         sums.append(
             logs(np.linalg.det(matrices[:, :, chosen[:, None, :, None], chosen[None, :, None, :]]))[0]
         )
-    found = np.where(np.isneginf(sums[1:]), -np.inf, np.diff(sums, axis=0))
-    return -np.sort(-found, axis=0) / period
+    logarithms = np.where(np.isneginf(sums[1:]), -np.inf, np.diff(sums, axis=0))
+    return -np.sort(-logarithms, axis=0) / period
 
 
 def proper_divisors(period: int) -> list[int]:

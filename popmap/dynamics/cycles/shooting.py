@@ -68,12 +68,12 @@ class Shooting:
         count = max(4, min(count, _MOST_ENTRIES // (len(values) * (period * self.size) ** 2)))
         parameters, seen = np.repeat(values, count), set()
         with np.errstate(all="ignore"):
-            found, parameters = self._newton(self._starts(period, parameters, count), parameters)
-        inside = self._inside(found, parameters).all(axis=0)
-        found, parameters = found[..., inside], parameters[inside]
-        rough = np.vstack([parameters, _rounded(found).reshape(self.size * period, -1)])
+            orbits, parameters = self._newton(self._starts(period, parameters, count), parameters)
+        inside = self._inside(orbits, parameters).all(axis=0)
+        orbits, parameters = orbits[..., inside], parameters[inside]
+        rough = np.vstack([parameters, _rounded(orbits).reshape(self.size * period, -1)])
         for lane in np.unique(rough, axis=1, return_index=True)[1]:
-            orbit, value = found[..., lane].T, float(parameters[lane])
+            orbit, value = orbits[..., lane].T, float(parameters[lane])
             key = value, from_smallest(_rounded(orbit)).tobytes()
             if key not in seen and least_period(orbit, 1e-7) == period:
                 self.remember(orbit)
@@ -91,9 +91,9 @@ class Shooting:
             periods = (misses <= 3 * nearest + 1e-9).argmax(axis=0) + 1
             periods[(nearest > 3e-3) | ~self._inside(trace[-1], values)] = 0
         for period in np.unique(periods[periods > 1]).tolist():
-            found = np.flatnonzero(periods == period)
+            indexes = np.flatnonzero(periods == period)
             chosen = [
-                run[len(run) // 2] for run in np.split(found, np.flatnonzero(np.diff(found) > 6) + 1)[:20]
+                run[len(run) // 2] for run in np.split(indexes, np.flatnonzero(np.diff(indexes) > 6) + 1)[:20]
             ]
             points, parameters = self._newton(trace[:period, :, chosen].transpose(1, 0, 2), values[chosen])
             for value, orbit in zip(parameters.tolist(), points.T, strict=True):

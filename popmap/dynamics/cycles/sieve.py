@@ -52,7 +52,7 @@ class Sieve(Bisection):
 
     @property
     def is_complete(self) -> bool:
-        return not self.frontier and not self.found.gaps
+        return not self.frontier and not self.known.gaps
 
     def _step(self, values: Interval) -> list[Image]:
         """One image, or across a jump one for each piece."""
@@ -83,13 +83,11 @@ class Sieve(Bisection):
         images = [Image(start, arb(1))]
         for _ in range(steps):
             images = [
-                Image(
-                    each.values, None if each.slope is None or last.slope is None else each.slope * last.slope
-                )
+                Image(values, None if slope is None or last.slope is None else slope * last.slope)
                 for last in images
                 if may_hold(self.domain, {self.variable: last.values})
-                for each in self._step(last.values)
-                if not each.values.high < least
+                for values, slope in self._step(last.values)
+                if not values.high < least
             ]
             if len(images) > _MOST_PATHS:
                 images = [Image(_hull([image.values for image in images]), None)]
@@ -100,20 +98,20 @@ class Sieve(Bisection):
     def _settles(self, low: Ball, high: Ball, bits: int) -> bool:
         with ctx.workprec(ctx.prec + 3 * self.period):
             path = list(self._follow(Interval(low, high), self.period, low))
-            last = [each for each in path[-1] if not each.values.low > high]
+            last = [image for image in path[-1] if not image.values.low > high]
             if not last or self._is_cleared(low, high):
                 return True
             slope = last[0].slope
             if slope is not None and not (slope - 1).contains(0) and self._settles_monotonic(low, high):
                 return True
             if any(
-                self._only_shorter(Interval(low, high), path, each) for each in proper_divisors(self.period)
+                self._only_shorter(Interval(low, high), path, count) for count in proper_divisors(self.period)
             ):
                 return True
             if (self.piecewise and bits >= _FINEST_AT_SWITCH) or (
                 slope is not None and self._seems_filled(low, high)
             ):
-                self.found.gaps.append((low, high))
+                self.known.gaps.append((low, high))
                 return True
             # Only near a multiple root is a Taylor model of the whole of f^p worth its cost.
             flat = slope is not None and abs(slope - 1) < 0.5 and (bits >= _TAYLOR_FROM_BITS or not bits)
@@ -153,9 +151,9 @@ class Sieve(Bisection):
             if prod(ball(gap, {self.variable: end}) for end in (low, high)) < 0:
                 return True
         ends = [ball(self.function, {self.variable: end}) for end in (low, high)]
-        if ends[0] * ends[1] < 0 and not self.tried.intersection(self.found.roots) - {ZERO}:
+        if ends[0] * ends[1] < 0 and not self.tried.intersection(self.known.roots) - {ZERO}:
             low, high = self._narrowed(low, high, ends[1] > 0)
-            self.found.roots.append(BracketedRoot(self.function, self.variable, low, high, ends[1] > 0).leaf)
+            self.known.roots.append(BracketedRoot(self.function, self.variable, low, high, ends[1] > 0).leaf)
             return True
         return super()._settles_monotonic(low, high)
 
@@ -178,7 +176,7 @@ class Sieve(Bisection):
         if point is not ZERO:
             super()._try_exactly(point)
         elif point not in self.tried and self.iterated.closes_at({self.variable: ZERO}):
-            self.found.roots.append(ZERO)
+            self.known.roots.append(ZERO)
         self.tried.add(point)
 
 

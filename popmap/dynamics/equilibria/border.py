@@ -76,9 +76,9 @@ def _common_slope(slopes: list[Expr | float | None]) -> Expr | float | None:
 
 
 def _outcome(motions: dict[int, Motion], slow: bool) -> tuple[str, str]:
-    pulls = {each.pull for each in motions.values()}
+    pulls = {motion.pull for motion in motions.values()}
     if pulls == {1, -1}:
-        near = next(direction for direction, each in motions.items() if each.pull > 0)
+        near = next(direction for direction, motion in motions.items() if motion.pull > 0)
         return "semistable", f": it attracts from {_SIDES[near]} and repels from {_SIDES[-near]}"
     if pulls == {1}:
         return "stable", ", but the approach is slow" if slow else ""
@@ -100,7 +100,7 @@ def judge_by_sides(rule: Expr, point: Point, continuous: bool, domain: Expr, dea
     exact = _common_slope(slopes)
     slope = to_float(exact) if isinstance(exact, Expr) else exact
     on_border = isinstance(exact, Expr) and not sign(exact if continuous else exact * exact - ONE)
-    evidence = "; ".join(dict.fromkeys(each.evidence for each in motions.values()))
+    evidence = "; ".join(dict.fromkeys(motion.evidence for motion in motions.values()))
     if on_border:
         evidence = f"the slope is exactly {slope:g}, and {evidence}"
     elif slope is None and len(motions) == 2:
@@ -108,10 +108,10 @@ def judge_by_sides(rule: Expr, point: Point, continuous: bool, domain: Expr, dea
     if len(motions) == 1:
         evidence += f" (only starts {_SIDES[next(iter(motions))]} it count)"
     verdict, detail = _outcome(motions, on_border)
-    swaps = any(each.swaps for each in motions.values()) or (not continuous and (slope or 0) < 0)
+    swaps = any(motion.swaps for motion in motions.values()) or (not continuous and (slope or 0) < 0)
     hyperbolic = not on_border
     if slope is None:
-        hyperbolic = verdict != "semistable" and all(each.linear for each in motions.values())
+        hyperbolic = verdict != "semistable" and all(motion.linear for motion in motions.values())
     return Verdict(
         verdict,
         evidence,

@@ -51,15 +51,15 @@ def in_words(solution_set: solve.SolutionSet) -> str:
     parts += [f"{_pretty(equation)} = 0" for equation in family.equations]
     if solution_set.stretch:
         return ", ".join([*parts, _inequality(family.free[0], solution_set.stretch)])
-    limits = [_printable(each) for each in dict.fromkeys(operands(family.condition, "and")) if names(each)]
+    limits = [_printable(part) for part in dict.fromkeys(operands(family.condition, "and")) if names(part)]
     return ", ".join([*parts, *map(str, limits)]) or "any state"
 
 
 def _attracts_at(problem: EquilibriumProblem, point: Point, dimension: int) -> bool | None:
     with suppress(Undefined, Undecided):
         if matrix := exact_jacobian(problem.rules, problem.whole_state(point), problem.domain):
-            found = spectrum(matrix, problem.model.continuous)
-            return False if found.outside else True if found.border == dimension else None
+            eigenvalues = spectrum(matrix, problem.model.continuous)
+            return False if eigenvalues.outside else True if eigenvalues.border == dimension else None
     return None
 
 
@@ -85,11 +85,11 @@ def _along_curve(
     inside = all_of([above, Expr("<", name(free), stretch.high) if stretch.high else TRUE])
     parts = cells(_routh_column(across), free, problem.deadline, inside)
     parts = [part for part in parts if holds(at(inside, {free: part.sample}))]
-    runs = merged(parts, lambda each: _attracts_at(problem, solve.point_of(family, {free: each.sample}), 1))
-    runs = [(each, label) for each, label in runs if not each.is_point]
+    runs = merged(parts, lambda part: _attracts_at(problem, solve.point_of(family, {free: part.sample}), 1))
+    runs = [(part, label) for part, label in runs if not part.is_point]
     if len(labels := {label for _, label in runs}) == 1:
         return (label := labels.pop()), f"It {_WORDS[label]} nearby states."
-    words = [f"{_WORDS[label]} where {_inequality(free, each)}" for each, label in runs]
+    words = [f"{_WORDS[label]} where {_inequality(free, part)}" for part, label in runs]
     return None, f"It {', and '.join(words)}."
 
 
@@ -108,17 +108,17 @@ def _at_ends(problem: EquilibriumProblem, stretch: Stretch) -> tuple[bool | None
 
 
 def _attraction(
-    problem: EquilibriumProblem, found: solve.SolutionSet, dimension: int
+    problem: EquilibriumProblem, solution_set: solve.SolutionSet, dimension: int
 ) -> tuple[bool | None, str]:
     size = len(problem.model.states)
     with suppress(Undefined, Undecided):
-        if found.stretch:
+        if solution_set.stretch:
             if size == 1:
-                return _at_ends(problem, found.stretch)
-            return _along_curve(problem, found, found.stretch)
+                return _at_ends(problem, solution_set.stretch)
+            return _along_curve(problem, solution_set, solution_set.stretch)
     if dimension == size:
         return False, "A start inside it stays where it is."
-    labels = {_attracts_at(problem, sample, dimension) for sample in found.samples}
+    labels = {_attracts_at(problem, sample, dimension) for sample in solution_set.samples}
     if labels >= {True, False}:
         return None, "It attracts nearby states in some places, and repels them in others."
     label = labels.pop() if len(labels) == 1 else None

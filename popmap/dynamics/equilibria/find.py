@@ -63,14 +63,14 @@ def _latest(
         yield known
 
 
-def _labelled(grid: Grid, found: Outcome[tuple[int, Equilibria]], derived: Outcome[Any]) -> Labelled:
+def _labelled(grid: Grid, searched: Outcome[tuple[int, Equilibria]], derived: Outcome[Any]) -> Labelled:
     from popmap.algebra.bridge import from_sympy
     from popmap.dynamics.equilibria.labels import labelled
 
     derivative, *closed_forms = derived.items or [None]
     candidates = [(formulas, [*map(from_sympy, formulas.values())]) for formulas in closed_forms]
     results = []
-    for setting, known in zip(grid, _latest(grid, range(grid.size), found), strict=True):
+    for setting, known in zip(grid, _latest(grid, range(grid.size), searched), strict=True):
         inside = labelled(known.fixed_points, candidates, setting.parameters)
         outside = labelled(known.outside_domain, candidates, setting.parameters)
         results.append(replace(known, fixed_points=inside, outside_domain=outside))

@@ -37,9 +37,10 @@ def closed_forms(
     symbols |= {key: sympy.Symbol(key, real=True) for key in model.variables}
     unknowns, seen = [symbols[key] for key in model.variables], set()
     for rules, _ in every_piece(model.rules_at(given)):
-        for found in solutions([to_sympy(each, symbols) for each in model.balances(rules)], unknowns):
-            point = tuple(found.values.get(x) for x in unknowns)
-            if len(found.values) == len(unknowns) and point not in seen:
+        equations = [to_sympy(balance, symbols) for balance in model.balances(rules)]
+        for solution in solutions(equations, unknowns):
+            point = tuple(solution.values.get(x) for x in unknowns)
+            if len(solution.values) == len(unknowns) and point not in seen:
                 seen.add(point)
                 with suppress(Unprintable):
                     yield dict(zip(model.variables, map(for_reading, point), strict=True))

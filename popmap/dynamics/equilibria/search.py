@@ -47,9 +47,9 @@ def _judged(problem: EquilibriumProblem, point: Point, domain: Expr) -> FixedPoi
     )
 
 
-def _notes(problem: EquilibriumProblem, found: Solutions) -> Iterator[Note]:
+def _notes(problem: EquilibriumProblem, solutions: Solutions) -> Iterator[Note]:
     origin = dict.fromkeys(problem.model.variables, ZERO)
-    undefined = [each for each in found.undefined if each != origin][:3]
+    undefined = [point for point in solutions.undefined if point != origin][:3]
     for point in (origin, *undefined):
         with suppress(Undecided):
             if holds(at(problem.domain, point)) and not all(
@@ -58,16 +58,14 @@ def _notes(problem: EquilibriumProblem, found: Solutions) -> Iterator[Note]:
                 where = state_text(point, map(to_float, point.values()))
                 text = f"The rule is undefined at {where}, so that is not counted as an equilibrium"
                 yield Note(f"{text}, though orbits may approach or leave it.")
-    if found.reason == TOO_MANY:
-        yield Note(
-            f"Only {len(found.points)} equilibria are listed. There are more, and perhaps infinitely many.",
-            "incomplete",
-        )
-    elif found.reason:
-        yield incomplete(MORE_EQUILIBRIA, found.reason)
+    if solutions.reason == TOO_MANY:
+        text = f"Only {len(solutions.points)} equilibria are listed."
+        yield Note(f"{text} There are more, and perhaps infinitely many.", "incomplete")
+    elif solutions.reason:
+        yield incomplete(MORE_EQUILIBRIA, solutions.reason)
     if any(
         math.isinf(to_float(x)) or (x is not ZERO and x.op == "number" and not to_float(x))
-        for p in found.points
+        for p in solutions.points
         for x in p.values()
     ):
         yield Note("An equilibrium lies beyond the range of floats, and is shown as inf or 0.")
@@ -94,25 +92,24 @@ def _stages(problem: EquilibriumProblem, known: Equilibria, outside: bool) -> It
         judged[tuple(point.values())] = _judged(problem, point, problem.domain)
         if len(judged) < 20:
             yield replace(known, fixed_points=tuple(sorted(judged.values(), key=_position)))
-    found = solver.found
-    points = [judged[tuple(point.values())] for point in found.points]
-    points += [
-        replace(_fixed_point(point, _UNPROVED), fingerprint=()) for point in found.suspects[:_MOST_OUTSIDE]
-    ]
+    solutions = solver.solutions
+    points = [judged[tuple(point.values())] for point in solutions.points]
+    for point in solutions.suspects[:_MOST_OUTSIDE]:
+        points.append(replace(_fixed_point(point, _UNPROVED), fingerprint=()))
     known = replace(
         known,
-        region=proof_region(model, found.reach),
+        region=proof_region(model, solutions.reach),
         fixed_points=tuple(sorted(points, key=_position)),
-        notes=tuple(_notes(problem, found)),
+        notes=tuple(_notes(problem, solutions)),
     )
-    if found.continua:
+    if solutions.continua:
         from popmap.dynamics.equilibria.continua import describe_continuum
 
         yield known
-        continua = (describe_continuum(problem, continuum) for continuum in found.continua)
-        known = replace(known, continua=tuple(sorted(continua, key=lambda each: list(each.sample.values()))))
-    yield (known := replace(known, reason=found.reason))
-    if model.continuous and len(model.states) == 1 and found.proved:
+        continua = (describe_continuum(problem, continuum) for continuum in solutions.continua)
+        known = replace(known, continua=tuple(sorted(continua, key=lambda c: list(c.sample.values()))))
+    yield (known := replace(known, reason=solutions.reason))
+    if model.continuous and len(model.states) == 1 and solutions.proved:
         yield (known := replace(known, basins=basins(problem)))
     if outside and problem.domain is not TRUE:
         yield replace(known, outside_domain=tuple(_outside(problem)))
@@ -148,11 +145,11 @@ def basins(problem: EquilibriumProblem) -> tuple[Basin, ...]:
         runs = merged(cells([rate], variable, problem.deadline, problem.domain), direction)
     except Undecided:
         return ()
-    found = []
+    intervals = []
     for index, (stretch, moves) in enumerate(runs):
         if isinstance(moves, int) and moves and not stretch.is_point:
             low, high = stretch.bounds
             beyond = runs[index + moves][1] if 0 <= index + moves < len(runs) else "unbounded"
             fate = beyond if isinstance(beyond, str) else "stops" if beyond else "equilibrium"
-            found.append(Basin(low, high, high if moves > 0 else low, fate))
-    return tuple(found)
+            intervals.append(Basin(low, high, high if moves > 0 else low, fate))
+    return tuple(intervals)

@@ -67,8 +67,9 @@ def _kind(eigenvalues: Spectrum) -> str:
 def _linear_test(
     rules: tuple[Expr, ...], states: tuple[str, ...], matrix: Matrix, continuous: bool
 ) -> Verdict:
-    found, single = spectrum(matrix, continuous), len(rules) == 1
-    leading = [z for z in found.values if lead(z, continuous) == lead(found.values[0], continuous)]
+    eigenvalues, single = spectrum(matrix, continuous), len(rules) == 1
+    first = lead(eigenvalues.values[0], continuous)
+    leading = [z for z in eigenvalues.values if lead(z, continuous) == first]
     oscillates = any(z.imag or (z.real < 0 and not continuous) for z in leading)
     if single:
         within, beyond = "between -1 and 1", "below -1" if oscillates else "above 1"
@@ -78,18 +79,18 @@ def _linear_test(
     else:
         within, beyond = sides_in_words(continuous)
         reasons = f"every eigenvalue has {within}", f"an eigenvalue has {beyond}"
-    verdict, reason = ("unstable", reasons[1]) if found.outside else ("stable", reasons[0])
-    if found.border and not found.outside:
-        verdict, reason = _on_the_border(rules, states, found, continuous)
+    verdict, reason = ("unstable", reasons[1]) if eigenvalues.outside else ("stable", reasons[0])
+    if eigenvalues.border and not eigenvalues.outside:
+        verdict, reason = _on_the_border(rules, states, eigenvalues, continuous)
     return Verdict(
         verdict,
         reason,
         behaviour="oscillating" if oscillates else "monotonic",
-        hyperbolic=not found.border,
+        hyperbolic=not eigenvalues.border,
         slope=to_float(matrix[0][0]) if single else None,
-        eigenvalues=found.values,
+        eigenvalues=eigenvalues.values,
         jacobian=tuple(tuple(map(to_float, row)) for row in matrix),
-        kind=None if single else _kind(found),
+        kind=None if single else _kind(eigenvalues),
     )
 
 
@@ -101,7 +102,7 @@ def _on_the_border(
     if (
         distinct
         and not next_switch(*rules)
-        and not any(names(canonical(each)) for each in flat_jacobian(rules, states))
+        and not any(names(canonical(slope)) for slope in flat_jacobian(rules, states))
     ):
         return "neutral", f"the rule is linear and its leading eigenvalues are distinct, with {where}"
     return (

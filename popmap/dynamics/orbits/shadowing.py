@@ -91,8 +91,8 @@ class ShadowingCheck:
                 series = scalar.advance(system, near, parameters, 200 * period, range(len(state)))[1]
                 return any(
                     abs(later - value) > 1e5 * abs(start - value) + 1e-9 * max(map(abs, state))
-                    for value, start, each in zip(state, near, series, strict=True)
-                    for later in each[period - 1 :: period]
+                    for value, start, values in zip(state, near, series, strict=True)
+                    for later in values[period - 1 :: period]
                 )
         return False
 

@@ -143,7 +143,7 @@ class Trace:
         for index, series in enumerate(chunk[: len(self.model.variables)]):
             if abs(series[length - 1]) < _LEAST <= abs(before[index]) and not self._vanished:
                 row = next((row for row in range(length - 1, 0, -1) if abs(series[row - 1]) >= _LEAST), 0)
-                state = [float(each[row - 1]) for each in chunk] if row else before
+                state = [float(column[row - 1]) for column in chunk] if row else before
                 check = ShadowingCheck(self.model, self.setting, FULL_SHADOWING)
                 if warning := check.vanishing(done + row, index, state):
                     self.notes.append(warning)
@@ -215,7 +215,7 @@ class Trace:
         model = self.model
         if model.stated_domain is None:
             outside = [
-                (_first_negative(each), key) for key, each in zip(model.variables, series, strict=True)
+                (_first_negative(values), key) for key, values in zip(model.variables, series, strict=True)
             ]
             row, variable = min(outside)
             what = f"{variable} is negative"

@@ -160,7 +160,7 @@ class TrueOrbit:
         )
         for row, formulas in enumerate(self._slopes):
             slopes = balls.evaluate(formulas, at)
-            if isinstance(plain[row], arb) and all(each is not None for each in (middle[row], *slopes)):
+            if isinstance(plain[row], arb) and all(value is not None for value in (middle[row], *slopes)):
                 terms = zip(slopes, state, wide, strict=True)
                 spread = sum(balls.inexact(slope) * arb(0, x.rad()) for slope, x, is_ball in terms if is_ball)
                 tight = balls.inexact(middle[row]) + spread

@@ -62,7 +62,7 @@ def advance(
         raise ValueError(
             "The system needs one rule and one row for each state, and a row for each parameter."
         )
-    rows = np.array([range(size)[place] for place in record], dtype=np.int64)
+    rows = np.array([range(size)[index] for index in record], dtype=np.int64)
     cost = cost_of(system)
     width = _width(cost, count, processor)
     kernel, lanes = compiled(system, width, processor), -(-count // width) * width

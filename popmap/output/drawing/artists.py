@@ -23,7 +23,7 @@ _IMAGE_DPI, _HATCH_SPACING = 200, 16
 
 def is_dense(picture: Picture) -> bool:
     layers = [layer for panel in picture.panels for layer in panel.layers if isinstance(layer, Line | Points)]
-    costs = (np.size(each.x) * (1 if isinstance(each, Line) and not each.marked else 4) for each in layers)
+    costs = (np.size(part.x) * (1 if isinstance(part, Line) and not part.marked else 4) for part in layers)
     return sum(costs) > _MOST_VECTOR_POINTS
 
 

@@ -130,8 +130,8 @@ class Canvas:
         """A line that runs only across and up is far clearer in box characters than in dots."""
         arms = np.zeros((self.columns, self.rows), int)
         first, last = (
-            np.clip(each * self.cells, 0, self.cells - 1).astype(int)
-            for each in (np.minimum(starts, ends), np.maximum(starts, ends))
+            np.clip(corner * self.cells, 0, self.cells - 1).astype(int)
+            for corner in (np.minimum(starts, ends), np.maximum(starts, ends))
         )
         for left, bottom, right, top in np.unique(np.hstack([first, last]), axis=0):
             arms[left:right, bottom] |= 1
@@ -145,8 +145,8 @@ class Canvas:
 
     def _arrows(self, arrows: Arrows) -> Iterator[Marks]:
         tails, heads = (
-            np.column_stack([self.panel.x.place(each[:, 0]), self.panel.y.place(each[:, 1])])
-            for each in (arrows.tails, arrows.heads)
+            np.column_stack([self.panel.x.place(end[:, 0]), self.panel.y.place(end[:, 1])])
+            for end in (arrows.tails, arrows.heads)
         )
         glyphs = "→↗↑↖←↙↓↘" if self.unicode else ">^<v"
         across, up = ((heads - tails) * self.cells * (1, 2)).T  # a cell is twice as high as it is wide

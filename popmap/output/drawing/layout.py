@@ -98,10 +98,10 @@ def _multiples(low: float, high: float, most: int, whole: bool) -> list[float]:
         Decimal(m).scaleb(power) for power in count(max(start, 0) if whole else start) for m in (1, 2, 5)
     ):
         first, last = math.ceil(Decimal(repr(low)) / step), math.floor(Decimal(repr(high)) / step)
-        found = [float(step * index) for index in range(first, last + 1)]
-        if len(found) <= most:
-            return found if len(found) > 1 or not finer else finer[:: len(finer) - 1]
-        finer = found
+        multiples = [float(step * index) for index in range(first, last + 1)]
+        if len(multiples) <= most:
+            return multiples if len(multiples) > 1 or not finer else finer[:: len(finer) - 1]
+        finer = multiples
     raise AssertionError("the steps grow without end")
 
 

@@ -26,17 +26,17 @@ class Scale:
     def place(self, values: ArrayLike) -> Array:
         """How far along the axis each value is: 0 at `low` and 1 at `high`."""
         with np.errstate(all="ignore"):
-            found, low, high = (
-                np.log10(each) if self.log else np.asarray(each, float)
-                for each in (values, self.low, self.high)
+            linear, low, high = (
+                np.log10(part) if self.log else np.asarray(part, float)
+                for part in (values, self.low, self.high)
             )
-            return np.clip((found - low) / (high - low), -1e100, 1e100)
+            return np.clip((linear - low) / (high - low), -1e100, 1e100)
 
     def value(self, places: ArrayLike) -> Array:
         low, high = np.log10([self.low, self.high]) if self.log else (self.low, self.high)
         with np.errstate(all="ignore"):
-            found = low + np.asarray(places, float) * (high - low)
-            return 10**found if self.log else found
+            linear = low + np.asarray(places, float) * (high - low)
+            return 10**linear if self.log else linear
 
     def shows(self, values: ArrayLike) -> NDArray[np.bool_]:
         return np.abs(self.place(values) - 0.5) <= 0.5 + 1e-9

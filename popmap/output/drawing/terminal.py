@@ -21,9 +21,9 @@ _LEAST_WIDTH, _LEAST_ROWS, _MOST_WIDTH, _MOST_HEIGHT = 26, 3, 240, 70
 
 def _ticks_across(scale: Scale, columns: int) -> list[float]:
     for most in range(min(11, columns // 6), 2, -1):
-        found = ticks(scale, most)
-        if len(found) * (max(map(len, tick_labels(found)), default=0) + 3) <= columns:
-            return found
+        values = ticks(scale, most)
+        if len(values) * (max(map(len, tick_labels(values)), default=0) + 3) <= columns:
+            return values
     return ticks(scale, 2)
 
 
@@ -61,17 +61,17 @@ def _foot(scale: Scale, columns: int, margin: int) -> list[Text]:
 
 def _share_rows(column: Sequence[Panel], height: int) -> list[int]:
     """The rows inside each panel's frame."""
-    frames = sum(1 if shares_axis(column, place) else 4 for place in range(len(column)))
+    frames = sum(1 if shares_axis(column, index) else 4 for index in range(len(column)))
     rows = [_LEAST_ROWS if panel.y.numbered else 1 for panel in column]
     while sum(rows) + frames < height:
-        rows[min(range(len(column)), key=lambda place: rows[place] / column[place].height)] += 1
+        rows[min(range(len(column)), key=lambda index: rows[index] / column[index].height)] += 1
     return rows
 
 
 def _column(column: Sequence[Panel], width: int, height: int, unicode: bool) -> list[Text]:
     heights, lines = _share_rows(column, height), list[Text]()
     labels = [tick_labels(_ticks_up(panel.y, rows)) for panel, rows in zip(column, heights, strict=True)]
-    margin = max((len(label) for each in labels for label in each), default=0)
+    margin = max((len(label) for own in labels for label in own), default=0)
     for index, (panel, rows) in enumerate(zip(column, heights, strict=True)):
         columns = max(width - margin - 2, 8)
         columns = min(columns, 2 * rows + 1) if panel.round else columns
@@ -111,11 +111,12 @@ def _lines(picture: Picture, width: int, height: int, unicode: bool) -> list[Tex
     if width < count * _LEAST_WIDTH:
         body = [line for column in picture.columns for line in _column(column, width, height, unicode)]
         return [*header, *body, *footer]
-    each = (width + 1) // count - 1
+    share = (width + 1) // count - 1
     height = max(height, *(len(column) * (_LEAST_ROWS + 1) + 3 for column in picture.columns))
     body = []
-    for parts in zip_longest(*(_column(c, each, height, unicode) for c in picture.columns), fillvalue=Text()):
-        body.append(Text(" ").join(part + " " * (each - part.cell_len) for part in parts))
+    columns = [_column(column, share, height, unicode) for column in picture.columns]
+    for parts in zip_longest(*columns, fillvalue=Text()):
+        body.append(Text(" ").join(part + " " * (share - part.cell_len) for part in parts))
     return [*header, *body, *footer]
 
 

@@ -30,7 +30,7 @@ MARKS = {
 
 
 def rules_text(model: Model) -> str:
-    return "; ".join(f"{each.left} = {each.right}" for each in equations(model))
+    return "; ".join(f"{equation.left} = {equation.right}" for equation in equations(model))
 
 
 def titled(
@@ -60,7 +60,7 @@ def tiles(results: Sequence[Mapping[str, float]], remarks: list[str]) -> list[tu
     chosen = spread(len(results), MOST_TILES)
     if len(chosen) < len(results):
         remarks.append(f"{len(chosen)} of the {len(results):,} settings are drawn.")
-    return list(zip(chosen, value_labels([results[place] for place in chosen]), strict=True))
+    return list(zip(chosen, value_labels([results[index] for index in chosen]), strict=True))
 
 
 def tiled(panels: Sequence[Panel]) -> list[Sequence[Panel]]:
@@ -90,7 +90,7 @@ def verdict_marks(
 ) -> Iterator[Points]:
     """Filled where stable, and open where unstable."""
     for verdict, shape in MARKS.items():
-        if (chosen := np.array([each == verdict for each in verdicts], bool)).any():
+        if (chosen := np.array([own == verdict for own in verdicts], bool)).any():
             yield Points(np.asarray(x)[chosen], np.asarray(y)[chosen], Style(colour, shape=shape), verdict)
 
 
@@ -110,7 +110,7 @@ def equilibrium_marks(
 
 
 def continuum_remarks(equilibria: Equilibria) -> list[str]:
-    return [f"Every state with {each.description} is an equilibrium." for each in equilibria.continua[:2]]
+    return [f"Every state with {part.description} is an equilibrium." for part in equilibria.continua[:2]]
 
 
 def arrowheads(points: Array, ways: Array, x: Scale, y: Scale, style: Style, length: float = 0.012) -> Arrows:

@@ -35,13 +35,13 @@ def graph(
     with np.errstate(all="ignore"):
         for _ in range(_REFINEMENTS):
             middle = x[:-1] / 2 + x[1:] / 2
-            found = function(middle)
+            value = function(middle)
             bent = np.flatnonzero(
-                np.abs(found - y[:-1] / 2 - y[1:] / 2) > unseen + _UNSEEN * np.abs(found - y[1:])
+                np.abs(value - y[:-1] / 2 - y[1:] / 2) > unseen + _UNSEEN * np.abs(value - y[1:])
             )
             if not len(bent) or len(x) + len(bent) > _MOST_POINTS:
                 break
-            x, y = np.insert(x, bent + 1, middle[bent]), np.insert(y, bent + 1, found[bent])
+            x, y = np.insert(x, bent + 1, middle[bent]), np.insert(y, bent + 1, value[bent])
         return _broken(function, x, y, unseen)
 
 
@@ -51,13 +51,13 @@ def _broken(function: Function, x: Array, y: Array, unseen: float) -> tuple[Arra
     left, right, before, after = x[steps], x[steps + 1], y[steps], y[steps + 1]
     for _ in range(_HALVINGS):
         middle = left / 2 + right / 2
-        found = function(middle)
-        edge = np.isnan(before) | np.isnan(after) | np.isnan(found)
+        value = function(middle)
+        edge = np.isnan(before) | np.isnan(after) | np.isnan(value)
         first = np.where(
-            edge, np.isnan(found) != np.isnan(before), np.abs(found - before) > np.abs(after - found)
+            edge, np.isnan(value) != np.isnan(before), np.abs(value - before) > np.abs(after - value)
         )
-        right, after = np.where(first, middle, right), np.where(first, found, after)
-        left, before = np.where(first, left, middle), np.where(first, before, found)
+        right, after = np.where(first, middle, right), np.where(first, value, after)
+        left, before = np.where(first, left, middle), np.where(first, before, value)
     breaks = ~(np.abs(after - before) <= unseen)
     at, gap = np.repeat(steps[breaks] + 1, 3), np.full(len(steps), np.nan)
     return (

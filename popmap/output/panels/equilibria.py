@@ -91,9 +91,10 @@ def _flow_arrows(model: Model, equilibria: Equilibria, x: Scale, y: Scale) -> Ar
 
 
 def _intervals(model: Model, equilibria: Equilibria, x: Scale) -> Iterator[Line]:
-    for each in equilibria.continua:
-        ends = np.array([x.low if each.low is None else each.low, x.high if each.high is None else each.high])
-        ends = ends.clip(x.low, x.high)
+    for continuum in equilibria.continua:
+        low = x.low if continuum.low is None else continuum.low
+        high = x.high if continuum.high is None else continuum.high
+        ends = np.clip([low, high], x.low, x.high)
         yield Line(ends, 0 * ends if model.continuous else ends, Style(GREEN, width=BOLD), "equilibria")
 
 

@@ -28,7 +28,7 @@ def _height(
 ) -> Scale:
     """Logarithmic where growth would flatten the rest, and cut short where that cannot help."""
     parts = [run.values[:, columns] for run in runs]
-    values, peaks = finite(*parts), np.array([each.max(initial=0) for part in parts for each in part.T])
+    values, peaks = finite(*parts), np.array([column.max(initial=0) for part in parts for column in part.T])
     kept = [before_escape(part, run.status, resting) for part, run in zip(parts, runs, strict=True)]
     early = finite(*(part[:count] for part, count in zip(parts, kept, strict=True)))
     dwarfed = np.abs(values).max(initial=0) / 1e4 > min(
@@ -47,7 +47,7 @@ def _height(
         values = values.clip(-4 * size, 4 * size)
     low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
     reach = max(high - low, 0.1 * abs(high))
-    near = [each for each in resting if low - reach <= each <= high + reach]
+    near = [height for height in resting if low - reach <= height <= high + reach]
     return fitted(label, finite(values, near, [0] if 0 < low < high / 3 else []))
 
 
@@ -61,7 +61,7 @@ def equilibrium_levels(
         for variable in variables
     }
     # Where two lines coincide, the solid one is drawn last.
-    for height, verdict in sorted(points, key=lambda each: (each[1] == "stable", each)):
+    for height, verdict in sorted(points, key=lambda point: (point[1] == "stable", point)):
         if y.shows(height):
             yield level(x, height, _LEVELS.get(verdict, Style(GREY, DOTTED, THIN)), f"{verdict} equilibrium")
 
@@ -112,7 +112,7 @@ def series_panels(
         levels: list[Layer] = list(equilibrium_levels(x, y, results, variables))
         if len(levels) > _MOST_LEVELS:
             levels = []
-        panels.append(Panel(x, y, [*levels, *sorted(series, key=lambda each: each.style.colour != PALE)]))
+        panels.append(Panel(x, y, [*levels, *sorted(series, key=lambda layer: layer.style.colour != PALE)]))
     remarks += doubts(results)
     return panels
 

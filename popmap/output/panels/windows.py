@@ -19,14 +19,14 @@ _MOST_FEATURES, _MANY = 4, 16
 
 
 def finite(*values: ArrayLike) -> Array:
-    found = np.concatenate([np.empty(0), *(np.ravel(np.asarray(value, float)) for value in values)])
-    return found[np.isfinite(found)]
+    joined = np.concatenate([np.empty(0), *(np.ravel(np.asarray(value, float)) for value in values)])
+    return joined[np.isfinite(joined)]
 
 
 def enclosing(values: ArrayLike, margin: float = 0.0) -> Window:
     """The values' range with a margin at each end, widened if it has no width."""
-    found = finite(values).clip(-LARGEST, LARGEST)
-    low, high = (float(found.min()), float(found.max())) if len(found) else (0.0, 0.0)
+    clipped = finite(values).clip(-LARGEST, LARGEST)
+    low, high = (float(clipped.min()), float(clipped.max())) if len(clipped) else (0.0, 0.0)
     size = max(abs(low), abs(high))
     if high - low <= 1e-13 * size or size < _SMALLEST:
         low, high = (low - size / 2, high + size / 2) if size >= _SMALLEST else (0.0, 1.0)
@@ -50,7 +50,7 @@ def bounds(model: Model, parameters: Mapping[str, float], variable: str) -> Wind
 
 def resting_values(equilibria: Equilibria, variable: str) -> Array:
     """One variable at each equilibrium. An interval of them is represented by its ends."""
-    ends = [end for each in equilibria.continua if len(each.sample) == 1 for end in (each.low, each.high)]
+    ends = [end for part in equilibria.continua if len(part.sample) == 1 for end in (part.low, part.high)]
     points = sorted(equilibria.fixed_points, key=lambda point: math.hypot(*point.state.values()))
     # Of very many, as with a sine, only those nearest the origin can be told apart.
     points = points if len(points) <= _MANY else points[:5]
@@ -82,20 +82,20 @@ def _events(x: Array, y: Array) -> Indices:
 
 def _features(model: Model, parameters: Mapping[str, float], limits: Window) -> tuple[Array, Array]:
     """From a scan outwards from 0: the first turns, jumps and zeros of the rule, and its value at each."""
-    function, places, heights = rule_of(model, parameters), list[float](), list[float]()
+    function, features, heights = rule_of(model, parameters), list[float](), list[float]()
     for side in (1, -1):
         x = side * np.logspace(-20, 20, 8001)
         x = x[(limits[0] <= x) & (x <= limits[1])]
         y = function(x)
-        for place in _events(x, y)[:_MOST_FEATURES]:
-            around = np.abs(finite(y[max(place - 20, 0) : place + 20])).max(initial=0)
+        for index in _events(x, y)[:_MOST_FEATURES]:
+            around = np.abs(finite(y[max(index - 20, 0) : index + 20])).max(initial=0)
             if around < 0.01 * np.abs(finite(heights)).max(initial=0):
                 continue  # a ripple in the tail would not show
             # Beside a pole the rule is far larger than a little way off, and its value means nothing.
-            nearby = np.abs(y[[max(place - 10, 0), min(place + 10, len(y) - 1)]]).max()
-            places.append(x[place])
-            heights.append(y[place] if abs(y[place]) <= 1.5 * nearby else np.nan)
-    return np.array(places), np.array(heights)
+            nearby = np.abs(y[[max(index - 10, 0), min(index + 10, len(y) - 1)]]).max()
+            features.append(x[index])
+            heights.append(y[index] if abs(y[index]) <= 1.5 * nearby else np.nan)
+    return np.array(features), np.array(heights)
 
 
 def _within_reach(needed: Array, optional: Array) -> Array:
@@ -106,16 +106,18 @@ def _within_reach(needed: Array, optional: Array) -> Array:
     return finite(needed, optional[np.abs(optional) <= size])
 
 
-def state_window(model: Model, found: Equilibria, visited: ArrayLike = (), wanted: ArrayLike = ()) -> Window:
+def state_window(
+    model: Model, equilibria: Equilibria, visited: ArrayLike = (), wanted: ArrayLike = ()
+) -> Window:
     """For a one-state model: what an orbit `visited`, or else every equilibrium, and the rule's hump."""
     variable, seen = model.variables[0], finite(visited)
-    limits, resting = bounds(model, found.parameters, variable), resting_values(found, variable)
+    limits, resting = bounds(model, equilibria.parameters, variable), resting_values(equilibria, variable)
     with np.errstate(all="ignore"):
-        places, heights = _features(model, found.parameters, limits)
+        features, heights = _features(model, equilibria.parameters, limits)
     needed = finite(seen if seen.any() else [*seen, *resting], wanted)
-    shown = _within_reach(needed, finite(resting, places, () if model.continuous else heights, limits))
+    shown = _within_reach(needed, finite(resting, features, () if model.continuous else heights, limits))
     if not shown.any():
-        starts = [evaluate([each], {})[0] for each in model.initial.get(variable, ())]
+        starts = [evaluate([start], {})[0] for start in model.initial.get(variable, ())]
         shown = finite(shown, starts, max(limits[0], -1.0), 1.0)
     low, high = enclosing(shown)
     if limits[0] <= 0 < low < 20 * (high - low) or (np.ptp(shown) == 0 and limits[0] <= 0 < low):
@@ -123,7 +125,7 @@ def state_window(model: Model, found: Equilibria, visited: ArrayLike = (), wante
     # A margin shows which way the rule goes on, unless that is out of the domain, as with the logistic map.
     last = resting.max(initial=-np.inf)
     margin = (high - low) * (0.35 if model.continuous or high <= 1.001 * last else 0.1)
-    beyond = rule_of(model, found.parameters)(np.array(high * 1.01))
+    beyond = rule_of(model, equilibria.parameters)(np.array(high * 1.01))
     if not model.continuous and high > last and beyond < limits[0]:
         margin = 0.0
     return max(low - margin, min(limits[0], low)), min(high + margin, max(limits[1], high))

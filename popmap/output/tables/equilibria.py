@@ -80,7 +80,7 @@ def fixed_point_table(
     return Table(columns, rows, max(setting_digits(leads), point_digits(points)))
 
 
-def place(point: FixedPoint, formulas: bool = False) -> Phrase:
+def state_phrase(point: FixedPoint, formulas: bool = False) -> Phrase:
     """Such as "x = 0.2, y = 2.4", or with formulas "x = c/d = 0.2, y = a/b = 2.4"."""
     values: dict[str, Cell] = dict(point.state)
     for key, value in point.state.items():
@@ -106,7 +106,7 @@ def sentence(point: FixedPoint, digits: int, formulas: bool = False) -> Paragrap
     why = f": {point.reason}{_consequence(point)}"
     if point.detail:
         why = f"{point.detail}. The reason: {point.reason}"
-    return Paragraph(place(point, formulas), f" is {point.verdict}{why}.", digits=digits)
+    return Paragraph(state_phrase(point, formulas), f" is {point.verdict}{why}.", digits=digits)
 
 
 def continuum_sentence(continuum: Continuum) -> Paragraph:
@@ -137,8 +137,8 @@ def basin_sentence(basins: Sequence[Basin], digits: int) -> Paragraph:
             basin = Basin(joined_up.pop().low, basin.high, basin.limit, basin.fate)
         joined_up.append(basin)
     clauses = [
-        Phrase([*_starts(each.low, each.high, not index), *_fate(each)])
-        for index, each in enumerate(joined_up)
+        Phrase([*_starts(basin.low, basin.high, not index), *_fate(basin)])
+        for index, basin in enumerate(joined_up)
     ]
     return Paragraph("Where a start ends up: ", separated(clauses, "; "), ".", strong=True, digits=digits)
 
@@ -163,4 +163,5 @@ def equilibria_blocks(grid: Grid, results: Sequence[Equilibria]) -> list[Block]:
     pairs = [(point, result.parameters) for result in results for point in result.fixed_points]
     leads = [{flag: values[flag] for flag in grid.varying if flag in values} for _, values in pairs]
     table = [fixed_point_table(grid.model, [point for point, _ in pairs], leads)] if pairs else []
-    return [*table, *(continuum_sentence(each) for each in results[0].continua if len(results) == 1)]
+    continua = results[0].continua if len(results) == 1 else ()
+    return [*table, *map(continuum_sentence, continua)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from popmap.model.equations import LeftSide
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
 from popmap.model.tree import TRUE
@@ -11,11 +12,10 @@ from popmap.output.document import Block, Cell, Display, Heading, Paragraph, Tab
 
 
 def equations(model: Model) -> list[Display]:
-    return [Display(left_side(model, index), each.right) for index, each in enumerate(model.equations)]
+    return [Display(_left_side(equation.left), equation.right) for equation in model.equations]
 
 
-def left_side(model: Model, index: int) -> str:
-    left = model.equations[index].left
+def _left_side(left: LeftSide) -> str:
     return str(left) if left.time else f"{left.variable}[next]"
 
 
@@ -45,7 +45,7 @@ def fields(record: object, names: str) -> dict[str, Any]:
 
 def model_data(model: Model) -> dict[str, Any]:
     domain = "real" if model.domain is TRUE else model.domain
-    return {"model": model.name, "equations": [str(each) for each in model.equations], "domain": domain}
+    return {"model": model.name, "equations": [*map(str, model.equations)], "domain": domain}
 
 
 def data_by_setting(grid: Grid, head: dict[str, Any], results: list[dict[str, Any]]) -> dict[str, Any]:

@@ -35,7 +35,7 @@ def is_power(term: Symbolic) -> bool:
 
 def _plain_sign(factor: Symbolic) -> int:
     """The sign that every term has on its face, or 0."""
-    found = set()
+    signs = set()
     for term in Add.make_args(factor):
         sign = 1
         for part in Mul.make_args(term):
@@ -44,10 +44,10 @@ def _plain_sign(factor: Symbolic) -> int:
                 sign *= _constant_sign(part)
             elif not (is_power(part) or (base.is_Atom and base.is_positive) or power.is_even):
                 return 0
-        found.add(sign)
-        if len(found) > 1:
+        signs.add(sign)
+        if len(signs) > 1:
             return 0
-    return found.pop()
+    return signs.pop()
 
 
 def _constant_sign(constant: Symbolic) -> int:
@@ -103,23 +103,23 @@ def _rewritten(factor: Symbolic, square: bool) -> Claim | None:
             return _without_lambert(kernel, groups[kernel], groups.get(S.One, S.Zero))
     if square and factor.is_Add and len(factor.args) <= _MOST_SQUARED:
         for root in sorted(square_roots(factor), key=sympy.default_sort_key, reverse=True):
-            if found := _without_root(factor, root):
-                return found
+            if claim := _without_root(factor, root):
+                return claim
     return _undone(factor)
 
 
 def square_roots(term: Symbolic) -> set[Symbolic]:
     """What stands under each square root, constants aside."""
     powers = term.atoms(sympy.Pow)
-    return {each.base for each in powers if each.exp.is_Rational and each.exp.q == 2 and each.free_symbols}
+    return {p.base for p in powers if p.exp.is_Rational and p.exp.q == 2 and p.free_symbols}
 
 
 @lru_cache(maxsize=8192)
 def _factor_claim(factor: Symbolic, square: bool) -> Claim:
     if sign := _plain_sign(factor) if factor.free_symbols else _constant_sign(factor):
         return ALWAYS if sign > 0 else NEVER
-    found = _rewritten(factor, square) if factor.free_symbols else None
-    return in_atoms(found, square) if found else positive(factor)
+    claim = _rewritten(factor, square) if factor.free_symbols else None
+    return in_atoms(claim, square) if claim else positive(factor)
 
 
 @lru_cache(maxsize=8192)
@@ -140,23 +140,23 @@ def boundaries(claim: Claim, square: bool = True) -> set[Symbolic]:
     """Atoms that are not zero wherever the claim holds. A condition must not reach across one."""
     if claim.term is not None:
         signs = (_factor_claim(factor, square) for factor, _ in factors(claim.term)[1])
-        literals = (each.parts[0] if each.op == "not" else each for each in signs)
+        literals = (sign.parts[0] if sign.op == "not" else sign for sign in signs)
         return {literal.term for literal in literals if literal.term is not None}
     if not claim.parts or claim.op not in ("and", "or"):
         return set()
-    found = [boundaries(part, square) for part in claim.parts]
-    return set.union(*found) if claim.op == "and" else set.intersection(*found)
+    atoms = [boundaries(part, square) for part in claim.parts]
+    return set.union(*atoms) if claim.op == "and" else set.intersection(*atoms)
 
 
 def needs(term: Symbolic) -> list[Symbolic]:
     """What must be positive for the term to be real, innermost first."""
-    found = []
+    arguments = []
     for part in sympy.postorder_traversal(term):
         if isinstance(part, sympy.log) or (part.is_Pow and not part.exp.is_Integer):
-            found.append(part.args[0])
+            arguments.append(part.args[0])
         elif isinstance(part, sympy.LambertW):
-            found += [part.args[0] + 1 / S.Exp1, *[-part.args[0]] * (len(part.args) - 1)]
-    return list(dict.fromkeys(found))
+            arguments += [part.args[0] + 1 / S.Exp1, *[-part.args[0]] * (len(part.args) - 1)]
+    return list(dict.fromkeys(arguments))
 
 
 def kernel_facts(kernel: Symbolic, tangents: bool) -> Claim:

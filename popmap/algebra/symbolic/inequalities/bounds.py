@@ -44,7 +44,7 @@ def _tree(part: _Part) -> Expr:
     if isinstance(part, Expr):
         return part
     return Expr(
-        ">" if part.side > 0 else "<", *(from_sympy(for_reading(each)) for each in (part.subject, part.limit))
+        ">" if part.side > 0 else "<", *(from_sympy(for_reading(side)) for side in (part.subject, part.limit))
     )
 
 
@@ -67,8 +67,8 @@ def _firm_sign(term: Symbolic, region: Region) -> int:
 
 
 def _is_safe(term: Symbolic, region: Region) -> bool:
-    return all(_firm_sign(each, region) > 0 for each in needs(term)) and all(
-        _firm_sign(each, region) for each in divisors(term)
+    return all(_firm_sign(part, region) > 0 for part in needs(term)) and all(
+        _firm_sign(part, region) for part in divisors(term)
     )
 
 
@@ -144,20 +144,20 @@ def _solved(term: Symbolic, p: Symbolic, region: Region) -> list[_Part] | None:
     if len(kernels) != 1:
         return None
     kernel = kernels.pop()
-    found = _linear(kernel, groups[kernel], groups.get(S.One, S.Zero), p, region)
-    return _quadratic(term, groups, p, region) if found is None and kernel == p**2 else found
+    bounds = _linear(kernel, groups[kernel], groups.get(S.One, S.Zero), p, region)
+    return _quadratic(term, groups, p, region) if bounds is None and kernel == p**2 else bounds
 
 
 @lru_cache(maxsize=1024)
 def _unreduced(term: Symbolic) -> Expr:
     """term > 0, with the negative terms taken across."""
-    above = Add(*(each for each in Add.make_args(term) if each.as_coeff_Mul()[0] > 0))
+    above = Add(*(t for t in Add.make_args(term) if t.as_coeff_Mul()[0] > 0))
     left, right = neat(above), neat(above - term)
     return _tree(_Bound(right, -1, left) if left.is_number else _Bound(left, 1, right))
 
 
 def _shortest(term: Symbolic, parameters: Sequence[Symbolic], region: Region) -> list[_Part]:
-    solved = [found for p in parameters if term.has(p) and (found := _solved(term, p, region))]
+    solved = [bounds for p in parameters if term.has(p) and (bounds := _solved(term, p, region))]
     plain: list[_Part] = [_unreduced(term)]
     best = min(solved, key=_length, default=plain)
     alone = len(term.free_symbols) == 1 or any(map(is_power, sympy.preorder_traversal(term)))
@@ -166,7 +166,7 @@ def _shortest(term: Symbolic, parameters: Sequence[Symbolic], region: Region) ->
 
 def _chained(parts: list[tuple[_Part, Region]]) -> list[Expr]:
     """Join a lower and an upper bound on one parameter, where the later is safe in the earlier's place."""
-    found = []
+    chained = []
     while parts:
         first, region = parts.pop(0)
         for index, (other, _) in enumerate(parts):
@@ -177,22 +177,22 @@ def _chained(parts: list[tuple[_Part, Region]]) -> list[Expr]:
                 del parts[index]
                 first = Expr("and", Expr("<", *_tree(low).args[::-1]), _tree(high))
                 break
-        found.append(_tree(first))
-    return found
+        chained.append(_tree(first))
+    return chained
 
 
 def _guards(atom: Symbolic, up: bool, region: Region) -> Iterator[Symbolic]:
     """What must be said to be positive before the atom can be evaluated."""
-    for divisor in in_order(factor for each in divisors(atom) for factor, n in factors(each)[1] if n > 0):
+    for divisor in in_order(factor for d in divisors(atom) for factor, n in factors(d)[1] if n > 0):
         if not region.sign(divisor) and not needs(divisor):
             side = region.where(positive(atom if up else -atom)).sign(divisor)
             yield side * divisor if side else divisor**2
             region = region.where(positive(side * divisor)) if side else region
     for term in needs(atom):
         if _firm_sign(term, region) <= 0:
-            found = cover(positive(term), region)
-            simple = found.options == ((),)
-            yield from [each if up else -each for each, up in found.shared] if simple else [term]
+            covering = cover(positive(term), region)
+            simple = covering.options == ((),)
+            yield from [atom if up else -atom for atom, up in covering.shared] if simple else [term]
             region = region.where(positive(term))
 
 
@@ -228,13 +228,13 @@ def reduced(
     Bounds are put on the earlier `parameters` by choice. If the region includes some of its edge, give a
     slightly larger `closure`, in which nothing may be divided by zero.
     """
-    found = cover(claim, region)
-    if not found.options:
+    covering = cover(claim, region)
+    if not covering.options:
         return FALSE
     closure = closure or region
     edges = boundaries(claim) & set(terms(in_atoms(region.known))) - set(terms(in_atoms(closure.known)))
-    stated = closure.where(*(positive(atom if up else -atom) for atom, up in found.shared))
+    stated = closure.where(*(positive(atom if up else -atom) for atom, up in covering.shared))
     barred = tuple((e, side > 0) for e in in_order(edges) if (side := region.sign(e)) and not stated.sign(e))
-    shared, inside = _conjunction(barred + found.shared, parameters, closure)
-    options = [_conjunction(option, parameters, inside)[0] for option in found.options]
+    shared, inside = _conjunction(barred + covering.shared, parameters, closure)
+    options = [_conjunction(option, parameters, inside)[0] for option in covering.options]
     return all_of([shared, TRUE if TRUE in options else reduce(lambda a, b: Expr("or", a, b), options)])

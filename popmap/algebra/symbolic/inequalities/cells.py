@@ -118,8 +118,8 @@ def _samples(lines: list[Polynomial], is_positive: bool) -> list[Rational]:
         return [fmpq(1)]
     roots.sort()
     inner = [_between(below[1], above[0]) for below, above in pairwise(roots)]
-    found = [fmpq(roots[0][0].floor() - 1), *inner, fmpq(roots[-1][1].floor() + 1)]
-    return [value for value in found if value > 0 or not is_positive]
+    samples = [fmpq(roots[0][0].floor() - 1), *inner, fmpq(roots[-1][1].floor() + 1)]
+    return [value for value in samples if value > 0 or not is_positive]
 
 
 def sign_patterns(
@@ -188,9 +188,9 @@ def provable_sign(polynomial: Polynomial, facts: Sequence[Polynomial], positives
     for target, known, signed in queue:
         if sign := evident_sign(target, signed):
             return sign
-        for place, v in product(range(len(known)), range(target.context().nvars())):
-            if work < _MOST_SUBSTITUTED and known[place].degrees()[v] == 1 and 0 < target.degrees()[v] < 7:
-                rest, slope = coefficients(known[place], v)
+        for index, v in product(range(len(known)), range(target.context().nvars())):
+            if work < _MOST_SUBSTITUTED and known[index].degrees()[v] == 1 and 0 < target.degrees()[v] < 7:
+                rest, slope = coefficients(known[index], v)
                 if side := evident_sign(slope, signed):
                     t = target.context().gen(v)
                     top, bottom = (
@@ -198,7 +198,7 @@ def provable_sign(polynomial: Polynomial, facts: Sequence[Polynomial], positives
                         if side < 0 and v in signed
                         else (side * (t - rest), side * slope)
                     )
-                    others = [target, *known[:place], *known[place + 1 :]]
+                    others = [target, *known[:index], *known[index + 1 :]]
                     new, *others = [_substituted(other, v, top, bottom) for other in others]
                     work += len(new) + sum(map(len, others))
                     queue.append((new, others, signed | {v}))

@@ -31,14 +31,14 @@ def _length(literals: Literals) -> int:
 
 def _pruned(literals: Literals, enough: Callable[[Literals], bool]) -> list[Literals]:
     """Drop literals while the rest are enough: the longest first, and then again the shortest first."""
-    found = []
+    pruned = []
     for order in (literals[::-1], literals):
         kept = literals
         for literal in order:
-            if enough(fewer := tuple(each for each in kept if each != literal)):
+            if enough(fewer := tuple(other for other in kept if other != literal)):
                 kept = fewer
-        found.append(kept)
-    return found
+        pruned.append(kept)
+    return pruned
 
 
 class _Table:
@@ -49,7 +49,7 @@ class _Table:
         self.boundaries = boundaries(claim, square)
         used = in_order([*terms(target), *self.boundaries])
         real = {atom: in_atoms(every(*map(positive, needs(atom)))) for atom in used}
-        self.atoms = in_order([*used, *(term for each in real.values() for term in terms(each))])
+        self.atoms = in_order([*used, *(term for claim in real.values() for term in terms(claim))])
         rows: dict[Literals, bool] = {}
         for case in region.cases(self.atoms, target):
             # An atom has neither sign where it is not real.
@@ -64,30 +64,30 @@ class _Table:
                 self.cases[literal] = self.cases.get(literal, 0) | 1 << index
 
     def where(self, literals: Literals) -> int:
-        found = self.everywhere
+        cells = self.everywhere
         for literal in literals:
-            found &= self.cases[literal]
-        return found
+            cells &= self.cases[literal]
+        return cells
 
     def suffices(self, literals: Literals) -> bool:
-        found = self.where(literals)
+        cells = self.where(literals)
         sides = (
-            [found & self.cases.get((boundary, up), 0) for up in (True, False)]
+            [cells & self.cases.get((boundary, up), 0) for up in (True, False)]
             for boundary in self.boundaries
         )
-        return not found & ~self.true and not any(map(all, sides))
+        return not cells & ~self.true and not any(map(all, sides))
 
 
 def _options(table: _Table, shared: Literals) -> tuple[Literals, ...]:
     """A greedy cover of the true cases by prime implicants."""
     primes: dict[Literals, int] = {}
     for row in table.rows:
-        own = tuple(each for each in row if each not in shared)
+        own = tuple(literal for literal in row if literal not in shared)
         for prime in _pruned(own, lambda literals: table.suffices(shared + literals)):
             primes[prime] = table.where(shared + prime)
     chosen, left = [], table.true
     while left:
-        chosen.append(max(primes, key=lambda each: (primes[each] & left).bit_count() / (1 + _length(each))))
+        chosen.append(max(primes, key=lambda p: (primes[p] & left).bit_count() / (1 + _length(p))))
         left &= ~primes[chosen[-1]]
     for option in sorted(chosen, key=_length, reverse=True):
         alone = primes[option]
@@ -101,7 +101,7 @@ def _options(table: _Table, shared: Literals) -> tuple[Literals, ...]:
 def _cover(table: _Table) -> Cover:
     if not table.rows:
         return Cover((), ())
-    shared = tuple(each for each in table.rows[0] if not table.true & ~table.cases[each])
+    shared = tuple(literal for literal in table.rows[0] if not table.true & ~table.cases[literal])
     options = _options(table, shared)
 
     def enough(literals: Literals) -> bool:
@@ -112,7 +112,7 @@ def _cover(table: _Table) -> Cover:
 
 def cover(claim: Claim, region: Region) -> Cover:
     """The claim as it can be put most shortly, given that the parameters lie in the region."""
-    found: Sequence[Cover] = [_cover(_Table(claim, region, square=True))]
-    if found[0].length > 60 and any(map(square_roots, terms(claim))):
-        found = [*found, _cover(_Table(claim, region, square=False))]
-    return min(found, key=lambda each: each.length)
+    covers: Sequence[Cover] = [_cover(_Table(claim, region, square=True))]
+    if covers[0].length > 60 and any(map(square_roots, terms(claim))):
+        covers = [*covers, _cover(_Table(claim, region, square=False))]
+    return min(covers, key=lambda covering: covering.length)

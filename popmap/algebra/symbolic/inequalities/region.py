@@ -33,7 +33,7 @@ _LONGEST_FACT = 8  # terms
 
 def in_order(atoms: Iterable[Symbolic]) -> list[Symbolic]:
     """Simplest first, and always in the same order."""
-    return sorted(set(atoms), key=lambda each: (size(each), sympy.default_sort_key(each)))
+    return sorted(set(atoms), key=lambda atom: (size(atom), sympy.default_sort_key(atom)))
 
 
 def _relevant(known: Claim, atoms: Sequence[Symbolic]) -> Claim:

@@ -54,8 +54,8 @@ def _branch(problem: SymbolicProblem, piece: Piece) -> RulePiece:
     slopes = () if next_switch(*rules) else jacobian(rules, problem.model.states)
     return RulePiece(
         condition,
-        tuple(_factored(problem.formula(each)) for each in problem.model.balances(rules)),
-        plain_matrix(tuple(tuple(neat(problem.formula(each)) for each in row) for row in slopes)),
+        tuple(_factored(problem.formula(balance)) for balance in problem.model.balances(rules)),
+        plain_matrix(tuple(tuple(neat(problem.formula(slope)) for slope in row) for row in slopes)),
     )
 
 
@@ -64,8 +64,8 @@ def _undefined(problem: SymbolicProblem, candidates: list[Candidate]) -> Iterato
     for candidate in candidates:
         undefined = not any(map(problem.region.allows, candidate.solved.values()))
         if undefined and not candidate.free and problem.region.allows(candidate.inside):
-            place = ", ".join(f"{x} = {from_sympy(value)}" for x, value in candidate.point.items())
-            yield f"The rule is undefined at {place}, so that is not counted as an equilibrium."
+            state = ", ".join(f"{x} = {from_sympy(value)}" for x, value in candidate.point.items())
+            yield f"The rule is undefined at {state}, so that is not counted as an equilibrium."
 
 
 def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool) -> Iterator[Derivation]:
@@ -77,21 +77,19 @@ def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool
     if not pieces:
         yield replace(result, finished=True, notes=(Note("The rule is undefined at these values."),))
         return
-    found: list[Candidate] = []
-    for _ in search(problem, pieces, found):
-        yield _with_points(result, [_point(each) for each in found if region.allows(each.exists)])
+    candidates: list[Candidate] = []
+    for _ in search(problem, pieces, candidates):
+        yield _with_points(result, [_point(c) for c in candidates if region.allows(c.exists)])
 
-    real = [
-        each for each in found if region.allows(each.real) and not is_part_of_another(each, found, problem)
-    ]
-    inside = [each for each in real if region.allows(each.exists)]
-    outside = tuple(_point(each) for each in real if each not in inside and not each.free)
-    inside = [each for each in inside if not problem.rules_out(each.unsolved, each.exists)]
+    real = [c for c in candidates if region.allows(c.real) and not is_part_of_another(c, candidates, problem)]
+    inside = [candidate for candidate in real if region.allows(candidate.exists)]
+    outside = tuple(_point(candidate) for candidate in real if candidate not in inside and not candidate.free)
+    inside = [c for c in inside if not problem.rules_out(c.unsolved, c.exists)]
     result = replace(
         result,
         outside_domain=outside,
-        complete=not any(each.unsolved for each in inside),
-        notes=tuple(map(Note, _undefined(problem, found))),
+        complete=not any(candidate.unsolved for candidate in inside),
+        notes=tuple(map(Note, _undefined(problem, candidates))),
     )
     yield _with_points(result, list(map(_point, inside)))
     inside = in_order(inside, problem)
@@ -99,12 +97,12 @@ def derive(model: Model, setting: Setting, assume: Sequence[Expr], explain: bool
     if explain:
         result = replace(result, branches=tuple(_branch(problem, piece) for piece in pieces))
     # One stage at a time for all the points, so that a hard one does not starve the others.
-    work = {place: stages(problem, each, points[place], explain) for place, each in enumerate(inside)}
+    work = {index: stages(problem, inside[index], point, explain) for index, point in enumerate(points)}
     while work:
-        for place in sorted(work, key=lambda place: sum(map(size, inside[place].point.values()))):
-            if point := next(work[place], None):
-                points[place] = point
+        for index in sorted(work, key=lambda index: sum(map(size, inside[index].point.values()))):
+            if point := next(work[index], None):
+                points[index] = point
                 yield _with_points(result, points)
             else:
-                del work[place]
+                del work[index]
     yield replace(_with_points(result, points), finished=True)

@@ -70,7 +70,7 @@ def _matrix(problem: SymbolicProblem, rules: tuple[Expr, ...], point: Point) -> 
 
 def _linearisations(problem: SymbolicProblem, candidate: Candidate) -> tuple[list[_Linearisation], str]:
     """One for each piece of the rule that can be in force all round the point, and any remark."""
-    found, remark, region = [], "", problem.region.where(candidate.exists)
+    linearised, remark, region = [], "", problem.region.where(candidate.exists)
     for (rules, condition), solved in candidate.solved.items():
         try:
             applies = every(solved, loosely(problem.claim_nearby(condition, candidate.point)))
@@ -86,18 +86,19 @@ def _linearisations(problem: SymbolicProblem, candidate: Candidate) -> tuple[lis
                 remark = (
                     f"The linear test needs a finite derivative, so it covers only {problem.reduce(smooth)}."
                 )
-            found.append((applies, _Linearisation(rules, every(applies, smooth), matrix)))
-    if region.allows(negated(some(*(applies for applies, _ in found)))):
+            linearised.append((applies, _Linearisation(rules, every(applies, smooth), matrix)))
+    if region.allows(negated(some(*(applies for applies, _ in linearised)))):
         raise _NoTest(f"The rule can jump there, {_SILENT}.")
-    return [each for _, each in found], remark
+    return [piece for _, piece in linearised], remark
 
 
-def _merged(problem: SymbolicProblem, found: list[_Linearisation]) -> Matrix:
+def _merged(problem: SymbolicProblem, linearised: list[_Linearisation]) -> Matrix:
     """One matrix, whose entries say `if` where the pieces differ."""
-    if len({each.matrix for each in found}) == 1:
-        return found[0].matrix
-    tests = [*(to_sympy(problem.reduce(each.applies), problem.symbols) for each in found[:-1]), sympy.true]
-    rows = zip(*(each.matrix for each in found), strict=True)
+    if len({piece.matrix for piece in linearised}) == 1:
+        return linearised[0].matrix
+    tests = [to_sympy(problem.reduce(piece.applies), problem.symbols) for piece in linearised[:-1]]
+    tests.append(sympy.true)
+    rows = zip(*(piece.matrix for piece in linearised), strict=True)
     return tuple(
         tuple(sympy.Piecewise(*zip(entries, tests, strict=True)) for entries in zip(*row, strict=True))
         for row in rows
@@ -107,7 +108,7 @@ def _merged(problem: SymbolicProblem, found: list[_Linearisation]) -> Matrix:
 def _keeps_volume(problem: SymbolicProblem, rules: tuple[Expr, ...], point: dict[Symbolic, Symbolic]) -> bool:
     """Whether volume is preserved, in the states or in their logarithms, as in Lotka and Volterra's model."""
     states, values = [problem.symbols[key] for key in problem.model.states], map(problem.formula, rules)
-    matrix = [[problem.formula(each) for each in row] for row in jacobian(rules, problem.model.states)]
+    matrix = [[problem.formula(slope) for slope in row] for row in jacobian(rules, problem.model.states)]
     rates = [value / x for value, x in zip(values, states, strict=True)]
     if problem.model.continuous:
         trace = sum(row[index] for index, row in enumerate(matrix))
@@ -131,11 +132,11 @@ def _working(problem: SymbolicProblem, polynomial: criteria.Coefficients) -> Fac
 
 
 def _stable(
-    problem: SymbolicProblem, candidate: Candidate, each: _Linearisation
+    problem: SymbolicProblem, candidate: Candidate, piece: _Linearisation
 ) -> tuple[Claim, list[Symbolic], str]:
     """When one linearisation is stable, the factors of its characteristic polynomial, and any remark."""
     continuous, remark = problem.model.continuous, ""
-    polynomials = criteria.characteristic_factors(each.matrix)
+    polynomials = criteria.characteristic_factors(piece.matrix)
     neutral = (sympy.S.Zero if continuous else sympy.S.NegativeOne,)
     for _ in range(min(len(candidate.free), polynomials.count(neutral))):  # the directions along a continuum
         polynomials.remove(neutral)
@@ -143,36 +144,36 @@ def _stable(
         raise _NoTest(
             "Every state nearby is an equilibrium too, so a disturbance neither grows nor dies away."
         )
-    region = problem.region.where(candidate.exists, each.applies)
-    test = criteria.is_stable(each.matrix, polynomials, continuous, region)
+    region = problem.region.where(candidate.exists, piece.applies)
+    test = criteria.is_stable(piece.matrix, polynomials, continuous, region)
     telling = [part for part in conjuncts(test) if not vanishes(part.term)]
     if len(telling) < len(conjuncts(test)) and region.allows(every(*telling)):
-        if not _keeps_volume(problem, each.rules, candidate.point):
+        if not _keeps_volume(problem, piece.rules, candidate.point):
             raise _NoTest(
                 f"{_BORDER}, so the linear test cannot decide. Give values and leave out --symbolic."
             )
         remark = f"{_BORDER}. The rule preserves volume, so the equilibrium cannot attract."
-    return every(candidate.exists, each.applies, test), polynomials, remark
+    return every(candidate.exists, piece.applies, test), polynomials, remark
 
 
 def _stages(problem: SymbolicProblem, candidate: Candidate, explain: bool) -> Iterator[dict[str, Any]]:
     """New fields or conditions for the point. Raises `_NoTest` where no more can be said."""
     free = candidate.free
     # Along a continuum, that the free variables are in the domain goes without saying.
-    given = every(*(each for each in conjuncts(candidate.inside) if free and set(terms(each)) <= set(free)))
+    given = every(*(part for part in conjuncts(candidate.inside) if free and set(terms(part)) <= set(free)))
     yield {"exists_when": problem.reduce(candidate.exists, free, given)}
-    found, remark = _linearisations(problem, candidate)
-    yield {"jacobian": plain_matrix(_merged(problem, found)), "remark": remark}
-    stable, spectra, remarks = zip(*(_stable(problem, candidate, each) for each in found), strict=True)
+    linearised, remark = _linearisations(problem, candidate)
+    yield {"jacobian": plain_matrix(_merged(problem, linearised)), "remark": remark}
+    stable, spectra, remarks = zip(*(_stable(problem, candidate, piece) for piece in linearised), strict=True)
     when = problem.reduce(some(*stable), free, given)
     yield {"stable_when": when, "remark": remark or max(remarks)}
-    if explain and len(found) == 1:
-        yield {"factors": tuple(_working(problem, each) for each in dict.fromkeys(spectra[0]))}
+    if explain and len(linearised) == 1:
+        yield {"factors": tuple(_working(problem, factor) for factor in dict.fromkeys(spectra[0]))}
     monotonic, oscillating = [], []
     if when is not FALSE:
-        for each, polynomials, holds in zip(found, spectra, stable, strict=True):
+        for piece, polynomials, holds in zip(linearised, spectra, stable, strict=True):
             steady = criteria.is_monotonic(
-                each.matrix, polynomials, problem.model.continuous, problem.region.where(holds)
+                piece.matrix, polynomials, problem.model.continuous, problem.region.where(holds)
             )
             if steady is None:
                 raise _NoTest("With so many eigenvalues bound together, there is no test for oscillation.")

@@ -67,9 +67,9 @@ class SymbolicProblem:
             lifted = any(not above.allows(self.claim(negation(part))) for part in alone)
             if not lifted and possible(*own, *assume, default):
                 own.append(default)
-        parts = (substitute(each, self.given, fold_numbers) for each in (*own, *assume))
+        parts = (substitute(condition, self.given, fold_numbers) for condition in (*own, *assume))
         kept = (all_of(filter(names, operands(part, "and"))) for part in parts)
-        return tuple(dict.fromkeys(each for each in kept if each is not TRUE))
+        return tuple(dict.fromkeys(condition for condition in kept if condition is not TRUE))
 
     def reduce(self, claim: Claim, free: Sequence[Symbolic] = (), within: Claim = ALWAYS) -> Expr:
         return reduced(
@@ -79,9 +79,8 @@ class SymbolicProblem:
     def rules_out(self, equations: Sequence[Symbolic], within: Claim) -> bool:
         """Whether one of the equations is never met: all its terms have one sign."""
         region = self.region.where(within)
-        return any(
-            {region.sign(term) for term in sympy.Add.make_args(each)} in ({1}, {-1}) for each in equations
-        )
+        signs = ({region.sign(term) for term in sympy.Add.make_args(equation)} for equation in equations)
+        return any(own in ({1}, {-1}) for own in signs)
 
     def formula(self, tree: Expr) -> Symbolic:
         return to_sympy(substitute(tree, self.given, fold_numbers), self.symbols)
@@ -95,7 +94,7 @@ class SymbolicProblem:
 
         def nought(term: Symbolic) -> list[Symbolic]:
             powers = (atom for atom in term.atoms(sympy.Pow) if not atom.exp.is_Integer)
-            return [each for each in powers if each.base.has(*point) and vanishes(each.base.xreplace(point))]
+            return [p for p in powers if p.base.has(*point) and vanishes(p.base.xreplace(point))]
 
         term = self.formula(self.model.at_rest(tree))
         if not point:
@@ -108,27 +107,27 @@ class SymbolicProblem:
 
     def defined(self, trees: Sequence[Expr], point: Point) -> Claim:
         """That the formulas, as they were written, have real values at the point."""
-        found = []
+        claims = []
         try:
             for node in walk(*trees):
                 if node.op in ("/", "mod"):
-                    found.append(nonzero(self.value(node.args[1], point)))
+                    claims.append(nonzero(self.value(node.args[1], point)))
                 elif node.op == "tan":
-                    found.append(nonzero(sympy.cos(self.value(node.args[0], point))))
+                    claims.append(nonzero(sympy.cos(self.value(node.args[0], point))))
                 elif node.op in ("log", "log10"):
-                    found.append(positive(self.value(node.args[0], point)))
+                    claims.append(positive(self.value(node.args[0], point)))
                 elif node.op in ("^", "sqrt"):
                     base = self.value(node.args[0], point)
                     power = self.value(node.args[1], point) if node.op == "^" else S.Half
                     if vanishes(base):
-                        found.append(positive(power) if power != 0 else ALWAYS)
+                        claims.append(positive(power) if power != 0 else ALWAYS)
                     else:
-                        found.append(
+                        claims.append(
                             positive(base) if not power.is_Integer else nonzero(base) if power < 0 else ALWAYS
                         )
         except Undefined:
             return NEVER
-        return every(*found)
+        return every(*claims)
 
     def claim(self, condition: Expr, point: Point | None = None, slack: Symbolic = S.Zero) -> Claim:
         """That a condition holds at the point."""

@@ -40,38 +40,38 @@ class Candidate:
 
     def holds(self, other: "Candidate") -> bool:
         """Whether the other's point is one of this one's."""
-        place = {x: other.point[x] for x in self.free}
+        along = {x: other.point[x] for x in self.free}
         try:
-            return all(vanishes(value.xreplace(place) - other.point[x]) for x, value in self.point.items())
+            return all(vanishes(value.xreplace(along) - other.point[x]) for x, value in self.point.items())
         except Undefined:
             return False
 
 
-def _candidate(problem: SymbolicProblem, found: PartialSolution) -> Candidate:
-    point = {x: found.values.get(x, x) for x in problem.unknowns}
-    free = [x for x in problem.unknowns if x not in found.values]
-    return Candidate(point, free, found.unsolved, problem.claim(problem.model.domain, point))
+def _candidate(problem: SymbolicProblem, solution: PartialSolution) -> Candidate:
+    point = {x: solution.values.get(x, x) for x in problem.unknowns}
+    free = [x for x in problem.unknowns if x not in solution.values]
+    return Candidate(point, free, solution.unsolved, problem.claim(problem.model.domain, point))
 
 
-def search(problem: SymbolicProblem, pieces: list[Piece], found: list[Candidate]) -> Iterator[None]:
+def search(problem: SymbolicProblem, pieces: list[Piece], candidates: list[Candidate]) -> Iterator[None]:
     """Adds to `found`, pausing after each solution."""
     for piece in pieces:
         rules, condition = piece
-        equations = [problem.formula(each) for each in problem.model.balances(rules)]
+        equations = [problem.formula(balance) for balance in problem.model.balances(rules)]
         for solution in solutions(equations, problem.unknowns):
             new = _candidate(problem, solution)
-            needs = every(*(positive(each) for each in solution.positive if not vanishes(each)))
-            needs = every(needs, *(nonzero(each) for value in new.point.values() for each in divisors(value)))
+            needs = every(*(positive(term) for term in solution.positive if not vanishes(term)))
+            needs = every(needs, *(nonzero(term) for value in new.point.values() for term in divisors(value)))
             applies = problem.claim(condition, new.point)
             if not problem.region.allows(needs):
                 continue
             same = (
                 old
-                for old in found
+                for old in candidates
                 if (old.free, old.unsolved) == (new.free, new.unsolved) and old.holds(new)
             )
             if (candidate := next(same, new)) is new:
-                found.append(new)
+                candidates.append(new)
             solved = every(needs, problem.defined(rules, new.point))
             candidate.solved[piece] = some(candidate.solved.get(piece, NEVER), solved)
             candidate.real = some(candidate.real, every(solved, loosely(applies)))
@@ -95,10 +95,10 @@ def in_order(candidates: list[Candidate], problem: SymbolicProblem) -> list[Cand
         if first.free or second.free:
             return len(first.free) - len(second.free)
         gaps = (first.point[x] - second.point[x] for x in problem.unknowns)
-        gap = next((each for each in gaps if not vanishes(each)), None)
+        gap = next((gap for gap in gaps if not vanishes(gap)), None)
         if gap is None or size(gap) > 80:
             return 0
         return problem.region.where(first.exists, second.exists).sign(gap)
 
-    simplest = sorted(candidates, key=lambda each: sum(map(size, each.point.values())))
+    simplest = sorted(candidates, key=lambda candidate: sum(map(size, candidate.point.values())))
     return sorted(simplest, key=cmp_to_key(compare)) if len(candidates) <= 6 else simplest

@@ -13,7 +13,7 @@ CONDITION_WORDS = [key.removesuffix("_when") for key in CONDITIONS]
 _LONGEST_ON_SCREEN = 400
 
 
-def place(point: SymbolicPoint) -> Phrase:
+def state_phrase(point: SymbolicPoint) -> Phrase:
     """Such as "x = 1 - 1/r", or "I = 0 with any S"."""
     known = {key: value for key, value in point.partial.items() if key not in point.unknowns}
     settled = joined([Phrase((name(key), " = ", value)) for key, value in known.items()], ", ")
@@ -47,8 +47,8 @@ def linear_part(model: Model, point: SymbolicPoint) -> Iterator[Display]:
 def condition_lines(point: SymbolicPoint, short: bool) -> Iterator[Block]:
     """A table, unless a condition is too long for a cell, which LaTeX would not break."""
     words = ["exists", "attracts", *CONDITION_WORDS[2:]] if point.unknowns else CONDITION_WORDS
-    found = [condition_cell(point.conditions.get(key), short) for key in CONDITIONS]
-    lines = list(zip(words, found, strict=True))[: 2 if found[1] in ("never", "not found") else 4]
+    cells = [condition_cell(point.conditions.get(key), short) for key in CONDITIONS]
+    lines = list(zip(words, cells, strict=True))[: 2 if cells[1] in ("never", "not found") else 4]
     if short or all(len(str(cell)) <= 70 for _, cell in lines):
         yield Table(("", "when"), lines)
     else:
@@ -67,13 +67,13 @@ def coverage(result: Derivation) -> Iterator[Paragraph]:
             "The work was cut short.", "" if result.complete else " There may be other equilibria."
         )
     if outside := result.outside_domain:
-        places = [part for point in outside for part in ("; ", place(point))][1:]
-        yield Paragraph("Never inside the domain, and so set aside: ", *places, ".")
+        states = [part for point in outside for part in ("; ", state_phrase(point))][1:]
+        yield Paragraph("Never inside the domain, and so set aside: ", *states, ".")
 
 
 def _brief(point: SymbolicPoint, number: int) -> Cell:
     length = sum(len(str(as_tree(value))) for value in point.partial.values())
-    return place(point) if length <= 60 else f"Equilibrium {number}"
+    return state_phrase(point) if length <= 60 else f"Equilibrium {number}"
 
 
 def conclusion(result: Derivation, short: bool) -> Iterator[Paragraph]:
@@ -81,9 +81,8 @@ def conclusion(result: Derivation, short: bool) -> Iterator[Paragraph]:
     verdicts = [point.conditions.get("stable_when") for point in points]
     for number, (point, stable) in enumerate(zip(points, verdicts, strict=True), 1):
         if stable is not None and point.unknowns:
-            yield Paragraph(
-                "The continuum ", place(point), " ", *_clause("attracting", stable, short), ".", strong=True
-            )
+            clause = _clause("attracting", stable, short)
+            yield Paragraph("The continuum ", state_phrase(point), " ", *clause, ".", strong=True)
         elif stable is not None:
             yield Paragraph(_brief(point, number), " ", *_clause("stable", stable, short), ".", strong=True)
         elif not point.unknowns:
@@ -95,8 +94,9 @@ def conclusion(result: Derivation, short: bool) -> Iterator[Paragraph]:
 
 
 def borders(record: Conditions) -> Iterator[Paragraph]:
-    found = any(point.conditions for each in record.results for point in (*each.fixed_points, *each.continua))
-    if found and set(record.grid.model.parameter_names) - set(record.grid.axes):
+    points = [point for result in record.results for point in (*result.fixed_points, *result.continua)]
+    derived = any(point.conditions for point in points)
+    if derived and set(record.grid.model.parameter_names) - set(record.grid.axes):
         yield Paragraph(
             "These are the strict inequalities of the linear test. For values exactly on a border, give "
             "them and leave out --symbolic."

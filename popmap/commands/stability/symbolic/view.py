@@ -13,8 +13,8 @@ from popmap.commands.stability.symbolic.sentences import (
     condition_lines,
     coverage,
     linear_part,
-    place,
     scope,
+    state_phrase,
 )
 from popmap.commands.stability.symbolic.worked_solution import worked_conditions
 from popmap.model.model import Model
@@ -79,9 +79,9 @@ def rows(record: Conditions) -> Table:
 
 def _details(model: Model, point: SymbolicPoint, short: bool) -> Iterator[Block]:
     if point.solves:
-        yield Paragraph("With no closed form: ", place(point), ".")
+        yield Paragraph("With no closed form: ", state_phrase(point), ".")
     else:
-        yield Paragraph("Along the continuum " if point.unknowns else "At ", place(point), ":")
+        yield Paragraph("Along the continuum " if point.unknowns else "At ", state_phrase(point), ":")
     yield from linear_part(model, point)
     if not point.solves:
         yield from condition_lines(point, short)

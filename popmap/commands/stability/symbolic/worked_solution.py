@@ -11,8 +11,8 @@ from popmap.commands.stability.symbolic.sentences import (
     condition_lines,
     coverage,
     linear_part,
-    place,
     scope,
+    state_phrase,
 )
 from popmap.model.model import Model, unused
 from popmap.model.tree import FALSE, ONE, TRUE, ZERO, Expr, all_of, name, number
@@ -31,7 +31,7 @@ def _solutions(model: Model, result: Derivation) -> Iterator[Block]:
         exists = point.conditions.get("exists_when")
         ending: list[Cell] = [", which always exists"] if exists is TRUE else [", which exists when ", exists]
         ending = ending if exists else [", which has no closed form"] if point.solves else []
-        yield Paragraph(f"Equilibrium {count}: ", place(point), *ending, ".")
+        yield Paragraph(f"Equilibrium {count}: ", state_phrase(point), *ending, ".")
     yield from coverage(result)
 
 
@@ -66,7 +66,7 @@ def _factor(model: Model, factor: Factor, whole: bool) -> Iterator[Block]:
 
 
 def _evaluation(model: Model, point: SymbolicPoint, short: bool) -> Iterator[Block]:
-    yield Paragraph("At ", place(point), ":")
+    yield Paragraph("At ", state_phrase(point), ":")
     yield from linear_part(model, point)
     if point.unknowns and point.factors:
         yield Paragraph(
