@@ -111,9 +111,7 @@ def _undetermined(reasons: Mapping[str, str]) -> str:
 def _fit_problem(grid: Grid, census: Census, log: bool, order: int) -> FitProblem:
     model = grid.model
     given = {flag: axis.exact(0) for flag, axis in grid.axes.items()}
-    for flag, value in given.items():
-        if math.isinf(as_float(value)):
-            raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
+    grid.require_floats(given)
     held = {key: given[key] for key in model.parameter_names if key in given}
     pairs = zip(model.states, grid.state_flags, strict=True)
     start = {state: as_float(given[flag]) for state, flag in pairs if flag in given}

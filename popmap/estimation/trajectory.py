@@ -18,7 +18,6 @@ from popmap.errors import InputError
 from popmap.estimation.problem import FitProblem, LeastSquares
 from popmap.estimation.records import Start
 from popmap.estimation.unknowns import Unknowns, bounded
-from popmap.model.tree import ONE, name
 
 MOST_STARTS = 100
 _MOST_CURVES, _CURVE_ROWS = 12, 301
@@ -90,10 +89,9 @@ class Trajectory(LeastSquares):
 
     @cached_property
     def _system(self) -> System:
-        problem, states = self.problem, self.problem.model.states
-        clock = [ONE if problem.model.continuous else name(key) + 1 for key in problem.clock]
-        system = System((*states, *problem.clock), problem.parameters.names, (*problem.rules, *clock))
-        return with_sensitivities(system, len(states))
+        problem, timed, size = self.problem, System.of(self.problem.model), len(self.problem.rules)
+        system = System(timed.states, problem.parameters.names, (*problem.rules, *timed.rules[size:]))
+        return with_sensitivities(system, size)
 
     @cached_property
     def _parts(self) -> list[tuple[slice, Array, Indices, Indices]]:

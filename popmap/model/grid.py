@@ -142,7 +142,10 @@ class Grid:
             )
 
     def require_float_starts(self) -> None:
-        for flag in self.state_flags:
+        self.require_floats(self.state_flags)
+
+    def require_floats(self, flags: Iterable[str]) -> None:
+        for flag in flags:
             if any(math.isinf(as_float(end)) for end in self.axes[flag].ends):
                 raise InputError(f"--{flag} is beyond the largest float, 1.8e308. Rescale the model's units.")
 
