@@ -1,7 +1,6 @@
 """What every command returns, and how it is written in any format."""
 
 import io
-import json
 import math
 from collections.abc import Mapping, Sequence
 from importlib import import_module
@@ -104,6 +103,8 @@ def _plain(value: Any, digits: int | None) -> Any:
 
 def _layout(value: Any, indent: str) -> str:
     """Indented, but with a series or a state on one line."""
+    import json  # the other formats do not wait for it
+
     items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     sentences = isinstance(value, list) and any(isinstance(item, str) and " " in item for item in value)
     if not sentences and not any(isinstance(item, dict | list) for item in items):
