@@ -56,7 +56,6 @@ class Expr:
         return _unflatten, ([(node.op, node.value, [indexes[arg] for arg in node.args]) for node in indexes],)
 
     def __repr__(self) -> str:
-
         return text(self)
 
     def __add__(self, other: Operand) -> Expr:

@@ -53,7 +53,6 @@ class Runs:
 
     @cached_property
     def runs(self) -> tuple[Run, ...]:
-
         import numpy as np
 
         if self.size > _MOST_HELD:
@@ -80,7 +79,6 @@ class Runs:
 
     def sampled(self, most: int = _MOST_SAMPLED, lagged: bool = False) -> list[SampledRun]:
         """As much as a picture can show: every run, or `most` evenly chosen from more."""
-
         grid, chosen = self.grid, spread(self.grid.size, most)
         some = (Trace(grid.model, grid.setting(index), self.schedule) for index in chosen)
         return [
