@@ -1,5 +1,6 @@
 """The popmap command: finds the subcommand, and turns errors into messages and exit statuses."""
 
+import gc
 import io
 import os
 import sys
@@ -89,4 +90,6 @@ def main() -> None:
     # popmap's matrices are tiny, and a pool of BLAS threads only slows the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _prepare_streams()
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # or Python would search every loaded module for garbage on its way out
+    sys.exit(status)
