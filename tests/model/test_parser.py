@@ -143,3 +143,10 @@ def test_noise_gives_a_model_or_our_own_error():
         parsed += 1
         assert load_model(model.name).name == model.name
     assert parsed > 100
+
+
+@pytest.mark.parametrize(
+    ("source", "name"), [("r*x", "n"), ("N[t+1] = r*N[t]", "t"), ("n*x", "t"), ("n = t*n + 1", "n_")]
+)
+def test_time_takes_a_name_that_the_model_leaves_free(source, name):
+    assert load_model(source).time_name == name
