@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import popmap
+from popmap.cli.destinations import check_destinations
 from popmap.errors import InputError
 from popmap.output.cells import printable
 from popmap.output.files import check_writable, replacing
@@ -97,12 +98,19 @@ def _draw(record: Any, file: Path | None, in_characters: bool) -> None:
 
 
 def emit(
-    analysis: Callable[..., Any], *args: Any, prose: bool = False, draws: bool = False, **options: Any
+    analysis: Callable[..., Any],
+    *args: Any,
+    prose: bool = False,
+    draws: bool = False,
+    reads: str | None = None,
+    saves: Path | None = None,
+    **options: Any,
 ) -> None:
     """Call a library function with a command's options, less those of output, and show what it returns.
 
     `prose` output has no rows, so it stays text in a pipe. A command that `draws` needs no --plot on a
-    terminal.
+    terminal. The data file that it `reads` (- for standard input) is kept safe from the files written, which
+    include the model file that it `saves`.
     """
     output, digits, asked, plot = (options.pop(key, None) for key in ("output", "digits", "format", "plot"))
     in_characters = plot == _STANDARD_OUTPUT or (draws and sys.stdout.isatty() and not asked and not output)
@@ -114,8 +122,7 @@ def emit(
         )
     if file:
         check_picture_path(file)
-    if file and output and file.resolve() == output.resolve():
-        raise InputError(f"-o and --plot both name {file}. Give each its own file.")
+    check_destinations({"-o": output, "--plot": file, "--save": saves}, reads, options.get("models"))
     format = _choose_format(asked, output, prose)
     if output:
         check_writable(output)
