@@ -6,6 +6,7 @@ import inspect
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,6 +40,39 @@ models_option = click.option(
 )
 
 
+class _LaterOption(click.Option):
+    pass
+
+
+class _ValueOption(click.Option):
+    pass
+
+
+def later_option(flag: str, **settings: Any) -> Decorator:
+    """An option added to a released command. A model's own parameter of that name takes the flag first."""
+    return click.option(flag, cls=_LaterOption, **settings)
+
+
+def value_option(flag: str, metavar: str, help: str) -> Decorator:
+    """A line of help for a flag that `prepare` reads among the model's values."""
+    return click.option(flag, cls=_ValueOption, expose_value=False, metavar=metavar, help=help)
+
+
+def _parameter_names(words: list[str], files: list[str]) -> set[str]:
+    """Of the models among these words, or if there are none, of those that `fit` would compare."""
+    catalogue, models = Catalogue(files), []
+    named = [word for word in words if word in catalogue or not (word == "-" or os.path.isfile(word))]
+    for word in named:
+        with suppress(PopmapError):
+            models.append(catalogue.resolve(word))
+    if not any(model.parameters for model in models):
+        for word in catalogue.names:
+            with suppress(PopmapError):
+                if (model := catalogue.get(word)).compare:
+                    models.append(model)
+    return {key for model in models for key in model.parameter_names}
+
+
 class ModelCommand(click.Command):
     """Takes any `--name value` that is not an option as a value, and passes them all on as `set`."""
 
@@ -47,7 +81,18 @@ class ModelCommand(click.Command):
         return {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        options, rest = self._options(ctx), list(args)
+        options = {flag: o for flag, o in self._options(ctx).items() if not isinstance(o, _ValueOption)}
+        flags = {word.partition("=")[0] for word in args}
+        later = [flag for flag in flags if isinstance(options.get(flag), _LaterOption)]
+        if later and not ctx.resilient_parsing:
+            self._sort(ctx, args, options)
+            taken = _parameter_names(ctx.meta["words"], ctx.meta["files"])
+            options = {flag: o for flag, o in options.items() if not (flag in later and flag[2:] in taken)}
+        return super().parse_args(ctx, self._sort(ctx, args, options))
+
+    def _sort(self, ctx: click.Context, args: list[str], options: dict[str, click.Option]) -> list[str]:
+        """Put the words, model files and values in `ctx.meta`, and return what is left for click."""
+        rest = list(args)
         kept, words, files, values = list[str](), list[str](), list[str](), dict[str, list[str]]()
         ctx.meta.update(words=words, files=files, values=values)
         plots = list[tuple[int, int]]()  # the word after each --plot: its places in kept and in words
@@ -90,7 +135,7 @@ class ModelCommand(click.Command):
         for option_place, word_place in reversed(plots):
             if self._names_picture(words, word_place):
                 kept[option_place] = words.pop(word_place)
-        return super().parse_args(ctx, [*kept, "--", *words] if words else kept)
+        return [*kept, "--", *words] if words else kept
 
     @staticmethod
     def _is_word(word: str, options: dict[str, click.Option]) -> bool:
@@ -135,7 +180,8 @@ class ModelCommand(click.Command):
         options, rows = self._options(ctx), []
         for flag in value_flags(model):
             meaning, default = meanings[flag]
-            spelled = f"--set {flag}=VALUE" if f"--{flag}" in options else f"--{flag} VALUE"
+            taken = type(options.get(f"--{flag}")) is click.Option
+            spelled = f"--set {flag}=VALUE" if taken else f"--{flag} VALUE"
             rows.append((spelled, f"{meaning}  [default: {default}]".strip() if default else meaning))
         return model, rows
 
