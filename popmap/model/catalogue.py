@@ -43,6 +43,7 @@ class Catalogue:
     """A model is read only when it is asked for, so a slip in one entry does not stop the others."""
 
     def __init__(self, files: ModelFiles = ()) -> None:
+        self.files: list[Path] = []
         self._notes: list[Note] = []
         self._entries: dict[str, tuple[str, Node, str]] = {}
         self._add(_built_in()[1], BUILT_IN)
@@ -73,6 +74,7 @@ class Catalogue:
             self._notes.append(Note(ignored, "reading"))
 
     def _read(self, text: str, path: Path) -> None:
+        self.files.append(path)
         if text != _built_in()[0]:  # in popmap's own checkout, ./models.yaml is the built-in file
             self._add(entries(yamlfile.parse(text, str(path))), str(path))
 

@@ -11,6 +11,7 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from threading import RLock
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -24,6 +25,7 @@ SWITCHES = ("abs", "min", "max", "floor", "mod", "if")
 _MOST_EXACT_BITS = 200_000
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _nodes: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+_new_nodes = RLock()
 OR, AND, COMPARISON, SUM, NEGATION, PRODUCT, POWER, ATOM = range(8)
 PRECEDENCE = {"or": OR, "and": AND, "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT}
 PRECEDENCE |= dict.fromkeys(COMPARISONS, COMPARISON)
@@ -48,7 +50,8 @@ class Expr:
         if node is None:
             node = super().__new__(cls)
             node.op, node.args, node.value = op, args, value
-            _nodes[key] = node
+            with _new_nodes:  # another thread may have made it meanwhile
+                node = _nodes.setdefault(key, node)
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """Saves a model in a model file, leaving the file's other models and its comments as they are."""
 
 import os
+import re
 import shlex
 from pathlib import Path
 from typing import Any
@@ -58,9 +59,16 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> str:
     words = [name, "--models", str(path)]
     if name.startswith("-"):  # which would pass for a flag
         words = [f"--models={path}", "--", name]
-    command = f"popmap stability {shlex.join(words)}"
+    command = f"popmap stability {_command_line(words)}"
     # An indented line is never wrapped, so it can be pasted.
     return f"Saved as {name} in {path}{replaced}. Use it with:\n  {command}"
+
+
+def _command_line(words: list[str]) -> str:
+    if os.name != "nt":
+        return shlex.join(words)
+    # cmd knows only double quotes, which no file's name can hold there.
+    return " ".join(word if re.fullmatch(r"[\w.:=\\/-]+", word) else f'"{word}"' for word in words)
 
 
 def _entry(model: Model) -> dict[str, Any]:

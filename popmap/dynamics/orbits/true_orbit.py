@@ -22,6 +22,7 @@ from popmap.errors import ComputationError
 from popmap.model.calculus import jacobian
 from popmap.model.switches import selector
 from popmap.model.tree import CONDITIONS, SWITCHES, Expr, name, number, walk
+from popmap.workers.settings import PROCESS_WIDE
 
 _FIRST_BITS, _MOST_BITS = 256, 2**20
 _GOOD_BITS = 100
@@ -106,10 +107,10 @@ class TrueOrbit:
         bits, given, spent = _FIRST_BITS, 0, 0.0
         while bits <= _MOST_BITS:
             balls, done, before = _Balls(max(bits, 2000)), 0, monotonic()
-            with ctx.workprec(bits):
+            with PROCESS_WIDE, ctx.workprec(bits):
                 state, values = balls.evaluate(self._start, {}), balls.values(self._parameters)
             while True:
-                with ctx.workprec(bits):
+                with PROCESS_WIDE, ctx.workprec(bits):
                     state, done = self._step(balls, state, values), done + 1
                     if any(value is None for value in state):
                         self.status = "undefined"
