@@ -1,7 +1,7 @@
 """Reads a sheet of an xlsx, xls or ods workbook.
 
 The workbook library is native code that aborts its process on some damaged files, and on a sheet with
-a stray cell a million rows away. So it runs in a child: this file is also that child's script.
+a stray cell a million rows away. So it runs in a child.
 """
 
 import contextlib
@@ -18,6 +18,7 @@ from xml.etree import ElementTree
 from popmap.data.cells import Cell, Row, is_value, listing
 from popmap.data.source import SIZE_LIMIT
 from popmap.errors import InputError, quoted, suggestion
+from popmap.workers.processes import python_command
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MEMORY_LIMIT = 4 * 2**30
@@ -72,8 +73,7 @@ def _load(name: str, raw: bytes) -> tuple[dict[str, list[Row]], bool]:
                 "Save the sheet as CSV."
             )
     try:
-        # -P keeps the user's folder, which may hold a json.py of their own, off the child's path.
-        command = [sys.executable, "-P", "-m", __name__]
+        command = python_command(_convert)
         child = subprocess.run(command, input=raw, capture_output=True, timeout=_TIME_LIMIT, check=True)
     except subprocess.SubprocessError:
         raise unreadable from None
@@ -148,7 +148,3 @@ def _in_sheet(xml: bytes) -> dict[tuple[int, int], str]:
                 cells[line - 1, column - 1] = f"={formula}"
         row.clear()
     return cells
-
-
-if __name__ == "__main__":
-    _convert()

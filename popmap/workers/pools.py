@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import os
-import signal
-import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 from threading import Event, Thread
 from typing import TypeVar
 
 from popmap.errors import InputError, quoted
-from popmap.workers.tasks import can_fork
+from popmap.workers.processes import can_fork, core_count
 
+S = TypeVar("S")
 T = TypeVar("T")
 _MOST_PENDING = 64
 # The engine shares each block among all the cores. A few at once keep them busy while Python sorts lanes.
@@ -31,7 +29,7 @@ def thread_count() -> int:
         if not (text.isdecimal() and len(text) < 5 and int(text) > 0):
             raise InputError(f"POPMAP_THREADS must be a whole number from 1 to 9999, not {quoted(text)}.")
         return int(text)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return core_count()
 
 
 def share(work: Callable[[int], Iterable[None]], tasks: int, threads: int) -> None:
@@ -73,9 +71,16 @@ def check_executor(executor: object) -> None:
         raise InputError("executor must be a concurrent.futures.Executor, such as a ProcessPoolExecutor.")
 
 
-def in_order(
-    work: Callable[[range], T], parts: Iterable[range], executor: Executor
-) -> Generator[T, None, None]:
+def is_open(executor: Executor) -> bool:
+    """An executor has no way to say so but to refuse some work."""
+    try:
+        executor.submit(never).cancel()
+    except Exception:  # a RuntimeError in the standard library, but not in Dask
+        return False
+    return True
+
+
+def in_order(work: Callable[[S], T], parts: Iterable[S], executor: Executor) -> Generator[T, None, None]:
     """`work` on each block. Only a few are submitted ahead, so memory is bounded and stopping is quick."""
     pending = deque[Future[T]]()
     try:
@@ -91,18 +96,15 @@ def in_order(
             future.cancel()
 
 
-def _start_fork(threads: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
-    os.environ["POPMAP_THREADS"] = str(threads)
+def in_processes(work: Callable[[S], T], items: Iterable[S], most: int = 9999) -> Generator[T, None, None]:
+    """`work` on each item, in order: in a fork for each core, or in a plain loop where there is no fork."""
+    count = min(thread_count(), most)
+    if count > 1 and can_fork():
+        from popmap.workers.forks import in_forks
 
-
-def _in_forks(work: Callable[[range], T], parts: Sequence[range], count: int) -> Iterator[T]:
-    """Nearly half of a block's time is Python, which threads cannot share."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # about BLAS's threads, which survive a fork
-        pool = multiprocessing.get_context("fork").Pool(count, _start_fork, (-(-thread_count() // count),))
-    with pool:
-        yield from pool.imap(work, parts)
+        yield from in_forks(work, items, count, -(-thread_count() // count))
+    else:
+        yield from map(work, items)
 
 
 def on_all_cores(work: Callable[..., T], parts: Sequence[range]) -> Generator[T, None, None]:
@@ -111,8 +113,8 @@ def on_all_cores(work: Callable[..., T], parts: Sequence[range]) -> Generator[T,
     if threads == 1:
         yield from (work(part, never) for part in parts)
         return
-    if len(parts) >= _FEWEST_BLOCKS_TO_FORK and can_fork() and not multiprocessing.current_process().daemon:
-        yield from _in_forks(partial(work, abandoned=never), parts, threads)
+    if len(parts) >= _FEWEST_BLOCKS_TO_FORK and can_fork():  # threads cannot share the time spent in Python
+        yield from in_processes(partial(work, abandoned=never), parts, threads)
         return
     with ThreadPoolExecutor(threads) as pool:
         try:

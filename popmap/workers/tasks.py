@@ -11,24 +11,24 @@ import faulthandler
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any, Generic, TypeVar
 
 from popmap.errors import PopmapError
 from popmap.model.notes import Note
+from popmap.workers.interpreters import Interpreter, Interpreters
+from popmap.workers.processes import Fork, can_fork, lost_worker, search_path
 
 T = TypeVar("T")
-_BOOT = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from popmap.workers.tasks import serve_standard_streams as serve; serve()"
-)
+_LONGEST_WAIT = 10**6  # seconds; timers overflow not far beyond
+# The exit status of a worker that its own timer ends.
+_TIMED_OUT = -signal.SIGALRM if hasattr(signal, "SIGALRM") else 1
 OUT_OF_TIME = "the time limit ran out"
 
 
@@ -69,18 +69,31 @@ def incomplete(lack: str, reason: str, remedy: str = "A longer --time-limit") ->
     return Note(f"{lack}: {reason}.{advice}", "incomplete")
 
 
+@contextlib.contextmanager
+def _ending_after(seconds: float) -> Iterator[None]:
+    """A timer outside Python, which ends this process even if its parent has been killed."""
+    seconds = min(seconds, _LONGEST_WAIT)
+    if hasattr(signal, "setitimer"):
+        # In a fork, faulthandler would wait for ever for the thread of any timer that the parent had set.
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        yield
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    else:
+        with open(os.devnull, "w") as nowhere:
+            faulthandler.dump_traceback_later(seconds, exit=True, file=nowhere)
+            yield
+            faulthandler.cancel_dump_traceback_later()
+
+
 def _serve(out: IO[bytes], seconds: float, work: Callable[..., Iterable[Any]], args: tuple[Any, ...]) -> None:
     def send(kind: str, item: Any) -> None:
         out.write(pickle.dumps((kind, item)))
         out.flush()
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore")
     sys.setrecursionlimit(5000)
     sys.set_int_max_str_digits(0)
-    with open(os.devnull, "w") as nowhere:
-        # A timer in C, which ends this process even if its parent has been killed.
-        faulthandler.dump_traceback_later(seconds + 1, exit=True, file=nowhere)
+    with _ending_after(seconds + 1):
         try:
             for item in work(*args):
                 send("item", item)
@@ -92,91 +105,120 @@ def _serve(out: IO[bytes], seconds: float, work: Callable[..., Iterable[Any]], a
 
 
 def serve_standard_streams() -> None:
+    """Each job comes with the caller's surroundings, as a fork would have them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     out, sys.stdout = sys.stdout.buffer, sys.stderr
-    _serve(out, *pickle.load(sys.stdin.buffer))
+    with contextlib.suppress(EOFError):
+        while True:
+            sys.path[:], environment = pickle.load(sys.stdin.buffer)
+            if environment != os.environ:
+                os.environ.clear()
+                os.environ.update(environment)
+            _serve(out, *pickle.load(sys.stdin.buffer))
     os._exit(0)
 
 
-def can_fork() -> bool:
-    """A fork starts at once with sympy loaded, but is safe only on Linux and without other threads."""
-    return sys.platform == "linux" and threading.active_count() == 1
+_interpreters = Interpreters(serve_standard_streams)
 
 
 class Task(Generic[T]):
     """Starts `work(*args)` at once. `work` is a generator function at the top level of a module.
 
-    Use it in a `with` block, which leaves no process behind. Several tasks may run side by side.
+    Use it in a `with` block, which leaves no work running. Several tasks may run side by side. Without fork
+    the process serves later tasks too, so the work must leave no setting changed, and use no relative path.
     """
 
     def __init__(self, seconds: float, work: Callable[..., Iterable[T]], *args: Any) -> None:
-        self._deadline = Deadline(seconds)
-        self._process: subprocess.Popen[bytes] | None = None
-        self._pid = 0
-        self._stream: IO[bytes]
+        self._deadline, self._messages = Deadline(seconds), list[tuple[str, Any]]()
+        self._process: Fork | Interpreter | None = None
+        self._stream: IO[bytes] | None = None  # a fork's
+        self._stopped, self._lock = False, threading.Lock()
+        self._lost: int | None = None  # the exit status, if the process ended before the work did
         if can_fork():
-            self._fork(seconds, work, args)
-        else:
-            job = pickle.dumps(sys.path) + pickle.dumps((seconds, work, args))
-            pipe, command = subprocess.PIPE, [sys.executable, "-P", "-c", _BOOT]
-            self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
-            assert self._process.stdin and self._process.stdout
-            self._stream = self._process.stdout
-            with contextlib.suppress(OSError), self._process.stdin as requests:
-                requests.write(job)
+            reading, writing = os.pipe()
 
-    def _fork(self, seconds: float, work: Callable[..., Iterable[T]], args: tuple[Any, ...]) -> None:
-        reading, writing = os.pipe()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # about BLAS's threads, which survive a fork
-            self._pid = os.fork()
-        if not self._pid:
-            try:
+            def run() -> None:
                 os.close(reading)
                 _serve(os.fdopen(writing, "wb"), seconds, work, args)
-            finally:
-                os._exit(0)
-        os.close(writing)
-        self._stream = os.fdopen(reading, "rb")
+
+            self._process = Fork(run)
+            os.close(writing)
+            self._stream = os.fdopen(reading, "rb")
+            # It starts only in `collect`, since a thread would bar the next task's fork.
+            self._reader = threading.Thread(target=self._read, args=(self._stream,), daemon=True)
+        else:
+            job = pickle.dumps((search_path(), dict(os.environ))) + pickle.dumps((seconds, work, args))
+            self._reader = threading.Thread(target=self._run_in_interpreter, args=(job,), daemon=True)
+            self._reader.start()
+
+    @property
+    def _ending(self) -> tuple[str, Any]:
+        return self._messages[-1] if self._messages and self._messages[-1][0] != "item" else ("", "")
+
+    def _run_in_interpreter(self, job: bytes) -> None:
+        try:
+            interpreter = _interpreters.borrow(self._deadline.remaining / 4, lambda: self._stopped)
+        except OSError as error:
+            self._messages.append(("error", error))
+            return
+        if not interpreter:
+            return
+        assert interpreter.stdin and interpreter.stdout
+        with self._lock:
+            self._process = None if self._stopped else interpreter
+        if self._process:
+            with contextlib.suppress(OSError):
+                interpreter.stdin.write(job)
+                interpreter.stdin.flush()
+            self._read(interpreter.stdout)
+        with self._lock:
+            self._process = None
+        _interpreters.give_back(interpreter, not self._stopped and self._ending[0] in ("finished", "error"))
+
+    def _read(self, stream: IO[bytes]) -> None:
+        try:
+            while not self._ending[0]:
+                self._messages.append(pickle.load(stream))
+        except (EOFError, pickle.UnpicklingError, OSError):
+            with self._lock:
+                if self._process and not self._stopped:
+                    self._lost = self._process.wait()
+        except Exception:
+            if not self._stopped:
+                self._messages.append(("failure", traceback.format_exc(limit=-20)))
 
     def collect(self, seconds: float = float("inf")) -> Outcome[T]:
         """Wait for the end of the work or of its time, or for at most `seconds` more; then stop it."""
-        messages: list[tuple[str, Any]] = []
-
-        def read() -> None:
-            with contextlib.suppress(EOFError, pickle.UnpicklingError, OSError, ValueError):
-                while not messages or messages[-1][0] == "item":
-                    messages.append(pickle.load(self._stream))
-
-        reader = threading.Thread(target=read, daemon=True)
-        reader.start()
+        if self._reader.ident is None:
+            self._reader.start()
         try:
-            reader.join(min(seconds, self._deadline.remaining))
+            self._reader.join(min(seconds, self._deadline.remaining, _LONGEST_WAIT))
         finally:
             self._stop()
-            reader.join()
-        last: tuple[str, Any] = messages[-1] if messages else ("", "")
-        ending, detail = last
+        ending, detail = self._ending
         if ending == "error":
             raise detail
-        items = [item for kind, item in messages if kind == "item"]
+        if self._lost is not None and not (self._lost == _TIMED_OUT and self._deadline.passed):
+            raise lost_worker(self._lost)
+        items = [item for kind, item in self._messages if kind == "item"]
         return Outcome(items, ending == "finished", detail if ending == "failure" else "")
 
     def _stop(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.wait()
-        elif self._pid:
-            with contextlib.suppress(ProcessLookupError, ChildProcessError):
-                os.kill(self._pid, signal.SIGKILL)
-                os.waitpid(self._pid, 0)
-            self._pid = 0
+        with self._lock:
+            self._stopped = True
+            if self._process:
+                self._process.kill()
+                self._process.wait()
+        if self._reader.ident is not None:
+            self._reader.join()
 
     def __enter__(self) -> Task[T]:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop()
-        self._stream.close()
+        if self._stream:
+            self._stream.close()
 
 
 def within(seconds: float, work: Callable[..., Iterable[T]], *args: Any) -> Outcome[T]:
