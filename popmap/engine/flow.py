@@ -1,27 +1,29 @@
 """Follows a flow in continuous time with SciPy's solvers: DOP853, and LSODA while the flow is stiff.
 
 The error control is relative, so that a population of 1e-20 is followed as well as one of 1e20. Only the
-rates' own rounding errors set a floor under it.
+rates' own rounding errors set a floor under it. Once a state is tiny, the positive states are followed in
+logarithms, since their products would soon underflow.
 """
 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA, odeint
+from scipy.integrate import DOP853, LSODA, ODEintWarning, odeint
 
 from popmap.engine import scalar
 from popmap.engine.lanes import Array
+from popmap.engine.logarithms import inflows, logarithmic_flow
 from popmap.engine.piecewise import PiecewiseFlow
 from popmap.engine.rates import UNDERFLOW, all_finite, ending, singularity
 from popmap.engine.system import System
 from popmap.model.tree import ONE
+from popmap.workers.settings import warnings_filtered
 
 # Local errors add up along an orbit, so 1e-8 overall needs far less than that for each step.
 _RELATIVE = 2.3e-14
@@ -33,6 +35,7 @@ _ROWS_AHEAD = 1000
 # No row can fall among steps this short. All that matters is how they end, so they may be rough.
 _INSTANT, _ROUGH = 1e-30, 1e-7
 _STIFFNESS_CHECK = 25
+_TROUGH, _LOG_OF_LARGEST = 1e-25, 709.78
 _PROGRESS_CHECK, _MOST_STEPS = 20_000, 3_000_000
 _SEARCH_RELATIVE = 1e-10
 _MOST_RATES = 20_000  # for one solution, and ten more for each count
@@ -55,15 +58,15 @@ def follow(
     """The state at each of the ascending `times`, from `state` at time 0. Raises `Stopped`."""
     times = iter(times)
     ahead = list(islice(times, _ROWS_AHEAD + 1))
-    walker = None
+    solution = None
     for time in chain(ahead, times):
         if not time:
             yield list(state)
             continue
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            walker = walker or _Walker(system, state, parameters, ahead[-1] or time)
-            row = walker.row(time)
+        # LSODA warns of a failed step, which is dealt with here.
+        with warnings_filtered("ignore", UserWarning), np.errstate(all="ignore"):
+            solution = solution or _Solution(system, state, parameters, ahead[-1] or time)
+            row = solution.row(time)
         yield [0.0 if abs(value) < UNDERFLOW else value for value in row]
 
 
@@ -89,10 +92,9 @@ def follow_roughly(
     floor = np.full(len(state), 1e200)
     floor[: len(sizes)] = _SEARCH_RELATIVE * np.clip(small, 1e-12 * sizes, sizes) * 1e-3
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
+        with warnings_filtered("error", ODEintWarning):
             return odeint(rates, state, times, rtol=_SEARCH_RELATIVE, atol=floor, mxstep=_MOST_RATES).T
-    except (_Abandoned, Warning):
+    except (_Abandoned, ODEintWarning):
         return np.full((len(state), len(times)), np.nan)
 
 
@@ -104,6 +106,67 @@ def _first(holds: Callable[[float], bool], low: float, high: float, halvings: in
     return low, high
 
 
+class _Solution:
+    """Follows the states as they are, and from the first deep trough onwards in logarithms.
+
+    Should those fail, as when a state does reach zero, it takes up the plain solution where that was left.
+    """
+
+    def __init__(
+        self, system: System, state: Sequence[float], parameters: Sequence[float], span: float
+    ) -> None:
+        self.system, self.parameters = system, parameters
+        self.plain = _Walker(system, state, parameters, span)
+        self.logs: _Walker | None = None
+        self.logged: tuple[int, ...] = ()
+        self.tiny: list[int] = []
+        self.failure: Stopped | None = None
+
+    def row(self, time: float) -> list[float]:
+        if not self.logs and (row := self.plain.row(time, self.enters_trough)):
+            return row
+        if self.logs and not self.failure:
+            try:
+                return self.row_from_logarithms(self.logs, time)
+            except Stopped as stop:
+                self.failure = stop
+        try:
+            return self.plain.row(time)
+        except Stopped as stop:
+            lost = any(abs(self.plain.state[index]) < UNDERFLOW for index in self.logged)
+            # Logarithms take long steps, so the plain solution times an overflow better.
+            raise (self.failure if self.failure and lost and stop.status != "diverged" else stop) from None
+
+    def enters_trough(self) -> bool:
+        plain, state = self.plain, self.plain.state
+        tiny, before = [index for index, x in enumerate(state) if 0 < x < _TROUGH], self.tiny
+        self.tiny = tiny
+        if not tiny or tiny == before:
+            return False
+        logged = tuple(
+            index for index, x in enumerate(state) if x > 0 and self.system.rules[index] is not ONE
+        )
+        while not set(logged).isdisjoint(tiny):
+            start = [math.log(x) if index in logged else x for index, x in enumerate(state)]
+            least = scalar.evaluate(inflows(self.system, logged), start, self.parameters)
+            if all(least[index] >= 0 for index in logged):
+                system, self.logged = logarithmic_flow(self.system, logged), logged
+                self.logs = _Walker(system, start, self.parameters, plain.span, plain.pieces.smooth)
+                self.logs.time = self.logs.checked = plain.time
+                return True
+            logged = tuple(index for index in logged if least[index] >= 0)
+        return False
+
+    def row_from_logarithms(self, logs: _Walker, time: float) -> list[float]:
+        def too_large(state: list[float]) -> bool:
+            return any(state[index] > _LOG_OF_LARGEST for index in self.logged)
+
+        row = logs.row(time, lambda: too_large(logs.state))
+        if not row or too_large(row):
+            raise Stopped("diverged", min(time, logs.time))
+        return [math.exp(x) if index in self.logged else x for index, x in enumerate(row)]
+
+
 class _Walker:
     """Takes steps. Each solver counts time from its own `origin`, in its own `unit`.
 
@@ -111,9 +174,14 @@ class _Walker:
     """
 
     def __init__(
-        self, system: System, state: Sequence[float], parameters: Sequence[float], span: float
+        self,
+        system: System,
+        state: Sequence[float],
+        parameters: Sequence[float],
+        span: float,
+        smooth: bool = False,
     ) -> None:
-        self.pieces = PiecewiseFlow(system, state, parameters)
+        self.pieces = PiecewiseFlow(system, state, parameters, smooth)
         self.state, self.time, self.span = list(map(float, state)), 0.0, span
         self.longest = span / _ROWS_AHEAD if ONE in system.rules else span
         self.steps, self.checked, self.failed, self.largest = 0, 0.0, False, max(map(abs, state))
@@ -133,10 +201,13 @@ class _Walker:
             self.failed = self.failed or not all_finite(rates)
         return rates
 
-    def row(self, time: float) -> list[float]:
+    def row(self, time: float, interrupts: Callable[[], bool] = lambda: False) -> list[float]:
+        """The state at this time; or nothing, as soon as `interrupts` says so before a step."""
         state = None
         try:
             while self.time < time:
+                if interrupts():
+                    return []
                 self.step()
             state = self.at((time - self.origin) / self.unit)
             # Only a solution that is changing fast can be about to end.

@@ -33,10 +33,13 @@ def _plain(node: Expr, args: list[Expr]) -> Expr:
 class PiecewiseFlow:
     """`rates` at `parameters` are those of the piece in force. A smooth flow has one piece."""
 
-    def __init__(self, system: System, state: Sequence[float], parameters: Sequence[float]) -> None:
+    def __init__(
+        self, system: System, state: Sequence[float], parameters: Sequence[float], smooth: bool = False
+    ) -> None:
+        """With `smooth`, the rates are known to be so, whatever switches their formulas hold."""
         self._system, self._given = system, list(parameters)
         rules = [fold(rule, _plain) for rule in system.rules]
-        switches = [node for node in walk(*rules) if node.op in (*COMPARISONS, "floor")]
+        switches = [node for node in walk(*rules) if node.op in (*COMPARISONS, "floor") and not smooth]
         switches = [node for node in switches if not set(names(node)).isdisjoint(system.states)]
         self._names = [f"lock {index}" for index in range(len(switches))]
         locked = {

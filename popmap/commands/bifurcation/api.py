@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -10,12 +10,10 @@ from itertools import chain
 
 import numpy as np
 
-from popmap.dynamics.attractors import systems
-from popmap.dynamics.attractors.period_map import PeriodMap
+from popmap.dynamics.attractors.diagram import points_of
 from popmap.dynamics.attractors.rule import Rule
 from popmap.dynamics.continuation.records import Survey
 from popmap.engine.lanes import Array, Mask
-from popmap.engine.run import advance
 from popmap.engine.sweep import axis_values, blocks, lanes_for, lanes_of, values_at
 from popmap.engine.system import System
 from popmap.errors import InputError
@@ -26,20 +24,21 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
-from popmap.workers.pools import Progress, check_executor, in_order
+from popmap.workers.pools import Progress, check_executor, in_order, is_open
 
 _NUMBERS_IN_A_BATCH = 2**21
 _MOST_LANES = 8192
 _MOST_HELD = 10**8
+_MOST_HELD_UNASKED = 2**24
 _PILOT_STEPS, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS = 1000, 1001, 4
 _NOTES = {
     "stopped": "The orbit diverges or becomes undefined, so it has no points.",
-    "rounded": "In floating point the orbit sticks on an unstable point, so a nearby orbit is shown.",
+    "rounded": "In floating point the orbit sticks on an unstable point or cycle, so one nearby is shown.",
     "underflow": (
         "A trough is so deep that floating point rounds it to 0 (underflow). That is not extinction in the "
         "model, so its logarithm was followed instead."
     ),
-    "unstable": "The orbit lands exactly on an unstable point, and stays there.",
+    "unstable": "The orbit lands exactly on an unstable point or cycle, and stays there.",
 }
 
 
@@ -53,49 +52,12 @@ class Batch:
     findings: dict[str, Mask]  # the lanes to which each kind of note applies
 
 
-def _stuck(rule: Rule, points: Array, parameters: Array) -> Mask:
-    """The lanes that end exactly on a fixed point that repels."""
-    stuck = (points[-1] == points[-2]).all(0) if len(points) > 1 else np.ones(points.shape[2], bool)
-    if stuck.any():
-        period_map = PeriodMap.of(rule, points[-1][:, stuck], parameters[:, stuck], 1)
-        stuck[stuck] = period_map.closes(0) & (period_map.radius > 1 + 1e-9)
-    return stuck
-
-
-def _follow(rule: Rule, state: Array, parameters: Array, skip: int, n: int) -> tuple[Array, dict[str, Mask]]:
-    def run(system: System, start: Array, values: Array, total: int | None = None) -> Array:
-        start = advance(system, start, values, skip, total=total)[0] if skip else start
-        return advance(system, start, values, n, range(rule.size), total=total)[1]
-
-    points = run(rule.system, state, parameters, rule.total)
-    findings = {"unstable": _stuck(Rule(rule.system), points, parameters)}
-    for kind in ("rounded", "underflow"):
-        lanes = np.flatnonzero(findings["unstable"])
-        if not len(lanes):
-            break
-        start, values = state[:, lanes], parameters[:, lanes]
-        if kind == "rounded":
-            other = Rule(systems.nudged(rule.system))
-            again = run(other.system, start, values, len(lanes) * (skip + n))
-            freed = ~_stuck(other, again, values)
-        else:
-            logs = run(systems.logarithmic(rule.system), np.log(start), values, len(lanes) * (skip + n))
-            again, freed = np.exp(logs), np.asarray(np.isfinite(logs).all((0, 1)))
-        freed &= np.isfinite(again).all((0, 1))
-        findings[kind] = np.isin(np.arange(state.shape[1]), lanes[freed])
-        points[..., lanes[freed]], findings["unstable"][lanes[freed]] = again[..., freed], False
-    findings["stopped"] = np.asarray(~np.isfinite(points).all((0, 1)))
-    if findings["stopped"].any():
-        points[..., findings["stopped"]] = np.nan
-    return points, findings
-
-
 def _batches(grid: Grid, skip: int, n: int, part: range) -> Iterator[Batch]:
     rule, (state, parameters) = Rule(System.of(grid.model), grid.size * (skip + n)), lanes_of(grid, part)
     most = max(1, _NUMBERS_IN_A_BATCH // state.size)
     for first in range(0, n, most):
         with np.errstate(all="ignore"):
-            points, findings = _follow(rule, state, parameters, 0 if first else skip, min(most, n - first))
+            points, findings = points_of(rule, state, parameters, 0 if first else skip, min(most, n - first))
         yield Batch(part, first, points[:, : len(grid.model.variables)], findings)
         state = points[-1]
 
@@ -115,18 +77,26 @@ class OrbitDiagram(Record):
     _executor: Executor | None = field(default=None, repr=False)
     _progress: Progress | None = field(default=None, repr=False)
     _findings: list[tuple[Note, ...]] = field(default_factory=list, repr=False)
+    _held: list[Batch] = field(default_factory=list, repr=False)
 
-    def pieces(self) -> Iterator[Batch]:
-        """The points a block at a time, in the grid's order and in constant memory."""
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_executor": None, "_progress": None}
+
+    def _computed(self) -> Iterator[Batch]:
         grid, job = self.grid, (self.grid, self.skip, self.n)
         held = _NUMBERS_IN_A_BATCH // (self.n * len(grid.model.states))
         parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(self.skip + self.n)))
-        tally: dict[str, tuple[int, int]] = {}
-        if self._executor:
-            groups: Iterator[Iterable[Batch]] = in_order(partial(_all_batches, *job), parts, self._executor)
-        else:
-            groups = map(partial(_batches, *job), parts)
-        for batch in chain.from_iterable(groups):
+        if self._executor and is_open(self._executor):
+            return chain.from_iterable(in_order(partial(_all_batches, *job), parts, self._executor))
+        return chain.from_iterable(map(partial(_batches, *job), parts))
+
+    def pieces(self) -> Iterator[Batch]:
+        """The points a block at a time, in the grid's order and in constant memory."""
+        if self._held:
+            yield from self._held
+            return
+        grid, tally = self.grid, dict[str, tuple[int, int]]()
+        for batch in self._computed():
             for kind, lanes in batch.findings.items():
                 if lanes.any() and not (batch.first and kind in tally):
                     first, count = tally.get(kind, (batch.lanes[int(lanes.argmax())], 0))
@@ -183,7 +153,7 @@ class OrbitDiagram(Record):
 
         grid = self._coarse_grid(_LYAPUNOV_VALUES, _LYAPUNOV_STARTS)
         values = axis_values(grid.axes[self.parameter])
-        largest = fates_of(grid, self.skip, _PILOT_STEPS, False).lyapunov[0]
+        largest = fates_of(grid, self.skip, _PILOT_STEPS, False, nearby=True).lyapunov[0]
         table = largest.reshape([len(grid.axes[flag]) for flag in grid.varying])
         rows = np.moveaxis(table, grid.varying.index(self.parameter), -1).reshape(-1, len(values))
         order = np.argsort(values)
@@ -242,7 +212,8 @@ def bifurcation(
 ) -> OrbitDiagram:
     """For each value in one parameter's range (1,000 unless it says), skip `skip` steps and keep `n`.
 
-    Several starts show attractors that coexist. An `executor` must stay open until the points are read.
+    Several starts show attractors that coexist. An `executor` does the work at once, unless the points are
+    too many to hold. Those are computed when they are read: by the executor, if it is still open.
     """
     grid = prepare(model, values, set, domain=domain, models=models, count=1000)
     grid.model.require_map("bifurcation")
@@ -250,6 +221,9 @@ def bifurcation(
     grid.require_at_most(10**15, "bifurcation")
     grid.require_float_starts()
     check_executor(executor)
-    return OrbitDiagram(
+    diagram = OrbitDiagram(
         grid, _swept(grid), whole_number("--skip", skip), whole_number("-n", n, 1), executor, progress
     )
+    if executor and diagram.size <= _MOST_HELD_UNASKED:
+        diagram._held[:] = list(diagram.pieces())
+    return diagram

@@ -35,7 +35,7 @@ class Mark(IntFlag):
     SLOW = auto()  # it was still on its way at the last step
     ROUNDED = auto()  # floats stuck on an unstable orbit, so nudged equations were followed
     UNDERFLOW = auto()  # a trough fell below the smallest float
-    LOGARITHMIC = auto()  # logarithms were followed, and `state` holds them
+    LOGARITHMIC = auto()  # logarithms were followed
     TRANSIENT = auto()  # it was still chaotic at the last step, but that cannot last
     UNDEFINED = auto()
     OVERFLOW = auto()

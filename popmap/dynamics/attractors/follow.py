@@ -11,6 +11,7 @@ from popmap.dynamics.attractors import aperiodic, settling
 from popmap.dynamics.attractors.fates import Fates, Mark, Regime
 from popmap.dynamics.attractors.orbits import Orbits
 from popmap.dynamics.attractors.rule import Rule
+from popmap.dynamics.attractors.systems import MINUS_INFINITY
 from popmap.engine.lanes import Array
 from popmap.model.grid import Setting
 from popmap.model.model import Model
@@ -19,8 +20,6 @@ from popmap.model.tree import Expr
 LONGEST_PERIOD = 4096
 _STRETCHES = 8
 _FIRST_STRETCH = 64
-# The logarithm of a slope of zero is held at that of a tiny number, which gives a mean below this.
-_MINUS_INFINITY = -80.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class Plan:
     n: int
     retries: int = 0
     thorough: bool = False  # whether there is time to check each lane in exact arithmetic
+    nearby: bool = False  # whether an orbit that lands exactly on an unstable one gives way to its neighbours
 
 
 def follow(rule: Rule, domain: Expr | None, state: Array, parameters: Array, plan: Plan) -> Fates:
@@ -69,7 +69,7 @@ def _measure(orbits: Orbits, stretch: int) -> None:
 def _judge(orbits: Orbits, stretch: int) -> None:
     fates, lanes, steps = orbits.fates, orbits.lanes, stretch * _STRETCHES
     spectrum = -np.sort(-np.sum(orbits.growths, 0) / steps, axis=0)
-    fates.lyapunov[:, lanes] = np.where(spectrum < _MINUS_INFINITY, -np.inf, spectrum)
+    fates.lyapunov[:, lanes] = np.where(spectrum < MINUS_INFINITY, -np.inf, spectrum)
     fates.state[:, lanes] = orbits.state
     gone = aperiodic.dying(orbits)
     fates.low[:, lanes] = np.where(gone, 0, np.min(orbits.lows[-_STRETCHES // 2 :], 0))

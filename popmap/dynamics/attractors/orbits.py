@@ -74,7 +74,7 @@ class Orbits:
         rule, size, watch = self.rule, self.rule.size, self._watch()
         units = np.where(self.peak > 0, self.peak, 1.0)
         if not len(self._vectors) and size > 1:
-            frame = np.linalg.qr(np.sin(np.arange(size * size) ** 2 + 1.0).reshape(size, size))[0]
+            frame = systems.first_frame(size)
             self._vectors = np.repeat(frame.reshape(-1, 1)[: 2 if size == 2 else None], len(self), 1)
         if size > MOST_STATES_IN_FRAME:
             self.growths.append(self._turn_frame(steps, units))

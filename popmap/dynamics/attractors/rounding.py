@@ -50,7 +50,8 @@ def stuck_by_rounding(block: Block, fates: Fates) -> Iterator[Revision]:
     has_empty_cohort = ((block.state == 0).any(0) & (fates.low == 0).any(0) & (fates.period > 1))[lanes]
     explained = still_stuck & (has_flat_pieces | has_empty_cohort)
     for index in np.flatnonzero(~explained).tolist():
-        if landing := exact_landing(block, fates, int(lanes[index])):
+        gives_way = block.plan.nearby and not still_stuck[index]
+        if not gives_way and (landing := exact_landing(block, fates, int(lanes[index]))):
             yield landing
         elif still_stuck[index]:
             yield lanes[[index]], fates.given_up(lanes[[index]], Mark.ROUNDED)
@@ -60,7 +61,8 @@ def stuck_by_rounding(block: Block, fates: Fates) -> Iterator[Revision]:
 
 def exact_landings(block: Block, fates: Fates) -> Iterator[Revision]:
     """The true orbit may land on a cycle that floats miss."""
-    return filter(None, (exact_landing(block, fates, lane) for lane in range(len(fates.regime))))
+    lanes = range(0 if block.plan.nearby else len(fates.regime))
+    return filter(None, (exact_landing(block, fates, lane) for lane in lanes))
 
 
 def exact_landing(block: Block, fates: Fates, lane: int) -> Revision | None:
@@ -122,10 +124,17 @@ def _exact_cycle(system: System, setting: Setting) -> tuple[int, Array] | None:
             break
         key = tuple(value if type(value) is Fraction else _AGREEING.plus(value) for value in state)
         if key in seen:
-            underflow = any(value == 0 and type(value) is not Fraction for value in key)
-            return None if underflow else (seen[key], _points([list(state) for state in seen][seen[key] :]))
+            cycle = [list(state) for state in seen][seen[key] :]
+            return None if _hides_a_trough(cycle) else (seen[key], _points(cycle))
         seen[key] = len(seen)
     return None
+
+
+def _hides_a_trough(cycle: list[list[Number]]) -> bool:
+    """Whether a rounded value is so small that what it does to the next would not show in their digits."""
+    sizes = abs(_points(cycle))
+    rounded = np.array([[type(value) is not Fraction for value in state] for state in cycle])
+    return bool((rounded & (sizes <= 1e-30 * sizes.max(0))).any())
 
 
 def _is_true_cycle(system: System, setting: Setting, points: Array, exactly: bool = False) -> bool:
@@ -214,8 +223,4 @@ def cycle_points(rule: Rule, fates: Fates, lane: int, parameters: Array) -> Arra
     """A lane's fixed point or cycle: (period, states)."""
     if lane in fates.points:
         return fates.points[lane]
-    logarithmic = fates.marks[lane] & Mark.LOGARITHMIC
-    rule = replace(rule, system=systems.logarithmic(rule.system)) if logarithmic else rule
-    points = rule.path(fates.state[:, [lane]], parameters, int(fates.period[lane]) - 1)[..., 0]
-    with np.errstate(under="ignore"):
-        return np.exp(points) if logarithmic else points
+    return rule.path(fates.state[:, [lane]], parameters, int(fates.period[lane]) - 1)[..., 0]

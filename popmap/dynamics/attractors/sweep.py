@@ -36,10 +36,16 @@ def fates_of(
     retry: bool,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    nearby: bool = False,
 ) -> Fates:
-    """After `skip` steps, measured over `n`. With `retry`, an undecided orbit is followed for longer."""
+    """After `skip` steps, measured over `n`. With `retry`, an undecided orbit is followed for longer.
+
+    With `nearby`, an orbit that lands exactly on an unstable one has the fate of its neighbours.
+    """
     size = len(grid.model.states)
-    plan = Plan(skip, n, 2 if retry and size <= _MOST_STATES_RETRIED else 0, grid.size <= _MOST_THOROUGH)
+    plan = Plan(
+        skip, n, 2 if retry and size <= _MOST_STATES_RETRIED else 0, grid.size <= _MOST_THOROUGH, nearby
+    )
     parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(skip + n))))
     work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
     if progress and len(parts) > 1:

@@ -10,15 +10,19 @@ from fractions import Fraction
 from functools import lru_cache, reduce
 from operator import add
 
+import numpy as np
+
 from popmap.engine.derivatives import slopes
+from popmap.engine.lanes import Array
 from popmap.engine.system import System
-from popmap.model.tree import ONE, TRUE, E, Expr, name, number, operands, replace, substitute, walk
+from popmap.model.tree import ONE, TRUE, Expr, name, number, substitute, walk
 
 Vector = Sequence[Expr]
 TINY = number(Fraction(1, 10**300))
 # Keeps a tangent vector alive through a step whose Jacobian is zero.
 _SEED = Fraction(1, 10**150)
-_SMALL = number(Fraction(1, 10**5))
+# The logarithm of a slope of zero is held at that of a tiny number, which gives a mean below this.
+MINUS_INFINITY = -80.0
 _NUDGE = number(1 - Fraction(137, 10**15))
 
 
@@ -30,11 +34,11 @@ def _dot(a: Vector, b: Vector) -> Expr:
     return _total(x * y for x, y in zip(a, b, strict=True))
 
 
-def _added(label: str, count: int) -> list[Expr]:
+def added(label: str, count: int) -> list[Expr]:
     return [name(f"@{label}{index}") for index in range(count)]
 
 
-def _extended(system: System, states: Vector, rules: Vector, parameters: Vector = ()) -> System:
+def extended(system: System, states: Vector, rules: Vector, parameters: Vector = ()) -> System:
     return System(
         (*system.states, *(state.value for state in states)),
         (*system.parameters, *(parameter.value for parameter in parameters)),
@@ -50,7 +54,7 @@ def _at(system: System, formulas: Vector, state: Vector) -> list[Expr]:
 def _watch(system: System, domain: Expr, path: Sequence[Vector]) -> tuple[list[Expr], list[Expr]]:
     """States and rules for each state's least and greatest value, then for "always inside the domain"."""
     size = len(system.states)
-    states = _added("watch", 2 * size + (domain is not TRUE))
+    states = added("watch", 2 * size + (domain is not TRUE))
     rules = list(states)
     for state in path:
         for index, value in enumerate(state):
@@ -64,7 +68,7 @@ def _watch(system: System, domain: Expr, path: Sequence[Vector]) -> tuple[list[E
 @lru_cache(maxsize=32)
 def watched(system: System, domain: Expr) -> System:
     states, rules = _watch(system, domain, [system.rules])
-    return _extended(system, states, [*system.rules, *rules])
+    return extended(system, states, [*system.rules, *rules])
 
 
 def has_jumps(system: System) -> bool:
@@ -89,8 +93,8 @@ def tangent(system: System, domain: Expr) -> System:
         entries = _at(system, slopes(system), state)
         matrices.append([entries[row * size : (row + 1) * size] for row in range(size)])
         path.append(state := _at(system, system.rules, state))
-    units = _added("unit", size if size > 2 else 0)
-    vectors = _added("vector", {1: 0, 2: 2}.get(size, size * size))
+    units = added("unit", size if size > 2 else 0)
+    vectors = added("vector", {1: 0, 2: 2}.get(size, size * size))
     moved: Vector
     if size == 1:
         growth = [Expr("log", Expr("abs", reduce(Expr.__mul__, (m[0][0] for m in matrices))) + TINY)]
@@ -102,10 +106,12 @@ def tangent(system: System, domain: Expr) -> System:
             [entry * (units[j] / units[i]) for j, entry in enumerate(row)]
             for i, row in enumerate(matrices[0])
         ]
-        growth, moved = _frame(scaled, [vectors[index * size : (index + 1) * size] for index in range(size)])
-    sums, (watch, watch_rules) = _added("sum", size), _watch(system, domain, path)
+        growth, moved = turned_frame(
+            scaled, [vectors[index * size : (index + 1) * size] for index in range(size)]
+        )
+    sums, (watch, watch_rules) = added("sum", size), _watch(system, domain, path)
     rules = [*state, *watch_rules, *map(add, sums, growth), *moved]
-    return _extended(system, [*watch, *sums, *vectors], rules, units)
+    return extended(system, [*watch, *sums, *vectors], rules, units)
 
 
 def _plane(matrices: Sequence[Sequence[Vector]], vector: Vector) -> tuple[list[Expr], list[Expr]]:
@@ -119,7 +125,13 @@ def _plane(matrices: Sequence[Sequence[Vector]], vector: Vector) -> tuple[list[E
     return growth, [x * shrink for x in vector]
 
 
-def _frame(matrix: Sequence[Vector], frame: Sequence[Vector]) -> tuple[list[Expr], list[Expr]]:
+def first_frame(size: int) -> Array:
+    """Orthonormal vectors that lie along no axis."""
+    return np.linalg.qr(np.sin(np.arange(size * size) ** 2 + 1.0).reshape(size, size))[0]
+
+
+def turned_frame(matrix: Sequence[Vector], frame: Sequence[Vector]) -> tuple[list[Expr], list[Expr]]:
+    """The log of each vector's growth in a step, and the frame after it."""
     growth, done = [], list[Vector]()
     for index, old in enumerate(frame):
         vector = [_dot(row, old) + _SEED / (1 + index + i) for i, row in enumerate(matrix)]
@@ -139,10 +151,10 @@ def averaging(system: System) -> System:
     The extra parameters are the step of t and the centres.
     """
     size = len(system.states)
-    time, tick, sums, centres = name("@time"), name("@tick"), _added("sum", size), _added("centre", size)
+    time, tick, sums, centres = name("@time"), name("@tick"), added("sum", size), added("centre", size)
     weight = ((time * (1 - time)) ** 2) ** 2
     squares = [weight * (rule - centre) ** 2 for rule, centre in zip(system.rules, centres, strict=True)]
-    return _extended(
+    return extended(
         system, [time, *sums], [*system.rules, time + tick, *map(add, sums, squares)], [tick, *centres]
     )
 
@@ -151,51 +163,3 @@ def averaging(system: System) -> System:
 def nudged(system: System) -> System:
     """Each rule made smaller by one part in 1e13, which undoes a coincidence of binary arithmetic."""
     return system.with_rules(rule * _NUDGE for rule in system.rules)
-
-
-def _negated(product: Expr) -> Expr:
-    first, *others = operands(product, "*")
-    return reduce(Expr.__mul__, others, -first)
-
-
-@lru_cache(maxsize=32)
-def logarithmic(system: System) -> System:
-    """The same map acting on log(x), so that a trough far below 1e-308 can be followed.
-
-    Products become sums. A state that really is zero or negative makes the result undefined.
-    """
-    logs: dict[Expr, Expr] = {name(key): name(key) for key in system.states}
-    known = {node: Expr("exp", node) for node in logs}
-
-    def plain(node: Expr) -> Expr:
-        return replace(node, known)
-
-    def log(node: Expr) -> Expr:
-        return logs[node] if node in logs else Expr("log", plain(node))
-
-    for node in walk(*system.rules):
-        op, args = node.op, node.args
-        if op == "exp" or (op == "^" and args[0] is E):
-            logs[node] = plain(args[-1])
-        elif op == "-" and args[0] is ONE and args[1].op == "exp":
-            # 1 - exp(-z) rounds to zero long before z does.
-            z = _negated(args[1].args[0])
-            small = _total(map(log, operands(z, "*"))) - plain(z) / 2
-            logs[node] = Expr("if", Expr("<", Expr("abs", plain(z)), _SMALL), small, log(node))
-        elif not any(arg in logs for arg in args):
-            continue
-        elif op == "log":
-            known[node] = logs[args[0]]
-        elif op in ("*", "/"):
-            logs[node] = Expr("+" if op == "*" else "-", *map(log, args))
-            if op == "/" and args[1].op == "name" and args[1] in logs:
-                known[node] = plain(args[0]) * Expr("exp", -args[1])
-        elif op in ("^", "sqrt") and args[0] in logs:
-            logs[node] = log(args[0]) * (plain(args[1]) if op == "^" else Fraction(1, 2))
-        elif op == "if":
-            logs[node] = Expr("if", plain(args[0]), log(args[1]), log(args[2]))
-        elif op in ("+", "min", "max") and all(arg in logs for arg in args):
-            a, b = map(log, args)
-            both = Expr("max", a, b) + Expr("log", 1 + Expr("exp", -Expr("abs", a - b)))
-            logs[node] = both if op == "+" else Expr(op, a, b)
-    return system.with_rules(map(log, system.rules))
