@@ -24,12 +24,8 @@ def check_destinations(named: Mapping[str, Path | None], data: str | None, model
         if data and (_is_standard_input(path) if data == "-" else _same(path, data)):
             raise InputError(f"{flag} {path} would overwrite the counts. Choose another name.")
         # --save adds to a model file, and keeps the rest of it.
-        if flag != "--save" and any(_same(path, file) for file in _model_files(models)):
+        if flag != "--save" and any(_same(path, file) for file in Catalogue(models).files):
             raise InputError(f"{flag} {path} would overwrite a model file in use. Choose another name.")
-
-
-def _model_files(models: ModelFiles) -> list[str]:
-    return [source for _, _, source in Catalogue(models)._entries.values()]
 
 
 def _same(path: Path, other: str | Path) -> bool:

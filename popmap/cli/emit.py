@@ -15,9 +15,10 @@ from popmap.errors import InputError
 from popmap.output.cells import printable
 from popmap.output.files import check_writable, replacing
 from popmap.output.pictures import check_picture_path, picture_of
-from popmap.output.record import ENDINGS, write
+from popmap.output.record import ENDINGS, labelled, require_room, write
 
 _STANDARD_OUTPUT = Path("-")
+_HELD_WHOLE = {"json": "JSON", "markdown": "a table", "latex": "a table"}
 
 
 def say(message: str) -> None:
@@ -104,13 +105,14 @@ def emit(
     draws: bool = False,
     reads: str | None = None,
     saves: Path | None = None,
+    size: Callable[[], int] | None = None,
     **options: Any,
 ) -> None:
     """Call a library function with a command's options, less those of output, and show what it returns.
 
     `prose` output has no rows, so it stays text in a pipe. A command that `draws` needs no --plot on a
     terminal. The data file that it `reads` (- for standard input) is kept safe from the files written, which
-    include the model file that it `saves`.
+    include the model file that it `saves`. `size` foretells how many numbers the answer will hold.
     """
     output, digits, asked, plot = (options.pop(key, None) for key in ("output", "digits", "format", "plot"))
     in_characters = plot == _STANDARD_OUTPUT or (draws and sys.stdout.isatty() and not asked and not output)
@@ -126,11 +128,15 @@ def emit(
     format = _choose_format(asked, output, prose)
     if output:
         check_writable(output)
+    if size and format in _HELD_WHOLE:
+        require_room(size(), _HELD_WHOLE[format])
     record = analysis(*args, **{key: value for key, value in options.items() if value is not None})
+    if format in _HELD_WHOLE:  # a record that computes as it is read would be drawn in vain
+        require_room(getattr(record, "size", 0), _HELD_WHOLE[format])
     # The picture comes first, since a pipe that closes early ends the command.
     if file or in_characters:
         _draw(record, file, in_characters)
     if output or not in_characters:
         _write(record, format, output, digits)
     for note in record.notes:
-        say(note if note.kind == "warning" else f"Note: {note}")
+        say(labelled(note))

@@ -1,5 +1,6 @@
 """The popmap command: finds the subcommand, and turns errors into messages and exit statuses."""
 
+import errno
 import gc
 import io
 import os
@@ -14,6 +15,12 @@ from popmap.errors import InputError, PopmapError, quoted, suggestion
 
 COMMANDS = tuple(name for name, home in popmap._HOMES.items() if home == f"popmap.commands.{name}.api")
 _INTERRUPTED = 130
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows gives EINVAL for a write to one."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (on_windows and not sys.stdout.isatty())
 
 
 class _Commands(click.Group):
@@ -37,7 +44,9 @@ class _Commands(click.Group):
             sys.stdout.flush()
         except KeyboardInterrupt:
             ctx.exit(_INTERRUPTED)
-        except BrokenPipeError:
+        except OSError as error:
+            if not _is_closed_pipe(error):
+                raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

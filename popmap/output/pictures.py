@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from popmap.errors import InputError, quoted
 from popmap.output.files import check_writable, replacing
 from popmap.output.record import Record, beside
+from popmap.workers.settings import PROCESS_WIDE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,8 +60,9 @@ def plot(record: Record, path: str | os.PathLike[str] | None = None) -> Figure:
     picture = picture_of(record)
     from popmap.output.drawing.matplotlib import draw, save
 
-    figure = draw(picture)
-    if target:
-        with replacing(target) as draft:
-            save(figure, draft, target.suffix.lower().removeprefix("."))
+    with PROCESS_WIDE:
+        figure = draw(picture)
+        if target:
+            with replacing(target) as draft:
+                save(figure, draft, target.suffix.lower().removeprefix("."))
     return figure

@@ -2,11 +2,12 @@
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import Any, Generic, TextIO, TypeVar
 
 from popmap.errors import InputError
+from popmap.model.notes import Note
 from popmap.output.cells import as_tree, native, rounded
 
 T = TypeVar("T")
@@ -20,7 +21,13 @@ class Record:
     """A frozen result. The `view.py` beside its class gives it in any format, and `figure.py` draws it."""
 
     def _repr_html_(self) -> str:
-        return render(self, "html")
+        from popmap.output.document import Paragraph
+        from popmap.output.markup import Html
+
+        table = render(self, "html")
+        notes = getattr(self, "notes", ())  # a notebook has no standard error to send them to
+        shown = (Paragraph(labelled(note), strong=note.kind == "warning") for note in notes)
+        return "\n".join([table, *map(Html(None).block, shown)])
 
     def __str__(self) -> str:
         return render(self, "table")
@@ -34,6 +41,10 @@ class OfOnlyResult(Generic[T]):
 
     def __get__(self, record: Any, _: type | None = None) -> T:
         return self if record is None else getattr(only(record.results), self._name)  # type: ignore[return-value]
+
+
+def labelled(note: Note) -> str:
+    return note if note.kind == "warning" else f"Note: {note}"
 
 
 def only(results: Sequence[T]) -> T:
@@ -117,4 +128,17 @@ def _layout(value: Any, indent: str) -> str:
 
 
 def write_json(data: Mapping[str, Any], out: TextIO, digits: int | None) -> None:
-    out.write(_layout(_plain(data, digits), "") + "\n")
+    """A value that is an iterator is written as a list, item by item, and never held."""
+    if not any(isinstance(value, Iterator) for value in data.values()):
+        out.write(_layout(_plain(data, digits), "") + "\n")
+        return
+    for index, (key, value) in enumerate(data.items()):
+        out.write((",\n  " if index else "{\n  ") + _layout(key, "") + ": ")
+        if isinstance(value, Iterator):
+            count = 0
+            for count, item in enumerate(value, 1):
+                out.write(("[" if count == 1 else ",") + "\n    " + _layout(_plain(item, digits), "    "))
+            out.write("\n  ]" if count else "[]")
+        else:
+            out.write(_layout(_plain(value, digits), "  "))
+    out.write("\n}\n")

@@ -12,6 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from popmap.output.cells import numeric_columns, readable
+from popmap.output.console import console_for
 from popmap.output.document import TABLE_DIGITS, Block, Display, Heading, Paragraph, Phrase, Table
 
 _COLOURS = {
@@ -80,7 +81,7 @@ def _display(block: Display, digits: int) -> str:
 
 
 def write_terminal(blocks: Sequence[Block], out: TextIO, digits: int | None) -> None:
-    console = Console(file=out, highlight=False, markup=False, emoji=False)
+    console = console_for(out)
     if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = 80
     with console.capture() as captured:

@@ -230,3 +230,14 @@ def test_what_has_no_picture_says_what_would():
         popmap.plot(popmap.describe("a*x"))
     with pytest.raises(popmap.InputError, match=r"popmap\.iterate"):
         popmap.plot("logistic")
+
+
+def test_a_band_is_filled_between_its_edges():
+    from popmap.output.drawing.glyphs import Canvas
+    from popmap.output.drawing.matplotlib import draw
+    from popmap.output.drawing.picture import Band, Panel, Picture, Scale
+
+    band = Band([0, 1], [0.1, 0], [10, 10], "#0072B2", "95%")
+    panel = Panel(Scale("t", 0, 2), Scale("x", 1, 100, log=True), [band])
+    assert len(draw(Picture("", "", [[panel]])).axes[0].collections) == 1
+    assert (Canvas(panel, 10, 10, True).painted()[0] == "░").sum() == 25

@@ -29,6 +29,7 @@ from popmap.workers.pools import Progress, check_executor
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_NUMBERS = 25_000_000
 MOST_ATTRACTORS = 100
+NUMBERS_A_RESULT = 50  # about as much room as one takes in JSON or a table
 
 
 def _label_basins(grid: Grid, fates: Fates) -> Indices:
@@ -155,6 +156,21 @@ class Classification(Record):
             )
 
 
+def grid_of(
+    model: str | Model,
+    values: Mapping[str, Values],
+    set: Mapping[str, Values] | None,
+    domain: str | None,
+    models: ModelFiles,
+) -> Grid:
+    grid = prepare(model, values, set, domain=domain, models=models, count=101)
+    grid.model.require_map("classify")
+    grid.model.require_fixed_rule("long-run regime")
+    grid.require_at_most(_MOST_NUMBERS // len(grid.model.states), "classify")
+    grid.require_float_starts()
+    return grid
+
+
 def classify(
     model: str | Model,
     /,
@@ -174,12 +190,8 @@ def classify(
     4,000 for more, and an undecided orbit is followed for 20 times longer. A sweep uses every core, or
     the `executor`.
     """
-    grid = prepare(model, values, set, domain=domain, models=models, count=101)
-    grid.model.require_map("classify")
-    grid.model.require_fixed_rule("long-run regime")
+    grid = grid_of(model, values, set, domain, models)
     size = len(grid.model.states)
-    grid.require_at_most(_MOST_NUMBERS // size, "classify")
-    grid.require_float_starts()
     check_executor(executor)
     usual = 100_000 if grid.size <= _FEW and size <= MOST_STATES_IN_FRAME else 4000
     steps = usual if n is None else whole_number("-n", n, 1)

@@ -25,5 +25,12 @@ def command(model: str, **options: Any) -> None:
       popmap classify logistic --r 2.5:4:300
       popmap classify allee --x0 0:100
     """
+    from popmap.commands.classify.api import NUMBERS_A_RESULT, grid_of
+
+    def size() -> int:
+        return (
+            grid_of(model, {}, options["set"], options["domain"], options["models"]).size * NUMBERS_A_RESULT
+        )
+
     with progress_bar("Classifying") as progress:
-        emit(popmap.classify, model, progress=progress, **options)
+        emit(popmap.classify, model, progress=progress, size=size, **options)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from popmap.commands.classify.api import Classification
+from popmap.commands.classify.api import NUMBERS_A_RESULT, Classification
 from popmap.dynamics.attractors.fates import REGIMES, Regime
 from popmap.dynamics.orbits.records import Fate
 from popmap.engine.sweep import blocks, values_at
@@ -19,11 +19,10 @@ _WHOLE_TABLE = 40
 _MOST_POINTS = 32
 _MOST_PERIODS = 8
 _ROWS_AT_ONCE = 16384
-_NUMBERS_A_RESULT = 50
 
 
 def data(record: Classification) -> dict[str, Any]:
-    require_room(record.grid.size * _NUMBERS_A_RESULT, "JSON")
+    require_room(record.grid.size * NUMBERS_A_RESULT, "JSON")
     basins = record.basins is not None
     results = [fate_data(fate) | ({"basin": fate.basin} if basins else {}) for fate in record.results]
     return {**model_data(record.grid.model), "skip": record.skip, "n": record.n, "results": results}
@@ -127,5 +126,5 @@ def document(record: Classification, short: bool) -> list[Block]:
         starts_only = set(grid.varying).isdisjoint(grid.model.parameter_names)
         table = _attractors(record) if starts_only else _tally(record)
         return [*introduction(grid), table, *left_out(grid.size, 0)]
-    require_room(grid.size * _NUMBERS_A_RESULT, "a table")
+    require_room(grid.size * NUMBERS_A_RESULT, "a table")
     return [*introduction(grid), *([_each(record)] if grid.varying else _one(record.results[0]))]

@@ -12,8 +12,8 @@ from matplotlib.patches import FancyArrowPatch, Patch
 from numpy.typing import NDArray
 
 from popmap.engine.lanes import Array
-from popmap.output.drawing.layout import places, set_labels, shades, visible_segments
-from popmap.output.drawing.picture import Arrows, Density, Labels, Line, Panel, Picture, Points, Regions
+from popmap.output.drawing.layout import band_edges, places, set_labels, shades, visible_segments
+from popmap.output.drawing.picture import Arrows, Band, Density, Labels, Line, Panel, Picture, Points, Regions
 from popmap.output.drawing.styles import DOT, SPECK, THIN, Fill, Style
 
 _MOST_VECTOR_POINTS = 40_000  # a marker costs a file about four times what a point of a line does
@@ -152,6 +152,9 @@ def draw_layers(
                     _draw_line(axes, panel, layer, **options)
                 else:
                     _draw_points(axes, panel, layer, **options)
+            case Band():
+                low, high = (panel.y.value(edge) for edge in band_edges(layer, panel.y))
+                axes.fill_between(np.asarray(layer.x), low, high, color=layer.fill.colour, lw=0, zorder=1)
             case Arrows():
                 for tail, head in zip(layer.tails, layer.heads, strict=True):
                     axes.add_artist(_arrow(tail, head, layer.style, order)).set_in_layout(False)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popmap.engine.lanes import Array
-from popmap.output.drawing.layout import places, set_labels, shades, visible_segments
-from popmap.output.drawing.picture import Arrows, Density, Labels, Layer, Line, Panel, Points, Regions
+from popmap.output.drawing.layout import band_edges, places, set_labels, shades, visible_segments
+from popmap.output.drawing.picture import Arrows, Band, Density, Labels, Layer, Line, Panel, Points, Regions
 from popmap.output.drawing.styles import BOLD, DOT, GUIDE, INK, NORMAL, SPECK, THIN, Fill, Shape, Style
 
 BRAILLE = "braille"
@@ -69,6 +69,8 @@ class Canvas:
                 shape, points = layer.style.shape or DOT, places(layer, self.panel.x, self.panel.y)
                 fine = shape.glyph == SPECK.glyph and self.unicode
                 yield self._at(points, BRAILLE if fine else _glyph(shape, self.unicode), layer.style.colour)
+            case Band():
+                yield from self._band(layer)
             case Arrows():
                 yield from self._arrows(layer)
             case Labels():
@@ -142,6 +144,14 @@ class Canvas:
             cells = np.argwhere(arms == code)
             glyph = "·" if style.dashes[:1] == (1,) and code <= 3 else _BOX[code]
             yield self._in_cells(cells[cells.sum(1) % 2 == 0] if style.dashes else cells, glyph, style.colour)
+
+    def _band(self, band: Band) -> Iterator[Marks]:
+        across, middles = self.panel.x.place(band.x), (np.arange(self.columns) + 0.5) / self.columns
+        edges = band_edges(band, self.panel.y)
+        low, high = (np.interp(middles, across, edge, np.nan, np.nan)[:, None] for edge in edges)
+        heights = (np.arange(self.rows) + 0.5) / self.rows
+        cells = np.argwhere((low <= heights) & (heights <= high))
+        yield self._in_cells(cells, _glyph(band.fill, self.unicode), band.colour)
 
     def _arrows(self, arrows: Arrows) -> Iterator[Marks]:
         tails, heads = (

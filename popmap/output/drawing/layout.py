@@ -11,7 +11,7 @@ from rich.cells import cell_len, chop_cells, set_cell_size
 
 from popmap.engine.lanes import Array
 from popmap.output.cells import printable
-from popmap.output.drawing.picture import Labels, Line, Panel, Points, Scale
+from popmap.output.drawing.picture import Band, Labels, Line, Panel, Points, Scale
 
 
 def places(layer: Line | Points | Labels, x: Scale, y: Scale) -> Array:
@@ -123,3 +123,10 @@ def tick_labels(values: Sequence[float]) -> list[str]:
     powers = [f"{number:e}".replace("e+", "e").removesuffix("e0") if number else "0" for number in numbers]
     longest = max(map(len, plain), default=0)
     return plain if longest <= 6 or longest <= max(map(len, powers)) + 1 else powers
+
+
+def band_edges(band: Band, scale: Scale) -> tuple[Array, Array]:
+    """The places of its two edges, kept near the panel. On a log scale, 0 is below it."""
+    edges = (np.maximum(edge, 0) if scale.log else edge for edge in (band.low, band.high))
+    low, high = (np.clip(scale.place(edge), -1, 2) for edge in edges)
+    return low, high

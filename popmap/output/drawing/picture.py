@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from popmap.engine.lanes import Array
 from popmap.output.drawing.styles import DOT, Fill, Style
 
+_BAND_STRENGTH = 0.3
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -62,6 +64,22 @@ class Points:
 
 
 @dataclass(frozen=True, eq=False)
+class Band:
+    """The stretch from `low` to `high` at each x, in a pale shade of the colour. A NaN breaks it."""
+
+    x: ArrayLike
+    low: ArrayLike
+    high: ArrayLike
+    colour: str
+    label: str = ""
+
+    @property
+    def fill(self) -> Fill:
+        pale = (round(255 - (255 - part) * _BAND_STRENGTH) for part in bytes.fromhex(self.colour[1:]))
+        return Fill(f"#{bytes(pale).hex()}", "", "░", ":")
+
+
+@dataclass(frozen=True, eq=False)
 class Arrows:
     """Each runs from its tail to its head, which are rows of (x, y). A short one is a head alone."""
 
@@ -106,7 +124,7 @@ class Regions:
         return self.codes[np.ix_(rows, columns)]
 
 
-Layer = Line | Points | Arrows | Labels | Density | Regions
+Layer = Line | Points | Band | Arrows | Labels | Density | Regions
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +164,8 @@ class Picture:
         for layer in (layer for panel in self.panels for layer in panel.layers):
             if isinstance(layer, Regions):
                 entries |= dict(layer.keys)
+            elif layer.label and isinstance(layer, Band):
+                entries.setdefault(layer.label, layer.fill)
             elif layer.label and isinstance(layer, Line | Points):
                 first = entries.setdefault(layer.label, layer)
                 if isinstance(first, Line) and isinstance(layer, Points):

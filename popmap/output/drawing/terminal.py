@@ -6,9 +6,9 @@ from itertools import zip_longest
 from typing import TextIO
 
 from rich.cells import cell_len
-from rich.console import Console
 from rich.text import Text
 
+from popmap.output.console import console_for
 from popmap.output.drawing.glyphs import Canvas, sample
 from popmap.output.drawing.layout import shortened, tick_labels, ticks, wrapped
 from popmap.output.drawing.picture import Panel, Picture, Scale, shares_axis
@@ -122,7 +122,7 @@ def _lines(picture: Picture, width: int, height: int, unicode: bool) -> list[Tex
 
 def write_characters(picture: Picture, out: TextIO, spare: int = 0) -> None:
     """Fill the terminal but for `spare` lines. A pipe gets 80 by 24, with no escape codes."""
-    console = Console(file=out, highlight=False, markup=False, emoji=False, force_jupyter=False)
+    console = console_for(out)
     terminal, unicode = out.isatty(), not console.options.ascii_only
     width = console.width if terminal or "COLUMNS" in os.environ else 80
     height = console.height if terminal or "LINES" in os.environ else 24
