@@ -120,7 +120,7 @@ def test_a_small_job_imports_no_heavy_library():
 
 
 def test_a_flow_stops_where_it_would_recover_from_underflow():
-    lost = popmap.iterate("dx/dt = -400*x*sin(t)", x0=1, until="2*pi", n=2)
+    lost = popmap.iterate("dx/dt = -400*x*sin(t)", x0=-1, domain="real", until="2*pi", n=2)  # no logarithm
     assert lost.runs[0].status == "undefined"
     assert "underflow" in lost.notes[0]
     decayed = popmap.iterate("dx/dt = x - 9*y; dy/dt = 9*x - 14*y", x0=1, y0=1, until=200, n=2).runs[0]
