@@ -139,13 +139,12 @@ class _Solution:
 
     def enters_trough(self) -> bool:
         plain, state = self.plain, self.plain.state
-        tiny, before = [index for index, x in enumerate(state) if 0 < x < _TROUGH], self.tiny
+        positive = [index for index, x in enumerate(state) if x > 0 and index not in plain.underflowed]
+        tiny, before = [index for index in positive if state[index] < _TROUGH], self.tiny
         self.tiny = tiny
         if not tiny or tiny == before:
             return False
-        logged = tuple(
-            index for index, x in enumerate(state) if x > 0 and self.system.rules[index] is not ONE
-        )
+        logged = tuple(index for index in positive if self.system.rules[index] is not ONE)
         while not set(logged).isdisjoint(tiny):
             start = [math.log(x) if index in logged else x for index, x in enumerate(state)]
             least = scalar.evaluate(inflows(self.system, logged), start, self.parameters)
