@@ -1,20 +1,34 @@
-"""The census record, and the two ways to read one: counts over time, or stock and recruit pairs."""
+"""The census record, and how one is read: counts over time, or stock and recruit pairs."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popmap.data import roles
+from popmap.data.blocks import align, block_clocks
 from popmap.data.cells import listing, on_lines
+from popmap.data.groups import (
+    group_numbers,
+    having,
+    is_label,
+    lengthened,
+    refuse_repeats,
+    refuse_unnamed_groups,
+    select_rows,
+)
+from popmap.data.names import folded
 from popmap.data.numerals import read_numbers
-from popmap.data.roles import group_numbers, refuse_repeats, refuse_unnamed_groups, select_rows
+from popmap.data.reading import open_table, turned
 from popmap.data.source import Data, Dialect
-from popmap.data.table import Column, Table, read_table
+from popmap.data.table import Column, Table
 from popmap.data.times import Times, calendar_times, read_times
+from popmap.data.wide import Series
 from popmap.errors import InputError, quoted
+
+PAIR = ("stock", "recruits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,67 +49,198 @@ class Census:
     paired: bool = False  # the columns are stock and recruits, and the rows are independent
     header: tuple[str, ...] = ()  # the names of all the file's columns, used or not
     notes: tuple[str, ...] = ()
+    covariates: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # by name in the rule
 
     def __post_init__(self) -> None:
-        for values in (self.counts, self.times, self.lines, self.series, self.steps):
+        for values in (
+            self.counts,
+            self.times,
+            self.lines,
+            self.series,
+            self.steps,
+            *self.covariates.values(),
+        ):
             if values is not None:
                 values.flags.writeable = False
 
     def regrouped(self, rows: NDArray[Any], series: NDArray[Any], labels: tuple[str, ...]) -> "Census":
         """These rows, in these series."""
         kept = replace(self, counts=self.counts[rows], times=self.times[rows], lines=self.lines[rows])
-        return replace(kept, series=series.astype(np.int64), labels=labels)
+        covariates = {key: values[rows] for key, values in self.covariates.items()}
+        return replace(kept, series=series.astype(np.int64), labels=labels, covariates=covariates)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user has said of a file's columns. `time="none"` and `group="none"` turn the guesses off."""
+
+    states: Sequence[str] = ("x",)
+    column: roles.ColumnChoice = None
+    time: str | None = None
+    group: Sequence[str] = ()
+    where: Mapping[str, object] | None = None
+    covariates: Mapping[str, str] = field(default_factory=dict)  # the column for each name in the rule
+    pair: tuple[str, str] | None = None  # the stock and the recruits
+    lag: int = 0  # how many rows later the recruits stand
+
+    @property
+    def groups(self) -> list[str]:
+        return [name for name in self.group if name.lower() != "none"]
+
+    @property
+    def columns(self) -> list[str]:
+        column = self.column or ()
+        asked = (
+            column.values()
+            if isinstance(column, Mapping)
+            else [column]
+            if isinstance(column, str)
+            else column
+        )
+        return [str(name) for name in asked]
+
+    @property
+    def wanted(self) -> list[str]:
+        """Every column that is named."""
+        named = (*self.columns, *(self.pair or ()), *self.covariates.values(), self.time, *self.group)
+        return [str(name).rpartition("=")[2] for name in named if name]
+
+
+@dataclass
+class Roles:
+    """The part that each column of a table plays."""
+
+    counted: dict[str, Column]  # by state
+    clock: list[Column]
+    groups: list[Column]
+    covariates: dict[str, Column]
+    free: list[Column]
+    block_clocks: list[Column]  # where blocks side by side have their own times, and `clock` is the first
 
 
 def read_census(
     data: Data,
     states: Sequence[str] = ("x",),
     *,
-    column: roles.ColumnChoice = None,
-    time: str | None = None,
     group: str | Sequence[str] = (),
-    where: Mapping[str, object] | None = None,
     dialect: Dialect | None = None,
+    **chosen: Any,
 ) -> Census:
-    """Read the counts of each state over time. `time="none"` and `group="none"` turn the guesses off."""
-    group = [group] if isinstance(group, str) else list(group)
-    asked = (
-        column.values() if isinstance(column, Mapping) else [column] if isinstance(column, str) else column
+    """Read the counts of each state over time. The other keywords are those of a `Choice`."""
+    return read_chosen(
+        data, Choice(states, group=[group] if isinstance(group, str) else group, **chosen), dialect
     )
-    wanted = [str(name).rpartition("=")[2] for name in (*(asked or ()), time, *group) if name]
-    table = read_table(data, dialect or Dialect(), wanted)
-    selecting = select_rows(table, where)
-    groups = [table.column(name, "--group") for name in group if name.lower() != "none"]
-    counted = roles.named_counts(table, states, column)
-    clock = [table.column(time, "--time")] if time and time.lower() != "none" else []
-    free = roles.without(table.columns, [*selecting, *groups, *counted.values(), *clock])
-    if len(states) > 1:
-        counted |= roles.namesakes([state for state in states if state not in counted], free)
-        free = roles.without(free, list(counted.values()))
-    if not time:
-        clock = roles.time_columns(table, free, 0 if counted else len(states))
-        free = roles.without(free, clock)
-    used = [*groups, *counted.values(), *clock]
-    if len({id(column) for column in used}) < len(used):
+
+
+def read_pairs(
+    data: Data, stock: str, recruits: str, *, dialect: Dialect | None = None, **chosen: Any
+) -> Census:
+    """Read rows that each give a stock and the recruits that came of it."""
+    return read_chosen(data, Choice(pair=(stock, recruits), **chosen), dialect)
+
+
+def read_chosen(data: Data, choice: Choice, dialect: Dialect | None = None) -> Census:
+    table, rows = open_table(data, dialect or Dialect(), choice.wanted)
+    if table.across:
+        table, choice = down_the_page(table, *select_series(table, rows, choice))
+    parts = assign_roles(table, choice)
+    series, labels = group_numbers(table, parts.groups)
+    if not parts.counted:
+        if parts.free[1:] and not (choice.group or parts.block_clocks):  # several series are settled first
+            times = read_clock(replace(table, notes=[]), parts.clock, series)
+            refuse_repeats(table, parts.clock, times.values, series, _in_order(times, series), parts.free)
+        if choice.states[1:]:
+            raise roles.unnamed_states(table, choice.states)
+        parts.counted = {choice.states[0]: roles.count_column(table, choice.states[0], parts.free)}
+        parts.free = roles.without(parts.free, list(parts.counted.values()))
+    if parts.block_clocks:
+        used = [*parts.counted.values(), *parts.covariates.values(), *parts.groups]
+        parts.clock, parts.free = [align(table, parts.block_clocks, used)], []
+        series, labels = group_numbers(replace(table, notes=[]), parts.groups)
+    return assemble(table, choice, parts, read_clock(table, parts.clock, series), series, labels)
+
+
+def select_series(table: Table, rows: Iterator[Series], choice: Choice) -> tuple[Iterator[Series], Choice]:
+    """For a table that runs across the page: the rows with the labels asked for, and what is left to ask."""
+    where = dict(choice.where or {})
+    for name in [name for name in where if is_label(table, name)]:
+        rows = having(table, rows, name, where.pop(name))
+    return rows, replace(choice, where=where)
+
+
+def down_the_page(table: Table, rows: Iterable[Series], choice: Choice) -> tuple[Table, Choice]:
+    """These rows of a table that runs across the page, and what is left to choose among them."""
+    if choice.groups and all(is_label(table, name) for name in choice.groups):
+        return lengthened(table, rows, choice.groups), choice
+    return turned(table, rows), choice
+
+
+def assign_roles(table: Table, choice: Choice) -> Roles:
+    """Keep the rows that are asked for, and settle every role but that of counts which nobody named."""
+    selecting = select_rows(table, choice.where)
+    groups = [table.column(name, "--group") for name in choice.groups]
+    covariates = {key: table.column(name, "--covariate") for key, name in choice.covariates.items()}
+    states, time = choice.states, choice.time
+    if choice.pair and not choice.lag:
+        time, table.breaks = "none", []
+    if choice.pair:
+        counted = {
+            role: table.column(name, f"--{role}") for role, name in zip(PAIR, choice.pair, strict=True)
+        }
+        if counted["stock"] is counted["recruits"] and not choice.lag:
+            raise InputError(
+                f"--stock and --recruits both name {quoted(counted['stock'].name)}. For one series, use "
+                "--column, or say with --lag how many rows later the recruits stand."
+            )
+    else:
+        counted = roles.named_counts(table, states, choice.column)
+    clocks = block_clocks(table)
+    if time and sum(folded(clock.name) == folded(time) for clock in clocks) < 2:
+        clocks = []
+    clock = clocks[:1] or ([table.column(time, "--time")] if time and time.lower() != "none" else [])
+    taken = [*groups, *list(counted.values())[: 1 if choice.pair else None], *clock]
+    if len({id(column) for column in taken}) < len(taken):
         raise InputError(
             "One column cannot serve twice. Give --column, --time and --group different columns."
         )
+    free = roles.without(
+        table.columns, [*selecting, *taken, *counted.values(), *covariates.values(), *clocks]
+    )
+    if len(states) > 1:
+        namesakes = roles.namesakes([state for state in states if state not in counted], free)
+        counted |= roles.better_namesakes(table, namesakes, free)
+        free = roles.without(free, [*counted.values(), *namesakes.values()])
+    if not time and not clock:
+        headed = table.across and free and free[0] is table.columns[0]
+        clock = free[:1] if headed else roles.time_columns(table, free, 0 if counted else len(states))
+        free = roles.without(free, clock)
+    return Roles(counted, clock, groups, covariates, free, clocks)
 
-    series, labels = group_numbers(table, groups)
-    times = _times(table, clock, series)
+
+def _in_order(times: Times, series: NDArray[np.int64]) -> NDArray[np.intp]:
     order = np.lexsort((times.values, series))
-    order = order[~np.isnan(times.values[order])]
-    refuse_repeats(table, clock, times.values, series, order, free)
-    if not counted:
-        counted = {states[0]: _single_count(table, states, free)}
-    if not group:
-        refuse_unnamed_groups(table, roles.without(free, list(counted.values())), bool(clock))
+    return order[~np.isnan(times.values[order])]
 
+
+def assemble(
+    table: Table, choice: Choice, parts: Roles, times: Times, series: NDArray[np.int64], labels: list[str]
+) -> Census:
+    """Read the numbers, and put the rows in order."""
+    order, counted = _in_order(times, series), parts.counted
+    if len(choice.groups) == len(choice.group):  # --group none allows recounts
+        refuse_repeats(table, parts.clock, times.values, series, order, parts.free)
+    if not (choice.group or table.across or (choice.pair and not choice.lag)):
+        refuse_unnamed_groups(table, parts.free, bool(parts.clock))
+    states = PAIR if choice.pair else choice.states
     counts = np.full((len(table.lines), len(states)), np.nan)
     for index, state in enumerate(states):
         if state in counted:
             counts[:, index] = read_numbers(table, counted[state])
+    advice = "Correct it, or write NA if the value is missing."
+    covariates = {key: read_numbers(table, column, advice)[order] for key, column in parts.covariates.items()}
     lines = np.asarray(table.lines, dtype=np.int64)
+    if line := next(iter(counted.values())).line:
+        lines = np.full(len(lines), line)
     _note_missing(table, counts[:, [state in counted for state in states]], times.values, lines)
     if np.any((np.diff(order) < 0) & (np.diff(series[order]) == 0)) and not table.blocks:
         table.notes.append(f"The rows were put in order of {quoted(times.name)}, earliest first.")
@@ -110,47 +255,14 @@ def read_census(
         labels=tuple(labels[i] for i in present),
         time_name=times.name or None,
         time_unit=times.unit,
+        paired=choice.pair is not None,
         header=tuple(column.name for column in table.columns),
-        notes=(_columns_used(counted, len(states), times, groups, len(present)), *table.notes),
+        notes=(_columns_used(parts, choice, times, len(present)), *table.notes),
+        covariates=covariates,
     )
 
 
-def read_pairs(
-    data: Data,
-    stock: str,
-    recruits: str,
-    *,
-    where: Mapping[str, object] | None = None,
-    dialect: Dialect | None = None,
-) -> Census:
-    """Read rows that each give a stock and the recruits that came of it."""
-    table = read_table(data, dialect or Dialect(), [stock, recruits])
-    select_rows(table, where)
-    columns = table.column(stock, "--stock"), table.column(recruits, "--recruits")
-    if columns[0] is columns[1]:
-        raise InputError(
-            f"--stock and --recruits both name {quoted(columns[0].name)}. For one series, use --column."
-        )
-    counts = np.column_stack([read_numbers(table, column) for column in columns])
-    lines = np.asarray(table.lines, dtype=np.int64)
-    rows = np.arange(len(lines), dtype=float)
-    _note_missing(table, counts, rows, lines)
-    used = f"Stock from {quoted(columns[0].name)}, recruits from {quoted(columns[1].name)}."
-    return Census(
-        source=table.source,
-        columns=tuple(column.name for column in columns),
-        counts=counts,
-        times=rows,
-        lines=lines,
-        series=np.zeros(len(lines), dtype=np.int64),
-        labels=("",),
-        paired=True,
-        header=tuple(column.name for column in table.columns),
-        notes=(used, *table.notes),
-    )
-
-
-def _times(table: Table, clock: list[Column], series: NDArray[np.int64]) -> Times:
+def read_clock(table: Table, clock: list[Column], series: NDArray[np.int64]) -> Times:
     if clock:
         return (
             read_times(table, clock[0], series) if len(clock) == 1 else calendar_times(table, clock, series)
@@ -162,16 +274,6 @@ def _times(table: Table, clock: list[Column], series: NDArray[np.int64]) -> Time
         after = on_lines([table.lines[row] for row in table.breaks])
         table.notes.append(f"Took the empty row before {after} for a missing count.")
     return Times("", np.arange(len(skipped), dtype=np.float64) + np.cumsum(skipped))
-
-
-def _single_count(table: Table, states: Sequence[str], free: list[Column]) -> Column:
-    if len(states) == 1:
-        return roles.count_column(table, states[0], free)
-    raise InputError(
-        f"Say which column of {table.source} holds each state: "
-        f"{' '.join(f'--column {state}=NAME' for state in states[:6])}. "
-        f"Its columns are {listing([quoted(column.name) for column in table.columns], 20)}."
-    )
 
 
 def _note_missing(
@@ -191,12 +293,14 @@ def _note_missing(
             table.notes.append(f"Left out {where}, where a {what} is missing{unsure}.")
 
 
-def _columns_used(
-    counted: dict[str, Column], states: int, times: Times, groups: list[Column], series: int
-) -> str:
-    counts = ", ".join(
-        f"{state if states > 1 else 'Counts'} from {quoted(column.name)}" for state, column in counted.items()
+def _columns_used(parts: Roles, choice: Choice, times: Times, series: int) -> str:
+    names = ["Stock", "recruits"] if choice.pair else list(parts.counted) if choice.states[1:] else ["Counts"]
+    pairs = zip(
+        [*names, *parts.covariates], [*parts.counted.values(), *parts.covariates.values()], strict=True
     )
+    counts, groups = ", ".join(f"{name} from {quoted(column.name)}" for name, column in pairs), parts.groups
+    if choice.pair and not times.name:
+        return f"{counts}."
     unit = f" in {times.unit}" if times.unit else ""
     clock = (
         f"time{unit} from {quoted(times.name)}" if times.name else "no time column, so one row is one step"

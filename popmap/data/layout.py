@@ -1,28 +1,24 @@
-"""Finds the table among titles, banners, units and footnotes, whether its times run down or across."""
+"""Finds the table among titles, banners, units and footnotes."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import pairwise
 
 from popmap.data.cells import (
     Cell,
     Row,
-    is_date,
     is_missing,
-    is_number,
     is_value,
     is_word,
     number,
-    on_lines,
     text_of,
 )
 from popmap.data.delimited import Comment, Spaced, split_line
 from popmap.data.names import names_summary, names_time
 from popmap.errors import InputError, quoted
 
-_FEWEST_TIMES = 4
 _GROUPED = re.compile(r"(?<![^ \t])[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?(?![^ \t])", re.ASCII)
 _FIRST_CELL = re.compile(r"\s*\S*")
 
@@ -166,64 +162,6 @@ def is_footer(cells: list[Cell], numeric: tuple[int, ...]) -> bool:
     if 0 in numeric and isinstance(cells, Spaced):
         return True
     return not any(map(is_value, own)) and (0 in numeric or not any(cell != "" for cell in own))
-
-
-def rows_across(source: str, rows: list[Row]) -> list[tuple[int, str, list[Cell]]]:
-    """Each row's line, name and values, with the times first; nothing for a table that runs down the page."""
-    content = [(line, cells) for line, cells in rows if not is_blank(cells)]
-    top = next((i for i, (_, cells) in enumerate(content) if sum(map(is_value, cells[:10])) > 1), None)
-    if top is None:
-        return []
-    line, first = content[top]
-    label, times = _parted(first[: filled_width(first)])
-    if len(times) < _FEWEST_TIMES:
-        return []
-    if len(content) == 1 and not label and len(times) > _FEWEST_TIMES and all(map(is_number, times)):
-        return [(line, "", times)]
-    lead = filled_width(first) - len(times)
-    body = [(n, cells) for n, cells in content[top + 1 :] if any(map(is_value, cells[max(lead, 1) :]))]
-    kind = _kind_of_times(times)
-    named = names_time(label) and (kind or len(body) < len(times) - 1)
-    headed = (
-        top and filled_width(content[top - 1][1]) == filled_width(first) and not isinstance(first, Spaced)
-    )
-    if not body or not (named or (kind and not headed)):
-        return []
-    across = [(line, label if named else kind, times)]
-    for line, cells in body:
-        start = len(cells) - len(_parted(cells, spaced=True)[1]) if isinstance(cells, Spaced) else lead
-        name = " ".join(text_of(cell) for cell in cells[:start] if cell != "")
-        if not any(map(is_word, cells[:start])) and (label or (not name and len(body) > 2)):
-            return []
-        values = cells[start : max(filled_width(cells), start + len(times))]
-        across.append((line, name, values))
-    if odd := [line for line, _, values in across if len(values) != len(times)]:
-        if not named and kind != "year":
-            return []
-        raise InputError(
-            f"The rows of {source} ({on_lines([across[0][0], *odd])}) differ in length. "
-            "Write NA for each missing count."
-        )
-    return across
-
-
-def _parted(cells: list[Cell], spaced: bool = False) -> tuple[str, list[Cell]]:
-    """The words that begin a row, and the rest. Between spaces, an NA is among the rest."""
-    words = list(takewhile(lambda cell: not is_value(cell) and not (spaced and is_missing(cell)), cells))
-    return " ".join(map(text_of, words)).strip(), cells[len(words) :]
-
-
-def _kind_of_times(cells: Sequence[Cell]) -> str:
-    """A name for these cells if they can only be times: dates, years in order, or equal steps."""
-    if all(is_date(cell) and not is_number(cell) for cell in cells):
-        return "date"
-    values = [value for cell in cells if (value := number(cell, ".")) is not None]
-    steps = [float(f"{b - a:.6g}") for a, b in pairwise(values)]
-    if len(values) < len(cells) or not (min(steps) > 0 or max(steps) < 0):
-        return ""
-    if all(1500 < value < 2200 and value % 1 == 0 for value in values) and 2 * len(set(steps)) <= len(cells):
-        return "year"
-    return "time" if len(set(steps)) == 1 else ""
 
 
 def rejoined(cells: list[Cell], width: int) -> list[Cell]:

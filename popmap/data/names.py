@@ -22,6 +22,7 @@ _GROUP = _set(
     "group site plot lake pond river location region replicate rep set series species treatment colony "
     "population pop station island patch run"
 )
+_CODE = _set("id no nr num number code")
 _SUMMARY = _set(
     "total totals sum mean average avg median min max sd stdev source note notes grand all "
     "summe gesamt mittelwert quelle somme moyenne"
@@ -48,6 +49,14 @@ def names_time(name: str) -> bool:
     return bool(parts) and (parts[0] in _TIME or (parts[-1] in _TIME and len(parts[-1]) > 2))
 
 
+def unit_of_time(name: str) -> str:
+    """The English word for the unit that a time column's name gives, or nothing."""
+    units = {"year": YEAR, "month": MONTH, "week": WEEK, "day": DAY, "hour": HOUR | {"h"}}
+    units |= {unit: _set(f"{unit} {unit}s") for unit in ("generation", "minute", "step")}
+    parts = words(re.sub(r"[(\[]", " ", name))
+    return next((unit for unit, spellings in units.items() if not spellings.isdisjoint(parts)), "")
+
+
 def names_count(name: str) -> bool:
     parts = words(name)
     return bool(parts) and parts[0] in _COUNT and parts[1:] in ([], ["size"], ["t"])
@@ -55,6 +64,12 @@ def names_count(name: str) -> bool:
 
 def names_group(name: str) -> bool:
     return not _GROUP.isdisjoint(words(name)[:1])
+
+
+def names_measure(name: str) -> bool:
+    """True for `population` and `lake level`, whose numbers are no labels, but not for `site id`."""
+    first, *rest = words(name) or [""]
+    return _CODE.isdisjoint(rest) and (first in _COUNT or bool(rest))
 
 
 def names_summary(name: str) -> bool:

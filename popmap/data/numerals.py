@@ -18,7 +18,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 def read_numbers(table: Table, column: Column, advice: str = "") -> NDArray[np.float64]:
     """The column as floats, with NaN for what is missing. Any other cell is an error."""
-    decimal = table.dialect.decimal or _decimal_mark(table, column)
+    decimal = table.dialect.decimal or decimal_mark(table, column)
     codes = {code.lower() for code in table.dialect.missing}
     coded = {number(code, decimal) for code in codes} - {None}
     values = np.empty(len(column.cells))
@@ -49,7 +49,7 @@ def _votes(marked: list[str]) -> Counter[str]:
     return Counter(marks[0] for marks in readings if len(marks) == 1)
 
 
-def _decimal_mark(table: Table, column: Column) -> str:
+def decimal_mark(table: Table, column: Column) -> str:
     marked = [text for text in _marked(column.cells) if text[-1].isdigit()]
     if not marked:
         return "."

@@ -1,17 +1,15 @@
-"""Decides which columns hold the time and the counts, and keeps apart the series in one file."""
+"""Decides which columns hold the time and the counts."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import groupby, islice, pairwise
-
-import numpy as np
-from numpy.typing import NDArray
+from itertools import islice, pairwise
 
 from popmap.data import names
 from popmap.data.cells import is_date, is_missing, is_number, listing, number, text_of
-from popmap.data.names import folded, names_group
+from popmap.data.names import folded
 from popmap.data.table import SAMPLE_ROWS, Column, Table
 from popmap.errors import InputError, counted, quoted
+from popmap.model.notes import Note
 
 ColumnChoice = str | Sequence[str] | Mapping[str, str] | None
 
@@ -56,7 +54,8 @@ def _is_row_number(column: Column) -> bool:
 
 
 def without(columns: Sequence[Column], taken: Sequence[Column | None]) -> list[Column]:
-    return [column for column in columns if not any(column is other for other in taken)]
+    gone = set(map(id, taken))
+    return [column for column in columns if id(column) not in gone]
 
 
 def time_columns(table: Table, free: list[Column], counts_needed: int) -> list[Column]:
@@ -134,16 +133,41 @@ def namesakes(states: Sequence[str], free: list[Column]) -> dict[str, Column]:
     return by_state
 
 
+def is_constant(column: Column) -> bool:
+    return len(set(_present(column))) == 1
+
+
+def better_namesakes(table: Table, chosen: dict[str, Column], free: list[Column]) -> dict[str, Column]:
+    """A column that bears a state's name but never changes is likelier a code, such as a treatment."""
+    better = dict(chosen)
+    for state, column in chosen.items():
+        if not is_constant(column) or len(column.cells) < 3:
+            continue
+        others = [c for c in without(free, list(better.values())) if is_numeric(c) and not is_constant(c)]
+        alike = [other for other in others if folded(other.name).startswith(folded(state))]
+        better[state] = alike[0] if len(alike) == 1 else column
+        outcome = (
+            f"so {state} was read from {quoted(alike[0].name)}"
+            if len(alike) == 1
+            else (f"so it may not be the counts of {state}")
+        )
+        text = f"the column {quoted(column.name)} never changes, {outcome}."
+        table.notes.append(Note(f"{text} --column {state}=NAME chooses another.", "warning"))
+    return better
+
+
+def possible_counts(free: list[Column]) -> list[Column]:
+    """The columns of numbers, less row numbers and times while any others remain."""
+    likely = [column for column in free if is_numeric(column)]
+    for is_unlikely in (_is_row_number, lambda column: names.names_time(column.name) and _is_steady(column)):
+        likely = [column for column in likely if not is_unlikely(column)] or likely
+    return likely
+
+
 def count_column(table: Table, state: str, free: list[Column]) -> Column:
     """The one column that can be the counts of a single species."""
-    numeric = [column for column in free if is_numeric(column)]
-    likely = numeric
-    for is_unlikely in (
-        _is_row_number,
-        lambda column: len(set(_present(column))) == 1,
-        lambda column: names.names_time(column.name) and _is_steady(column),
-    ):
-        likely = [column for column in likely if not is_unlikely(column)] or likely
+    likely = possible_counts(free)
+    likely = [column for column in likely if not is_constant(column)] or likely
     if len(likely) > 1:
         # Every bare formula calls its state x, so that name says nothing about a column.
         named = list(namesakes([state], likely).values()) if state != "x" else []
@@ -152,10 +176,13 @@ def count_column(table: Table, state: str, free: list[Column]) -> Column:
             others = listing([quoted(column.name) for column in without(likely, named)])
             table.notes.append(f"Left out {others}; --column chooses other counts.")
             return named[0]
+        advice = "a pair with --stock NAME --recruits NAME"
+        if table.across and any(table.across.labels):
+            advice = f"by a label with --where {quoted(next(filter(None, table.across.labels)) + '=VALUE')}"
         raise InputError(
-            f"{table.source} has several columns that could be the counts: "
+            f"{table.source} has several {'rows' if table.across else 'columns'} that could be the counts: "
             f"{listing([quoted(column.name) for column in likely], 20)}. "
-            "Choose one with --column NAME, or a pair with --stock NAME --recruits NAME."
+            f"Choose one with --column NAME, or {advice}, or fit them all with --each."
         )
     if likely:
         return likely[0]
@@ -168,95 +195,9 @@ def count_column(table: Table, state: str, free: list[Column]) -> Column:
     )
 
 
-def label_columns(free: list[Column]) -> list[Column]:
-    """Columns whose few, repeated values may mark separate series."""
-
-    def is_label(column: Column) -> bool:
-        labels = set(column.cells) - {""}
-        return 1 < len(labels) <= len(column.cells) / 2
-
-    return [column for column in free if is_label(column)]
-
-
-def _labels(table: Table, column: Column) -> list[str]:
-    """The column as text. A spreadsheet names a group in its first row only, so blanks are filled down."""
-    labels, last = [], ""
-    for cell in column.cells:
-        last = text_of(cell) or last
-        labels.append(last)
-    if "" in column.cells:
-        table.notes.append(f"An empty cell in {quoted(column.name)} was read as the label above it.")
-    return labels
-
-
-def select_rows(table: Table, where: Mapping[str, object] | None) -> list[Column]:
-    """Keep the rows that have the given values, and return the columns that were tested."""
-    columns = []
-    for name, value in (where or {}).items():
-        column = table.column(name, "--where")
-        labels = _labels(table, column)
-        same = {label for label in set(labels) if folded(label) == folded(str(value))}
-        rows = [row for row, label in enumerate(labels) if label in same]
-        if not rows:
-            raise InputError(
-                f"No row of {table.source} has {quoted(str(value))} in {quoted(column.name)}. "
-                f"It holds {listing([quoted(label) for label in dict.fromkeys(labels)], 12)}."
-            )
-        table.notes.append(f"Kept the {len(rows):,} of {len(labels):,} rows with {name}={value}.")
-        table.keep(rows)
-        columns.append(column)
-    return columns
-
-
-def group_numbers(table: Table, groups: list[Column]) -> tuple[NDArray[np.int64], list[str]]:
-    """Number each row's series in order of first appearance, and return the series' labels."""
-    if not groups:
-        return np.zeros(len(table.lines), dtype=np.int64), [""]
-    numbers: dict[tuple[str, ...], int] = {}
-    keys = zip(*(_labels(table, column) for column in groups), strict=True)
-    series = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
-    return series, [" ".join(key) for key in numbers]
-
-
-def refuse_repeats(
-    table: Table,
-    clock: list[Column],
-    times: NDArray[np.float64],
-    series: NDArray[np.int64],
-    order: NDArray[np.intp],
-    free: list[Column],
-) -> None:
-    """Stop if a series has two counts at one time, and point to the column that would part them."""
-    repeats = np.flatnonzero((np.diff(times[order]) == 0) & (np.diff(series[order]) == 0))
-    if not len(repeats):
-        return
-    first, second = order[repeats[0]], order[repeats[0] + 1]
-    candidates = label_columns([*free, *([table.blocks] if table.blocks else [])])
-    parting = [column for column in candidates if column.cells[first] != column.cells[second]]
-    best = min(parting, key=lambda column: len(set(column.cells)), default=None)
-    when = "-".join(text_of(column.cells[first]) for column in clock)
-    raise InputError(
-        f"{table.source} has the time {quoted(when)} twice in {quoted(clock[0].name)}, on lines "
-        f"{table.lines[first]} and {table.lines[second]}. If it holds several series, name the column that "
-        f"tells them apart with --group {quoted(best.name) if best else 'NAME'}, or keep one with "
-        "--where NAME=VALUE. If the rows are one series in order, --time none takes each as a step. "
-        "Otherwise correct the time, or name another column with --time."
+def unnamed_states(table: Table, states: Sequence[str]) -> InputError:
+    return InputError(
+        f"Say which column of {table.source} holds each state: "
+        f"{' '.join(f'--column {state}=NAME' for state in states[:6])}. "
+        f"Its columns are {listing([quoted(column.name) for column in table.columns], 20)}."
     )
-
-
-def refuse_unnamed_groups(table: Table, free: list[Column], timed: bool) -> None:
-    """Stop where a column seems to mark several series although no time repeats."""
-    for column in label_columns(free):
-        runs = [label for label, _ in groupby(cell for cell in column.cells if cell != "")]
-        stacked = len(runs) == len(set(runs)) and "" not in column.cells
-        name = quoted(column.name)
-        if names_group(column.name) or (stacked and not timed):
-            raise InputError(
-                f"The column {name} of {table.source} seems to mark separate series "
-                f"({listing([quoted(text_of(label)) for label in dict.fromkeys(runs)])}). "
-                f"Use --group {name} to keep them apart, or --group none if they are one population."
-            )
-        if stacked:
-            table.notes.append(
-                f"The rows were read as one series; if {name} marks several, use --group {name}."
-            )
