@@ -12,7 +12,6 @@ from popmap.algebra.spectrum import margin, margin_unit
 from popmap.engine.derivatives import linearise
 from popmap.engine.lanes import Array, Indices, Mask
 from popmap.engine.newton import newton, solve_each
-from popmap.engine.system import System
 from popmap.estimation.problem import FitProblem
 
 # Further than this factor from every count, an equilibrium is an artefact of a parameter near its bound.
@@ -77,8 +76,7 @@ def positive_equilibria(
 
 def _linearised(problem: FitProblem, parameters: Array, x: Array) -> tuple[Array, Array]:
     """The rules and their Jacobian, for each row of parameters and of variables at rest."""
-    system = System(problem.model.states, problem.parameters.names, problem.rules)
-    return linearise(system, x.T[[column for column, _ in problem.lags]], parameters.T)
+    return linearise(problem.resting, x.T[[column for column, _ in problem.lags]], parameters.T)
 
 
 def _judged(problem: FitProblem, slopes: Array) -> tuple[Mask, Mask]:

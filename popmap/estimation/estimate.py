@@ -1,64 +1,73 @@
-"""Fits one model: the search, its uncertainty, the best start and the verdict."""
+"""Fits one model by least squares: the search, its uncertainty, the best start and the verdict."""
 
 import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from popmap.data.cells import on_lines
 from popmap.engine.lanes import Array
 from popmap.errors import ComputationError, InputError, counted
+from popmap.estimation.bootstrap import as_draws, replicates
+from popmap.estimation.influence import autocorrelation
+from popmap.estimation.options import Options
 from popmap.estimation.problem import FitProblem, LeastSquares, OneStep
 from popmap.estimation.records import Fit, Interval, Start
 from popmap.estimation.scales import draw
 from popmap.estimation.search import best_starts, search_steps, search_trajectory
 from popmap.estimation.solver import Optimum
 from popmap.estimation.trajectory import Trajectory, flow_curve, require_orbit, simulate
-from popmap.estimation.uncertainty import Uncertainty, assess, critical_t, interval
-from popmap.estimation.verdict import with_verdict
+from popmap.estimation.uncertainty import MANY_COUNTS, Uncertainty, assess, critical_t, interval
+from popmap.estimation.verdict import Depth, remark, with_verdict
 from popmap.model.constants import as_float
 from popmap.model.model import Model
 from popmap.model.values import read_constant
 
+REPLICATES = 200
+_MOST_COST = 150  # beyond this, fitting again 200 times is left for the user to ask for
 
-def estimate(
-    problem: FitProblem, method: str, bootstrap: int | None, seed: int, progress: Callable[[float], None]
-) -> Fit:
+
+class Estimate(NamedTuple):
+    """A fit that is ready to be ranked. `finish(fit, depth, progress)` does the rest, which takes longer."""
+
+    problem: FitProblem
+    fit: Fit
+    savings: Array
+    finish: Callable[[Fit, Depth, Callable[[float], None]], Fit]
+
+
+def estimate(problem: FitProblem, options: Options) -> Estimate:
     # The search has a seed of its own, so that --seed moves only the bootstrap.
     rng = np.random.default_rng(0)
-    objective, optima = _search(problem, method, rng)
-    progress(0.3)
+    objective, optima = _search(problem, str(options.method), rng)
     optimum, uncertainty = assess(objective, optima[0])
     names = problem.parameters.names
     undetermined = {
         names[i]: reason for i, reason in sorted(uncertainty.undetermined.items()) if i < len(names)
     }
-    errors: dict[str, float | None] = dict.fromkeys(problem.model.parameter_names)
-    intervals: dict[str, Interval | None] = dict.fromkeys(problem.model.parameter_names)
+    shown = [key for key in problem.model.parameter_names if key not in problem.covariates]
+    errors: dict[str, float | None] = dict.fromkeys(shown)
+    intervals: dict[str, Interval | None] = dict.fromkeys(shown)
     for i, key in enumerate(names):
         if key not in undetermined:
             errors[key] = float(uncertainty.errors[i])
             intervals[key] = interval(objective, optimum, uncertainty, i)
-    progress(0.4)
 
-    exact = dict(zip(names, map(read_constant, optimum.values.tolist()), strict=False)) | dict(problem.held)
-    model = replace(
-        problem.model,
-        parameters=tuple(replace(p, default=exact[p.name]) for p in problem.model.parameters),
-        description=f"{problem.model.name}, fitted to {os.path.basename(problem.census.source)}",
-        compare=False,
-    )
-    predicted, residuals, simulated = np.full((3, *problem.census.counts.shape), np.nan)
-    predicted[objective.rows, objective.columns] = objective.predict(optimum.values)[0]
-    residuals[objective.rows, objective.columns] = objective.observed - objective.fitted(optimum.values)[0]
-    remarks = list(_doubts(objective, optimum, uncertainty, optima[1:], intervals, residuals))
-    begun = _starts(objective, optimum, model, rng, simulated, remarks)
-    progress(0.5)
+    model = fitted_model(problem, optimum.values)
+    values = {p.name: as_float(p.default) for p in model.parameters if p.default}
+    predicted, residuals, leverages = np.full((3, *problem.census.counts.shape), np.nan)
+    cells = objective.rows, objective.columns
+    predicted[cells] = objective.predict(optimum.values)[0]
+    residuals[cells] = objective.observed - objective.fitted(optimum.values)[0]
+    leverages[cells] = np.sum(uncertainty.patterns**2, axis=0)
+    exact = _is_exact(objective, optimum)
     fit = Fit(
-        model=_starting_from(model, begun[0] if begun else None, problem),
-        parameters={key: as_float(exact[key]) for key in model.parameter_names},
+        model=_starting_from(model, None, problem),
+        parameters={key: values[key] for key in shown},
         held=tuple(problem.held),
         standard_errors=errors,
         intervals=intervals,
@@ -68,22 +77,92 @@ def estimate(
         aicc=aicc(max(optimum.sse, objective.least_sse), len(objective.rows), len(optimum.values)),
         predicted=predicted,
         residuals=residuals,
+        simulated=np.full(predicted.shape, np.nan),
+        curve=None,
+        starts=(),
+        remarks=tuple(_doubts(objective, optimum, uncertainty, optima[1:], intervals, residuals)),
+        covariates={key: values[key] for key in problem.covariates},
+        residual_autocorrelation=None if exact else autocorrelation(problem.census, residuals),
+    )
+    finish = partial(_finish, objective, optimum, uncertainty, options, rng)
+    return Estimate(problem, fit, savings(residuals * (not exact), leverages), finish)
+
+
+def _finish(
+    objective: LeastSquares,
+    optimum: Optimum,
+    uncertainty: Uncertainty,
+    options: Options,
+    rng: np.random.Generator,
+    fit: Fit,
+    depth: Depth,
+    progress: Callable[[float], None],
+) -> Fit:
+    problem, count = objective.problem, REPLICATES if options.bootstrap is None else options.bootstrap
+    resample = partial(
+        replicates, objective, optimum, uncertainty, count, np.random.default_rng(options.seed), progress
+    )
+    if depth == "draws":
+        rows = resample() if count else np.array([[*optimum.values, math.sqrt(uncertainty.variance)]])
+        sound = rows[~np.isnan(rows).any(axis=1)]
+        if len(sound) < 0.9 * len(rows):
+            return remark(
+                fit, f"{count - len(sound)} of {count} bootstrap replicates failed, so none is used."
+            )
+        return replace(fit, draws=as_draws(objective, optimum, sound))
+
+    simulated, remarks = np.full(fit.predicted.shape, np.nan), list(fit.remarks)
+    begun = _starts(objective, optimum, fit.model, rng, simulated, remarks)
+    fit = replace(
+        fit,
+        model=_starting_from(fit.model, begun[0] if begun else None, problem),
         simulated=simulated,
         curve=flow_curve(objective, optimum.values) if isinstance(objective, Trajectory) else None,
         starts=tuple(begun),
         remarks=tuple(remarks),
     )
-    return with_verdict(
-        fit, objective, optimum, uncertainty, bootstrap, seed, lambda x: progress(0.5 + x / 2)
+    tied = bool(uncertainty.undetermined) and optimum.sse <= objective.least_sse
+    many = len(objective.rows) >= MANY_COUNTS
+    slow = options.bootstrap is None and bool(
+        uncertainty.undetermined if many else objective.cost > _MOST_COST
+    )
+    wanted = count and not (tied or slow)
+    parameters = optimum.values[: len(problem.parameters)]
+    fit = with_verdict(fit, problem, parameters, resample if wanted else None, depth, tied)
+    if slow and not tied and fit.model.autonomous:
+        return remark(
+            fit, f"The bootstrap would be slow here; --bootstrap {REPLICATES} runs it all the same."
+        )
+    return fit
+
+
+def fitted_model(problem: FitProblem, values: Array) -> Model:
+    """The model with these values of the free parameters, and all others, for its defaults."""
+    exact = dict(zip(problem.parameters.names, map(read_constant, values.tolist()), strict=False))
+    exact |= {**problem.held, **problem.covariates}
+    return replace(
+        problem.model,
+        parameters=tuple(replace(p, default=exact[p.name]) for p in problem.model.parameters),
+        description=f"{problem.model.name}, fitted to {os.path.basename(problem.census.source)}",
+        compare=False,
     )
 
 
+def savings(residuals: Array, leverages: Array | float = 0.0) -> Array:
+    """For each row, about the share of the sum of squares that fitting without it would save."""
+    saved = np.nansum(residuals**2 / np.maximum(1 - leverages, 0.01), axis=1)
+    return np.minimum(saved / (np.nansum(residuals**2) or 1.0), 0.999)
+
+
 def aicc(sse: float, observations: int, unknowns: int) -> float | None:
-    """Akaike's criterion for small samples, with Gaussian errors whose variance is one more unknown."""
-    n, k = observations, unknowns + 1
-    if n <= k + 1:
-        return None
-    return n * (math.log(2 * math.pi * max(sse / n, 5e-324)) + 1) + 2 * k + 2 * k * (k + 1) / (n - k - 1)
+    """With Gaussian errors, whose variance is one more unknown."""
+    deviance = observations * (math.log(2 * math.pi * max(sse / observations, 5e-324)) + 1)
+    return corrected_aic(deviance, observations, unknowns + 1)
+
+
+def corrected_aic(deviance: float, n: int, k: int) -> float | None:
+    """Akaike's criterion for small samples: n observations, and k unknowns."""
+    return deviance + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None
 
 
 def _search(problem: FitProblem, method: str, rng: np.random.Generator) -> tuple[LeastSquares, list[Optimum]]:
@@ -127,6 +206,12 @@ def _why_none(objective: LeastSquares, rng: np.random.Generator) -> str:
     return f"No values were found that keep the model {wanted} for all the counts. {advice}."
 
 
+def _is_exact(objective: LeastSquares, best: Optimum) -> bool:
+    problem = objective.problem
+    noise = problem.rounding.share(best.values[: len(problem.parameters)]) * objective.unit
+    return best.sse <= max(objective.least_sse, len(objective.rows) * noise**2)
+
+
 def _doubts(
     objective: LeastSquares,
     best: Optimum,
@@ -135,10 +220,7 @@ def _doubts(
     intervals: dict[str, Interval | None],
     residuals: Array,
 ) -> Iterator[str]:
-    noise = (
-        objective.problem.rounding.share(best.values[: len(objective.problem.parameters)]) * objective.unit
-    )
-    if best.sse <= max(objective.least_sse, len(objective.rows) * noise**2):
+    if _is_exact(objective, best):
         yield "The model fits exactly, so its errors and AICc reflect rounding and not the counts."
         return
     if not best.converged and not uncertainty.undetermined:

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from popmap.data import Census
 from popmap.engine import lanes, scalar
-from popmap.engine.lanes import Array, Indices
+from popmap.engine.lanes import Array, Indices, Mask
 from popmap.engine.system import System
+from popmap.errors import InputError
 from popmap.estimation.unknowns import Unknowns, bounded
 from popmap.model.calculus import derivative, error_bound
+from popmap.model.constants import as_float
 from popmap.model.equations import split_index
 from popmap.model.model import Model
 from popmap.model.tree import Expr, name, substitute
@@ -53,6 +55,14 @@ class Rounding:
                     worst = share
         return worst * _HALF_ULP
 
+    def sound_lanes(self, parameters: Array) -> Mask:
+        """For each column of parameters, whether that share is negligible. It is for a model of one state."""
+        points = np.array(self.points).T[:, :, None]
+        states = np.broadcast_to(points, (*points.shape[:2], parameters.shape[1]))
+        results, errors = lanes.advance(self.system, states, parameters, 1)[0]
+        shares = errors / np.maximum(np.abs(results), self.sizes[0]) * _HALF_ULP
+        return ~np.any((shares > TOLERANCE / 100) & (shares < np.inf), axis=0)
+
 
 @dataclass(frozen=True, eq=False)
 class FitProblem:
@@ -64,10 +74,11 @@ class FitProblem:
     held_start: Mapping[str, float]  # by state of the first-order system
     log: bool
     order: int  # how many earlier rows a prediction waits for: the most that any rival model needs
+    covariates: Mapping[str, Expr] = field(default_factory=dict)  # each one's value at an equilibrium
 
     @cached_property
     def parameters(self) -> Unknowns:
-        free = [key for key in self.model.parameter_names if key not in self.held]
+        free = [key for key in self.model.parameter_names if key not in (*self.held, *self.covariates)]
         return bounded(free, self.model.assumptions, self.held)
 
     @cached_property
@@ -78,6 +89,53 @@ class FitProblem:
     def clock(self) -> tuple[str, ...]:
         """The name of time, if the rules use it."""
         return () if self.model.autonomous or self.model.time is None else (self.model.time,)
+
+    @cached_property
+    def drivers(self) -> dict[str, Array]:
+        """What the rules read besides the states, at each row: the clock, and then the covariates."""
+        read = {key: self.census.covariates[key] for key in self.covariates}
+        return dict.fromkeys(self.clock, self.elapsed) | read
+
+    @cached_property
+    def resting(self) -> System:
+        """The rules in the free parameters, with each covariate at its value for an equilibrium."""
+        rules = self.model.rules_at({**self.held, **self.covariates})
+        return System(self.model.states, self.parameters.names, rules)
+
+    @cached_property
+    def driven(self) -> Mask:
+        """For each row, whether every rival model's covariates are known there."""
+        return ~np.isnan(sum(self.census.covariates.values(), np.zeros(len(self.census.counts))))
+
+    @cached_property
+    def unseen_sizes(self) -> list[float]:
+        """Held values above all the counts. A state that was not counted may be of such a size."""
+        if not np.isnan(self.census.counts).all(axis=0).any():
+            return []
+        values = [*map(as_float, self.held.values()), *self.held_start.values()]
+        return sorted({value for value in values if value > np.nanmax(np.abs(self.census.counts))})
+
+    def all_parameters(self, free: Array) -> Array:
+        """From rows of the free parameters, rows of all the model's. A covariate is as at an equilibrium."""
+        known = {key: as_float(value) for key, value in {**self.held, **self.covariates}.items()}
+        columns = dict(zip(self.parameters.names, free.T, strict=False)) | known
+        rows = [np.broadcast_to(columns[key], len(free)) for key in self.model.parameter_names]
+        return np.array(rows).reshape(-1, len(free)).T
+
+    def require_covariates(self) -> None:
+        """A method that runs on from step to step needs them at every one."""
+        census = self.census
+        if not census.covariates:
+            return
+        lacking = ~self.driven[:-1]
+        if not self.model.continuous:
+            lacking = lacking | (np.diff(self.elapsed) > 1)
+        for row in np.flatnonzero(lacking & (np.diff(census.series) == 0))[:1]:
+            where = "on" if not self.driven[row] else "for the missing census after"
+            raise InputError(
+                f"The fit runs through every step, but {' or '.join(census.covariates)} has no value {where} "
+                f"line {census.lines[row]} of {census.source}. Give it one, or use --method step."
+            )
 
     @cached_property
     def firsts(self) -> Indices:
@@ -106,12 +164,12 @@ class FitProblem:
         columns = [
             counts[seen[:, i], i] if seen[:, i].any() else counts[seen] for i in range(counts.shape[1])
         ]
-        inputs = [*(columns[column] for column, _ in self.lags), *(self.elapsed for _ in self.clock)]
-        points = np.array([np.quantile(values, [0, 0.5, 1]) for values in inputs]).T
+        inputs = [*(columns[column] for column, _ in self.lags), *self.drivers.values()]
+        points = np.array([np.nanquantile(values, [0, 0.5, 1]) for values in inputs]).T
         span = (float(self.elapsed.max()) or 1.0) if model.continuous else 1.0
         size = np.min if self.log else np.mean
         sizes = [float(size(np.abs(column))) / span for column in columns[-count:]]
-        rules = System((*model.states, *self.clock), self.parameters.names, self.rules[:count])
+        rules = System((*model.states, *self.drivers), self.parameters.names, self.rules[:count])
         return Rounding.of(rules, points, sizes)
 
 
@@ -186,17 +244,19 @@ class OneStep(LeastSquares):
         census, count = problem.census, len(problem.model.variables)
         complete = np.isnan(census.counts).sum(axis=1) == 0
         if census.paired:
-            targets = np.flatnonzero(complete)
-            return cls._build(problem, problem.rules, (), census.counts[targets, :1].T, targets)
+            targets = np.flatnonzero(complete & problem.driven)
+            inputs = [values[targets] for values in (census.counts[:, 0], *problem.drivers.values())]
+            return cls.at(problem, problem.rules, tuple(problem.drivers), np.array(inputs), targets)
         targets = np.arange(problem.order, len(complete))
         usable = census.series[targets] == census.series[targets - problem.order]
         usable &= problem.elapsed[targets] - problem.elapsed[targets - problem.order] == problem.order
+        usable &= problem.driven[targets - 1]
         for back in range(1, problem.order + 1):
             usable &= complete[targets - back]
         targets = targets[usable & ~np.isnan(census.counts[targets]).all(axis=1)]
         inputs = [census.counts[targets - 1 + lag, column] for column, lag in problem.lags]
-        inputs += [problem.elapsed[targets - 1] for _ in problem.clock]
-        return cls._build(problem, problem.rules[:count], problem.clock, np.array(inputs), targets)
+        inputs += [values[targets - 1] for values in problem.drivers.values()]
+        return cls.at(problem, problem.rules[:count], tuple(problem.drivers), np.array(inputs), targets)
 
     @classmethod
     def by_midpoints(cls, problem: FitProblem, stride: int) -> OneStep:
@@ -213,14 +273,15 @@ class OneStep(LeastSquares):
         inputs = [
             *(census.counts[before] + census.counts[after]).T / 2,
             *((times[before] + times[after]) / 2 for _ in problem.clock),
+            *(census.covariates[key][before] for key in problem.covariates),
             *census.counts[before].T,
             times[after] - times[before],
         ]
-        extra = (*problem.clock, *origins, "the wait")
-        return cls._build(replace(problem, log=False), rules, extra, np.array(inputs), after)
+        extra = (*problem.drivers, *origins, "the wait")
+        return cls.at(replace(problem, log=False), rules, extra, np.array(inputs), after)
 
     @classmethod
-    def _build(
+    def at(
         cls,
         problem: FitProblem,
         rules: tuple[Expr, ...],
@@ -274,8 +335,29 @@ class OneStep(LeastSquares):
             results = np.array(scalar.evaluate(self._unrolled, self.inputs.ravel().tolist(), values.tolist()))
         else:
             results = lanes.advance(self.system, self.inputs, values, 1)[0]
+        if self._extinct is not None:
+            results = self._with_limits(results.reshape(len(self.system.rules), -1), values)
         results = results.reshape(len(values) + 1, -1)[:, self._flat]
         return results[0], results[1:]
+
+    @cached_property
+    def _extinct(self) -> Indices | None:
+        """For a model of one state, the pairs that begin with a count of zero."""
+        pairs = np.flatnonzero(self.inputs[0] == 0)
+        return pairs if len(pairs) and len(self.problem.model.states) == 1 else None
+
+    def _with_limits(self, results: Array, values: Array) -> Array:
+        """A rule such as x*log(K/x) has no value at 0, but falls to 0 as x does."""
+        assert self._extinct is not None
+        pairs = self._extinct[np.isnan(results[0, self._extinct])]
+        if len(pairs):
+            inputs = np.tile(self.inputs[:, pairs], 2)
+            inputs[0] = np.repeat([1e-100, 1e-200], len(pairs))
+            near, nearer = np.hsplit(lanes.advance(self.system, inputs, values, 1)[0], 2)
+            level = np.isclose(nearer[0], near[0], rtol=1e-9, atol=0) & (nearer[0] != 0)
+            falling = np.abs(nearer[0]) <= np.abs(near[0])
+            results[:, pairs] = np.where(level, nearer, np.where(falling, 0.0, np.nan))
+        return results
 
     def thinned(self, most: int) -> OneStep:
         """Some of the pairs, with the extremes among them, as it is there that a model breaks down."""

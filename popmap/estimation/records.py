@@ -1,15 +1,71 @@
-"""The records of one model's fit."""
+"""The records of one model's fit, and of what the counts show without one."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from popmap.dynamics.equilibria.records import FixedPoint
-from popmap.engine.lanes import Array
+from popmap.engine.lanes import Array, Indices
 from popmap.model.model import Model
 from popmap.model.tree import Expr, substitute
 
 Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The mean change in the log count for a unit of time, its 95% interval, and the variance about it."""
+
+    rate: float
+    interval: Interval
+    variance: float
+
+
+@dataclass(frozen=True)
+class Regulation:
+    """How often a random walk would seem as regulated as the counts: if miscounted like them, or if not."""
+
+    p: float
+    p_exact_counts: float
+    verdict: str  # shown, if counts are exact, or not shown
+
+
+class Evidence(NamedTuple):
+    trend: Trend | None = None
+    regulation: Regulation | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Equally likely accounts of a population at its last count. Each array has a row for each draw.
+
+    The noise levels are standard deviations on the fitted scale, with a column for each variable.
+    """
+
+    parameters: Array  # a column for each of the model's, held or not
+    state: Array  # the true size: a column for each of the model's first-order states
+    process_sd: Array  # of the shock after each step
+    counting_sd: Array  # 0 where the counts are taken as exact, or are Poisson
+    row: int  # of the census, at which `state` stands
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def take(self, rows: Indices) -> Draws:
+        return Draws(
+            self.parameters[rows], self.state[rows], self.process_sd[rows], self.counting_sd[rows], self.row
+        )
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A peak of a state-space likelihood. A Poisson count has no `counting_sd`."""
+
+    parameters: dict[str, float]
+    process_sd: float
+    counting_sd: float | None
+    log_likelihood: float
 
 
 @dataclass(frozen=True)
@@ -63,6 +119,17 @@ class Fit:
     bootstrap: Bootstrap | None = None
     delta_aicc: float | None = None
     weight: float | None = None
+    covariates: dict[str, float] = field(default_factory=dict)  # the values at which the equilibria hold
+    residual_autocorrelation: float | None = None
+    draws: Draws | None = field(default=None, repr=False)
+    # The rest belong to the state-space method.
+    process_sd: float | None = None
+    counting_sd: float | None = None
+    noise_intervals: dict[str, Interval] | None = None  # of those two
+    log_likelihood: float | None = None
+    rival_modes: tuple[Mode, ...] = ()
+    states: Array | None = field(default=None, repr=False)  # the true size at each row of the census
+    states_interval: Array | None = field(default=None, repr=False)  # its low and high ends, as two rows
 
     def __post_init__(self) -> None:
         for values in (self.predicted, self.residuals, self.simulated):
@@ -87,7 +154,7 @@ class Fit:
     @property
     def right_sides(self) -> tuple[Expr, ...]:
         """The right side of each equation, with the fitted values put in."""
-        values = {p.name: p.default for p in self.model.parameters if p.default is not None}
+        values = {p.name: p.default for p in self.model.parameters if p.default and p.name in self.parameters}
         return tuple(substitute(equation.right, values) for equation in self.model.equations)
 
 

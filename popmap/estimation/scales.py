@@ -6,7 +6,7 @@ Their solution follows any change of units exactly, and it never looks at the mo
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from popmap.model.tree import COMPARISONS, ZERO, E, Expr, names, walk
 
 _DRAWS_FOR_A_BALANCE = 16
 _DECADES = (0.15, 0.5, 1.0, 2.0)  # spreads about the balance, from tight to wide
+_LOOSE = 0.01
+_DWARFS = math.log(100)
 
 
 def balance(
@@ -25,11 +27,12 @@ def balance(
     free: tuple[str, ...],
     known: Mapping[str, float],
     powers: Mapping[str, float],
+    firm: Collection[Expr],
 ) -> Array:
     """The log of each free parameter's size, if each rule and `known` name has the log size given.
 
-    `powers` holds values for the names in exponents. A size is a vector: a coefficient for each free
-    parameter, then a constant.
+    `powers` holds values for the names in exponents. Rules that are not `firm` settle only what those leave
+    open. A size is a vector: a coefficient for each free parameter, then a constant.
     """
     basis = np.eye(len(free) + 1)
     sizes: dict[Expr, Array] = {}
@@ -37,9 +40,12 @@ def balance(
 
     def alike(*nodes: Expr) -> Array:
         terms = sorted((sizes[node] for node in nodes if node is not ZERO), key=np.count_nonzero)
+        if fixed := [term for term in terms if not term[:-1].any()]:  # of these, the largest sets the size
+            terms = [max(fixed, key=lambda term: term[-1]), *(term for term in terms if term[:-1].any())]
         equations.extend(term - terms[0] for term in terms[1:])
         return terms[0] if terms else 0 * basis[-1]
 
+    strict, weights = set(walk(*firm)), [1.0]
     for node in walk(*rules):
         args = [sizes[arg] for arg in node.args]
         size = 0 * basis[-1]
@@ -61,8 +67,10 @@ def balance(
         elif node.op not in ("and", "or"):
             equations += args
         sizes[node] = size
+        weights += [1.0 if node in strict else _LOOSE] * (len(equations) - len(weights))
     equations += [sizes[rule] - size * basis[-1] for rule, size in rules.items()]
-    matrix = np.nan_to_num(np.array(equations), posinf=0, neginf=0)
+    weights += [1.0 if rule in strict else _LOOSE for rule in rules]
+    matrix = np.nan_to_num(np.array(equations), posinf=0, neginf=0) * np.array(weights)[:, None]
     return np.clip(np.linalg.lstsq(matrix[:, :-1], -matrix[:, -1])[0], -500, 500)
 
 
@@ -80,10 +88,16 @@ def draw(problem: FitProblem, count: int, rng: np.random.Generator) -> Array:
     counts = [np.sort(column[column > 0] if np.any(column > 0) else everything) for column in sample.T]
     span = float(problem.elapsed.max()) or 1.0
     in_exponents = _in_exponents(problem)
+    unseen = np.flatnonzero(np.isnan(census.counts).all(axis=0))
+    read = {key: math.log(np.nanmean(np.abs(problem.drivers[key])) or 1) for key in problem.covariates}
     trials: list[list[float]] = []
     while len(trials) < count:
         level = rng.uniform(0.3, 1)
         logs = [math.log(column[int(level * len(column))]) for column in counts]
+        for column in unseen if problem.unseen_sizes else ():
+            guess = rng.choice(problem.unseen_sizes) if rng.random() < 0.5 else 0
+            if size := problem.held_start.get(model.variables[column], guess):
+                logs[column] = math.log(abs(size))
         time = math.log(span) - rng.random() * math.log(min(len(census.counts), 1000))
         known = {state: logs[column] for state, (column, _) in zip(model.states, problem.lags, strict=True)}
         wanted = [logs[i + census.paired] - time * model.continuous for i in range(len(model.variables))]
@@ -93,7 +107,12 @@ def draw(problem: FitProblem, count: int, rng: np.random.Generator) -> Array:
             if unknown.name in in_exponents
         }
         rules = dict(zip(problem.rules, wanted, strict=False))
-        sizes = np.exp(balance(rules, unknowns.names, known | dict.fromkeys(problem.clock, time), powers))
+        known |= dict.fromkeys(problem.clock, time) | read
+        firm = list(rules)
+        # A state that dwarfs another, as the susceptible do the infected, may hardly change.
+        if max(wanted) - min(wanted) > _DWARFS and rng.random() < 0.7:
+            firm = [rule for rule, size in rules.items() if size - min(wanted) <= _DWARFS]
+        sizes = np.exp(balance(rules, unknowns.names, known, powers, firm))
         for _ in range(_DRAWS_FOR_A_BALANCE):
             spread = 10 ** (rng.choice(_DECADES) * rng.uniform(-1, 1, len(sizes)))
             # People write a model so that its parameters are positive, but data may disagree.

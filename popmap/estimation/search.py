@@ -60,9 +60,14 @@ def search_start(objective: Trajectory, rng: np.random.Generator) -> Optimum:
     ]
     optima.append(_lengthen(small, first, 3, 1.5))
     best = min(optima, key=lambda optimum: optimum.sse)
-    return descend(
-        objective, best.values, tolerance=1e-14, evaluations=int(np.clip(4000 / objective.cost, 4, 100))
-    )
+    evaluations = int(np.clip(4000 / objective.cost, 4, 100))
+    best = descend(objective, best.values, tolerance=1e-14, evaluations=evaluations)
+    # A descent can only approach a bound.
+    lows = np.array([unknown.low for unknown in objective.unknowns.members])
+    tidy = np.where(best.values - lows < 1e-9 * sizes, lows, best.values)
+    if np.any(tidy != best.values) and (sse := objective.sse(tidy)) <= best.sse * (1 + 1e-7):
+        return replace(best, values=tidy, sse=sse)
+    return best
 
 
 def _stepwise_guesses(problem: FitProblem, rng: np.random.Generator) -> list[Array]:
@@ -81,7 +86,11 @@ def _with_starts(objective: Trajectory, parameters: Array, rng: np.random.Genera
     """The parameters, then starts within so many decades of the first counts."""
     starts = objective.first_counts
     spread = np.where(np.isnan(starts), 1.5, decades) * rng.uniform(-1, 1, len(starts))
-    starts = np.where(np.isnan(starts), objective.sizes.max() / 3, starts) * 10**spread
+    unseen = np.full(len(starts), np.nanmax(np.abs(objective.problem.census.counts)) / 3)
+    if large := objective.problem.unseen_sizes:
+        chosen = np.isnan(starts) & (rng.random(len(starts)) < 0.5)
+        unseen[chosen], spread[chosen] = rng.choice(large, chosen.sum()), -0.1 * np.abs(spread[chosen])
+    starts = np.where(np.isnan(starts), unseen, starts) * 10**spread
     return _inside(objective, np.concatenate([parameters, starts]), rng)
 
 
@@ -147,7 +156,7 @@ def best_starts(
     problem: FitProblem, fitted: Model, rng: np.random.Generator
 ) -> list[tuple[Trajectory, Array]]:
     """Hold the parameters at their fitted values, and fit the start of each series by itself."""
-    held = {p.name: p.default for p in fitted.parameters if p.default is not None}
+    held = {p.name: p.default for p in fitted.parameters if p.default and p.name not in problem.covariates}
     holding, orbits = replace(problem, held=held), []
     for series in range(len(problem.census.labels)):
         orbit = Trajectory(holding, np.flatnonzero(problem.census.series == series))

@@ -18,6 +18,7 @@ from popmap.errors import InputError
 from popmap.estimation.problem import FitProblem, LeastSquares
 from popmap.estimation.records import Start
 from popmap.estimation.unknowns import Unknowns, bounded
+from popmap.model.tree import ZERO, name
 
 MOST_STARTS = 100
 _MOST_CURVES, _CURVE_ROWS = 12, 301
@@ -90,7 +91,12 @@ class Trajectory(LeastSquares):
     @cached_property
     def _system(self) -> System:
         problem, timed, size = self.problem, System.of(self.problem.model), len(self.problem.rules)
-        system = System(timed.states, problem.parameters.names, (*problem.rules, *timed.rules[size:]))
+        rules = (
+            *problem.rules,
+            *timed.rules[size:],
+            *(ZERO if problem.model.continuous else name(key) for key in problem.covariates),
+        )
+        system = System((*timed.states, *problem.covariates), problem.parameters.names, rules)
         return with_sensitivities(system, size)
 
     @cached_property
@@ -120,32 +126,47 @@ class Trajectory(LeastSquares):
         predicted, slopes = np.empty(len(self.rows)), np.zeros((len(values), len(self.rows)))
         for index, start in enumerate(self.starts(values)):
             part, times, moments, states = self._parts[index]
-            solution = self.solve(values[:count], start, times)[:, states, moments]
+            solution = self.solve(values[:count], start, times, self.series[index])[:, states, moments]
             predicted[part], slopes[:count, part] = solution[0], solution[1 : 1 + count]
             first = count + index * len(free)
             slopes[first : first + len(free), part] = solution[1 + count :][free]
         return predicted, slopes
 
-    def solve(self, parameters: Array, start: Array, times: Array) -> Array:
+    def solve(self, parameters: Array, start: Array, times: Array, series: int) -> Array:
         """The orbit, then its derivatives, at times from 0 up: an array of (1 + causes, states, times)."""
-        size, model = len(start), self.problem.model
+        size, problem = len(start), self.problem
         state = [*start.tolist(), *[0.0] * (size * len(parameters)), *np.eye(size).ravel().tolist()]
         wanted = len(state)
-        state += [model.order - 1.0 for _ in self.problem.clock]
-        if model.continuous:
+        state += [problem.model.order - 1.0 for _ in problem.clock]
+        if not problem.covariates:
+            return self._follow(state, parameters, times)[:wanted].reshape(-1, size, len(times))
+        # Each row's covariates hold until the next row.
+        rows = np.flatnonzero(problem.census.series == series)
+        begins = problem.elapsed[rows] - (problem.model.order - 1)
+        orbit, carried = np.tile(np.array(state)[:, None], len(times)), len(state)
+        for row, begin, end in zip(rows, begins, begins[1:], strict=False):
+            if 0 <= begin < min(end, times[-1]):
+                inside = np.flatnonzero((times > begin) & (times <= end))
+                read = [float(problem.drivers[key][row]) for key in problem.covariates]
+                part = self._follow(
+                    [*state, *read], parameters, np.array([begin, *times[inside], end]) - begin
+                )
+                orbit[:, inside], state = part[:carried, 1:-1], part[:carried, -1].tolist()
+        return orbit[:wanted].reshape(-1, size, len(times))
+
+    def _follow(self, state: list[float], parameters: Array, times: Array) -> Array:
+        if self.problem.model.continuous:
             from popmap.engine.flow import follow_roughly
 
-            orbit = follow_roughly(self._system, state, parameters.tolist(), times, self.sizes)[:wanted]
-        else:
-            trace = scalar.advance(self._system, state, parameters.tolist(), int(times[-1]), range(wanted))[1]
-            orbit = np.column_stack([state[:wanted], np.array(trace)])[:, times.astype(int)]
-        return orbit.reshape(-1, size, len(times))
+            return follow_roughly(self._system, state, parameters.tolist(), times, self.sizes)
+        trace = scalar.advance(self._system, state, parameters.tolist(), int(times[-1]), range(len(state)))[1]
+        return np.column_stack([state, np.array(trace)])[:, times.astype(int)]
 
     @cached_property
     def sizes(self) -> Array:
         """The largest count of each variable; of any variable, for one that was not counted."""
         largest = np.nan_to_num(np.abs(self.problem.census.counts)).max(axis=0)
-        return np.where(largest > 0, largest, largest.max() or 1.0)
+        return np.where(largest > 0, largest, max([largest.max() or 1.0, *self.problem.unseen_sizes]))
 
     @cached_property
     def first_counts(self) -> Array:
@@ -182,6 +203,7 @@ class Trajectory(LeastSquares):
 def require_orbit(problem: FitProblem) -> None:
     """Refuse what would make the work grow faster than the number of rows."""
     census = problem.census
+    problem.require_covariates()
     if len(census.labels) > MOST_STARTS:
         raise InputError(
             f"A whole orbit needs a start for each of the {len(census.labels):,} series, and the limit is "
@@ -221,6 +243,6 @@ def flow_curve(orbit: Trajectory, values: Array) -> Array | None:
     for series, start in zip(orbit.series, orbit.starts(values), strict=True):
         first, last = problem.census.times[problem.census.series == series][[0, -1]]
         times = np.linspace(0, last - first, _CURVE_ROWS)
-        states = orbit.solve(values[: len(problem.parameters)], start, times)[0]
+        states = orbit.solve(values[: len(problem.parameters)], start, times, series)[0]
         parts += [np.column_stack([first + times, *states]), np.full(1 + len(start), np.nan)]
     return np.vstack(parts)

@@ -6,11 +6,13 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
-from popmap.engine import scalar
-from popmap.engine.lanes import Array
+from popmap.engine import lanes, scalar
+from popmap.engine.lanes import Array, Mask
 from popmap.engine.system import System
 from popmap.errors import InputError
 from popmap.model.constants import as_float
@@ -31,15 +33,18 @@ class Unknown:
         z is the log of the distance from a bound, the logit between two, or with none asinh(value/unit).
         So a step in z is a proportional change, whatever the units.
         """
-        z = min(max(z, -_FARTHEST), _FARTHEST)
+        return self.decode_with(math, min(max(z, -_FARTHEST), _FARTHEST), unit)
+
+    def decode_with(self, functions: ModuleType, z: Any, unit: float) -> tuple[Any, Any]:
+        """With the `functions` of math for one number, or of NumPy for many."""
         if self.low > -math.inf and self.high < math.inf:
-            share = 1 / (1 + math.exp(-z))
+            share = 1 / (1 + functions.exp(-z))
             return self.low + (self.high - self.low) * share, (self.high - self.low) * share * (1 - share)
         if self.low > -math.inf:
-            return self.low + math.exp(z), math.exp(z)
+            return self.low + functions.exp(z), functions.exp(z)
         if self.high < math.inf:
-            return self.high - math.exp(-z), math.exp(-z)
-        return unit * math.sinh(z), unit * math.cosh(z)
+            return self.high - functions.exp(-z), functions.exp(-z)
+        return unit * functions.sinh(z), unit * functions.cosh(z)
 
     def encode(self, value: float, unit: float) -> float:
         if self.low == -math.inf and self.high == math.inf:
@@ -78,6 +83,18 @@ class Unknowns:
         return not self.conditions or all(
             held == 1 for held in scalar.evaluate(self._conditions, values.tolist())
         )
+
+    def allow_lanes(self, values: Array) -> Mask:
+        if not self.conditions:
+            return np.ones(values.shape[1], dtype=bool)
+        return np.all(lanes.advance(self._conditions, values, values[:0], 1)[0] == 1, axis=0)
+
+    def decode_lanes(self, z: Array, units: Array) -> tuple[Array, Array]:
+        """`decode` for many columns of coordinates."""
+        z = z.clip(-_FARTHEST, _FARTHEST)
+        pairs = [u.decode_with(np, row, unit) for u, row, unit in zip(self.members, z, units, strict=True)]
+        values, slopes = np.array(pairs).reshape(len(z), 2, z.shape[1]).swapaxes(0, 1)
+        return values, slopes
 
     def decode(self, z: Array, units: Array) -> tuple[Array, Array]:
         pairs = [u.decode(*pair) for u, *pair in zip(self.members, z.tolist(), units.tolist(), strict=True)]

@@ -1,66 +1,57 @@
 """The fitted model's equilibria, and how sure the counts make the verdict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from popmap.dynamics.equilibria.find import Labelled, searching
+from popmap.dynamics.equilibria.find import equilibria_at, searching
+from popmap.dynamics.equilibria.records import Equilibria
 from popmap.engine.lanes import Array
 from popmap.errors import PopmapError
 from popmap.estimation.equilibrium import positive_equilibria, primary_equilibrium
-from popmap.estimation.problem import FitProblem, LeastSquares
+from popmap.estimation.problem import FitProblem
 from popmap.estimation.records import Bootstrap, Fit
-from popmap.estimation.solver import Optimum, descend
-from popmap.estimation.uncertainty import MANY_COUNTS, Uncertainty
 from popmap.model.grid import prepare
 
-REPLICATES = 200
+# How far a fit is followed up: to its verdict, with or without closed forms, or to draws for other work.
+Depth = Literal["formulas", "verdict", "draws"]
 _TIME_LIMIT = 10  # seconds for one model's equilibria, as in `stability`
-_MOST_COST = 150  # beyond this, fitting again 200 times is left for the user to ask for
 
 
 def with_verdict(
     fit: Fit,
-    objective: LeastSquares,
-    optimum: Optimum,
-    uncertainty: Uncertainty,
-    count: int | None,
-    seed: int,
-    progress: Callable[[float], None],
+    problem: FitProblem,
+    parameters: Array,
+    resample: Callable[[], Array] | None,
+    depth: Depth,
+    tied: bool = False,
 ) -> Fit:
-    problem, variables = objective.problem, fit.model.variables
+    """`resample` gives rows of likely unknowns, NaN where one failed. `tied`: many values fit exactly."""
+    variables = fit.model.variables
     if not fit.model.autonomous:
-        return _remark(fit, "The rule changes with time, so it has no equilibria to judge.")
-    tied = bool(uncertainty.undetermined) and optimum.sse <= objective.least_sse
-    many = len(objective.rows) >= MANY_COUNTS
-    slow = count is None and bool(uncertainty.undetermined if many else objective.cost > _MOST_COST)
-    if tied or slow:
-        count = 0
-    elif count is None:
-        count = REPLICATES
-    drawn = np.empty((0, 0))
-    with searching(prepare(fit.model, {}, start="given"), _TIME_LIMIT) as collect:
-        if count:  # while other processes find the equilibria
-            drawn = replicates(objective, optimum, uncertainty, count, np.random.default_rng(seed), progress)
-        fit = _with_fixed_points(fit, collect)
-    free = len(problem.parameters)
-    fit, known = _with_equilibrium(fit, problem, optimum.values[:free])
+        return remark(fit, "The rule changes with time, so it has no equilibria to judge.")
+    grid = prepare(fit.model, {}, start="given")
+    if depth == "formulas":
+        with searching(grid, _TIME_LIMIT) as collect:
+            drawn = resample() if resample else None  # while other processes find the equilibria
+            fit = _with_fixed_points(fit, lambda: collect().results)
+    else:
+        drawn = resample() if resample else None
+        fit = _with_fixed_points(fit, lambda: equilibria_at(grid, 1, _TIME_LIMIT))
+    fit, known = with_equilibrium(fit, problem, parameters)
 
     if tied:
         fit = replace(fit, verdict=fit.verdict and "undecided")
-        return _remark(fit, "Other values fit just as well, and they may give another verdict.")
+        return remark(fit, "Other values fit just as well, and they may give another verdict.")
     if fit.undetermined:
-        fit = _remark(fit, "The verdict is for the values shown. Others fit as well, and may give another.")
-    if slow:
-        return _remark(
-            fit, f"The bootstrap would be slow here; --bootstrap {REPLICATES} runs it all the same."
-        )
-    if not count:
+        fit = remark(fit, "The verdict is for the values shown. Others fit as well, and may give another.")
+    if drawn is None:
         return fit
-    drawn = drawn[~np.isnan(drawn).any(axis=1), :free]
+    count, drawn = len(drawn), drawn[~np.isnan(drawn).any(axis=1), : len(parameters)]
     if len(drawn) < 0.9 * count:
-        return _remark(
+        return remark(
             fit, f"{count - len(drawn)} of {count} bootstrap replicates failed, so none is reported."
         )
     states, stable = positive_equilibria(problem, drawn, known)
@@ -69,21 +60,31 @@ def with_verdict(
     if len(states) >= max(len(drawn) / 2, 2):
         ends = np.quantile(states, [0.025, 0.975], axis=0, method="weibull").T.tolist()
         intervals = {variable: (low, high) for variable, (low, high) in zip(variables, ends, strict=True)}
+        if any(
+            not low <= (fit.equilibrium or {}).get(key, low) <= high
+            for key, (low, high) in intervals.items()
+            if high - low > 1e-6 * high
+        ):
+            fit = remark(
+                fit,
+                "The best fit's equilibrium lies outside the interval of the likely ones. Trust neither: the "
+                "counts say little about where it is.",
+            )
     shares = len(states) / len(drawn), float(stable.mean())
     return replace(fit, bootstrap=Bootstrap(len(drawn), count - len(drawn), *shares, intervals))
 
 
-def _with_fixed_points(fit: Fit, collect: Callable[[], Labelled]) -> Fit:
+def _with_fixed_points(fit: Fit, collect: Callable[[], Sequence[Equilibria]]) -> Fit:
     try:
-        equilibria = collect().results[0]
+        equilibria = collect()[0]
     except PopmapError as error:
-        return _remark(fit, f"The equilibria could not be found. {error}")
+        return remark(fit, f"The equilibria could not be found. {error}")
     for continuum in equilibria.continua[:1]:
-        fit = _remark(fit, f"The fitted model has a continuum of equilibria: {continuum.description}.")
+        fit = remark(fit, f"The fitted model has a continuum of equilibria: {continuum.description}.")
     return replace(fit, fixed_points=equilibria.fixed_points, completeness=equilibria.completeness)
 
 
-def _with_equilibrium(fit: Fit, problem: FitProblem, parameters: Array) -> tuple[Fit, list[list[float]]]:
+def with_equilibrium(fit: Fit, problem: FitProblem, parameters: Array) -> tuple[Fit, list[list[float]]]:
     """Choose among the listed fixed points, so that the conclusion agrees with them. Also returns seeds.
 
     Floating point is asked only if none of them will do, and it never gives a verdict.
@@ -102,56 +103,9 @@ def _with_equilibrium(fit: Fit, problem: FitProblem, parameters: Array) -> tuple
         fit = replace(fit, equilibrium=near, verdict="undecided")
     counts = problem.census.counts[:, : len(state)]
     if np.any((state > 2 * np.fmax.reduce(counts)) | (state < np.fmin.reduce(counts) / 2)):
-        fit = _remark(fit, "The equilibrium lies far outside the counts, so it rests on the model's shape.")
+        fit = remark(fit, "The equilibrium lies far outside the counts, so it rests on the model's shape.")
     return fit, known
 
 
-def _remark(fit: Fit, remark: str) -> Fit:
+def remark(fit: Fit, remark: str) -> Fit:
     return replace(fit, remarks=(*fit.remarks, remark))
-
-
-def replicates(
-    objective: LeastSquares,
-    optimum: Optimum,
-    uncertainty: Uncertainty,
-    count: int,
-    rng: np.random.Generator,
-    progress: Callable[[float], None],
-) -> Array:
-    """Fit again to the predictions plus resampled residuals: a row of unknowns each, NaN where it failed.
-
-    Each variable draws from its own residuals, and all from the same moment where that is possible. A
-    replicate's residuals are scaled by a draw of their uncertain variance, as Student's t allows for:
-    without that, short series give intervals that are too narrow.
-    """
-    predicted = objective.fitted(optimum.values)[0]
-    # On a bound, replicates about the fit itself would cross it half the time, however firmly the counts
-    # press against it. So they centre on where the fit would go without the bound; inside, that is the fit.
-    predicted = predicted + uncertainty.patterns.T @ (uncertainty.patterns @ (objective.observed - predicted))
-    residuals = objective.observed - predicted
-    sse = float(residuals @ residuals)
-    groups = [np.flatnonzero(objective.columns == column) for column in np.unique(objective.columns)]
-    for group in groups:
-        residuals[group] -= residuals[group].mean()
-    residuals *= np.sqrt(sse / (float(residuals @ residuals) or 1.0))
-    linear = len(residuals) >= MANY_COUNTS and not uncertainty.undetermined
-    units = np.maximum(np.abs(optimum.values), uncertainty.errors) + 1e-300
-    centre = objective.unknowns.encode(optimum.values, units)
-    stretch = objective.unknowns.decode(centre, units)[1]
-    # A descent cannot come back from a bound or from far along a ridge.
-    start = optimum.origin if uncertainty.undetermined else optimum.values
-
-    results, noise = np.full((count, len(start)), np.nan), np.empty(len(residuals))
-    for replicate in range(count):
-        draws = rng.random(max(map(len, groups)))
-        for group in groups:
-            noise[group] = residuals[group[(draws[: len(group)] * len(group)).astype(int)]]
-        noise *= np.sqrt(len(noise) / rng.chisquare(uncertainty.freedom))
-        if linear:
-            moved = centre + uncertainty.response @ noise / stretch
-            results[replicate] = objective.unknowns.decode(moved, units)[0]
-        else:
-            refit = descend(objective, start, tolerance=1e-5, evaluations=40, observed=predicted + noise)
-            results[replicate] = refit.values if refit.sse < np.inf else np.nan
-        progress((replicate + 1) / count)
-    return results

@@ -72,7 +72,7 @@ def test_a_rule_with_no_state_is_never_fitted_silently():
 
 def test_a_covariate_is_not_a_silent_constant():
     def warnings(model, **held):
-        return [note for note in pairs(model, **held).notes if note.startswith("Warning")]
+        return [note for note in pairs(model, **held).notes if "one constant" in note]
 
     assert "column 'temp'" in warnings("x*exp(Temp - b*x)")[0]
     assert not warnings("x*exp(temp - b*x)", temp=1) and not warnings("x*exp(r - b*x)")

@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from popmap.commands.fit.api import Comparison
+from popmap.commands.fit.api import Comparison, Comparisons
 from popmap.data import Census
 from popmap.engine.lanes import Array
+from popmap.errors import InputError
 from popmap.estimation.records import Fit
 from popmap.output.cells import readable
 from popmap.output.document import assignments
 from popmap.output.drawing import styles
 from popmap.output.drawing.layout import shortened
-from popmap.output.drawing.picture import Layer, Line, Panel, Picture, Points, Scale
+from popmap.output.drawing.picture import Band, Labels, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
 from popmap.output.panels.common import diagonal, fitted, level, rules_text
 from popmap.output.panels.curves import graph, rule_of
@@ -22,6 +23,7 @@ from popmap.output.panels.windows import finite
 
 Looks = Sequence[tuple[Fit, Style, str]]
 _MOST_STATES, _MOST_POINTS = 3, 50_000
+_MOST_NAMED = 20
 _COUNT = styles.Shape("o", "full", "●", "o", 5)
 
 
@@ -63,7 +65,13 @@ def _rules(census: Census, looks: Looks) -> Panel:
     layers: list[Layer] = [diagonal(x, "no change")]
     window = (max(x.low, 0) if (finite(before) >= 0).all() else x.low, x.high)
     for fit, style, label in looks:
-        layers.append(Line(*graph(rule_of(fit.model, fit.parameters), window, y.high - y.low), style, label))
+        layers.append(
+            Line(
+                *graph(rule_of(fit.model, fit.parameters | fit.covariates), window, y.high - y.low),
+                style,
+                label,
+            )
+        )
     return Panel(x, y, [*layers, _counts(before, after)])
 
 
@@ -82,20 +90,29 @@ def _simulation(census: Census, fit: Fit, column: int) -> tuple[Array, Array]:
     """One broken line for all the series. A flow is followed between the counts too."""
     if fit.curve is not None:
         return fit.curve[:, 0], fit.curve[:, 1 + column]
-    known = np.flatnonzero(np.isfinite(fit.simulated[:, column]))[:_MOST_POINTS]
+    return _broken(census, fit.simulated[:, column] if fit.states is None else fit.states)
+
+
+def _broken(census: Census, values: Array) -> tuple[Array, Array]:
+    known = np.flatnonzero(np.isfinite(values))[:_MOST_POINTS]
     breaks = np.flatnonzero(np.diff(census.series[known])) + 1
-    times, values = census.times[known], fit.simulated[known, column]
-    return np.insert(times, breaks, np.nan), np.insert(values, breaks, np.nan)
+    return np.insert(census.times[known], breaks, np.nan), np.insert(values[known], breaks, np.nan)
 
 
 def _series(census: Census, looks: Looks, column: int, x: Scale) -> Panel:
-    counts = census.counts[:, column]
-    lines = [Line(*_simulation(census, fit, column), style, label) for fit, style, label in looks]
+    counts, (best, look, _) = census.counts[:, column], looks[0]
+    drawn = looks if best.states is None else looks[:1]  # rivals' true sizes differ too little to tell apart
+    lines = [Line(*_simulation(census, fit, column), style, label) for fit, style, label in drawn]
+    bands = []
+    if best.states_interval is not None:
+        (times, low), (_, high) = (_broken(census, ends) for ends in best.states_interval)
+        bands.append(Band(times, low, high, look.colour, "true size, 95%"))
     seen = finite(counts)
     reach = np.ptp(seen) / 2
-    heights = finite(seen, finite(*(line.y for line in lines)).clip(seen.min() - reach, seen.max() + reach))
+    modelled = finite(*(line.y for line in lines), *(band.high for band in bands))
+    heights = finite(seen, modelled.clip(seen.min() - reach, seen.max() + reach))
     y = _from_zero(str(census.columns[column]), heights.clip(min(seen.min(), 0)), 0.06)
-    return Panel(x, y, [*lines, _counts(census.times, counts)], height=2)
+    return Panel(x, y, [*bands, *lines, _counts(census.times, counts)], height=2)
 
 
 def _residuals(record: Comparison, looks: Looks, column: int, x: Scale, named: bool) -> Panel:
@@ -111,7 +128,41 @@ def _residuals(record: Comparison, looks: Looks, column: int, x: Scale, named: b
     return Panel(x, fitted(name, [-size, size], 0.08), [level(x, 0), *layers])
 
 
-def picture(record: Comparison, short: bool) -> Picture:
+def _trends(record: Comparisons) -> Picture:
+    """Each series' trend and its interval, from the steepest decline to the fastest rise."""
+    known = [
+        (s.trend.rate, *s.trend.interval, s.regulation.verdict, s.name)
+        for s in record.series
+        if s.trend and s.regulation
+    ]
+    if not known:
+        raise InputError("The picture for --each shows each series' trend, and none of these has one.")
+    *numbers, verdicts, names = zip(*sorted(known), strict=True)
+    (rates, lows, highs), places = np.array(numbers), np.arange(len(known), dtype=float)
+    x = fitted(
+        "change in the log count for a unit of time",
+        [*np.quantile([lows, highs], [0.01, 0.99]), *rates, 0],
+        0.1,
+    )
+    y = Scale("series, in order of trend", -1, len(known), numbered=False)
+    bars = np.column_stack([lows, highs, np.nan * lows]).ravel()
+    layers: list[Layer] = [
+        Line([0, 0], [y.low, y.high], styles.GUIDE),
+        Line(bars, places.repeat(3), Style(styles.PALE), "95% interval"),
+    ]
+    for verdict, style in zip(("shown", "if counts are exact", "not shown"), styles.SERIES, strict=False):
+        if (chosen := np.array(verdicts) == verdict).any():
+            layers.append(Points(rates[chosen], places[chosen], style, f"regulation: {verdict}"))
+    if len(known) <= _MOST_NAMED:
+        layers.append(Labels(rates, places, [shortened(name, 24) for name in names]))
+    lacking = len(record.series) - len(known)
+    remarks = [f"{lacking:,} of the series have no trend, and are not drawn."] if lacking else []
+    return Picture(f"The trends of {len(known):,} series", "", [[Panel(x, y, layers)]], remarks)
+
+
+def picture(record: Comparison | Comparisons, short: bool) -> Picture:
+    if isinstance(record, Comparisons):
+        return _trends(record)
     census, remarks, looks = record.census, list[str](), list[tuple[Fit, Style, str]]()
     for fit, style in zip(record.fits[: 3 if short else None], styles.SERIES, strict=False):
         behind = f" (AICc +{fit.delta_aicc:.1f})" if fit.delta_aicc and fit is not record.best else ""
@@ -151,6 +202,8 @@ def picture(record: Comparison, short: bool) -> Picture:
     ):
         remarks.append("Some residuals of a poor fit lie outside the picture.")
     best = record.best
+    if best.covariates and simple:
+        remarks.append(f"The rules are drawn at {readable(assignments(best.covariates), 4)}.")
     name = "Model" if "=" in best.name else best.name
     title = f"{name} fitted to {os.path.basename(census.source)}: {readable(assignments(best.parameters), 4)}"
     return Picture(title.removesuffix(": "), rules_text(best.model), [[left], right], remarks)

@@ -1,9 +1,14 @@
 """Fits: a ranking, each model's estimates, and the verdict on the population."""
 
+import math
+from collections import Counter
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from popmap.commands.fit.api import Comparison
+from popmap.commands.fit.api import Comparison, Comparisons
+from popmap.commands.fit.conclusion import conclusion, is_supposed, span
+from popmap.estimation.each import Series
 from popmap.estimation.records import Fit, Start
 from popmap.model.tree import Expr, number, substitute
 from popmap.output.document import (
@@ -12,21 +17,26 @@ from popmap.output.document import (
     Display,
     Heading,
     Paragraph,
-    Phrase,
     Table,
     assignments,
-    joined,
 )
+from popmap.output.tables import evidence
 from popmap.output.tables.equilibria import fixed_point_data, fixed_point_table
 from popmap.output.tables.settings import equations, fields, model_data
 
 _DETAILED = 3  # up to this many models, a screen shows each in full
 _MOST_ROWS = 12
-_CLOSE = 2  # a difference in AICc that the counts cannot settle
+_COMPARED = {
+    "step": "one-step predictions",
+    "trajectory": "counts on a trajectory",
+    "state-space": "counts with both shocks and miscounts",
+}
 _COLUMNS = (
     *("model", "parameter", "estimate", "standard_error", "low", "high", "status"),
     *("observations", "sse", "aicc", "delta_aicc", "weight", "identifiable"),
     *("equilibrium", "equilibrium_low", "equilibrium_high", "verdict", "probability_stable", "reason"),
+    *("regulation", "regulation_p", "regulation_p_exact_counts", "trend", "trend_low", "trend_high"),
+    *("residual_autocorrelation", "process_sd", "counting_sd", "log_likelihood"),
 )
 
 
@@ -51,11 +61,24 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
         "probability_exists": bootstrap and bootstrap.probability_exists,
         "probability_stable": fit.probability_stable,
         "replicates": bootstrap.replicates if bootstrap else 0,
-        "remarks": fit.remarks,
+        **fields(fit, "remarks covariates residual_autocorrelation"),
+        **(_state_space_data(fit) if fit.states is not None else {}),
     }
 
 
-def data(record: Comparison) -> dict[str, Any]:
+def _state_space_data(fit: Fit) -> dict[str, Any]:
+    (variable,), band = fit.model.variables, fit.states_interval
+    return {
+        **fields(fit, "process_sd counting_sd noise_intervals log_likelihood"),
+        "rival_modes": [vars(mode) for mode in fit.rival_modes],
+        "states": {variable: fit.states},
+        "states_interval": None if band is None else {variable: {"low": band[0], "high": band[1]}},
+    }
+
+
+def data(record: Comparison | Comparisons) -> dict[str, Any]:
+    if isinstance(record, Comparisons):
+        return evidence.series_data(record.series, data)
     census = record.census
     roles = ("stock", "recruits") if census.paired else record.best.model.variables
     return {
@@ -64,6 +87,8 @@ def data(record: Comparison) -> dict[str, Any]:
         "time": census.time_name,
         "interval": census.interval,
         **fields(record, "method error seed observations"),
+        **({"times": census.times} if record.method == "state-space" else {}),
+        **evidence.evidence_data(record),
         "fits": [_fit_data(fit) for fit in record.fits],
         "failed": [{"model": failure.name, "reason": failure.reason} for failure in record.failed],
         "probability_stable": record.probability_stable,
@@ -74,34 +99,59 @@ def _status(fit: Fit, key: str) -> str:
     return "held" if key in fit.held else "undetermined" if key in fit.undetermined else "fitted"
 
 
-def rows(record: Comparison) -> Table:
-    """A row for each parameter of each model. A system's equilibrium is a list of its states."""
-    table: list[list[Cell]] = []
+def _shown(record: Comparison | Series[Comparison]) -> dict[str, Cell]:
+    """The columns for what the counts show."""
+    cells: dict[str, Cell] = {}
+    if regulation := record.regulation:
+        cells |= {"regulation": regulation.verdict, "regulation_p": regulation.p}
+        cells["regulation_p_exact_counts"] = regulation.p_exact_counts
+    if trend := record.trend:
+        cells |= {"trend": trend.rate, "trend_low": trend.interval[0], "trend_high": trend.interval[1]}
+    return cells
+
+
+def _rows(record: Comparison) -> Iterator[dict[str, Cell]]:
     for fit in record.fits:
         ends = fit.bootstrap.intervals.values() if fit.bootstrap and fit.bootstrap.intervals else ()
-        whole = [
-            *(fit.observations, fit.sse, fit.aicc, fit.delta_aicc, fit.weight, fit.identifiable),
-            *(list((fit.equilibrium or {}).values()), [low for low, _ in ends], [high for _, high in ends]),
-            *(fit.verdict, fit.probability_stable),
-        ]
+        whole = {
+            "model": fit.name,
+            **fields(fit, "observations sse aicc delta_aicc weight identifiable verdict probability_stable"),
+            **fields(fit, "residual_autocorrelation process_sd counting_sd log_likelihood"),
+            "equilibrium": list((fit.equilibrium or {}).values()),
+            "equilibrium_low": [low for low, _ in ends],
+            "equilibrium_high": [high for _, high in ends],
+        }
         for key, value in fit.parameters.items():
-            estimate = [key, value, fit.standard_errors[key], *(fit.intervals[key] or (None, None))]
-            table.append([fit.name, *estimate, _status(fit, key), *whole, fit.undetermined.get(key)])
-        if not fit.parameters:
-            table.append([fit.name, *[None] * 6, *whole, None])
+            low, high = fit.intervals[key] or (None, None)
+            estimate = {
+                "estimate": value,
+                "standard_error": fit.standard_errors[key],
+                "low": low,
+                "high": high,
+            }
+            yield (
+                whole
+                | estimate
+                | {"parameter": key, "status": _status(fit, key), "reason": fit.undetermined.get(key)}
+            )
+        for key, value in fit.covariates.items():
+            yield whole | {"parameter": key, "estimate": value, "status": "covariate"}
+        if not (fit.parameters or fit.covariates):
+            yield whole
     for failure in record.failed:
-        table.append([failure.name, *[None] * 5, "failed", *[None] * 11, failure.reason])
-    return Table(_COLUMNS, table)
+        yield {"model": failure.name, "status": "failed", "reason": failure.reason}
 
 
-def _percent(share: float) -> str:
-    """Never rounded to none or all unless it is."""
-    text = f"{share:.0%}"
-    return "under 1%" if text == "0%" and share else "over 99%" if text == "100%" and share < 1 else text
-
-
-def _span(ends: tuple[float, float]) -> Phrase:
-    return Phrase((ends[0], " to ", ends[1]))
+def rows(record: Comparison | Comparisons) -> Table:
+    """A row for each parameter of each model. A system's equilibrium is a list of its states."""
+    if isinstance(record, Comparisons):
+        return evidence.series_rows(
+            record.series,
+            _COLUMNS,
+            lambda result: rows(result).rows,
+            lambda series: _shown(series) | {"status": "failed", "reason": series.error},
+        )
+    return Table(_COLUMNS, [[*map((row | _shown(record)).get, _COLUMNS)] for row in _rows(record)])
 
 
 def _state(state: dict[str, float]) -> Cell:
@@ -112,11 +162,21 @@ def _ranking(record: Comparison) -> list[Block]:
     def fixed(value: float | None, decimals: int) -> float | None:
         return None if value is None else round(value, decimals)
 
-    columns = ("model", "SSE", "AICc", "ΔAICc", "weight", "equilibrium", "P(stable)")
+    likelihood = record.method == "state-space"
+    columns = (
+        "model",
+        "log-lik." if likelihood else "SSE",
+        "AICc",
+        "ΔAICc",
+        "weight",
+        "equilibrium",
+        "P(stable)",
+    )
     table = [
         [
             fit.name if fit.identifiable else f"{fit.name} *",
-            *(fit.sse, fixed(fit.aicc, 2), fixed(fit.delta_aicc, 2), fixed(fit.weight, 3)),
+            fixed(fit.log_likelihood, 2) if likelihood else fit.sse,
+            *(fixed(fit.aicc, 2), fixed(fit.delta_aicc, 2), fixed(fit.weight, 3)),
             _state(fit.equilibrium) if fit.equilibrium else "none" if fit.model.autonomous else None,
             fixed(fit.probability_stable, 3),
         ]
@@ -125,6 +185,8 @@ def _ranking(record: Comparison) -> list[Block]:
     blocks: list[Block] = [Table(columns, table, digits=5)]
     if not all(fit.identifiable for fit in record.fits):
         blocks.append(Paragraph("* The counts cannot determine all of its parameters."))
+    if is_supposed(record):
+        blocks.append(Paragraph("Each equilibrium and P(stable) holds only if its model is true."))
     return blocks
 
 
@@ -133,24 +195,40 @@ def _equations(fit: Fit) -> list[Display]:
     return [Display(line.left, substitute(line.right, short)) for line in equations(fit.model)]
 
 
+def _start(start: Start) -> Cell:
+    """A rule that has no value at 0 may still be fitted best from as near to it as floats can get."""
+    vanishing = 1e-12 * math.sqrt(start.sse)
+    if len(start.values) == 1 and 0 < abs(*start.values.values()) < min(vanishing, 1e-9):
+        return "a start next to 0"
+    return assignments(start.values)
+
+
 def _details(fit: Fit) -> list[Block]:
     estimates = []
     for key, value in fit.parameters.items():
-        interval = _span(ends) if (ends := fit.intervals[key]) else _status(fit, key)
+        interval = span(ends) if (ends := fit.intervals[key]) else _status(fit, key)
         estimates.append([key, value, fit.standard_errors[key], interval])
+    for key, level in fields(fit, "process_sd counting_sd").items():
+        if level is not None:
+            interval = span(fit.noise_intervals[key]) if fit.noise_intervals else ""
+            estimates.append([key.replace("_", " "), level, None, interval])
     blocks: list[Block] = [Heading(fit.name), *_equations(fit)]
     if estimates:
         blocks.append(Table(("parameter", "estimate", "standard error", "95% interval"), estimates))
     aicc = [] if fit.aicc is None else [", AICc ", round(fit.aicc, 2)]
     scores: list[Cell] = ["SSE ", fit.sse, *aicc, "."]
+    if fit.log_likelihood is not None:
+        scores[:2] = "Log-likelihood ", fit.log_likelihood
     if len(fit.starts) == 1:
         start = fit.starts[0]
-        scores += [" The whole series is fitted best from ", assignments(start.values)]
+        scores += [" The whole series is fitted best from ", _start(start)]
         scores += [" (SSE ", start.sse, ")."]
     blocks.append(Paragraph(*scores))
     if 1 < len(fit.starts) <= _MOST_ROWS:
         table = [[start.series, *start.values.values(), start.sse] for start in fit.starts]
         blocks.append(Table(("series", *(f"best {flag}" for flag in fit.starts[0].values), "SSE"), table))
+    if fit.fixed_points and fit.covariates:
+        blocks.append(Paragraph("With ", assignments(fit.covariates), ":"))
     if fit.fixed_points:
         blocks.append(fixed_point_table(fit.model, fit.fixed_points[:_MOST_ROWS]))
         if (more := len(fit.fixed_points) - _MOST_ROWS) > 0:
@@ -160,48 +238,51 @@ def _details(fit: Fit) -> list[Block]:
     return blocks
 
 
-def _conclusion(record: Comparison) -> list[Cell]:
-    best, bootstrap = record.best, record.best.bootstrap
-    parts: list[Cell] = []
-    if len(record.fits) > 1 and best.weight is not None:
-        close = [
-            fit.name for fit in record.fits[1:] if fit.delta_aicc is not None and fit.delta_aicc < _CLOSE
-        ]
-        parts += [f"{best.name} fits best, with {_percent(best.weight)} of the weight"]
-        parts += [", but the counts cannot tell it from ", *joined(close, " or "), ". "] if close else [". "]
-    subject = "Its" if parts else "The fitted" if len(record.fits) == 1 else f"With {best.name}, the"
-    caveat: list[Cell] = []
-    if best.undetermined:
-        caveat = [" at the values shown, but that is uncertain: the counts cannot determine "]
-        caveat += joined(list(best.undetermined))
-    if best.equilibrium:
-        parts += [f"{subject} equilibrium, ", assignments(best.equilibrium)]
-        if bootstrap and bootstrap.intervals:
-            parts += [" (95%: ", [_span(ends) for ends in bootstrap.intervals.values()], ")"]
-        parts += [f", is {best.verdict}", *caveat, ". "]
-    elif best.model.autonomous:
-        subject = "It" if parts else best.name
-        parts += [f"{subject} has no positive equilibrium near the counts", *caveat, ". "]
-    elif best.undetermined:
-        parts += ["The counts cannot determine ", *joined(list(best.undetermined)), ". "]
-    if bootstrap:
-        share = _percent(bootstrap.probability_stable)
-        parts += [f"{share.capitalize()} of {bootstrap.replicates:,} bootstrap replicates have a stable one"]
-        average = record.probability_stable if len(record.fits) > 1 else None
-        parts += [". " if average is None else f" ({_percent(average)} over all the models, by weight). "]
-    if best.undetermined:
-        which = "those values" if len(best.undetermined) > 1 else "that value"
-        parts += [f"Rely on neither {which} nor predictions beyond the counts. "]
-    return [*parts[:-1], parts[-1].rstrip()] if parts else []
+def _overview(record: Comparisons, short: bool) -> list[Block]:
+    table, failed, verdicts, trends = [], [], Counter[str](), Counter[str]()
+    for series in record.series:
+        row: list[Cell] = [evidence.series_name(series.name, short), None, None, None, "failed"]
+        if series.trend and series.regulation:
+            low, high = series.trend.interval
+            verdict = series.regulation.verdict.replace(" counts are", "")
+            row[1:4] = (
+                evidence.change(series.trend.rate),
+                f"{evidence.change(low)} to {evidence.change(high)}",
+                verdict,
+            )
+            verdicts[verdict] += 1
+            trends["rise" if low > 0 else "decline" if high < 0 else ""] += 1
+        if series.result:
+            best = series.result.best
+            row[4] = evidence.series_name(best.name, short) + ("" if best.identifiable else " *")
+        else:
+            failed.append((series.name, series.error or ""))
+        table.append(row)
+    blocks: list[Block] = [Table(("series", "trend", "95% interval", "regulation", "best model"), table)]
+    if any(row[4].endswith(" *") for row in table):
+        blocks.append(Paragraph("* The counts cannot determine all of its parameters."))
+    blocks += evidence.failures(failed)
+    if verdicts:
+        text = (
+            f"Regulation is shown in {verdicts['shown']:,} of {verdicts.total():,} series, and in "
+            f"{verdicts['if exact']:,} more if the counts are exact; {verdicts['not shown']:,} cannot be "
+            f"told from a random walk. The trend for a unit of time shows a rise in {trends['rise']:,} and a "
+            f"decline in {trends['decline']:,}."
+        )
+        chance = " About 1 in 20 random walks passes either test by chance." if verdicts.total() >= 20 else ""
+        blocks.append(Paragraph(text + chance, strong=True))
+    return blocks
 
 
-def document(record: Comparison, short: bool) -> list[Block]:
+def document(record: Comparison | Comparisons, short: bool) -> list[Block]:
+    if isinstance(record, Comparisons):
+        return _overview(record, short)
     census = record.census
     what = ", ".join(name for name in census.columns[census.paired :] if name)
-    how = "one-step predictions" if record.method == "step" else "counts on a trajectory"
+    how = _COMPARED[record.method]
     if census.paired:
         how = "stock and recruit pairs"
-    scale = ", on the log scale" if record.error == "log" else ""
+    scale = {"log": ", on the log scale", "poisson": ", as Poisson counts"}.get(record.error, "")
     blocks: list[Block] = [
         Heading(f"{what} in {census.source}"),
         Paragraph(f"Fitted to {record.observations:,} {how}{scale}."),
@@ -213,6 +294,6 @@ def document(record: Comparison, short: bool) -> list[Block]:
         blocks += _details(fit)
         if fit.remarks and fit is not record.best:  # the best fit's remarks are among the notes
             blocks.append(Paragraph(" ".join(fit.remarks)))
-    if conclusion := _conclusion(record):
-        blocks.append(Paragraph(*conclusion, strong=True, digits=4))
+    if verdict := conclusion(record):
+        blocks.append(Paragraph(*verdict, strong=True, digits=4))
     return blocks

@@ -31,18 +31,18 @@ def test_a_missed_census_from_a_pipe(cli, monkeypatch):
 
 def test_csv_has_a_row_for_each_parameter_and_each_failure(cli):
     Path("t.csv").write_text("n\n5\n9\n0\n7\n12\n10\n11\n")
-    rows = list(csv.DictReader(io.StringIO(cli("fit ricker gompertz t.csv --b 0.1 --bootstrap 0").out)))
+    rows = list(csv.DictReader(io.StringIO(cli("fit ricker a/x t.csv --b 0.1 --bootstrap 0").out)))
     assert [(row["model"], row["parameter"], row["status"]) for row in rows] == [
         ("ricker", "a", "fitted"),
         ("ricker", "b", "held"),
-        ("gompertz", "", "failed"),
+        ("x = a/x", "", "failed"),
     ]
     assert rows[2]["reason"] and None not in rows[2].values()
 
 
 def test_the_table_ends_with_the_verdict_and_its_doubts(cli):
     text = " ".join(cli("fit hassell skeena.csv --bootstrap 20 --format table").out.split())
-    assert "is stable" in text and "cannot determine a and b" in text
+    assert "would be stable" in text and "cannot determine a and b" in text
 
 
 @pytest.mark.parametrize(
@@ -81,4 +81,4 @@ def test_the_hint_after_saving_can_be_pasted(cli, file):
 
 def test_an_undetermined_fit_gives_its_verdict_with_a_caveat(cli):
     out = cli("fit 'a*c*x*exp(-b*x)' skeena.csv --bootstrap 0 --format table").out
-    assert "is stable at the values shown, but that is uncertain" in " ".join(out.split())
+    assert "would be stable at the values shown, but that is uncertain" in " ".join(out.split())

@@ -165,8 +165,8 @@ def test_a_state_that_was_not_counted():
 def test_a_model_that_fails_is_listed_and_progress_ends():
     calls = []
     result = popmap.fit(
-        ["gompertz", "ricker"], [5, 9, 0, 7, 12, 10], bootstrap=0, progress=lambda *c: calls.append(c)
+        ["a/x", "ricker"], [5, 9, 0, 7, 12, 10], bootstrap=0, progress=lambda *c: calls.append(c)
     )
     assert [fit.name for fit in result.fits] == ["ricker"]
-    assert result.failed[0].name == "gompertz" and "line 3" in result.failed[0].reason
+    assert result.failed[0].name == "x = a/x" and "line 3" in result.failed[0].reason
     assert calls == sorted(calls) and calls[-1][0] == calls[-1][1]

@@ -1,0 +1,111 @@
+"""What the commands that fit counts say alike: the trend, the regulation, and results series by series."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from popmap.data import Census
+from popmap.data.names import unit_of_time
+from popmap.errors import quoted
+from popmap.estimation.each import Series
+from popmap.estimation.records import Regulation, Trend
+from popmap.output.document import Cell, Paragraph, Table
+from popmap.output.tables.settings import fields
+
+_MOST_REASONS = 5
+_LONGEST_NAME = 20
+
+
+def percent(share: float) -> str:
+    """Never rounded to none or all unless it is."""
+    text = f"{share:.0%}"
+    return "under 1%" if text == "0%" and share else "over 99%" if text == "100%" and share < 1 else text
+
+
+def change(rate: float) -> str:
+    """A change in the log count, as a signed percentage."""
+    if rate > 5:
+        return f"×{math.exp(min(rate, 700)):.2g}"
+    size = 100 * math.expm1(rate)
+    return "0%" if abs(size) < 1e-9 else f"{size:+.0f}%" if abs(size) >= 10 else f"{size:+.2g}%"
+
+
+def each_unit(census: Census) -> str:
+    """Such as "a year"."""
+    unit = unit_of_time(census.time_unit or census.time_name or "step")
+    if not unit:
+        return (
+            "a year"
+            if 1500 < census.times.min() < 2200
+            else f"for each unit of {quoted(census.time_name or '')}"
+        )
+    return f"an {unit}" if unit == "hour" else f"a {unit}"
+
+
+def trend_sentence(trend: Trend, census: Census) -> str:
+    low, high = trend.interval
+    meaning = "a rise" if low > 0 else "a decline" if high < 0 else "which shows neither a rise nor a decline"
+    interval = f"95%: {change(low)} to {change(high)}"
+    return f"The trend is {change(trend.rate)} {each_unit(census)} ({interval}), {meaning}."
+
+
+def regulation_sentence(regulation: Regulation, allowed_for: bool) -> str:
+    """`allowed_for` says that the fit has already allowed for miscounts."""
+
+    def p(value: float) -> str:
+        return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+    if regulation.verdict == "shown":
+        return f"Regulation is shown: growth slows as numbers rise ({p(regulation.p)})."
+    if regulation.verdict == "not shown":
+        return f"Regulation is not shown: the counts cannot be told from a random walk ({p(regulation.p)})."
+    advice = "" if allowed_for else " --method state-space allows for counting error."
+    return (
+        f"Regulation is shown only if the counts are exact ({p(regulation.p_exact_counts)}): a random walk "
+        f"that was miscounted could look the same ({p(regulation.p)}).{advice}"
+    )
+
+
+def evidence_data(record: Any) -> dict[str, Any]:
+    return {key: value and vars(value) for key, value in fields(record, "trend regulation").items()}
+
+
+def series_data(series: Iterable[Series[Any]], data: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    """For JSON. `error` is why a series failed, so the kind of error that was fitted is `error_model`."""
+
+    def entry(one: Series[Any]) -> dict[str, Any]:
+        head = {"name": one.name, "error": one.error}
+        if one.result is None:
+            return head | evidence_data(one)
+        own = {"error_model" if key == "error" else key: value for key, value in data(one.result).items()}
+        return head | own | {"notes": one.result.notes}
+
+    return {"series": map(entry, series)}
+
+
+def series_rows(
+    series: Iterable[Series[Any]],
+    columns: Sequence[str],
+    rows: Callable[[Any], Iterable[Sequence[Cell]]],
+    failed: Callable[[Series[Any]], dict[str, Cell]] = lambda one: {"reason": one.error},
+) -> Table:
+    """For CSV: each series' rows, led by its name. One that `failed` has a row with just those columns."""
+
+    def all_rows() -> Iterator[Sequence[Cell]]:
+        for one in series:
+            own = [[*map(failed(one).get, columns)]] if one.result is None else rows(one.result)
+            yield from ([one.name, *row] for row in own)
+
+    return Table(("series", *columns), all_rows())
+
+
+def series_name(name: str, short: bool) -> str:
+    """Short enough for each series to take one line of a terminal. Both ends may tell it from the rest."""
+    return name if len(name) <= _LONGEST_NAME or not short else f"{name[: _LONGEST_NAME - 7]}…{name[-6:]}"
+
+
+def failures(failed: Sequence[tuple[str, str]]) -> Iterator[Paragraph]:
+    """From the names and errors of the series that failed."""
+    yield from (Paragraph(f"{name}: {error}") for name, error in failed[:_MOST_REASONS])
+    if len(failed) > _MOST_REASONS:
+        yield Paragraph(f"{len(failed) - _MOST_REASONS:,} more failed; --format csv gives every reason.")
