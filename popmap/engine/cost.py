@@ -21,7 +21,7 @@ class Cost:
     def __init__(self, system: System) -> None:
         self._portable = system.program.portable
         ops = [step.op for step in system.program.instructions if step.args and not step.fixed]
-        calls = sum(op in TRANSCENDENTAL or op == "mod" for op in ops)
+        self.calls = calls = sum(op in TRANSCENDENTAL or op == "mod" for op in ops)
         slow_calls = calls - ops.count("exp") - ops.count("log")
         self.size = size = len(ops) + len(system.states)
         self.python = 1e-9 * (20 * size + 40 * calls)

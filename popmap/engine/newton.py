@@ -33,6 +33,8 @@ def newton(
                 break
             moved, error = step(points.take(lanes, -1), lanes)
             sound = ~np.isnan(error)
-            points[..., lanes[sound]], errors[lanes] = moved[..., sound], error
+            if not sound.all():
+                moved = np.where(sound, moved, points.take(lanes, -1))
+            points[..., lanes], errors[lanes] = moved, error
             lanes = lanes[error > tolerance]
     return points, errors

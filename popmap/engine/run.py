@@ -35,7 +35,7 @@ def advance(
     """
     from popmap.engine import lanes
 
-    count = state.shape[1]
+    system, count = system.multiplied, state.shape[1]
     if count and cost_of(system).worth_compiling(count, steps, total):
         from popmap.engine.native import runner
 

@@ -6,20 +6,22 @@ A condition is 1.0, 0.0 or NaN, and `if` ignores the branch that it does not tak
 
 A sweep sets a subnormal state to zero every `FLUSH_EVERY` steps and at its end, since processors can be a
 hundred times slower on such numbers and a decaying orbit can stick among them. A single `orbit` does not.
+A sweep also runs the `multiplied` system, since the C library's pow is tens of times slower than a product.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from popmap.model.constants import as_float
 from popmap.model.model import Model
-from popmap.model.tree import ONE, TRUE, TWO, E, Expr, name, walk
+from popmap.model.tree import ONE, TRUE, TWO, E, Expr, is_integer, name, walk
 
 FLUSH_EVERY = 256
+_MOST_FACTORS = 16
 # IEEE 754 does not fix the last bit of these, so libraries differ there.
 TRANSCENDENTAL = ("^", "exp", "log", "log10", "sin", "cos", "tan", "tanh", "atan")
 
@@ -86,6 +88,23 @@ class System:
         """Other formulas in the same names."""
         return System(self.states, self.parameters, tuple(rules))
 
+    def with_powers(self, rewrite: Callable[[Expr, Expr], Expr | None]) -> System:
+        """Each power that varies with the states is replaced by any `rewrite(base, exponent)`."""
+        new, varying = dict[Expr, Expr](), set(map(name, self.states))
+        for node in walk(*self.rules):
+            args = [new[arg] for arg in node.args]
+            if not varying.isdisjoint(node.args):
+                varying.add(node)
+            power = rewrite(*args) if node.op == "^" and node in varying else None
+            new[node] = power or (Expr(node.op, *args) if args else node)
+        rules = tuple(new[rule] for rule in self.rules)
+        return self if rules == self.rules else self.with_rules(rules)
+
+    @cached_property
+    def multiplied(self) -> System:
+        """With small whole powers as products, by squaring: x^5 is (x*x)*(x*x)*x, and x^-2 is (1/x)*(1/x)."""
+        return self.with_powers(_product)
+
     @cached_property
     def program(self) -> Program:
         rewritten: dict[Expr, Expr] = {}
@@ -117,3 +136,16 @@ def _rewrite_powers(node: Expr, args: list[Expr]) -> Expr:
     if node.op == "^" and args[1] is TWO:
         return Expr("*", args[0], args[0])
     return Expr(node.op, *args) if args else node
+
+
+def _product(base: Expr, exponent: Expr) -> Expr | None:
+    if exponent.op == "neg":
+        exponent = -exponent.args[0]
+    if not is_integer(exponent) or not 0 < abs(exponent.value) <= _MOST_FACTORS:
+        return None
+    factor = product = base if exponent.value > 0 else Expr("/", ONE, base)
+    for bit in f"{abs(int(exponent.value)):b}"[1:]:
+        product = Expr("*", product, product)
+        if bit == "1":
+            product = Expr("*", product, factor)
+    return product

@@ -69,6 +69,8 @@ def _numbers(column: Any) -> list[str] | None:
         text = orjson.dumps(column, option=option)[1:-1].decode() + ","
     except TypeError:  # an integer beyond 64 bits
         return None
+    if not option and "n" in text and text.count("null") == column.count(None):
+        text = text.replace("null", "")
     texts = (_laid_out_as_repr(text) if "." in text or "e" in text else text).split(",")
     texts.pop()
     if "n" in text:  # null: an empty cell, an infinity or NaN
@@ -104,8 +106,10 @@ def _texts(column: Sequence[Cell], separator: str, digits: int | None) -> list[s
     def field(cell: Cell) -> str:
         return _line([cell, None], separator, digits)[:-1]  # alone in a row, an empty cell would be quoted
 
-    word, texts = cache(field), []
-    for cell in _cells(column):
+    word, texts, cells = cache(field), [], _cells(column)
+    if set(map(type, cells)) == {str}:
+        return list(map(word, cells))
+    for cell in cells:
         if type(cell) in (float, int):
             texts.append(repr(cell))
         else:

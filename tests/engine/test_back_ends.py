@@ -175,3 +175,11 @@ def test_wrong_shapes_never_reach_machine_code():
         runner.advance(system, np.ones((1, 8)), np.ones((0, 8)), 1)
     with pytest.raises(IndexError):
         runner.advance(system, np.ones((1, 8)), np.ones((1, 8)), 1, (1,))
+
+
+@pytest.mark.parametrize("count", [1, 40, 4000])
+def test_a_sweep_takes_small_whole_powers_as_products(count):
+    state = np.linspace(0.3, 1.7, count)[None]
+    found = run.advance(system_of("x^3 + x^5 + x^-2"), state, np.empty((0, count)), 1, total=count**3)[0]
+    x = state
+    assert_same_bits([found], [x * x * x + (x * x) * (x * x) * x + (1 / x) * (1 / x)])

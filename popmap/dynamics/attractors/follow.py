@@ -34,11 +34,11 @@ class Plan:
 
 
 def follow(rule: Rule, domain: Expr | None, state: Array, parameters: Array, plan: Plan) -> Fates:
-    orbits = Orbits(rule, domain, state, parameters)
+    orbits = Orbits(rule, domain, state, parameters, quick=not plan.thorough)
     while len(orbits) and orbits.steps < plan.skip:
         orbits.forget()
         orbits.run(min(plan.skip - orbits.steps, max(_FIRST_STRETCH, orbits.steps)))
-        settling.settle(orbits, np.arange(len(orbits)), min(32, max(4, orbits.steps // 32)))
+        settling.settle(orbits, np.arange(len(orbits)), min(32, max(4, orbits.steps // 32)), early=True)
     for retry in range(plan.retries + 1):
         steps = plan.n * 4**retry
         stretch = 4 * max(1, -(-steps // (4 * _STRETCHES)))
@@ -59,9 +59,8 @@ def _measure(orbits: Orbits, stretch: int) -> None:
         orbits.measure(stretch)
         if count in (1, 4, _STRETCHES):
             shrinking = ~(orbits.growths[-1].max(0) > 1)
-            settling.settle(
-                orbits, np.flatnonzero(shrinking), min(LONGEST_PERIOD, max(32, stretch * count // 8))
-            )
+            longest = min(LONGEST_PERIOD, max(32, stretch * count // 8))
+            settling.settle(orbits, np.flatnonzero(shrinking), longest, early=count < _STRETCHES)
     # An orbit that has only just settled, or sits on an unstable cycle, still shows growth.
     settling.settle(orbits, np.arange(len(orbits)), 32)
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from popmap.dynamics.attractors import systems
@@ -9,6 +12,7 @@ from popmap.dynamics.attractors.fates import Fates, Mark, Regime
 from popmap.dynamics.attractors.rule import Rule
 from popmap.engine import scalar
 from popmap.engine.lanes import Array, Indices, Mask
+from popmap.engine.system import System
 from popmap.model.tree import TRUE, Expr
 
 # A frame of tangent vectors takes size^3 equations, so a larger one is left to LAPACK.
@@ -20,8 +24,12 @@ _ALL = slice(None)
 class Orbits:
     """An array's last axis is the lane. `lows`, `highs` and `growths` hold one for each recent stretch."""
 
-    def __init__(self, rule: Rule, domain: Expr | None, state: Array, parameters: Array) -> None:
-        """A `domain` of None is every state >= 0, which the least values show at no further cost."""
+    def __init__(self, rule: Rule, domain: Expr | None, state: Array, parameters: Array, quick: bool) -> None:
+        """A `domain` of None is every state >= 0, which the least values show at no further cost.
+
+        With `quick`, long stretches take powers the quick way.
+        """
+        self._quick = systems.with_quick_powers(rule.system) if quick else rule.system.multiplied
         self.rule, self._domain, self._orthant = rule, domain or TRUE, domain is None
         size, count = state.shape
         self.fates, self.steps = Fates.undecided(size, count), 0
@@ -66,8 +74,17 @@ class Orbits:
 
     def run(self, steps: int) -> None:
         """One stretch, in which only the extremes are kept."""
-        system = systems.watched(self.rule.system, self._domain)
-        self._take(self.rule.advance(system, self._watch(), self.parameters, steps), steps)
+        self._take(self._advance(systems.watched, self._watch(), self.parameters, steps), steps)
+
+    def _advance(
+        self, extend: Callable[[System, Expr], System], start: Array, parameters: Array, steps: int
+    ) -> Array:
+        rule = self.rule
+        end = rule.advance(extend(self._quick, self._domain), start, parameters, steps)
+        if self._quick != rule.system.multiplied and (failed := np.isnan(end).any(0)).any():
+            system = extend(rule.system, self._domain)
+            end[:, failed] = rule.advance(system, start[:, failed], parameters[:, failed], steps)
+        return end
 
     def measure(self, steps: int) -> None:
         """One stretch, in which the growth of small differences is kept too."""
@@ -82,8 +99,8 @@ class Orbits:
             return
         start = np.concatenate([watch, np.zeros(self.state.shape), self._vectors])
         parameters = np.concatenate([self.parameters, units]) if size > 2 else self.parameters
-        system, stride = systems.tangent(rule.system, self._domain), systems.stride(rule.system)
-        end = rule.advance(system, start, parameters, steps // stride)
+        stride = systems.stride(rule.system)
+        end = self._advance(partial(systems.tangent, stride=stride), start, parameters, steps // stride)
         self.growths.append(end[len(watch) : len(watch) + size])
         self._vectors = np.nan_to_num(end[len(watch) + size :], nan=0.5, posinf=0.5, neginf=0.5)
         self._take(end[: len(watch)], steps)

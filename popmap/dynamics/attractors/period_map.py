@@ -15,21 +15,35 @@ from popmap.engine.newton import newton, solve_each
 
 @dataclass(frozen=True)
 class PeriodMap:
-    """`period` steps from some states: the points, where they end, and the monodromy `matrix`."""
+    """Each lane's `periods` steps from some states: where they `end`, and the monodromy `matrix`.
 
+    The `points` run on to the longest of the periods.
+    """
+
+    periods: Indices
     points: Array
     end: Array
     matrix: Array
 
     @classmethod
-    def of(cls, rule: Rule, state: Array, parameters: Array, period: int) -> PeriodMap:
-        path, matrices = rule.path_with_jacobians(state, parameters, period)
+    def of(cls, rule: Rule, state: Array, parameters: Array, period: int | Indices) -> PeriodMap:
+        periods = np.full(state.shape[1], period)
+        longest = int(periods.max(initial=1))
+        path, matrices = rule.path_with_jacobians(state, parameters, longest)
+        end = path[-1]
+        if (periods < longest).any():
+            matrices[np.arange(longest)[:, None] >= periods] = np.eye(rule.size)
+            end = path[periods, :, np.arange(len(periods))].T
         matrix, log_factor = scaled_monodromy(matrices)
-        return cls(path[:-1], path[-1], np.where(matrix, matrix * np.exp(log_factor)[:, None, None], 0))
+        return cls(periods, path[:-1], end, np.where(matrix, matrix * np.exp(log_factor)[:, None, None], 0))
+
+    def take(self, lanes: Mask) -> PeriodMap:
+        points = self.points[: self.periods[lanes].max()].compress(lanes, -1)
+        return PeriodMap(self.periods[lanes], points, self.end[:, lanes], self.matrix[lanes])
 
     @property
     def trace(self) -> Array:
-        return np.trace(self.matrix, axis1=1, axis2=2)
+        return np.einsum("lii->l", self.matrix)
 
     @property
     def radius(self) -> Array:
@@ -50,7 +64,9 @@ def periodic_point(rule: Rule, first: PeriodMap, parameters: Array, most_steps: 
 
     def step(state: Array, lanes: Indices) -> tuple[Array, Array]:
         attempt = next(attempts)
-        period_map = PeriodMap.of(rule, state, parameters[:, lanes], len(first.points)) if attempt else first
+        period_map = (
+            PeriodMap.of(rule, state, parameters[:, lanes], first.periods[lanes]) if attempt else first
+        )
         steps = period_map.solve(period_map.end - state)
         moving = abs(steps) > 1e-12 * abs(state)
         useful = ~moving.any(0) | (moving & (abs(steps) < before[:, lanes])).any(0) | (attempt < 4)
@@ -60,18 +76,19 @@ def periodic_point(rule: Rule, first: PeriodMap, parameters: Array, most_steps: 
     return newton(step, first.points[0], 0, most_steps)[0]
 
 
-def with_zeros(rule: Rule, state: Array, parameters: Array, period: int, negligible: Array) -> PeriodMap:
+def with_zeros(rule: Rule, state: Array, parameters: Array, periods: Indices, negligible: Array) -> PeriodMap:
     """The period map from `state`, with what is negligible made zero wherever that is much the same cycle."""
-    period_map = PeriodMap.of(rule, state, parameters, period)
+    period_map = PeriodMap.of(rule, state, parameters, periods)
     small = abs(state) <= negligible
     chosen = np.flatnonzero((small & (state != 0)).any(0))
     if len(chosen):
         zeroed = np.where(small, 0.0, state)[:, chosen]
-        other = PeriodMap.of(rule, zeroed, parameters[:, chosen], period)
+        other = PeriodMap.of(rule, zeroed, parameters[:, chosen], periods[chosen])
         same = other.closes(1e-9 * abs(zeroed)) & (abs(other.trace - period_map.trace[chosen]) < 1e-4)
         same &= other.radius <= 1 + 1e-13
         chosen = chosen[same]
-        period_map.points[..., chosen] = other.points[..., same]
+        steps = np.arange(len(period_map.points))[:, None] % periods[chosen]
+        period_map.points[..., chosen] = np.take_along_axis(other.points[..., same], steps[:, None], 0)
         period_map.end[:, chosen] = other.end[:, same]
         period_map.matrix[chosen] = other.matrix[same]
     return period_map

@@ -42,8 +42,11 @@ class Rule:
 
     def path(self, state: Array, parameters: Array, steps: int) -> Array:
         """The state itself, and then the state after each step."""
-        trace = self._call(self.system, state, parameters, steps, range(self.size))[1]
-        return np.concatenate([state[None], trace])
+        return np.concatenate([state[None], self.onward(state, parameters, steps)])
+
+    def onward(self, state: Array, parameters: Array, steps: int) -> Array:
+        """The state after each step."""
+        return self._call(self.system, state, parameters, steps, range(self.size))[1]
 
     def parts(self, chosen: Indices, steps: int) -> Iterator[Indices]:
         """These lanes in groups small enough for a path of that length to be held."""
@@ -55,8 +58,11 @@ class Rule:
         (system, entries), (size, count) = with_slopes(self.system), state.shape
         start = np.concatenate([state, np.zeros((len(entries), count))])
         trace = self._call(system, start, parameters, steps, range(len(start)))[1]
-        path, matrices = np.concatenate([state[None], trace[:, :size]]), np.zeros((steps, count, size, size))
-        matrices.reshape(steps, count, -1)[..., entries] = trace[:, size:].swapaxes(1, 2)
+        path, matrices = np.concatenate([state[None], trace[:, :size]]), trace[:, size:].swapaxes(1, 2)
+        if len(entries) < size * size:
+            slopes, matrices = matrices, np.zeros((steps, count, size * size))
+            matrices[..., entries] = slopes
+        matrices = matrices.reshape(steps, count, size, size)
         if (failed := np.isnan(matrices)).any() and not path[:-1].all():
             # Where a formula fails at zero, as the slope of x*sqrt(x) does, take its limit.
             beside = self.jacobians(np.where(path[:-1], path[:-1], 1e-150), parameters)
@@ -78,4 +84,4 @@ class Rule:
         if self.total:
             return run.advance(system, state, parameters, steps, record, total=self.total)
         back_end = lanes.advance if state.shape[1] >= FEWEST_NUMPY_LANES else run.lane_by_lane
-        return back_end(system, state, parameters, steps, record)
+        return back_end(system.multiplied, state, parameters, steps, record)

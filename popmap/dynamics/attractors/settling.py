@@ -10,11 +10,12 @@ from popmap.dynamics.attractors.fates import Mark
 from popmap.dynamics.attractors.orbits import Orbits
 from popmap.dynamics.attractors.period_map import PeriodMap, periodic_point, with_zeros
 from popmap.dynamics.attractors.rule import EPSILON
-from popmap.dynamics.cycles.monodromy import exponents, least_period, proper_divisors
+from popmap.dynamics.cycles.monodromy import exponents, least_period
 from popmap.engine.lanes import Array, Indices, Mask
 
 _NEAR = 1e-4  # a return this close, relative to the state, is worth Newton's method
 _SAME = 2e-14
+_LANES_WORTH_A_VISIT = 64
 _BORDER = 1e-13  # rounding in a multiplier, for each step of the cycle
 # Where the probes start, from the cycle (0) to the orbit (1). Each end may be the one that matters.
 _PROBES = np.array([1, 0.9999, 0.99, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 0.01])
@@ -26,39 +27,51 @@ def _returns(orbits: Orbits, chosen: Indices, longest: int) -> Iterator[tuple[In
     size = abs(state) + 1e-9 * orbits.size() * (orbits.lows[-1] < 0)
     scale = np.where(orbits.fading(), orbits.peak, size) + 1e-300
     for part in orbits.rule.parts(chosen, longest):
-        path = orbits.rule.path(state[:, part], orbits.parameters[:, part], longest)[1:]
+        path = orbits.rule.onward(state[:, part], orbits.parameters[:, part], longest)
         path -= state[:, part]
         np.abs(path, out=path)
         path /= scale[:, part]
         yield part, path.max(1) if len(state) > 1 else path[:, 0]
 
 
-def _groups(orbits: Orbits, periods: Indices) -> Iterator[tuple[int, Indices]]:
-    for period in np.unique(periods[periods > 0]).tolist():
-        for part in orbits.rule.parts(np.flatnonzero(periods == period), period * orbits.rule.size**2):
-            yield period, part
+def _groups(orbits: Orbits, periods: Indices, fewest: int = 1) -> Iterator[tuple[Indices, Indices]]:
+    """The lanes that have a period, with their periods, in groups within a factor of two."""
+    lanes = np.flatnonzero(periods)
+    octaves = np.frexp(periods[lanes] - 1)[1]
+    for octave in np.flatnonzero(np.bincount(octaves) >= fewest).tolist():
+        for part in orbits.rule.parts(lanes[octaves == octave], 2**octave * orbits.rule.size**2):
+            yield periods[part], part
 
 
-def _record(orbits: Orbits, part: Indices, points: Array, accepted: Mask) -> None:
-    part, points = part[accepted], points.compress(accepted, -1)
-    periods = least_period(points, 1e-9)
-    for period in np.unique(periods).tolist():
-        chosen, once = part[periods == period], points[:period].compress(periods == period, -1)
-        spectrum = exponents(orbits.rule.jacobians(once, orbits.parameters[:, chosen]))
-        lanes = orbits.lanes[chosen]
-        orbits.fates.put(lanes, orbits.fates.take(lanes).on_cycle(once, spectrum))
+def _record(orbits: Orbits, part: Indices, cycle: PeriodMap, accepted: Mask) -> None:
+    if not accepted.any():
+        return
+    part, cycle = part[accepted], cycle.take(accepted)
+    matrices = orbits.rule.jacobians(cycle.points, orbits.parameters[:, part])
+    least = np.zeros(len(part), np.intp)
+    for period in np.unique(cycle.periods).tolist():
+        chosen = cycle.periods == period
+        least[chosen] = least_period(cycle.points[:period].compress(chosen, -1), 1e-9)
+    fates = orbits.fates
+    for period in np.unique(least).tolist():
+        same = np.flatnonzero(least == period)
+        spectrum = exponents(matrices[:period].take(same, 1))
+        lanes = orbits.lanes[part[same]]
+        fates.put(lanes, fates.take(lanes).on_cycle(cycle.points[:period].take(same, -1), spectrum))
 
 
 def _negligible(orbits: Orbits, part: Indices) -> Array:
     return np.maximum(1e-3 * abs(orbits.state[:, part]), 1e-10 * orbits.peak[:, part])
 
 
-def settle(orbits: Orbits, chosen: Indices, longest: int) -> None:
+def settle(orbits: Orbits, chosen: Indices, longest: int, early: bool = False) -> None:
     """Retire the lanes that have arrived at a cycle of period up to `longest`.
 
     One that attracts must be so near that the map is all but linear in between. One that does not attract
-    must be repeated to the last digits.
+    must be repeated to the last digits. On an `early` look at many lanes, a small group is left for later,
+    since following it on costs less than a visit to it.
     """
+    fewest = min(_LANES_WORTH_A_VISIT, 1 + len(orbits) // 256) if early else 1
     near, same, exact = (np.zeros(len(orbits), np.intp) for _ in range(3))
     for part, distance in _returns(orbits, chosen, longest):
         close = np.fmin.reduce(distance, 0) <= _NEAR
@@ -66,20 +79,24 @@ def settle(orbits: Orbits, chosen: Indices, longest: int) -> None:
             within = distance[:, close] <= tolerance
             periods[part[close]] = np.where(within.any(0), within.argmax(0) + 1, 0)
     done = np.zeros(len(orbits), bool)
-    for period, part in _groups(orbits, near):
+    for period, part in _groups(orbits, near, fewest):
         done[part] = _attracted(orbits, part, period)
-    for period, part in _groups(orbits, np.where(done | (same == near), 0, same)):
+    for period, part in _groups(orbits, np.where(done | (same == near), 0, same), fewest):
         done[part] = _attracted(orbits, part, period)
-    for period, part in _groups(orbits, np.where(done, 0, same)):
+    for period, part in _groups(orbits, np.where(done, 0, same), fewest):
         done[part] = _repeating(orbits, part, period, exact[part] > 0)
     orbits.drop(done)
 
 
-def _attracted(orbits: Orbits, part: Indices, period: int) -> Mask:
+def _attracted(orbits: Orbits, part: Indices, period: Indices) -> Mask:
     rule, state, parameters = orbits.rule, orbits.state[:, part], orbits.parameters[:, part]
     here = PeriodMap.of(rule, state, parameters, period)
-    if not (abs(here.trace) < rule.size + 1).any():  # only chaotic orbits, passing an unstable cycle
-        return np.zeros(len(part), bool)
+    done = abs(here.trace) < rule.size + 1  # the others are chaotic orbits, passing an unstable cycle
+    if not done.any():
+        return done
+    if not done.all():
+        part, state, parameters, here = part[done], state[:, done], parameters[:, done], here.take(done)
+        period = here.periods
     cycle = with_zeros(
         rule, periodic_point(rule, here, parameters, 8), parameters, period, _negligible(orbits, part)
     )
@@ -88,17 +105,18 @@ def _attracted(orbits: Orbits, part: Indices, period: int) -> Mask:
     accepted = (margin > 1e-7) & (abs(here.trace - cycle.trace) < margin / 4)
     accepted &= (abs(cycle.points[0] - state) <= 1e-2 * reach + 1e-300).all(0)
     accepted &= cycle.closes((1e-10 * margin + 32 * EPSILON * period) * size + 1e-300)
-    _record(orbits, part, cycle.points, accepted)
-    return accepted
+    _record(orbits, part, cycle, accepted)
+    done[done] = accepted
+    return done
 
 
-def _repeating(orbits: Orbits, part: Indices, period: int, exact: Mask) -> Mask:
+def _repeating(orbits: Orbits, part: Indices, period: Indices, exact: Mask) -> Mask:
     state, parameters = orbits.state[:, part], orbits.parameters[:, part]
     cycle = with_zeros(orbits.rule, state, parameters, period, 1e-10 * orbits.peak[:, part])
     radius = cycle.radius
     unstable = radius > 1 + 1e-9
     accepted = (exact | ~(unstable | np.isnan(radius))) & (exact | (radius >= 1 - 1e-7))
-    _record(orbits, part, cycle.points, accepted)
+    _record(orbits, part, cycle, accepted)
     orbits.fates.mark(orbits.lanes[part[accepted & unstable]], Mark.UNSTABLE)
     orbits.fates.mark(orbits.lanes[part[accepted & (abs(radius - 1) <= 1e-9)]], Mark.NEUTRAL)
     return accepted
@@ -108,25 +126,30 @@ def approach_points(orbits: Orbits, chosen: Indices, guesses: Array, stretch: in
     """Which lanes are on their way to the fixed point that Newton's method finds from `guesses`."""
     done, periods = np.zeros(len(orbits), bool), np.zeros(len(orbits), np.intp)
     periods[chosen] = 1
-    for _, part in _groups(orbits, periods):
-        done[part] = _approaching(orbits, part, guesses[:, part], 1, stretch)
+    for period, part in _groups(orbits, periods):
+        done[part] = _approaching(orbits, part, guesses[:, part], period, stretch)
     return done
 
 
 def approach_cycles(orbits: Orbits, chosen: Indices, longest: int, stretch: int) -> Mask:
     """Which lanes are on their way to a cycle. Its period divides that of the closest return."""
-    done, closest = np.zeros(len(orbits), bool), np.zeros(len(orbits), np.intp)
+    done, candidates = np.zeros(len(orbits), bool), np.zeros((longest + 1, len(chosen)), bool)
+    periods = np.arange(1, longest + 1)[:, None]
     for part, distance in _returns(orbits, chosen, longest):
         distance = np.nan_to_num(distance, nan=np.inf)
-        closest[part] = np.where(distance.min(0) < 0.01, distance.argmin(0) + 1, 0)
-    returns = np.unique(closest).tolist()
-    for period in sorted(set(returns).union(*map(proper_divisors, returns)) - {0, 1}):
-        for _, part in _groups(orbits, period * (~done & (closest > 0) & (closest % period == 0))):
+        divides = (distance.min(0) < 0.01) & ((distance.argmin(0) + 1) % periods == 0)
+        candidates[1:, np.searchsorted(chosen, part)] = divides & (distance < 0.2)
+    candidates[1] = False
+    while candidates.any():
+        shortest = np.zeros(len(orbits), np.intp)
+        shortest[chosen] = candidates.argmax(0)
+        candidates[shortest[chosen], np.arange(len(chosen))] = False
+        for period, part in _groups(orbits, np.where(done, 0, shortest)):
             done[part] = _approaching(orbits, part, orbits.state[:, part], period, stretch)
     return done
 
 
-def _approaching(orbits: Orbits, part: Indices, guess: Array, period: int, stretch: int) -> Mask:
+def _approaching(orbits: Orbits, part: Indices, guess: Array, period: Indices, stretch: int) -> Mask:
     """A cycle that does not repel, to which the orbit has been closing in, with nothing in between."""
     rule, parameters = orbits.rule, orbits.parameters[:, part]
     root = periodic_point(rule, PeriodMap.of(rule, guess, parameters, period), parameters, 100)
@@ -140,11 +163,16 @@ def _approaching(orbits: Orbits, part: Indices, guess: Array, period: int, stret
     accepted = (radius <= 1 + border) & closes
     borderline = abs(radius - 1) <= border
     fall = np.where(borderline, 1e-3, np.minimum(1e-3, 0.1 * (1 - radius) * stretch / period))
+    if not accepted.any():
+        return accepted
     accepted &= _closing_in(orbits, part, cycle.points, fall if rule.size > 1 else 0 * fall)
-    periods = max(4, min(2048, max(128, stretch // 16)) // period)
-    for some in rule.parts(np.flatnonzero(accepted), 2 * periods * period * len(_PROBES)):
-        accepted[some] = _probes_close_in(orbits, part[some], point[:, some], period, periods)
-    _record(orbits, part, cycle.points, accepted)
+    for length in np.unique(period[accepted]).tolist():
+        trips = max(4, min(2048, max(128, stretch // 16)) // length)
+        for some in rule.parts(
+            np.flatnonzero(accepted & (period == length)), 2 * trips * length * len(_PROBES)
+        ):
+            accepted[some] = _probes_close_in(orbits, part[some], point[:, some], length, trips)
+    _record(orbits, part, cycle, accepted)
     orbits.fates.mark(orbits.lanes[part[accepted]], Mark.SLOW)
     orbits.fates.mark(orbits.lanes[part[accepted & borderline]], Mark.BORDERLINE)
     return accepted

@@ -15,7 +15,7 @@ import numpy as np
 from popmap.engine.derivatives import slopes
 from popmap.engine.lanes import Array
 from popmap.engine.system import System
-from popmap.model.tree import ONE, TRUE, Expr, name, number, substitute, walk
+from popmap.model.tree import ONE, TRUE, E, Expr, is_integer, name, number, substitute, walk
 
 Vector = Sequence[Expr]
 TINY = number(Fraction(1, 10**300))
@@ -76,12 +76,12 @@ def has_jumps(system: System) -> bool:
 
 
 def stride(system: System) -> int:
-    """How many steps one step of `tangent` takes. They share their logarithms."""
+    """How many steps one step of `tangent` should take. They share their logarithms."""
     return 4 if len(system.states) <= 2 and len(walk(*system.rules)) <= 60 else 1
 
 
 @lru_cache(maxsize=32)
-def tangent(system: System, domain: Expr) -> System:
+def tangent(system: System, domain: Expr, stride: int) -> System:
     """The watched system, then the sum of log(growth) for each Lyapunov exponent, then tangent vectors.
 
     One state needs no vector. Two need one, since the exponents add up to the mean of log|det J|. More
@@ -89,7 +89,7 @@ def tangent(system: System, domain: Expr) -> System:
     """
     size = len(system.states)
     state, path, matrices = [name(key) for key in system.states], [], []
-    for _ in range(stride(system)):
+    for _ in range(stride):
         entries = _at(system, slopes(system), state)
         matrices.append([entries[row * size : (row + 1) * size] for row in range(size)])
         path.append(state := _at(system, system.rules, state))
@@ -157,6 +157,24 @@ def averaging(system: System) -> System:
     return extended(
         system, [time, *sums], [*system.rules, time + tick, *map(add, sums, squares)], [tick, *centres]
     )
+
+
+@lru_cache(maxsize=32)
+def with_quick_powers(system: System) -> System:
+    """x^y as exp(y*log(x)). It takes half the time, but loses a few bits, and has no value unless x > 0."""
+
+    def quick(base: Expr, exponent: Expr) -> Expr | None:
+        return None if base is E or is_integer(exponent) else Expr("exp", exponent * Expr("log", base))
+
+    def undivided(op: str, *args: Expr) -> Expr:
+        if op == "/" and args[1].op == "exp":  # the slope of a quotient takes two more divisions
+            return Expr("*", args[0], Expr("exp", -args[1].args[0]))
+        return Expr(op, *args)
+
+    changed = system.multiplied.with_powers(quick)
+    if changed is system.multiplied:
+        return changed
+    return changed.with_rules(substitute(rule, {}, undivided) for rule in changed.rules)
 
 
 @lru_cache(maxsize=32)

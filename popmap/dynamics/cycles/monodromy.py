@@ -78,7 +78,8 @@ def least_period(points: Array, tolerance: float) -> Indices:
     """Of (steps, states), or on each lane of (steps, states, lanes). `tolerance` is relative."""
     room, least = tolerance * abs(points).max(0), np.full(points.shape[2:], len(points))
     for period in reversed(proper_divisors(len(points))):
-        least[(abs(points - np.roll(points, period, 0)) <= room).all((0, 1))] = period
+        if (abs(points[period] - points[0]) <= room).all(0).any():  # seldom so, and far quicker to see
+            least[(abs(points - np.roll(points, period, 0)) <= room).all((0, 1))] = period
     return least
 
 

@@ -22,6 +22,14 @@ _SHIFT = 1.5 * 2**52
 _FRACTION_BITS = 52
 _MOST_FACTORS = 16
 _LEAST_EXPONENT, _MOST_EXPONENT = -746.0, 710.0  # exp is 0 and infinity beyond these
+# Chebyshev fits (mpmath's chebyfit), which need fewer terms than Taylor's series do for 2e-17.
+# Of exp(r) for |r| <= log(2)/2, after 1 + r:
+_EXP = [0.5000000000000001, 0.16666666666666669, 0.04166666666662413, 0.008333333333330062]
+_EXP += [0.0013888888917213717, 0.00019841269863053618, 2.4801521295954376e-05, 2.7557268459997064e-06]
+_EXP += [2.7620088445409746e-07, 2.510038549551032e-08]
+# Of (2 atanh(s)/s - 2)/z in z = s^2, for |s| <= 3 - 2 sqrt(2):
+_LOG = [0.666666666666667, 0.39999999999899505, 0.28571428625975487, 0.2222221113479508]
+_LOG += [0.18182889125261723, 0.15331721600556036, 0.1461644968504345]
 
 
 def _fma(a: Value, b: Operand, c: Operand) -> Value:
@@ -30,8 +38,14 @@ def _fma(a: Value, b: Operand, c: Operand) -> Value:
 
 
 def _series(x: Value, coefficients: list[float]) -> Value:
-    total = x.like(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
+    """The leading terms by Horner's rule, for accuracy. The rest by Estrin's, whose products need not wait
+    for each other."""
+    leading, terms, power = coefficients[:2], [*map(x.like, coefficients[2:])], x
+    while len(terms) > 1:
+        pairs = [_fma(odd, power, even) for even, odd in zip(terms[::2], terms[1::2], strict=False)]
+        terms, power = pairs + terms[2 * len(pairs) :], power * power
+    total = terms[0]
+    for coefficient in reversed(leading):
         total = _fma(total, x, coefficient)
     return total
 
@@ -43,14 +57,14 @@ def _ordered_sum(large: Value, small: Value) -> tuple[Value, Value]:
 
 
 def exp(x: Value, low: Value | None = None) -> Value:
-    """exp(x + low) = 2^k exp(r) with |r| <= log(2)/2, by Taylor's series to r^13."""
+    """exp(x + low) = 2^k exp(r) with |r| <= log(2)/2."""
     x = (x < _LEAST_EXPONENT).choose(_LEAST_EXPONENT, x)
     x = (x > _MOST_EXPONENT).choose(_MOST_EXPONENT, x)
     shifted = _fma(x, 1 / math.log(2), _SHIFT + 2046)
     k = shifted - (_SHIFT + 2046)
     r = _fma(k, -_LOG_2_HIGH, x)
     r = _fma(k, -_LOG_2_LOW, r) if low is None else r + _fma(k, -_LOG_2_LOW, low)
-    series = _series(r, [1 / math.factorial(n) for n in range(14)])
+    series = _series(r, [1.0, 1.0, *_EXP])
     # 2^k as two factors, each in range, so that overflow and underflow round as they should.
     both = shifted.cast("i64")
     half = both >> 1
@@ -73,7 +87,7 @@ def log(x: Value) -> Value:
     f = m - 1
     s = f / (m + 1)
     z = s * s
-    correction = _fma(-z, _series(z, [2 / n for n in range(3, 23, 2)]), f)
+    correction = _fma(-z, _series(z, _LOG), f)
     result = _fma(k, _LOG_2_HIGH, _fma(-s, correction, _fma(k, _LOG_2_LOW, f)))
     return (x > 0).choose((x < math.inf).choose(result, x), math.nan)
 

@@ -17,6 +17,7 @@ from popmap.workers.pools import share, thread_count
 _FEWEST_VECTOR_LANES = 3
 # Up to so many operations a step, so many registers of lanes.
 _REGISTERS = ((16, 4), (200, 2))
+_MOST_OPERATIONS_AROUND_CALLS = 80
 _SLICE_SECONDS = 0.004
 _SECONDS_WORTH_A_THREAD = 0.0003
 _BRIEF_SECONDS = 0.00005
@@ -29,6 +30,8 @@ def _width(cost: Cost, lanes: int, processor: Processor) -> int:
         return 1
     if lanes <= 2 * processor.lanes:
         return processor.lanes
+    if cost.calls and cost.size <= _MOST_OPERATIONS_AROUND_CALLS:  # each call is a long chain in itself
+        return processor.lanes * 4
     return processor.lanes * next((count for size, count in _REGISTERS if cost.size <= size), 1)
 
 

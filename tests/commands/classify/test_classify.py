@@ -338,3 +338,10 @@ def test_forked_blocks_give_what_one_process_gives(monkeypatch):
         monkeypatch.setenv("POPMAP_THREADS", threads)
         found.append(popmap.classify("logistic", r="2.5:3.9:80", n=2000).lyapunov.tolist())
     assert found[0] == found[1]
+
+
+def test_a_large_sweep_takes_powers_of_zero_and_of_negative_numbers():
+    record = popmap.classify("r*x - x^c", r="2.5:2.9:1200", c=3, x0=-0.3, domain="real", n=400)
+    assert set(record.regimes) <= {"chaos", "cycle", "undecided"} and np.isfinite(record.lyapunov).all()
+    extinct = popmap.classify("max(0, r*x*(1 - x^1.5))", r="0.1:0.9:1200", x0=2)
+    assert set(extinct.regimes) == {"extinct"}
