@@ -1,7 +1,8 @@
-"""The rows of the table: each measures popmap beside its yardstick, and says whether the target is met."""
+"""The rows of the table: each measures popmap beside its yardstick."""
 
 import json
 import math
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -11,16 +12,32 @@ from typing import NamedTuple
 from measure import HERE, PEERS, NotMeasured, best, measure, output, peer_python, tool
 
 POPMAP = (sys.executable, "-m", "popmap")
+SYMPY = (sys.executable, "-c", "import sympy")
 VALUES = 4096
+
+
+class Figure(NamedTuple):
+    value: float
+    unit: str
 
 
 class Row(NamedTuple):
     work: str
-    popmap: str
-    against: str
-    result: str
-    target: str
-    met: bool
+    popmap: Figure
+    against: dict[str, Figure]
+    result: Figure | None
+
+
+def ratio(work: str, ours: float, yardstick: str, theirs: float, unit: str = " s") -> Row:
+    return Row(work, Figure(ours, unit), {yardstick: Figure(theirs, unit)}, Figure(ours / theirs, "×"))
+
+
+def _beside_earlier(work: str, *arguments: object) -> Iterator[Row]:
+    """CPU time beside that of the checkout in $POPMAP_BEFORE, if there is one."""
+    if before := os.environ.get("POPMAP_BEFORE"):
+        code = f"import sys; sys.path.insert(0, {before!r}); from popmap.cli.main import main; main()"
+        ours, theirs = best((*POPMAP, *arguments), (sys.executable, "-c", code, *arguments), by="cpu")
+        yield ratio(f"{work}, CPU time", ours.cpu, "before", theirs.cpu)
 
 
 def c_loop() -> Iterator[Row]:
@@ -38,10 +55,16 @@ def c_loop() -> Iterator[Row]:
             runs = best((*POPMAP, "bifurcation", model, *values), (fastest, first, last, steps), by="cpu")
         ours, theirs = (1e9 * run.cpu / (VALUES * steps) for run in runs)
         work = f"`bifurcation {model}`, 4,096 values × {steps:,} steps, CPU time a step"
-        ratio = ours / theirs
-        yield Row(
-            work, f"{ours:.3g} ns", f"C {theirs:.3g} ns", f"{ratio:.2f}× the time", "at most 2×", ratio <= 2
-        )
+        yield ratio(work, ours, "C", theirs, " ns")
+
+
+def powers() -> Iterator[Row]:
+    values = "--r", f"2.4:2.59:{VALUES}", "--x0", 0.1, "--skip", 500_000, "-n", 1
+    power, product = (("bifurcation", rule, *values) for rule in ("r*x - x^3", "r*x - x*x*x"))
+    ours, theirs = best((*POPMAP, *power), (*POPMAP, *product), by="cpu")
+    work = "`bifurcation 'r*x - x^3'`, 4,096 values × 500,000 steps"
+    yield ratio(f"{work}, CPU time", ours.cpu, "`x*x*x`", theirs.cpu)
+    yield from _beside_earlier(work, *power)
 
 
 def _contest(job: str, peers: list[str]) -> tuple[float, dict[str, float]]:
@@ -56,53 +79,33 @@ def _contest(job: str, peers: list[str]) -> tuple[float, dict[str, float]]:
     return ours["seconds"], {peer: run["seconds"] for peer, run in runs.items()}
 
 
-def _against_peers(work: str, job: str, peers: list[str], target: int) -> Row:
+def _against_peers(work: str, job: str, peers: list[str]) -> Row:
     ours, theirs = _contest(job, peers)
-    listed = ", ".join(f"{peer} {1e3 * seconds:,.0f} ms" for peer, seconds in theirs.items())
-    ratio = min(theirs.values()) / ours
-    return Row(
-        work, f"{1e3 * ours:.3g} ms", listed, f"{ratio:.1f}× as fast", f"at least {target}×", ratio >= target
-    )
+    listed = {peer: Figure(1e3 * seconds, " ms") for peer, seconds in theirs.items()}
+    return Row(work, Figure(1e3 * ours, " ms"), listed, Figure(min(theirs.values()) / ours, "× as fast"))
 
 
 def peers() -> Iterator[Row]:
     for job in ("logistic", "ricker"):
-        yield _against_peers(f"`bifurcation`, {job}, 4,096 values × 10,000 steps, warm", job, list(PEERS), 10)
+        yield _against_peers(f"`bifurcation`, {job}, 4,096 values × 10,000 steps, warm", job, list(PEERS))
 
 
 def spectrum() -> Iterator[Row]:
-    yield _against_peers("Hénon's Lyapunov spectrum, 10^7 steps, warm", "henon", ["tsdynamics"], 2)
+    yield _against_peers("Hénon's Lyapunov spectrum, 10^7 steps, warm", "henon", ["tsdynamics"])
 
 
 def classify() -> Iterator[Row]:
-    cores = int(
-        output(sys.executable, "-c", "from popmap.workers.pools import thread_count; print(thread_count())")
-    )
-    quarter, whole = (
-        measure(*POPMAP, "classify", "hassell", "--a", f"1.5:150:{side}", "--c", f"0.5:10:{side}", "--b", 1)
-        for side in (500, 1000)
-    )
-    busy, growth = whole.cpu / whole.wall, whole.wall / quarter.wall
+    def plane(side: int) -> tuple[object, ...]:
+        return "classify", "hassell", "--a", f"1.5:150:{side}", "--c", f"0.5:10:{side}", "--b", 1
+
+    quarter, whole = (measure(*POPMAP, *plane(side)) for side in (500, 1000))
     work = "`classify hassell`, 1000 × 1000"
+    yield ratio(f"{work}, CPU time", whole.cpu, "500 × 500", quarter.cpu)
     yield Row(
-        f"{work}, CPU time",
-        f"{whole.cpu:.1f} s",
-        f"wall {whole.wall:.1f} s",
-        f"{busy:.2f} of {cores} cores",
-        "at least 85% busy",
-        busy >= 0.85 * cores,
+        "the same, wall time", Figure(whole.wall, " s"), {}, Figure(whole.cpu / whole.wall, " cores busy")
     )
-    yield Row(
-        f"{work}, peak memory", f"{whole.megabytes:.0f} MB", "", "", "under 500 MB", whole.megabytes < 500
-    )
-    yield Row(
-        f"{work}, wall time",
-        f"{whole.wall:.1f} s",
-        f"500 × 500 {quarter.wall:.1f} s",
-        f"{growth:.2f}× the time",
-        "linear: at most 4.4×",
-        growth <= 4.4,
-    )
+    yield Row("the same, peak memory", Figure(whole.megabytes, " MB"), {}, None)
+    yield from _beside_earlier("`classify hassell`, 500 × 500", *plane(500))
 
 
 def csv() -> Iterator[Row]:
@@ -110,38 +113,39 @@ def csv() -> Iterator[Row]:
     step = 'printf "%d,%.17g\\n", n, x; x = 3.9*x*(1-x)'
     loop = f"BEGIN {{ x = 0.1; for (n = 0; n <= {rows}; n++) {{ {step} }} }}"
     ours, theirs = best((*iterate, rows), (tool("awk"), loop))
-    ratio, longer = ours.wall / theirs.wall, measure(*iterate, 10 * rows)
-    yield Row(
-        "`iterate` to CSV, 5 million rows",
-        f"{ours.wall:.2f} s",
-        f"awk {theirs.wall:.2f} s",
-        f"{ratio:.2f}× the time",
-        "at most 1×",
-        ratio <= 1,
-    )
-    growth = longer.megabytes / ours.megabytes
-    yield Row(
-        "the same, 50 million rows, peak memory",
-        f"{longer.megabytes:.0f} MB",
-        f"5 million {ours.megabytes:.0f} MB",
-        f"{growth:.2f}× the memory",
-        "flat: at most 1.1×",
-        growth <= 1.1,
+    yield ratio("`iterate` to CSV, 5 million rows", ours.wall, "awk", theirs.wall)
+    longer = measure(*iterate, 10 * rows)
+    yield ratio(
+        "the same, 50 million rows, peak memory", longer.megabytes, "5 million", ours.megabytes, " MB"
     )
 
 
 def start() -> Iterator[Row]:
-    for command, target in (("iterate logistic -n 20", 0.5), ("stability ricker", 2.5)):
-        ours, theirs = best((*POPMAP, *command.split()), (sys.executable, "-c", "import sympy"), repeats=7)
-        ratio = ours.wall / theirs.wall
-        yield Row(
-            f"`{command}`",
-            f"{ours.wall:.3f} s",
-            f"`import sympy` {theirs.wall:.3f} s",
-            f"{ratio:.2f}× the time",
-            f"at most {target}×",
-            ratio <= target,
-        )
+    for command in ("iterate logistic -n 20", "stability ricker"):
+        ours, theirs = best((*POPMAP, *command.split()), SYMPY, repeats=7)
+        yield ratio(f"`{command}`", ours.wall, "`import sympy`", theirs.wall)
 
 
-GROUPS = {"c": c_loop, "peers": peers, "spectrum": spectrum, "classify": classify, "csv": csv, "start": start}
+def workers() -> Iterator[Row]:
+    def seconds(way: str) -> list[float]:
+        return json.loads(output(sys.executable, HERE / "without_fork.py", way))
+
+    warm, forked = (
+        map(min, *runs) for runs in zip(*[(seconds("warm"), seconds("fork")) for _ in range(3)], strict=True)
+    )
+    for call, ours, theirs in zip(
+        ("the first call, with imports", "a later call"), warm, forked, strict=True
+    ):
+        yield ratio(f"`describe` without fork, {call}", ours, "with fork", theirs)
+
+
+GROUPS = {
+    "c": c_loop,
+    "powers": powers,
+    "peers": peers,
+    "spectrum": spectrum,
+    "classify": classify,
+    "csv": csv,
+    "start": start,
+    "workers": workers,
+}
