@@ -10,14 +10,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain, product
 
 from flint import arb, ctx
 
 from popmap.algebra import Ball
 from popmap.algebra.balls import balls, nodes_of
+from popmap.algebra.combinations import cancelled
 from popmap.algebra.exact import UNDECIDED, Undecided, at, holds, sign
-from popmap.algebra.factoring import eliminant, factors, linear_parts
+from popmap.algebra.factoring import eliminant, factors, linear_parts, plain_link
 from popmap.algebra.intervals import TooManyPieces, may_hold, pieces_in
 from popmap.algebra.isolate import isolate, pieces_on_line
 from popmap.algebra.rational_form import Ring, Undefined, canonical
@@ -28,6 +30,7 @@ from popmap.workers.tasks import OUT_OF_TIME, Deadline
 
 TOO_MANY = "there are very many, and perhaps infinitely many"
 FLOATS = 1.7976931348623157e308
+_BOXES_FOR_AN_INTERVAL = 20  # in floats, they take about as long as it does in Arb
 
 
 @dataclass(frozen=True)
@@ -93,8 +96,24 @@ def _swells(equation: Expr) -> bool:
     if len(names(equation)) != 1:
         return False
     form = canonical(equation)
-    transcendental = any(generator.args and names(generator) for generator in Ring(form).generators)
-    return transcendental and len(nodes_of(form)) > 4 * len(nodes_of(equation)) + 100
+    return not _is_polynomial(form) and len(nodes_of(form)) > 4 * len(nodes_of(equation)) + 100
+
+
+@lru_cache(maxsize=4096)
+def _is_possible(condition: Expr) -> bool:
+    with ctx.workprec(64):
+        return may_hold(condition, {}) if names(condition) else holds(condition)
+
+
+def _is_polynomial(equation: Expr) -> bool:
+    return not any(generator.args and names(generator) for generator in Ring(equation).generators)
+
+
+def _with_kernels_cancelled(equations: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    """The same system with more of its equations polynomial, or else nothing."""
+    before = sum(map(_is_polynomial, equations))
+    simpler = tuple(cancelled(equations)) if before < len(equations) > 1 else ()
+    return simpler if sum(map(_is_polynomial, simpler)) > before else ()
 
 
 class Elimination:
@@ -128,20 +147,19 @@ class Elimination:
         try:
             if self.deadline.passed and case.free:
                 yield Limit(OUT_OF_TIME)
-            elif all(self._is_possible(part) for part in operands(case.condition, "and")):
+            elif all(map(_is_possible, operands(case.condition, "and"))):
                 yield from self._step(case)
         except Undefined:
             return
         except Undecided:
             yield Limit(UNDECIDED)
 
-    def _is_possible(self, condition: Expr) -> bool:
-        with ctx.workprec(64):
-            return may_hold(condition, {}) if names(condition) else holds(condition)
-
     def _step(self, case: _Case) -> Iterator[Finding]:
         if len(case.equations) == 1 and _swells(case.equations[0]):
             yield from self._one_unknown(case, case.equations[0])
+            return
+        if link := plain_link(case.equations, case.free):
+            yield from self._eliminate(case, *link)
             return
         options: dict[Expr, tuple[Expr, ...]] = {}
         for equation in case.equations:
@@ -170,6 +188,8 @@ class Elimination:
                 yield from self._reduce(case.given(factor, without=several))
         elif len(names(simplest[0])) == 1:
             yield from self._one_unknown(case, simplest[0])
+        elif simpler := _with_kernels_cancelled(case.equations):
+            yield from self._reduce(replace(case, equations=simpler))
         elif general := min(linear(), key=lambda option: len(nodes_of(option[2])), default=None):
             yield from self._eliminate(case, *general)
         else:
@@ -187,10 +207,12 @@ class Elimination:
     def _one_unknown(self, case: _Case, equation: Expr) -> Iterator[Finding]:
         unknown = names(equation)[0]
         if (polynomial := eliminant([canonical(equation)], unknown)) is not None:
-            # With radicals there may be false roots, so the equation stays to be checked.
-            is_polynomial = Ring(equation).generators == [name(unknown)]
-            for root in polynomial_roots(polynomial):
-                yield from self._reduce(case.putting({unknown: root}, [equation] if is_polynomial else []))
+            roots = polynomial_roots(polynomial)
+            if Ring(equation).generators == [name(unknown)]:
+                for root in roots:
+                    yield from self._reduce(case.putting({unknown: root}, [equation]))
+            else:  # with radicals some roots are false
+                yield from self._combinations(case, (equation,), {unknown: roots})
             return
         # Multiplied out, a factor can be far harder on intervals than the equation that it came from.
         hints = [] if case.solved else [Expr(op, case.written, ZERO) for op in ("<=", ">=")]
@@ -223,27 +245,32 @@ class Elimination:
             eliminants = [eliminant(case.equations, unknown) for unknown in unknowns]
             if all(polynomial is not None for polynomial in eliminants):
                 yield from self._combinations(
-                    case, dict(zip(unknowns, map(polynomial_roots, eliminants), strict=True))
+                    case, case.equations, dict(zip(unknowns, map(polynomial_roots, eliminants), strict=True))
                 )
                 return
         from popmap.algebra.boxes import REACH, BoxSearch
 
         search = BoxSearch(case.equations, unknowns, case.condition)
-        proved = search.run(Deadline(0.8 * self.deadline.remaining), self.patience)
-        for solution in search.solutions:
+        deadline = Deadline(0.8 * self.deadline.remaining)
+        for _ in search.found.search(deadline):
+            pass
+        proved = search.prove(deadline, _BOXES_FOR_AN_INTERVAL * self.patience)
+        for solution in search.found.solutions:
             yield from self._reduce(case.putting(dict(zip(unknowns, solution, strict=True)), search.square))
         yield Limit("" if proved else "interval arithmetic could not rule out every other state", REACH)
 
-    def _combinations(self, case: _Case, values: dict[str, list[Expr]]) -> Iterator[Finding]:
+    def _combinations(
+        self, case: _Case, equations: tuple[Expr, ...], values: dict[str, list[Expr]]
+    ) -> Iterator[Finding]:
         """Try each unknown's possible values together; the equations then say which belong."""
         for chosen in product(*values.values()):
             point = dict(zip(values, chosen, strict=True))
             with ctx.workprec(256):
                 centre = dict(zip(values, balls(chosen, {}), strict=True))
-                if not all(value.contains(0) for value in balls(case.equations, centre)):
+                if not all(value.contains(0) for value in balls(equations, centre)):
                     continue
-                proved = _holds_solution(case.equations, centre, values)
-            yield from self._reduce(case.putting(point, case.equations if proved else ()))
+                proved = _holds_solution(equations, centre, values)
+            yield from self._reduce(case.putting(point, equations if proved else ()))
 
 
 def _holds_solution(

@@ -13,7 +13,7 @@ from popmap.algebra.exact import sign, simplifies_to_zero
 from popmap.algebra.rational_form import Ring, TooLarge, canonical
 from popmap.model.tree import ONE, ZERO, Expr, is_integer, name, names, number, operands, replace
 
-_MOST_RADICAL_DEGREE, _MOST_ELIMINANT_DEGREE = 12, 300
+_MOST_RADICAL_DEGREE, _MOST_ELIMINANT_DEGREE, _FEW_EQUATIONS = 12, 300, 8
 
 
 def vanishes(formula: Expr) -> bool:
@@ -128,6 +128,20 @@ def linear_parts(factor: Expr, unknown: str) -> tuple[Expr, Expr] | None:
         polynomial, index = ring.quotient(factor)[0], ring.generators.index(variable)
         if polynomial.degrees()[index] == 1:
             return ring.tree(polynomial.derivative(index)), ring.tree(polynomial.subs({index: 0}))
+    return None
+
+
+def plain_link(equations: Sequence[Expr], unknowns: Sequence[str]) -> tuple[Expr, str, Expr, Expr] | None:
+    """A large system's shortest equation, if it gives an unknown outright, as one age class gives the next.
+
+    With it come that unknown and the `linear_parts`. To factor every equation first would take far longer.
+    """
+    if len(equations) > _FEW_EQUATIONS:
+        equation = min(equations, key=lambda equation: len(nodes_of(equation)))
+        for unknown in reversed(unknowns):
+            parts = name(unknown) in nodes_of(equation) and linear_parts(canonical(equation), unknown)
+            if parts and set(names(parts[0])).isdisjoint(unknowns):
+                return equation, unknown, *parts
     return None
 
 

@@ -78,10 +78,13 @@ def leading_derivative(function: Expr, variable: str, point: Expr) -> tuple[int,
         series = taylor(function, variable, ball(point), MOST_MULTIPLICITY + 1)
     if all(term.contains(0) for term in series):
         return None
+    # Each derivative is a few times as large as the last, but multiplying out can cost far more.
+    few = not all(term.contains(0) for term in series[:5]) and series[0].is_finite()
     for order in range(MOST_MULTIPLICITY + 1):
         if sign(value := at(function, {variable: point})):
             return order, value
-        function = canonical(derivative(function, variable))
+        function = derivative(function, variable)
+        function = function if few else canonical(function)
     return None
 
 

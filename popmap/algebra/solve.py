@@ -90,13 +90,30 @@ class Solver:
         self.equations, self.unknowns, self.condition = tuple(equations), tuple(unknowns), condition
         self.deadline, self.most = deadline, most
         self.solutions = Solutions()
+        self.provisional: list[Point] = []  # solutions that may yet be given in a more exact form
         self._elimination = Elimination(deadline, most, patience)
         self._seen: dict[tuple[float, ...], list[Point]] = {}
 
     def points(self) -> Iterator[Point]:
         """Solutions as they turn up. Once they end, `solutions` is complete."""
+        yield from self._gather()
         solutions = self.solutions
-        for finding in self._elimination.findings(self.equations, self.unknowns, self.condition):
+        solutions.continua = [
+            continuum.closed_by(solutions.points)
+            for index, continuum in enumerate(solutions.continua)
+            if not self._is_repeated(index)
+        ]
+        if len(self.unknowns) == 1:
+            solutions.continua = _joined(solutions.continua)
+        isolated = (p for p in solutions.points if not any(c.holds_point(p) for c in solutions.continua))
+        solutions.points = sorted(isolated, key=cmp_to_key(self._order))
+
+    def _gather(self) -> Iterator[Point]:
+        return self._eliminate(self._elimination)
+
+    def _eliminate(self, elimination: Elimination) -> Iterator[Point]:
+        solutions = self.solutions
+        for finding in elimination.findings(self.equations, self.unknowns, self.condition):
             try:
                 if isinstance(finding, Limit):
                     solutions.reason = solutions.reason or finding.reason
@@ -110,17 +127,13 @@ class Solver:
             if len(solutions.points) + len(solutions.continua) > self.most:
                 solutions.reason = TOO_MANY
                 break
-        solutions.continua = [
-            continuum.closed_by(solutions.points)
-            for index, continuum in enumerate(solutions.continua)
-            if not self._is_repeated(index)
-        ]
-        if len(self.unknowns) == 1:
-            solutions.continua = _joined(solutions.continua)
-        isolated = (p for p in solutions.points if not any(c.holds_point(p) for c in solutions.continua))
-        solutions.points = sorted(isolated, key=cmp_to_key(self._order))
 
     def _order(self, a: Point, b: Point) -> int:
+        """Balls come first, since it is slow to prove that two points share the value of one unknown."""
+        with ctx.workprec(128):
+            for gap in balls(tuple(a[unknown] - b[unknown] for unknown in self.unknowns), {}):
+                if not gap.contains(0):
+                    return 1 if gap > 0 else -1
         for unknown in self.unknowns:
             with suppress(Undecided):
                 if order := compare(a[unknown], b[unknown]):
