@@ -24,6 +24,7 @@ from popmap.algebra.factoring import vanishes
 from popmap.algebra.isolate import leading_derivative
 from popmap.algebra.line import cells
 from popmap.algebra.rational_form import Undefined, canonical
+from popmap.algebra.slopes import PART_WAY, slopes
 from popmap.model.calculus import derivative
 from popmap.model.switches import STEPS, pieces, selector
 from popmap.model.tree import (
@@ -38,6 +39,8 @@ from popmap.model.tree import (
     names,
     number,
     operands,
+    replace,
+    tidy,
 )
 from popmap.workers.tasks import Deadline
 
@@ -182,11 +185,15 @@ class Side:
 
 def gradient(formula: Expr, variables: tuple[str, ...], point: Point) -> list[Expr]:
     """The exact partial derivatives of a smooth piece. Raises `Undefined` if it may have none."""
-    used = names(formula)
-    slopes = [at(derivative(formula, key), point) if key in used else ZERO for key in variables]
-    if all(map(is_defined, set(slopes))):
-        return [canonical(slope) for slope in slopes]
-    # x*h is differentiable where x = 0 if h is only continuous there, as with h = exp(-x^0.5).
+    used = set(nodes_of(formula))
+    values = [at(derivative(formula, key), point) if name(key) in used else ZERO for key in variables]
+    if all(map(is_defined, set(values))):
+        return [replace(value, {}, tidy) if value.args else value for value in values]
+    # A formula is differentiable where its slope form is continuous, as that of x*exp(-x^0.5) is at 0.
+    centre = {key: point[key] for key in variables}
+    limits = [at(slope, {**centre, PART_WAY: ZERO}) for slope in slopes(formula, centre)]
+    if all(map(is_defined, limits)):
+        return [canonical(limit) for limit in limits]
     for own in variables:
         if point[own] is ZERO and is_defined(per_head := at(canonical(formula / name(own)), point)):
             return [canonical(per_head) if variable == own else ZERO for variable in variables]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 from typing import Any
 
-from flint import acb, acb_poly, arb, arb_mat, arb_poly, ctx, fmpq_mat, fmpz_poly
+from flint import acb, acb_mat, acb_poly, arb, arb_mat, arb_poly, ctx, fmpq_mat, fmpz_poly
 
 from popmap.algebra import Ball, Polynomial
 from popmap.algebra.balls import as_fmpq, ball, rational
@@ -42,8 +42,25 @@ def margin_unit(eigenvalues: Any, continuous: bool) -> Any:
     return abs(eigenvalues).max(axis=-1) if continuous else 1.0
 
 
-def _dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
+def dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
     return canonical(sum((x * y for x, y in zip(a, b, strict=True)), ZERO))
+
+
+def null_vector(matrix: Matrix) -> list[Expr]:
+    """For a matrix with one, by Gauss-Jordan elimination. Its last entry that is not zero is 1."""
+    waiting, done = [list(row) for row in matrix], list[list[Expr]]()
+    size = len(waiting[0])
+    for column in range(size):
+        pivot = next((row for row in waiting if sign(row[column])), None)
+        if pivot is None:
+            return [*(canonical(-row[column]) for row in done), ONE, *[ZERO] * (size - column - 1)]
+        waiting.remove(pivot)
+        pivot = [canonical(entry / pivot[column]) for entry in pivot]
+        for row in (*done, *waiting):
+            if (multiple := row[column]) is not ZERO:
+                row[:] = [canonical(x - multiple * y) for x, y in zip(row, pivot, strict=True)]
+        done.append(pivot)
+    raise Undecided
 
 
 def characteristic(matrix: Matrix) -> Coefficients:
@@ -53,7 +70,7 @@ def characteristic(matrix: Matrix) -> Coefficients:
     for step in range(1, size + 1):
         for index in range(size):
             power[index][index] += coefficients[-1]
-        power = [[_dot(row, column) for column in zip(*power, strict=True)] for row in matrix]
+        power = [[dot(row, column) for column in zip(*power, strict=True)] for row in matrix]
         coefficients.append(canonical(-sum((power[index][index] for index in range(size)), ZERO) / step))
     return coefficients
 
@@ -65,7 +82,7 @@ def half_plane(polynomial: Coefficients, continuous: bool) -> Coefficients:
     degree = len(polynomial) - 1
     images = [fmpz_poly([1, 1]) ** (degree - k) * fmpz_poly([1, -1]) ** k for k in range(degree + 1)]
     return [
-        _dot(polynomial, [ZERO + int(image[power]) for image in images]) for power in range(degree, -1, -1)
+        dot(polynomial, [ZERO + int(image[power]) for image in images]) for power in range(degree, -1, -1)
     ]
 
 
@@ -122,6 +139,34 @@ def _isolated(polynomial: Polynomial) -> list[Ball] | None:
     return values if all(value.is_finite() and value.rel_accuracy_bits() > 70 for value in values) else None
 
 
+def _enclosed(matrix: Matrix) -> list[Ball] | None:
+    """The eigenvalues in discs, which may overlap, so they need not be separated or even distinct.
+
+    Round any distinct points z_i, the discs of radius n |p(z_i) / prod(z_i - z_k)| hold the roots of p,
+    as many in each cluster as it has discs (Smith's theorem).
+    """
+    size = len(matrix)
+    for bits in (512, 2048):
+        with ctx.workprec(bits):
+            entries = arb_mat([[ball(entry) for entry in row] for row in matrix])
+            if not all(entry.is_finite() for entry in entries.entries()):
+                continue
+            guesses, polynomial = acb_mat(entries.mid()).eig(algorithm="approx"), acb_poly(entries.charpoly())
+            floor = max(abs(entry).mid() for entry in entries.entries()) * arb(2) ** -100
+            points = [
+                (z + (abs(z) + floor) * acb(0, k).exp() * 2.0**-90).mid() for k, z in enumerate(guesses)
+            ]
+            radii = [
+                size * abs(polynomial(z) / math.prod(z - other for other in points if other is not z))
+                for z in points
+            ]
+            if all(radius < (abs(z) + floor) * 2.0**-70 for z, radius in zip(points, radii, strict=True)):
+                return [
+                    z + acb(arb(0, r.upper()), arb(0, r.upper())) for z, r in zip(points, radii, strict=True)
+                ]
+    return None
+
+
 def _roots(polynomial: Coefficients) -> list[Ball]:
     if not sign(polynomial[-1]):
         return [acb(0), *(_roots(polynomial[:-1]) if len(polynomial) > 2 else ())]
@@ -140,9 +185,11 @@ def _squarefree_parts(polynomial: Coefficients) -> Iterator[Coefficients]:
         polynomial = common
 
 
-def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Ball], Counts]]:
+def _parts(matrix: Matrix, continuous: bool, exactly: bool) -> Iterator[tuple[list[Ball], Counts]]:
     if len(matrix) == 1:
         entry = matrix[0][0]
+        if not exactly and entry.op != "number" and not _count_balls([acb(ball(entry))], continuous):
+            raise Undecided
         side = sign(entry if continuous else entry * entry - 1)
         yield [acb(to_float(entry))], (side < 0, side == 0, side > 0)
         return
@@ -157,9 +204,11 @@ def _parts(matrix: Matrix, continuous: bool) -> Iterator[tuple[list[Ball], Count
         return
     with ctx.workprec(192 + 4 * len(matrix)):
         isolated = _isolated(arb_mat([[ball(entry) for entry in row] for row in matrix]).charpoly())
-    if isolated and (counts := _count_balls(isolated, continuous)):
-        yield isolated, counts
+    if (discs := isolated or _enclosed(matrix)) and (counts := _count_balls(discs, continuous)):
+        yield discs, counts
         return
+    if not exactly:
+        raise Undecided
     for polynomial in _squarefree_parts(characteristic(matrix)):
         values = _roots(polynomial)
         yield values, _count_balls(values, continuous) or _count_exactly(polynomial, continuous)
@@ -175,11 +224,14 @@ def _blocks(matrix: Matrix) -> set[tuple[int, ...]]:
     return {tuple(sorted(k for k in row if index in reach[k])) for index, row in enumerate(reach)}
 
 
-def spectrum(matrix: Matrix, continuous: bool) -> Spectrum:
+def spectrum(matrix: Matrix, continuous: bool, exactly: bool = True) -> Spectrum:
+    """Raises `Undecided`: at once, without `exactly`, if it would take exact tests, which may not end."""
     values, counts = list[complex](), list[Counts]()
+    if exactly:
+        matrix = [[canonical(entry) for entry in row] for row in matrix]
     with ctx.workprec(192):
         for block in _blocks(matrix):
-            for roots, count in _parts([[matrix[i][k] for k in block] for i in block], continuous):
+            for roots, count in _parts([[matrix[i][k] for k in block] for i in block], continuous, exactly):
                 values += [
                     complex(*(0.0 if x.contains(0) else float(x) for x in (z.real, z.imag))) for z in roots
                 ]

@@ -1,111 +1,30 @@
-"""The type and criticality of a threshold, from the normal form on its centre manifold.
-
-Let A, B and C be the first three derivatives of f^p (of f, for a flow), let A q = z q and p A = z p with p q
-= 1, and write R(w) for (w I - A)^-1. The cubic coefficient is
-
-    c = p [C(q, q, q*) + 2 B(q, R(1) B(q, q*)) + B(q*, R(z^2) B(q, q))] / z
-
-for a map, and the same with R(0), R(2 z) and no division for a flow. The threshold is supercritical if the
-real part of c is negative. The derivatives are central differences of the exact Jacobian, in 1,024-bit
-arithmetic.
-"""
+"""The type and criticality of a threshold, from the normal form of f^p (of f, for a flow)."""
 
 import numpy as np
-from flint import acb, acb_mat, arb
+from flint import acb, acb_mat
 
-from popmap.algebra import Ball, BallMatrix
+from popmap.algebra import Ball
 from popmap.dynamics.continuation.locate import CriticalPoint, Monodromy, on_border
+from popmap.dynamics.equilibria.normal_form import NormalForm, is_resonant
 
 
-def _largest(matrix: BallMatrix) -> Ball:
-    return max(matrix.entries(), key=lambda x: abs(x).mid())
+def _normal_form(critical: CriticalPoint, eigenvalue: Ball) -> NormalForm:
+    curve = critical.curve
+    return NormalForm(
+        lambda point: Monodromy.of(curve, point, critical.value).matrix,
+        critical.point,
+        np.where(curve.free, critical.units, 0)[: curve.family.size].tolist(),
+        eigenvalue,
+        curve.family.continuous,
+        critical.error,
+    )
 
 
-class _Centre:
-    """Every vector and matrix here is in units, so that a coefficient of 1 is large at any scale."""
-
-    def __init__(self, critical: CriticalPoint, eigenvalue: Ball) -> None:
-        curve = critical.curve
-        self.critical, self.size, self.continuous = critical, curve.family.size, curve.family.continuous
-        sizes = np.where(curve.free, critical.units, 0)[: self.size]
-        self.units = np.where(sizes > 0, sizes, sizes.max() or 1).tolist()
-        self.eigenvalue, self.noise = eigenvalue, max(1e8 * critical.error, 1e-90)
-        self.matrix = self._jacobian([0] * self.size, 0)
-        shifted = self._shifted(eigenvalue)
-        self.right, self.left = self._null(shifted), self._null(shifted.transpose()).transpose()
-
-    def _jacobian(self, direction: list[Ball], distance: Ball) -> BallMatrix:
-        critical, units = self.critical, self.units
-        point = [
-            x + distance * step * unit for x, step, unit in zip(critical.point, direction, units, strict=True)
-        ]
-        rows = Monodromy.of(critical.curve, point, critical.value).matrix.tolist()
-        return acb_mat(
-            [[entry * units[k] / units[i] for k, entry in enumerate(row)] for i, row in enumerate(rows)]
-        )
-
-    def _shifted(self, value: Ball) -> BallMatrix:
-        """w I - A, moved off any eigenvalue by far less than the error, so that it has an inverse."""
-        return (acb_mat(self.size, self.size, 1) * (value + arb(2) ** -400) - self.matrix).mid()
-
-    def _null(self, matrix: BallMatrix) -> BallMatrix:
-        """By one step of inverse iteration. A second would undo the first at a double eigenvalue."""
-        vector = acb_mat(self.size, 1, [arb(k + 2).sqrt() for k in range(self.size)])
-        vector = matrix.solve(vector, algorithm="approx").mid()
-        return (vector / _largest(vector)).mid()
-
-    def along(self, vector: BallMatrix) -> Ball:
-        return (self.left * vector)[0, 0] / (self.left * self.right)[0, 0]
-
-    def is_zero(self, value: Ball) -> bool:
-        return bool(abs(value).mid() < self.noise)
-
-    @property
-    def is_fold(self) -> bool:
-        """Whether the parameter pushes the orbit along the critical direction."""
-        critical = self.critical
-        drift = Monodromy.of(critical.curve, critical.point, critical.value).drift.entries()
-        push = [x * float(critical.units[-1]) / unit for x, unit in zip(drift, self.units, strict=True)]
-        return not self.is_zero((self.left * acb_mat(self.size, 1, push))[0, 0])
-
-    def coefficients(self) -> tuple[Ball, Ball]:
-        """The quadratic and the cubic one. They are not finite where the rule is not smooth."""
-        step, q, z = arb(2) ** -200, self.right, self.eigenvalue
-        bend, twist = acb_mat(self.size, self.size), acb_mat(self.size, self.size)  # B(q, .) and C(q, q*, .)
-        for unit, part in ((1, q.real), (acb(0, 1), q.imag)):
-            ahead, behind = (self._jacobian(part.entries(), distance) for distance in (step, -step))
-            bend += (ahead - behind).mid() * (unit / (2 * step))
-            twist += (ahead + behind - 2 * self.matrix).mid() * (1 / step**2)
-        rest, twice = (0, 2 * z) if self.continuous else (1, z * z)
-
-        def response(value: Ball, force: BallMatrix) -> BallMatrix:
-            """At +1 the response is taken across the critical direction, where it has an inverse."""
-            if z != rest:
-                return self._shifted(value).solve(force.mid(), algorithm="approx")
-            whole = self._shifted(value).solve((force - q * self.along(force)).mid(), algorithm="approx")
-            return whole - q * self.along(whole)
-
-        if not all(entry.is_finite() for entry in (*bend.entries(), *twist.entries())):
-            return (acb(arb.nan()),) * 2
-        steady, harmonic = response(rest, bend * q.conjugate()), response(twice, bend * q)
-        cubic = self.along(twist * q + 2 * (bend * steady) + bend.conjugate() * harmonic)
-        return self.along(bend * q), (cubic if self.continuous else cubic / z).real
-
-    def criticality(self, cubic: Ball) -> str | None:
-        if not cubic.is_finite() or self.is_zero(cubic):
-            return None
-        return "supercritical" if cubic.mid() < 0 else "subcritical"
-
-    @property
-    def is_odd(self) -> bool:
-        """Whether the first nonlinear term along q is odd, as in a pitchfork with no cubic term."""
-        changes = [
-            self._jacobian(self.right.real.entries(), distance) - self.matrix for distance in (1e-9, -1e-9)
-        ]
-        ahead, behind = (self.along(change * self.right).real.mid() for change in changes)
-        return bool(
-            abs(ahead) > 1e-250 and abs(ahead - behind) < abs(ahead) / 2 and not self.is_zero(ahead * 1e200)
-        )
+def _is_fold(critical: CriticalPoint, form: NormalForm) -> bool:
+    """Whether the parameter pushes the orbit along the critical direction."""
+    drift = Monodromy.of(critical.curve, critical.point, critical.value).drift.entries()
+    push = [x * float(critical.units[-1]) / unit for x, unit in zip(drift, form.units, strict=True)]
+    return not form.is_zero((form.left * acb_mat(form.size, 1, push))[0, 0])
 
 
 def classified(
@@ -118,26 +37,25 @@ def classified(
     continuous = critical.curve.family.continuous
     if critical.angle is not None:
         z = on_border(critical.angle, continuous).mid()
-        # At a turn of a third or a quarter, other terms of the normal form are as large as the cubic one.
-        resonant = not continuous and any(abs(z**order - 1) < 1e-20 for order in (3, 4))
-        kind, alone = "hopf" if continuous else "neimark-sacker", alone and not resonant
+        kind, alone = "hopf" if continuous else "neimark-sacker", alone and not is_resonant(z, continuous)
     elif not continuous and eigenvalue.real < 0:
         kind, z = "flip", acb(-1)
     else:
-        return _at_plus_one(_Centre(critical, acb(int(not continuous))), alone, turns)
+        return _at_plus_one(critical, alone, turns)
     if not alone:
         return kind, None
-    centre = _Centre(critical, z)
-    return kind, centre.criticality(centre.coefficients()[1])
+    form = _normal_form(critical, z)
+    return kind, form.criticality(form.coefficients()[1])
 
 
-def _at_plus_one(centre: _Centre, alone: bool, turns: bool) -> tuple[str, str | None]:
-    if centre.is_fold:
+def _at_plus_one(critical: CriticalPoint, alone: bool, turns: bool) -> tuple[str, str | None]:
+    form = _normal_form(critical, acb(int(not critical.curve.family.continuous)))
+    if _is_fold(critical, form):
         # If it does not turn, it has crossed a line of equilibria that exists at this one value.
         return "fold" if turns else "transcritical", None
-    quadratic, cubic = centre.coefficients()
-    if not quadratic.is_finite() or not centre.is_zero(quadratic):
+    quadratic, cubic = form.coefficients()
+    if not quadratic.is_finite() or not form.is_zero(quadratic):
         return "transcritical", None
-    if criticality := centre.criticality(cubic):
+    if criticality := form.criticality(cubic):
         return "pitchfork", criticality if alone else None
-    return "pitchfork" if centre.is_odd else "transcritical", None
+    return "pitchfork" if form.is_odd else "transcritical", None

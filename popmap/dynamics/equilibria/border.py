@@ -4,6 +4,7 @@ Each side is judged by the sign of f(x) - x just beside the equilibrium (of f(x)
 of f(f(x)) - x where the map swaps the sides. The first derivative that is not zero gives that sign.
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from popmap.dynamics.equilibria.records import Verdict
 from popmap.model.tree import ONE, ZERO, Expr, name, substitute
 from popmap.workers.tasks import Deadline
 
-_SIDES = {1: "above", -1: "below"}
+SIDES = {1: "above", -1: "below"}
 _ORDINALS = {2: "second", 3: "third", 4: "fourth", 5: "fifth"}
 
 
@@ -35,7 +36,7 @@ def _by_gap(side: Side, gap: Expr, label: str, swaps: bool = False) -> Motion:
     if not pull:
         return Motion(0, f"{label} is zero for every nearby {side.variable}", swaps=swaps)
     if order is None or order < 2:
-        where = f"just {_SIDES[side.direction]} it, {label} is {'positive' if sense > 0 else 'negative'}"
+        where = f"just {SIDES[side.direction]} it, {label} is {'positive' if sense > 0 else 'negative'}"
         return Motion(pull, where, order == 1, swaps)
     ordinal = f"the {_ORDINALS[order]}" if order in _ORDINALS else f"of order {order}"
     return Motion(
@@ -50,12 +51,12 @@ def motion(rule: Expr, side: Side, continuous: bool) -> Motion:
         return _by_gap(side, branch, f"f({x})")
     lands = side.sign(branch - side.point)
     if not lands:
-        return Motion(1, f"a start just {_SIDES[side.direction]} it lands on it in one step", True)
+        return Motion(1, f"a start just {SIDES[side.direction]} it lands on it in one step", True)
     if lands == side.direction:
         return _by_gap(side, branch - x, f"f({x}) - {x}")
     try:
         if compare(side.value(branch), side.point):
-            return Motion(-1, f"the rule jumps, and throws a start just {_SIDES[side.direction]} it far away")
+            return Motion(-1, f"the rule jumps, and throws a start just {SIDES[side.direction]} it far away")
         other = Side(side.variable, side.point, lands, side.deadline)
         back = other.branch(rule)
         if other.sign(back - side.point) != side.direction or compare(other.value(back), side.point):
@@ -75,14 +76,15 @@ def _common_slope(slopes: list[Expr | float | None]) -> Expr | float | None:
     return first if same else None
 
 
-def _outcome(motions: dict[int, Motion], slow: bool) -> tuple[str, str]:
-    pulls = {motion.pull for motion in motions.values()}
-    if pulls == {1, -1}:
-        near = next(direction for direction, motion in motions.items() if motion.pull > 0)
-        return "semistable", f": it attracts from {_SIDES[near]} and repels from {_SIDES[-near]}"
-    if pulls == {1}:
+def outcome(pulls: Mapping[int, int], slow: bool) -> tuple[str, str]:
+    """The verdict and its detail, from the pull on each side."""
+    kinds = set(pulls.values())
+    if kinds == {1, -1}:
+        near = next(direction for direction, pull in pulls.items() if pull > 0)
+        return "semistable", f": it attracts from {SIDES[near]} and repels from {SIDES[-near]}"
+    if kinds == {1}:
         return "stable", ", but the approach is slow" if slow else ""
-    if -1 in pulls:
+    if -1 in kinds:
         return "unstable", ", though the drift away is slow" if slow else ""
     return "neutral", ""
 
@@ -106,8 +108,8 @@ def judge_by_sides(rule: Expr, point: Point, continuous: bool, domain: Expr, dea
     elif slope is None and len(motions) == 2:
         evidence = f"the rule has a corner or a jump here: {evidence}"
     if len(motions) == 1:
-        evidence += f" (only starts {_SIDES[next(iter(motions))]} it count)"
-    verdict, detail = _outcome(motions, on_border)
+        evidence += f" (only starts {SIDES[next(iter(motions))]} it count)"
+    verdict, detail = outcome({side: motion.pull for side, motion in motions.items()}, on_border)
     swaps = any(motion.swaps for motion in motions.values()) or (not continuous and (slope or 0) < 0)
     hyperbolic = not on_border
     if slope is None:

@@ -10,9 +10,11 @@ import sympy
 from flint import ctx
 
 from popmap.algebra import Ball, Symbolic
-from popmap.algebra.balls import ball
+from popmap.algebra.balls import ball, nodes_of
 from popmap.algebra.bridge import Unprintable, positive_parameters, to_sympy
 from popmap.algebra.exact import at
+from popmap.algebra.factoring import plain_link
+from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.symbolic.elimination import solutions
 from popmap.algebra.symbolic.forms import for_reading, neat, size
 from popmap.dynamics.equilibria.records import FixedPoint
@@ -20,10 +22,11 @@ from popmap.dynamics.equilibria.search import FINGERPRINT_BITS
 from popmap.model.calculus import derivative
 from popmap.model.model import Model
 from popmap.model.switches import every_piece, next_switch
-from popmap.model.tree import Expr, walk
+from popmap.model.tree import Expr, name
+from popmap.workers.settings import PROCESS_WIDE
 
 Formulas = dict[str, Symbolic]
-_MOST_TIDIED_NODES = 40
+_MOST_TIDIED_NODES, _MOST_NODES_FOR_SYMPY = 40, 200
 
 
 def closed_forms(
@@ -35,24 +38,46 @@ def closed_forms(
     """
     symbols = {key: sympy.Symbol(key, positive=True) for key in positive_parameters(model)}
     symbols |= {key: sympy.Symbol(key, real=True) for key in model.variables}
-    unknowns, seen = [symbols[key] for key in model.variables], set()
+    seen = set()
     for rules, _ in every_piece(model.rules_at(given)):
-        equations = [to_sympy(balance, symbols) for balance in model.balances(rules)]
-        for solution in solutions(equations, unknowns):
-            point = tuple(solution.values.get(x) for x in unknowns)
-            if len(solution.values) == len(unknowns) and point not in seen:
-                seen.add(point)
-                with suppress(Unprintable):
+        balances, linked = _without_links(model.balances(rules), model.variables)
+        unknowns = [symbols[key] for key in model.variables if key not in linked]
+        for solution in solutions([to_sympy(balance, symbols) for balance in balances], unknowns):
+            if len(solution.values) < len(unknowns):
+                continue
+            with suppress(Unprintable, Undefined):
+                values = dict(solution.values)
+                for key, tree in reversed(linked.items()):
+                    values[symbols[key]] = to_sympy(tree, symbols).xreplace(values)
+                point = tuple(values[symbols[key]] for key in model.variables)
+                if point not in seen:
+                    seen.add(point)
                     yield dict(zip(model.variables, map(for_reading, point), strict=True))
+
+
+def _without_links(
+    balances: Sequence[Expr], variables: Sequence[str]
+) -> tuple[Sequence[Expr], dict[str, Expr]]:
+    """What is left for sympy, and the variables taken out, each in terms of those that were still there."""
+    linked = {}
+    with suppress(Undefined):
+        while link := plain_link(balances, variables):
+            used, key, slope, rest = link
+            linked[key] = canonical(-rest / slope)
+            others = (balance for balance in balances if balance is not used)
+            balances = [at(f, {key: linked[key]}) if name(key) in nodes_of(f) else f for f in others]
+    return balances, linked
 
 
 def readable_derivative(rule: Expr, state: str) -> Symbolic:
     """sympy writes a corner with Heaviside's function, so a piecewise rule is differentiated by branch."""
-    if next_switch(rule):
+    if name(state) not in nodes_of(rule):
+        return sympy.S.Zero
+    if next_switch(rule) or len(nodes_of(rule)) > _MOST_NODES_FOR_SYMPY:
         slope = to_sympy(derivative(rule, state))
     else:
         slope = sympy.diff(to_sympy(rule), sympy.Symbol(state, real=True))
-    if len(walk(rule)) <= _MOST_TIDIED_NODES:
+    if len(nodes_of(rule)) <= _MOST_TIDIED_NODES:
         with suppress(ArithmeticError):
             slope = min((neat(slope), sympy.factor_terms(slope)), key=size)
     return for_reading(slope)
@@ -72,7 +97,7 @@ def labelled(
     """Give each point the first candidate whose value agrees with it to 200 digits."""
     if not points:
         return ()
-    with ctx.workprec(FINGERPRINT_BITS):
+    with PROCESS_WIDE, ctx.workprec(FINGERPRINT_BITS):
         values = [
             (formulas, [ball(at(tree, parameters)) for tree in trees]) for formulas, trees in candidates
         ]

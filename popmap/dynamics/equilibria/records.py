@@ -32,6 +32,10 @@ def sides_in_words(continuous: bool) -> tuple[str, str]:
     return "modulus below 1", "modulus above 1"
 
 
+def border_in_words(continuous: bool) -> str:
+    return "real part exactly 0" if continuous else "modulus exactly 1"
+
+
 @dataclass(frozen=True)
 class Verdict:
     """Whether an equilibrium holds, and why. What does not exist or was not found is None."""

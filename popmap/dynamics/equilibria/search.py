@@ -1,6 +1,7 @@
 """Finds and judges the equilibria at each setting. It runs in a worker, and reports each gain as it comes."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,9 +14,10 @@ from popmap.algebra.exact import Point, Undecided, at, holds, is_defined, sign, 
 from popmap.algebra.line import Stretch, cells, merged
 from popmap.algebra.rational_form import Undefined
 from popmap.algebra.solve import Solutions, Solver
+from popmap.algebra.systems import SystemSolver
 from popmap.dynamics.equilibria.problem import EquilibriumProblem
-from popmap.dynamics.equilibria.records import Basin, Equilibria, FixedPoint, Verdict, proof_region
-from popmap.dynamics.equilibria.verdicts import judge
+from popmap.dynamics.equilibria.records import UNTESTED, Basin, Equilibria, FixedPoint, Verdict, proof_region
+from popmap.dynamics.equilibria.verdicts import judge, judge_if_clear
 from popmap.model.grid import Grid
 from popmap.model.notes import Note, state_text
 from popmap.model.switches import negation
@@ -25,6 +27,8 @@ from popmap.workers.tasks import Deadline, incomplete
 FINGERPRINT_BITS = 1024
 MORE_EQUILIBRIA = "There may be more equilibria than are listed"
 _MOST, _MOST_OUTSIDE = 300, 20
+# A longer sweep cannot afford to search numerically before it eliminates, nor to report every gain.
+FEW_SETTINGS = 10
 _UNPROVED = Verdict(reason="the equation holds here to 60 digits, but it could be two equilibria or none")
 
 
@@ -40,11 +44,11 @@ def _fixed_point(point: Point, verdict: Verdict) -> FixedPoint:
     return FixedPoint(**vars(verdict), state=state, fingerprint=fingerprint)
 
 
-def _judged(problem: EquilibriumProblem, point: Point, domain: Expr) -> FixedPoint:
-    state = problem.whole_state(point)
-    return _fixed_point(
-        point, judge(problem.rules, state, problem.model.continuous, domain, problem.deadline)
-    )
+def _judged(problem: EquilibriumProblem, point: Point, domain: Expr, exactly: bool = True) -> FixedPoint:
+    state, continuous = problem.whole_state(point), problem.model.continuous
+    if exactly:
+        return _fixed_point(point, judge(problem.rules, state, continuous, domain, problem.deadline))
+    return _fixed_point(point, judge_if_clear(problem.rules, state, continuous, domain))
 
 
 def _notes(problem: EquilibriumProblem, solutions: Solutions) -> Iterator[Note]:
@@ -79,21 +83,35 @@ def _outside(problem: EquilibriumProblem) -> list[FixedPoint]:
     return [_judged(problem, point, TRUE) for point in solver.solve().points]
 
 
-def _stages(problem: EquilibriumProblem, known: Equilibria, outside: bool) -> Iterator[Equilibria]:
-    model = problem.model
-    solver = Solver(
-        problem.equations, model.variables, problem.domain, Deadline(0.75 * problem.deadline.remaining), _MOST
-    )
-    judged: dict[tuple[Expr, ...], FixedPoint] = {}
+def _solver(problem: EquilibriumProblem, search_first: bool) -> Solver:
+    variables, deadline = problem.model.variables, Deadline(0.75 * problem.deadline.remaining)
+    if len(variables) == 1:  # bisection is its own search
+        return Solver(problem.equations, variables, problem.domain, deadline, _MOST)
+    return SystemSolver(problem.equations, variables, problem.domain, deadline, _MOST, search_first)
+
+
+def _stages(
+    problem: EquilibriumProblem, known: Equilibria, outside: bool, search_first: bool
+) -> Iterator[Equilibria]:
+    model, solver = problem.model, _solver(problem, search_first)
+    solutions, judged = solver.solutions, dict[tuple[Expr, ...], FixedPoint]()
+
+    def listed() -> list[FixedPoint]:
+        return sorted((judged[tuple(point.values())] for point in solutions.points), key=_position)
+
     for point in solver.points():
-        judged[tuple(point.values())] = _fixed_point(point, Verdict())
+        if (key := tuple(point.values())) not in judged or judged[key].reason == UNTESTED:
+            judged[key] = _judged(problem, point, problem.domain, exactly=False)
         if len(judged) < 20 or len(judged) % 20 == 0:  # the list is sent whole, so not for every point
-            yield replace(known, fixed_points=tuple(sorted(judged.values(), key=_position)))
-        judged[tuple(point.values())] = _judged(problem, point, problem.domain)
-        if len(judged) < 20:
-            yield replace(known, fixed_points=tuple(sorted(judged.values(), key=_position)))
-    solutions = solver.solutions
-    points = [judged[tuple(point.values())] for point in solutions.points]
+            yield replace(known, fixed_points=tuple(listed()))
+        if judged[key].reason == UNTESTED and point not in solver.provisional:
+            judged[key] = _judged(problem, point, problem.domain)
+            yield replace(known, fixed_points=tuple(listed()))
+    for point in solutions.points:
+        if judged[key := tuple(point.values())].reason == UNTESTED:
+            yield replace(known, fixed_points=tuple(listed()))
+            judged[key] = _judged(problem, point, problem.domain)
+    points = listed()
     for point in solutions.suspects[:_MOST_OUTSIDE]:
         points.append(replace(_fixed_point(point, _UNPROVED), fingerprint=()))
     known = replace(
@@ -123,11 +141,13 @@ def search(
     grid: Grid, indexes: Sequence[int], seconds: float, outside: bool
 ) -> Iterator[tuple[int, Equilibria]]:
     """Ever better answers at these settings of the grid. It looks `outside` the domain too, if asked."""
-    deadline = Deadline(seconds)
+    deadline, few = Deadline(seconds), len(indexes) <= FEW_SETTINGS
     for done, index in enumerate(indexes):
         setting = grid.setting(index)
         problem = EquilibriumProblem(grid.model, setting.parameters, deadline.share(len(indexes) - done))
-        for known in _stages(problem, Equilibria(setting.values, grid.model.domain_text), outside):
+        blank = Equilibria(setting.values, grid.model.domain_text)
+        stages = _stages(problem, blank, outside, few)
+        for known in stages if few else deque(stages, maxlen=1):
             yield index, known
 
 

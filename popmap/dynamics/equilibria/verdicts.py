@@ -1,17 +1,24 @@
-"""The linear test, for maps and flows of any number of states."""
+"""The linear test, for maps and flows of any number of states, and the way on where it is silent."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from popmap.algebra.exact import Point, Undecided, at, compare, to_float
+from flint import arb, ctx
+
+from popmap.algebra.balls import ball, rational
+from popmap.algebra.exact import Point, Undecided, at, compare, holds, to_float
+from popmap.algebra.intervals import Interval, around, enclose
 from popmap.algebra.nearby import gradient, is_smooth, touching
 from popmap.algebra.rational_form import Undefined, canonical
+from popmap.algebra.slopes import PART_WAY, restricted, slopes
 from popmap.algebra.spectrum import Matrix, Spectrum, lead, spectrum
 from popmap.dynamics.equilibria.border import judge_by_sides
-from popmap.dynamics.equilibria.records import Verdict, sides_in_words
+from popmap.dynamics.equilibria.centre_manifold import by_complex_pair, by_real_eigenvalue
+from popmap.dynamics.equilibria.records import Verdict, border_in_words, sides_in_words
 from popmap.model.calculus import flat_jacobian
 from popmap.model.switches import next_switch
-from popmap.model.tree import Expr, names
+from popmap.model.tree import ZERO, Expr, names
 from popmap.workers.tasks import Deadline
 
 _MOST_PIECES = 64
@@ -26,13 +33,29 @@ def judge(
     )
     try:
         matrix = exact_jacobian(rules, point, domain)
-        linear = _linear_test(rules, tuple(point), matrix, continuous) if matrix else linear
+        if matrix:
+            linear = _linear_test(matrix, eigenvalues := spectrum(matrix, continuous), continuous)
         if len(rules) == 1 and not (linear.hyperbolic and _is_plain(rules, point)):
             return judge_by_sides(rules[0], point, continuous, domain, deadline)
-    except Undecided:
+        smooth, *others = islice(touching(rules, point, domain), 2)
+        if linear.verdict != "undecided" or others:
+            return linear
+        if not matrix:
+            return _by_invasion(smooth, point, continuous, domain) or linear
+        return _on_the_border(linear, smooth, point, matrix, eigenvalues, continuous, domain)
+    except (Undecided, Undefined):
         reason = "the linear test does not decide, and no exact test could tell how nearby starts move"
         return replace(linear, verdict="undecided", reason=reason, detail="")
-    return linear
+
+
+def judge_if_clear(rules: tuple[Expr, ...], point: Point, continuous: bool, domain: Expr) -> Verdict:
+    """The verdict of `judge` where balls alone give it, and else an untested one. It is always quick."""
+    with suppress(Undecided):
+        if not next_switch(*rules) and (matrix := exact_jacobian(rules, point, domain)):
+            linear = _linear_test(matrix, spectrum(matrix, continuous, exactly=False), continuous)
+            if linear.hyperbolic and (len(rules) > 1 or _is_plain(rules, point)):
+                return linear
+    return Verdict()
 
 
 def _is_plain(rules: tuple[Expr, ...], point: Point) -> bool:
@@ -64,10 +87,8 @@ def _kind(eigenvalues: Spectrum) -> str:
     return f"spiral {kind}" if any(value.imag for value in eigenvalues.values) else kind
 
 
-def _linear_test(
-    rules: tuple[Expr, ...], states: tuple[str, ...], matrix: Matrix, continuous: bool
-) -> Verdict:
-    eigenvalues, single = spectrum(matrix, continuous), len(rules) == 1
+def _linear_test(matrix: Matrix, eigenvalues: Spectrum, continuous: bool) -> Verdict:
+    single = len(matrix) == 1
     first = lead(eigenvalues.values[0], continuous)
     leading = [z for z in eigenvalues.values if lead(z, continuous) == first]
     oscillates = any(z.imag or (z.real < 0 and not continuous) for z in leading)
@@ -81,7 +102,8 @@ def _linear_test(
         reasons = f"every eigenvalue has {within}", f"an eigenvalue has {beyond}"
     verdict, reason = ("unstable", reasons[1]) if eigenvalues.outside else ("stable", reasons[0])
     if eigenvalues.border and not eigenvalues.outside:
-        verdict, reason = _on_the_border(rules, states, eigenvalues, continuous)
+        silent = "so the linear test is silent and the nonlinear terms decide"
+        verdict, reason = "undecided", f"the leading eigenvalue has {border_in_words(continuous)}, {silent}"
     return Verdict(
         verdict,
         reason,
@@ -95,17 +117,44 @@ def _linear_test(
 
 
 def _on_the_border(
-    rules: tuple[Expr, ...], states: tuple[str, ...], eigenvalues: Spectrum, continuous: bool
-) -> tuple[str, str]:
-    where = "real part exactly 0" if continuous else "modulus exactly 1"
-    distinct = len(set(eigenvalues.values[: eigenvalues.border])) == eigenvalues.border
-    if (
-        distinct
-        and not next_switch(*rules)
-        and not any(names(canonical(slope)) for slope in flat_jacobian(rules, states))
-    ):
-        return "neutral", f"the rule is linear and its leading eigenvalues are distinct, with {where}"
-    return (
-        "undecided",
-        f"the leading eigenvalue has {where}, so the linear test is silent and the nonlinear terms decide",
-    )
+    linear: Verdict,
+    smooth: tuple[Expr, ...],
+    point: Point,
+    matrix: Matrix,
+    eigenvalues: Spectrum,
+    continuous: bool,
+    domain: Expr,
+) -> Verdict:
+    critical, ruling = eigenvalues.values[: eigenvalues.border], None
+    is_linear = not any(names(canonical(slope)) for slope in flat_jacobian(smooth, tuple(point)))
+    if is_linear and len(set(critical)) == len(critical):
+        where = border_in_words(continuous)
+        ruling = "neutral", f"the rule is linear and its leading eigenvalues are distinct, with {where}", ""
+    elif len(critical) == 1:
+        value = round(critical[0].real)
+        ruling = by_real_eigenvalue(smooth, point, matrix, value, continuous, domain)
+    elif len(critical) == 2 and critical[0].imag:
+        ruling = by_complex_pair(smooth, point, critical[0], continuous, domain)
+    if ruling is None:
+        return linear
+    verdict, reason, detail = ruling
+    return replace(linear, verdict=verdict, reason=reason, detail=detail)
+
+
+def _by_invasion(smooth: tuple[Expr, ...], point: Point, continuous: bool, domain: Expr) -> Verdict | None:
+    """With no Jacobian, a point is still unstable if an absent state grows whenever it is rare."""
+    with ctx.workprec(256):
+        near = arb(2) ** -200
+        box = {key: around(ball(value) + arb(0, near)) for key, value in point.items()}
+        for (key, value), rule in zip(point.items(), smooth, strict=True):
+            if value is ZERO and restricted(rule, {key: ZERO}) is ZERO:
+                rare = {**box, key: Interval(arb(0), near), PART_WAY: Interval(arb(0), arb(1))}
+                (growth,) = enclose(tuple(slopes(rule, {key: ZERO})), rare)
+                if (
+                    growth
+                    and growth.low > int(not continuous)
+                    and holds(at(domain, {**point, key: rational(near)}))
+                ):
+                    reason = f"the rule has no derivative here, but {key} grows whenever it is rare"
+                    return Verdict("unstable", reason, behaviour="monotonic")
+    return None

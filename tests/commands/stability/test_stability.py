@@ -103,8 +103,8 @@ def test_one_state(cli, line, expected):
         ("'max(x/2, 2*x)' --domain real", "semistable", "corner"),
         ("'dx/dt = x*(2 - x)^2'", "semistable", "second"),
         ("'dx/dt = y; dy/dt = -x' --domain real", "neutral", "linear"),
-        ("'dx/dt = x - x*y; dy/dt = x*y - y'", "undecided", "silent"),
-        ("delayed-logistic --r 2", "undecided", "silent"),
+        ("'dx/dt = x - x*y; dy/dt = x*y - y'", "neutral", "first integral"),
+        ("delayed-logistic --r 2", S, "supercritical"),
     ],
 )
 def test_the_border(cli, line, verdict, words):
