@@ -5,6 +5,7 @@ import click
 import popmap
 from popmap.cli.command import model_command, time_limit_option
 from popmap.cli.emit import emit
+from popmap.errors import InputError
 
 
 @model_command(
@@ -23,4 +24,9 @@ def command(model: str, **options: Any) -> None:
       popmap stability logistic --symbolic
       popmap stability beverton-holt --explain --format latex
     """
+    if options["symbolic"] and options["plot"]:
+        raise InputError(
+            "--symbolic gives formulas, so there is nothing to draw. To see where the behaviour changes "
+            "with a parameter, give it a range: popmap thresholds MODEL --NAME FIRST:LAST --plot"
+        )
     emit(popmap.stability, model, prose=options["explain"], **options)

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import math
 import random
 import shutil
@@ -248,10 +249,6 @@ def test_running_out_of_time_is_said(cli):
     assert "There may be other equilibria" in cli(f"{line} --format table").out
 
 
-def test_the_table_says_never(cli):
-    assert "x = c/d, y = a/b is never stable." in cli("stability predator-prey --symbolic --format table").out
-
-
 def test_the_working_is_shown():
     text = popmap.render(derived("delayed-logistic"))
     steps = [
@@ -275,3 +272,51 @@ def test_the_latex_compiles():
         ["pdflatex", "-halt-on-error", "-interaction=batchmode", "all.tex"], capture_output=True
     )
     assert run.returncode == 0, Path("all.log").read_text(errors="replace")[-1500:]
+
+
+@pytest.mark.parametrize("model", ["predator-prey", "nicholson-bailey", "delayed-logistic", *TEXTBOOK[7:]])
+def test_eigenvalues_as_formulas_are_those_of_the_jacobian(model):
+    rng, record = random.Random(0), derived(model)
+    written = json.loads(popmap.render(record, "json"))["fixed_points"]
+    assert any(point.eigenvalues for point in record.fixed_points)
+    for point, data in zip(record.fixed_points, written, strict=True):
+        for _ in range(8 if point.eigenvalues else 0):
+            values = {
+                key: rng.uniform(0.1, 1) * rng.choice([1, 3]) for key in record.grid.model.parameter_names
+            }
+            if all(
+                value(test, values)
+                for test in (*record.results[0].assumptions, point.conditions["exists_when"])
+            ):
+                truth = np.poly([[value(entry, values) for entry in row] for row in point.jacobian])
+                assert np.poly([complex(z.subs(values)) for z in point.eigenvalues]) == pytest.approx(truth)
+                parts = [complex(value(z["re"], values), value(z["im"], values)) for z in data["eigenvalues"]]
+                assert np.poly(parts) == pytest.approx(truth)
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        ("predator-prey", "Its eigenvalues are 1 ± i*sqrt(a*c)."),
+        ("predator-prey", "never stable: an eigenvalue, a + 1, is always above 1."),
+        ("predator-prey", "y = a/b is never stable: the product of its eigenvalues, a*c + 1, is always"),
+        ("logistic-ode", "never stable: the slope, a, is always positive."),
+        ("'dx/dt = a*x - y; dy/dt = b*x'", "the sum of its eigenvalues, a, is always positive."),
+    ],
+)
+def test_it_says_why_a_point_is_never_stable(cli, model, words):
+    assert words in " ".join(cli(f"stability {model} --symbolic --format table").out.split())
+
+
+def test_mutation_and_selection_never_oscillate():
+    model = "p = (1 - mu)*(p^2 + p*(1 - p)*(1 - h*s))/(1 - 2*p*(1 - p)*h*s - (1 - p)^2*s)"
+    found = derived(model, "mu < 1", "h < 1", "s < 1", domain="0 <= p <= 1").fixed_points
+    assert [point.oscillating_when for point in found] == [False] * 3
+    for values in (
+        {"mu": 0.001, "h": 0.1, "s": 0.05},
+        {"mu": 0.1, "h": 0.9, "s": 0.5},
+        {"mu": 0.1, "h": 0.9, "s": 0.45},
+    ):
+        stable = [value(p.formula["p"], values) for p in found if value(p.conditions["stable_when"], values)]
+        proved = popmap.stability(model, domain="0 <= p <= 1", time_limit=120, **values).fixed_points
+        assert sorted(stable) == pytest.approx([p.state["p"] for p in proved if p.verdict == "stable"])

@@ -71,6 +71,6 @@ def conditions(grid: Grid, assume: Sequence[str], time_limit: float, explain: bo
     ]
     notes = list(grid.gathered(map(_notes, results)))
     if outcome.reason:
-        remedy = "Values for more of the parameters, or a longer --time-limit,"
+        remedy = "Bounds from --assume, values for more of the parameters, or a longer --time-limit"
         notes.append(incomplete("Some of the answer was not found", outcome.reason, remedy))
     return Conditions(grid, tuple(results), explain, (*grid.notes, *notes))

@@ -13,10 +13,21 @@ from popmap.algebra.rational_form import Undefined
 from popmap.algebra.symbolic import criteria
 from popmap.algebra.symbolic.factors import factors, vanishes
 from popmap.algebra.symbolic.forms import for_reading, neat, product, put, size
-from popmap.algebra.symbolic.inequalities.claims import Claim, conjuncts, every, loosely, negated, some, terms
+from popmap.algebra.symbolic.inequalities.atoms import square_roots
+from popmap.algebra.symbolic.inequalities.claims import (
+    Claim,
+    conjuncts,
+    every,
+    loosely,
+    negated,
+    positive,
+    some,
+    terms,
+)
 from popmap.commands.stability.symbolic.problem import Corner, Point, SymbolicProblem
 from popmap.commands.stability.symbolic.records import CONDITIONS, Factor, Matrix, SymbolicPoint
 from popmap.commands.stability.symbolic.search import Candidate
+from popmap.commands.stability.symbolic.spectrum import roots, why_never_stable
 from popmap.model.calculus import jacobian
 from popmap.model.switches import next_switch
 from popmap.model.tree import FALSE, Expr, name
@@ -153,7 +164,43 @@ def _stable(
                 f"{_BORDER}, so the linear test cannot decide. Give values and leave out --symbolic."
             )
         remark = f"{_BORDER}. The rule preserves volume, so the equilibrium cannot attract."
+    elif _is_surd(candidate, piece):
+        test = _stable_at_surd(problem, candidate, piece) or test
     return every(candidate.exists, piece.applies, test), polynomials, remark
+
+
+def _is_surd(candidate: Candidate, piece: _Linearisation) -> bool:
+    """Whether it is one state's, with a square root. Put into the slope, that makes the algebra swell."""
+    return len(piece.rules) == 1 and any(map(square_roots, candidate.point.values()))
+
+
+def _slope(problem: SymbolicProblem, piece: _Linearisation) -> Symbolic:
+    return sympy.diff(problem.formula(piece.rules[0]), problem.unknowns[0])
+
+
+def _positive_at(problem: SymbolicProblem, candidate: Candidate, term: Symbolic) -> Claim:
+    """That a term is positive at the point. A factor with one sign all over the domain needs no value."""
+    domain = problem.region.where(problem.claim(problem.model.domain))
+    weight, parts = factors(term)
+    for factor, power in parts:
+        value = put(factor, candidate.point)
+        weight *= (value if vanishes(value) else domain.sign(factor) or value) ** power
+    return positive(weight)
+
+
+def _stable_at_surd(problem: SymbolicProblem, candidate: Candidate, piece: _Linearisation) -> Claim | None:
+    """Where the balance is u*v and u is zero, its slope is u'*v."""
+    (x,), balance = problem.unknowns, problem.formula(problem.model.balances(piece.rules)[0])
+    zeros = [
+        (factor, power) for factor, power in factors(balance)[1] if vanishes(factor.xreplace(candidate.point))
+    ]
+    if [power for _, power in zeros] != [1]:
+        return None
+    falls = _positive_at(problem, candidate, -sympy.diff(zeros[0][0], x) * balance / zeros[0][0])
+    rises = _positive_at(problem, candidate, _slope(problem, piece))
+    if problem.model.continuous or not problem.region.where(candidate.exists).allows(negated(rises)):
+        return falls
+    return every(falls, positive(1 + piece.matrix[0][0]))
 
 
 def _stages(problem: SymbolicProblem, candidate: Candidate, explain: bool) -> Iterator[dict[str, Any]]:
@@ -164,17 +211,24 @@ def _stages(problem: SymbolicProblem, candidate: Candidate, explain: bool) -> It
     yield {"exists_when": problem.reduce(candidate.exists, free, given)}
     linearised, remark = _linearisations(problem, candidate)
     yield {"jacobian": plain_matrix(_merged(problem, linearised)), "remark": remark}
+    region, continuous = problem.region.where(candidate.exists), problem.model.continuous
+    if len(linearised) == 1 < len(problem.model.states):
+        yield {"roots": roots(criteria.characteristic_factors(linearised[0].matrix), region)}
     stable, spectra, remarks = zip(*(_stable(problem, candidate, piece) for piece in linearised), strict=True)
     when = problem.reduce(some(*stable), free, given)
     yield {"stable_when": when, "remark": remark or max(remarks)}
+    if when is FALSE and any(remarks):
+        yield {"never_stable_because": ("the rule preserves volume, so it cannot attract",)}
+    elif when is FALSE and len(linearised) == 1:
+        yield {"never_stable_because": why_never_stable(spectra[0], continuous, region)}
     if explain and len(linearised) == 1:
         yield {"factors": tuple(_working(problem, factor) for factor in dict.fromkeys(spectra[0]))}
     monotonic, oscillating = [], []
     if when is not FALSE:
         for piece, polynomials, holds in zip(linearised, spectra, stable, strict=True):
-            steady = criteria.is_monotonic(
-                piece.matrix, polynomials, problem.model.continuous, problem.region.where(holds)
-            )
+            steady = criteria.is_monotonic(piece.matrix, polynomials, continuous, problem.region.where(holds))
+            if not continuous and _is_surd(candidate, piece):
+                steady = _positive_at(problem, candidate, _slope(problem, piece))
             if steady is None:
                 raise _NoTest("With so many eigenvalues bound together, there is no test for oscillation.")
             monotonic.append(every(holds, loosely(steady)))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import sympy
+
 from popmap.algebra import Symbolic
 from popmap.algebra.bridge import plain_symbols, to_sympy
 from popmap.model.notes import Note
@@ -10,6 +12,7 @@ from popmap.model.tree import Expr
 
 CONDITIONS = ("exists_when", "stable_when", "monotonic_when", "oscillating_when")
 Matrix = tuple[tuple[Symbolic, ...], ...]
+Words = tuple[str | Symbolic, ...]  # text and formulas that run on
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,36 @@ class Factor:
 
     coefficients: dict[str, Symbolic]
     tests: tuple[tuple[Symbolic, Symbolic], ...]
+
+
+@dataclass(frozen=True)
+class Roots:
+    """One eigenvalue, or the pair centre ± scale*sqrt(radicand). In a `complex` pair that term is times i.
+
+    `kind` is single, real, complex, or either: real where the radicand is positive, and else complex.
+    """
+
+    kind: str
+    centre: Symbolic
+    scale: Symbolic = sympy.S.Zero
+    radicand: Symbolic = sympy.S.One
+
+    @property
+    def offset(self) -> Symbolic:
+        return self.scale * sympy.sqrt(self.radicand)
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        return (1,) if self.kind == "single" else (1, -1)
+
+    def parts(self, sign: int) -> tuple[Symbolic, Symbolic]:
+        """The real and the imaginary part of one of them."""
+        if self.kind == "either":
+            real, imaginary = (sympy.sqrt(sympy.Max(side * self.radicand, 0)) for side in (1, -1))
+            return self.centre + sign * self.scale * real, sign * self.scale * imaginary
+        if self.kind == "complex":
+            return self.centre, sign * self.offset
+        return self.centre + sign * self.offset, sympy.S.Zero
 
 
 @dataclass(frozen=True)
@@ -41,6 +74,8 @@ class SymbolicPoint:
     conditions: Mapping[str, Expr] = field(default_factory=dict)
     factors: tuple[Factor, ...] = ()
     remark: str = ""
+    roots: tuple[Roots, ...] | None = None
+    never_stable_because: Words = ()
 
     @property
     def formula(self) -> dict[str, Symbolic]:
@@ -54,6 +89,16 @@ class SymbolicPoint:
     @property
     def slope_formula(self) -> Symbolic:
         return self.jacobian[0][0] if self.jacobian and len(self.jacobian) == 1 else None
+
+    @property
+    def eigenvalues(self) -> tuple[Symbolic, ...] | None:
+        """For a system. None where they have no short formulas."""
+        if self.roots is None:
+            return None
+        units = {"complex": sympy.I}
+        return tuple(
+            r.centre + sign * units.get(r.kind, 1) * r.offset for r in self.roots for sign in r.signs
+        )
 
     def _condition(self, key: str) -> Symbolic:
         return plain_symbols(to_sympy(self.conditions[key])) if key in self.conditions else None

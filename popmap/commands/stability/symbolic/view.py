@@ -19,7 +19,7 @@ from popmap.commands.stability.symbolic.sentences import (
 from popmap.commands.stability.symbolic.worked_solution import worked_conditions
 from popmap.model.model import Model
 from popmap.output.cells import readable
-from popmap.output.document import Block, Cell, Heading, Paragraph, Table
+from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table
 from popmap.output.tables.equilibria import formula_columns
 from popmap.output.tables.settings import (
     data_by_setting,
@@ -40,10 +40,17 @@ def _point_data(model: Model, point: SymbolicPoint) -> dict[str, Any]:
         "formula": point.formula,
         "slope_formula": point.slope_formula if solved else None,
         "jacobian": point.jacobian if solved and not single else None,
+        "eigenvalues": point.roots
+        and [
+            dict(zip(("re", "im"), roots.parts(sign), strict=True))
+            for roots in point.roots
+            for sign in roots.signs
+        ],
         **{key: point.conditions.get(key) for key in CONDITIONS},
         **({"free": point.unknowns} if solved and point.unknowns else {}),
         "implicit": None if solved else implicit,
         "reason": point.remark or None,
+        "never_stable_because": readable(Phrase(point.never_stable_because), 0) or None,
     }
 
 
@@ -96,7 +103,7 @@ def _table(model: Model, points: list[SymbolicPoint]) -> Table | None:
     columns = [model.variables[0], "slope", *CONDITION_WORDS]
     cells = []
     for point in points:
-        conditions = [condition_cell(point.conditions.get(key), False) for key in CONDITIONS]
+        conditions = [condition_cell(point.conditions.get(key)) for key in CONDITIONS]
         cells.append([*point.partial.values(), point.slope_formula, *conditions])
     widths = [
         max(len(readable(cell, 0)) + 2 for cell in column) for column in zip(columns, *cells, strict=True)
