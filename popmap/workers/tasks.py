@@ -144,7 +144,7 @@ class Task(Generic[T]):
             self._process = Fork(run)
             os.close(writing)
             self._stream = os.fdopen(reading, "rb")
-            # It starts only in `collect`, since a thread would bar the next task's fork.
+            # It starts only in `listen`, since a thread would bar the next task's fork.
             self._reader = threading.Thread(target=self._read, args=(self._stream,), daemon=True)
         else:
             job = pickle.dumps((search_path(), dict(os.environ))) + pickle.dumps((seconds, work, args))
@@ -187,10 +187,14 @@ class Task(Generic[T]):
             if not self._stopped:
                 self._messages.append(("failure", traceback.format_exc(limit=-20)))
 
-    def collect(self, seconds: float = float("inf")) -> Outcome[T]:
-        """Wait for the end of the work or of its time, or for at most `seconds` more; then stop it."""
+    def listen(self) -> None:
+        """Start to read now, so that the work does not stall on a full pipe. Make every fork first."""
         if self._reader.ident is None:
             self._reader.start()
+
+    def collect(self, seconds: float = float("inf")) -> Outcome[T]:
+        """Wait for the end of the work or of its time, or for at most `seconds` more; then stop it."""
+        self.listen()
         try:
             self._reader.join(min(seconds, self._deadline.remaining, _LONGEST_WAIT))
         finally:
