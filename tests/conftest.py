@@ -24,6 +24,7 @@ def empty_folder(tmp_path, monkeypatch):
     """Every test runs in an empty folder, out of reach of the user's own model files."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("POPMAP_MODELS", raising=False)
+    monkeypatch.setenv("POPMAP_CACHE", "off")
 
 
 @pytest.fixture
