@@ -36,7 +36,8 @@ def factors(equation: Expr) -> tuple[Expr, ...] | None:
     simpler: list[Expr] = []
     for polynomial, _ in numerator.factor()[1]:
         factor, undone = ring.tree(polynomial), _undo_kernel(ring, polynomial)
-        if undone is None and _is_hidden_identity(factor):
+        has_kernel = any(generator.op != "name" for generator in ring.used(polynomial).values())
+        if undone is None and has_kernel and _is_hidden_identity(factor):
             return None
         parts = (factor,) if undone is None else _each_of([canonical(part) for part in undone])
         if parts is None:

@@ -7,7 +7,6 @@ decimal can turn into a degree of thousands. flint does the arithmetic and the f
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache, reduce
 from itertools import count
@@ -16,8 +15,8 @@ from weakref import WeakKeyDictionary
 from flint import fmpq_mpoly_ctx, fmpz
 
 from popmap.algebra import Polynomial
-from popmap.algebra.balls import as_fmpq, rational
-from popmap.model.tree import ONE, ZERO, E, Expr, is_integer, names, number, tidy, walk
+from popmap.algebra.balls import as_fmpq, nodes_of, rational
+from popmap.model.tree import ONE, ZERO, E, Expr, is_integer, names, number, tidy
 
 HALF = number(Fraction(1, 2))
 _MOST_DEGREE, _MOST_PRODUCTS = 130, 100_000
@@ -39,16 +38,16 @@ def _is_arithmetic(node: Expr) -> bool:
     return node.op in ("+", "-", "*", "/", "neg", "number")
 
 
-def _arithmetic_nodes(roots: Iterable[Expr]) -> list[Expr]:
+@lru_cache(maxsize=1024)
+def _arithmetic_nodes(*roots: Expr) -> list[Expr]:
     """The nodes outside every kernel, with the kernels themselves, each after its arguments."""
-    roots = list(roots)
-    outer, stack = set(), roots[:]
+    outer, stack = set(), list(roots)
     while stack:
         if (node := stack.pop()) not in outer:
             outer.add(node)
             if _is_arithmetic(node):
                 stack += node.args
-    return [node for node in walk(*roots) if node in outer]
+    return [node for node in nodes_of(*roots) if node in outer]
 
 
 def _product(a: Polynomial, b: Polynomial) -> Polynomial:
@@ -61,7 +60,7 @@ class Ring:
     """The polynomials in the names and kernels of some trees."""
 
     def __init__(self, *roots: Expr) -> None:
-        generators = [node for node in _arithmetic_nodes(roots) if not _is_arithmetic(node)]
+        generators = [node for node in _arithmetic_nodes(*roots) if not _is_arithmetic(node)]
         for node in generators:
             _order.setdefault(node, next(_serial))
         # One order in every ring, so that equal polynomials give the same tree.
@@ -72,7 +71,7 @@ class Ring:
     def quotient(self, root: Expr) -> tuple[Polynomial, Polynomial]:
         """The numerator and the monic denominator, in lowest terms."""
         one, known = self.context.constant(1), dict[Expr, tuple[Polynomial, Polynomial]]()
-        for node in _arithmetic_nodes([root]):
+        for node in _arithmetic_nodes(root):
             if node in self._variables:
                 known[node] = self._variables[node], one
             elif node.op == "number":
@@ -84,7 +83,8 @@ class Ring:
     def tree(self, polynomial: Polynomial) -> Expr:
         total = ZERO
         for powers, coefficient in polynomial.terms():
-            parts = [base ** int(n) for base, n in zip(self.generators, powers, strict=False) if n]
+            pairs = zip(self.generators, powers, strict=False)
+            parts = [base if n == 1 else base ** int(n) for base, n in pairs if n]
             total += reduce(operator.mul, parts, rational(coefficient))
         return total
 
@@ -128,6 +128,7 @@ def _lowest_terms(top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Poly
     return top / common, bottom / common
 
 
+@lru_cache(maxsize=4096)
 def _normal(root: Expr) -> Expr:
     if not root.args or not _is_arithmetic(root):
         return root
@@ -186,7 +187,7 @@ def _kernel(op: str, args: list[Expr]) -> Expr:
 def canonical(root: Expr) -> Expr:
     """One factored spelling of a formula with no switches. It agrees wherever the original is defined."""
     known: dict[Expr, Expr] = {}
-    for node in walk(root):
+    for node in nodes_of(root):
         args = [known[arg] for arg in node.args]
         if not args:
             known[node] = Expr("exp", ONE) if node is E else node
