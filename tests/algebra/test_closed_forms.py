@@ -8,7 +8,7 @@ from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
 from popmap.algebra.symbolic.elimination import solutions
 from popmap.algebra.symbolic.factors import vanishes
 from popmap.algebra.symbolic.forms import for_reading, neat
-from popmap.dynamics.equilibria.labels import closed_forms
+from popmap.dynamics.equilibria.closed_forms import closed_forms
 from popmap.model.parser import parse_formula
 
 a, b, c = sympy.symbols("a b c", positive=True)

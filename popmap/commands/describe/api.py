@@ -15,8 +15,8 @@ from popmap.commands.describe.records import Dimensionless, Profile, Shape
 from popmap.commands.describe.scaling import dimensionless
 from popmap.commands.describe.shape import shape
 from popmap.commands.describe.solutions import explicit_solution, implicit_solution
+from popmap.dynamics.equilibria.closed_forms import readable_derivative
 from popmap.dynamics.equilibria.find import equilibria_at
-from popmap.dynamics.equilibria.labels import readable_derivative
 from popmap.dynamics.equilibria.records import Equilibria
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles

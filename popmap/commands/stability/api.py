@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-from popmap.algebra import Symbolic
 from popmap.dynamics.equilibria.find import searching
-from popmap.dynamics.equilibria.records import Continuum, Equilibria, FixedPoint
+from popmap.dynamics.equilibria.records import Continuum, Equilibria, FixedPoint, InSympy
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, Setting, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
+from popmap.model.tree import Expr
 from popmap.model.values import Values, seconds
 from popmap.output.record import OfOnlyResult, Record
 from popmap.workers.tasks import Deadline
@@ -31,15 +31,20 @@ class Stability(Record):
 
     grid: Grid
     results: tuple[Equilibria, ...]
-    derivative: tuple[tuple[Symbolic, ...], ...] | None  # the Jacobian
     explain: bool
     notes: tuple[Note, ...]
+    derivative: InSympy = InSympy()  # noqa: RUF009 (a descriptor)
 
     fixed_points = OfOnlyResult[tuple[FixedPoint, ...]]()
     continua = OfOnlyResult[tuple[Continuum, ...]]()
     outside_domain = OfOnlyResult[tuple[FixedPoint, ...]]()
     completeness = OfOnlyResult[str]()
     region = OfOnlyResult[str]()
+
+    @property
+    def jacobian(self) -> tuple[tuple[Expr, ...], ...] | None:
+        """The `derivative` as trees."""
+        return vars(self)["derivative"]
 
 
 @overload
@@ -83,7 +88,7 @@ def stability(
         equilibria, derivative, notes = collect()
     results = tuple(_with_long_run(grid, *pair, deadline) for pair in zip(grid, equilibria, strict=True))
     on_long_runs = grid.gathered(result.long_run.notes if result.long_run else () for result in results)
-    return Stability(grid, results, derivative, explain, (*grid.notes, *notes, *on_long_runs))
+    return Stability(grid, results, explain, (*grid.notes, *notes, *on_long_runs), derivative)
 
 
 def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: Deadline) -> Equilibria:

@@ -47,7 +47,7 @@ def _result_data(result: Equilibria) -> dict[str, Any]:
 
 
 def data(record: Stability) -> dict[str, Any]:
-    derivative, single = record.derivative, len(record.grid.model.states) == 1
+    derivative, single = record.jacobian, len(record.grid.model.states) == 1
     head = {"derivative": derivative[0][0] if derivative and single else derivative}
     return data_by_setting(record.grid, head, [*map(_result_data, record.results)])
 
@@ -61,7 +61,7 @@ def rows(record: Stability) -> Table:
     def table(result: Equilibria) -> Iterator[list[Cell]]:
         for point in result.fixed_points:
             facts = [*slope_cells(point, size), *(getattr(point, key) for key in VERDICT_COLUMNS)]
-            closed = [(point.formula or {}).get(key) for key in model.variables]
+            closed = [(point.closed_form or {}).get(key) for key in model.variables]
             yield [*point.state.values(), *facts, *closed, result.completeness, None]
         yield from ([*blank, result.completeness, continuum.description] for continuum in result.continua)
         if record.grid.varying and not result.fixed_points and not result.continua:
@@ -73,8 +73,8 @@ def rows(record: Stability) -> Table:
 def _one(record: Stability, most_rows: int | None) -> Iterator[Block]:
     result, single = record.results[0], len(record.grid.model.states) == 1
     points = result.fixed_points
-    if single and record.derivative:
-        yield Display("slope", record.derivative[0][0])
+    if single and record.jacobian:
+        yield Display("slope", record.jacobian[0][0])
     if points:
         yield fixed_point_table(record.grid.model, points[:most_rows])
     yield from left_out(len(points), most_rows)

@@ -12,7 +12,7 @@ from popmap.commands.stability.sentences import (
 )
 from popmap.dynamics.equilibria.records import Equilibria, FixedPoint
 from popmap.model.model import Model
-from popmap.model.tree import TRUE, name
+from popmap.model.tree import TRUE, is_integer, name
 from popmap.output.document import Block, Display, Heading, Paragraph, Phrase, Table
 from popmap.output.tables.equilibria import (
     continuum_sentence,
@@ -30,10 +30,10 @@ def _solutions(result: Equilibria) -> Iterator[Block]:
     yield Heading("Its solutions")
     digits = point_digits(result.fixed_points)
     for point in result.fixed_points[:_MOST_POINTS]:
-        formula = point.formula or {}
+        formula = point.closed_form or {}
         parts = []
         for key, value in point.state.items():
-            closed = [formula[key], " = "] if key in formula and not formula[key].is_Integer else []
+            closed = [formula[key], " = "] if key in formula and not is_integer(formula[key]) else []
             parts.append(Phrase([name(key), " = ", *closed, value]))
         yield Paragraph(parts, "." if formula else " (found numerically).", digits=digits)
     if result.fixed_points[_MOST_POINTS:]:
@@ -62,7 +62,7 @@ def worked_solution(record: Stability) -> Iterator[Block]:
         yield from (*setting_heading(setting), *_solutions(result))
         if result.fixed_points:
             lack = "No formula for it was found in time. Its values below do not depend on one."
-            yield from derivative_steps(model, [(record.derivative, TRUE)], lack)
+            yield from derivative_steps(model, [(record.jacobian, TRUE)], lack)
             yield Heading("The test")
             yield the_test(model)
             for point in result.fixed_points[:_MOST_POINTS]:

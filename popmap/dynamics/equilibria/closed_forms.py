@@ -1,31 +1,24 @@
-"""sympy's part: the derivative and closed forms, derived once and then checked against each root."""
+"""sympy's part: the derivative, and closed forms that may be equilibria."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
 
 import sympy
-from flint import ctx
 
-from popmap.algebra import Ball, Symbolic
-from popmap.algebra.balls import ball, nodes_of
-from popmap.algebra.bridge import Unprintable, positive_parameters, to_sympy
+from popmap.algebra import Symbolic
+from popmap.algebra.balls import nodes_of
+from popmap.algebra.bridge import Unprintable, from_sympy, positive_parameters, to_sympy
 from popmap.algebra.exact import at
 from popmap.algebra.factoring import plain_link
 from popmap.algebra.rational_form import Undefined, canonical
 from popmap.algebra.symbolic.elimination import solutions
 from popmap.algebra.symbolic.forms import for_reading, neat, size
-from popmap.dynamics.equilibria.records import FixedPoint
-from popmap.dynamics.equilibria.search import FINGERPRINT_BITS
 from popmap.model.calculus import derivative
 from popmap.model.model import Model
 from popmap.model.switches import every_piece, next_switch
 from popmap.model.tree import Expr, name
-from popmap.workers.settings import PROCESS_WIDE
 
-Formulas = dict[str, Symbolic]
 _MOST_TIDIED_NODES, _MOST_NODES_FOR_SYMPY = 40, 200
 
 
@@ -83,30 +76,9 @@ def readable_derivative(rule: Expr, state: str) -> Symbolic:
     return for_reading(slope)
 
 
-def derive(model: Model) -> Iterator[Any]:
-    """The Jacobian as rows of sympy expressions, and then each candidate's formulas. Run it in a worker."""
-    yield tuple(tuple(readable_derivative(rule, state) for state in model.states) for rule in model.rules)
-    yield from closed_forms(model)
-
-
-def labelled(
-    points: Sequence[FixedPoint],
-    candidates: Sequence[tuple[Formulas, list[Expr]]],
-    parameters: Mapping[str, Expr],
-) -> tuple[FixedPoint, ...]:
-    """Give each point the first candidate whose value agrees with it to 200 digits."""
-    if not points:
-        return ()
-    with PROCESS_WIDE, ctx.workprec(FINGERPRINT_BITS):
-        values = [
-            (formulas, [ball(at(tree, parameters)) for tree in trees]) for formulas, trees in candidates
-        ]
-
-        def matches(point: FixedPoint, candidate: list[Ball]) -> bool:
-            pairs = zip(map(ball, point.fingerprint), candidate, strict=False)
-            return bool(point.fingerprint) and all(abs(a - b) <= (abs(a) or 1) * 1e-200 for a, b in pairs)
-
-        firsts = [
-            next((formulas for formulas, value in values if matches(point, value)), None) for point in points
-        ]
-        return tuple(replace(point, formula=formula) for point, formula in zip(points, firsts, strict=True))
+def derive(model: Model) -> Iterator[tuple[Expr, ...]]:
+    """Each row of the Jacobian, and then each candidate's formulas. Run it in a worker."""
+    for rule in model.rules:
+        yield tuple(from_sympy(readable_derivative(rule, state)) for state in model.states)
+    for formulas in closed_forms(model):
+        yield tuple(map(from_sympy, formulas.values()))

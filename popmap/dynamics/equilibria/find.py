@@ -1,27 +1,37 @@
 """The way in: runs the search in a worker, within a time limit, and gathers what it reported."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from popmap.algebra import Symbolic
-from popmap.dynamics.equilibria.records import Equilibria
-from popmap.dynamics.equilibria.search import MORE_EQUILIBRIA, search
+from flint import ctx
+
+from popmap.algebra import Ball
+from popmap.algebra.balls import ball
+from popmap.algebra.exact import at
+from popmap.dynamics.equilibria import cache
+from popmap.dynamics.equilibria.records import Equilibria, FixedPoint
+from popmap.dynamics.equilibria.search import FINGERPRINT_BITS, MORE_EQUILIBRIA, search
 from popmap.model.grid import Grid
 from popmap.model.notes import Note
+from popmap.model.tree import Expr
 from popmap.model.values import spread
+from popmap.workers.pools import thread_count
+from popmap.workers.settings import PROCESS_WIDE
 from popmap.workers.tasks import OUT_OF_TIME, Deadline, Outcome, Task, incomplete, within
 
 BRIEF = 3.0  # seconds, for what was not asked for and only goes into a picture
 _WAIT_FOR_FORMULAS = 5.0
+_LEAST_SHARE = 20  # settings that are worth a core of their own
+Report = tuple[int, Equilibria]
 
 
 class Labelled(NamedTuple):
     """The equilibria at each setting, with their closed forms."""
 
     results: tuple[Equilibria, ...]
-    derivative: tuple[tuple[Symbolic, ...], ...] | None  # the Jacobian
+    derivative: cache.Rows | None  # the Jacobian
     notes: tuple[Note, ...]
 
 
@@ -42,17 +52,38 @@ def equilibria_at(grid: Grid, most: int, seconds: float | None = None) -> tuple[
 @contextmanager
 def searching(grid: Grid, seconds: float) -> Iterator[Callable[[], Labelled]]:
     """Start on every setting, and give a function that waits for the answer. Work can go on meanwhile."""
-    deadline = Deadline(seconds)
-    with Task(seconds, search, grid, range(grid.size), seconds, True) as finding:
-        from popmap.dynamics.equilibria.labels import derive  # sympy loads while the search runs
+    deadline, shares = Deadline(seconds), max(1, min(thread_count(), grid.size // _LEAST_SHARE))
+    with ExitStack() as stack:
+        searches = [
+            stack.enter_context(Task(seconds, search, grid, range(first, grid.size, shares), seconds, True))
+            for first in range(shares)
+        ]
+        if rows := cache.load(grid.model):
+            yield lambda: _labelled(grid, _collect_all(searches), Outcome(list(rows), True))
+            return
+        from popmap.dynamics.equilibria.closed_forms import derive  # sympy loads while the search runs
 
-        with Task(deadline.remaining, derive, grid.model) as deriving:
-            yield lambda: _labelled(grid, finding.collect(), deriving.collect(_WAIT_FOR_FORMULAS))
+        deriving = stack.enter_context(Task(deadline.remaining, derive, grid.model))
+
+        def collect() -> Labelled:
+            searched, derived = _collect_all(searches), deriving.collect(_WAIT_FOR_FORMULAS)
+            if derived.finished:
+                cache.store(grid.model, tuple(derived.items))
+            return _labelled(grid, searched, derived)
+
+        yield collect
 
 
-def _latest(
-    grid: Grid, indexes: Sequence[int], outcome: Outcome[tuple[int, Equilibria]]
-) -> Iterator[Equilibria]:
+def _collect_all(tasks: Sequence[Task[Report]]) -> Outcome[Report]:
+    for task in tasks:
+        task.listen()
+    outcomes = [task.collect() for task in tasks]
+    items = [item for outcome in outcomes for item in outcome.items]
+    finished = all(outcome.finished for outcome in outcomes)
+    return Outcome(items, finished, max(outcome.failure for outcome in outcomes))
+
+
+def _latest(grid: Grid, indexes: Sequence[int], outcome: Outcome[Report]) -> Iterator[Equilibria]:
     """The last report on each setting. One that was cut short is marked incomplete."""
     reports = dict(outcome.items)
     for index in indexes:
@@ -63,19 +94,34 @@ def _latest(
         yield known
 
 
-def _labelled(grid: Grid, searched: Outcome[tuple[int, Equilibria]], derived: Outcome[Any]) -> Labelled:
-    from popmap.algebra.bridge import from_sympy
-    from popmap.dynamics.equilibria.labels import labelled
+def _with_formulas(
+    points: Sequence[FixedPoint], candidates: Sequence[dict[str, Expr]], parameters: Mapping[str, Expr]
+) -> tuple[FixedPoint, ...]:
+    """Give each point the first candidate whose value agrees with it to 200 digits."""
+    if not points:
+        return ()
+    with PROCESS_WIDE, ctx.workprec(FINGERPRINT_BITS):
+        values = [(trees, [ball(at(tree, parameters)) for tree in trees.values()]) for trees in candidates]
 
-    derivative, *closed_forms = derived.items or [None]
-    candidates = [(formulas, [*map(from_sympy, formulas.values())]) for formulas in closed_forms]
+        def matches(point: FixedPoint, candidate: list[Ball]) -> bool:
+            pairs = zip(map(ball, point.fingerprint), candidate, strict=False)
+            return bool(point.fingerprint) and all(abs(a - b) <= (abs(a) or 1) * 1e-200 for a, b in pairs)
+
+        firsts = [next((trees for trees, value in values if matches(point, value)), None) for point in points]
+    return tuple(replace(point, formula=trees) for point, trees in zip(points, firsts, strict=True))
+
+
+def _labelled(grid: Grid, searched: Outcome[Report], derived: Outcome[tuple[Expr, ...]]) -> Labelled:
+    size = len(grid.model.states)
+    derivative = tuple(derived.items[:size]) if len(derived.items) >= size else None
+    candidates = [dict(zip(grid.model.variables, row, strict=True)) for row in derived.items[size:]]
     results = []
     for setting, known in zip(grid, _latest(grid, range(grid.size), searched), strict=True):
-        inside = labelled(known.fixed_points, candidates, setting.parameters)
-        outside = labelled(known.outside_domain, candidates, setting.parameters)
+        inside = _with_formulas(known.fixed_points, candidates, setting.parameters)
+        outside = _with_formulas(known.outside_domain, candidates, setting.parameters)
         results.append(replace(known, fixed_points=inside, outside_domain=outside))
     notes = list(grid.gathered(result.notes for result in results))
-    unlabelled = any(not point.formula for result in results for point in result.fixed_points)
+    unlabelled = any(not point.closed_form for result in results for point in result.fixed_points)
     if unlabelled and derived.reason == OUT_OF_TIME:
         notes.append(incomplete("Closed forms may be missing, though no verdict needs them", OUT_OF_TIME, ""))
     return Labelled(tuple(results), derivative, tuple(notes))

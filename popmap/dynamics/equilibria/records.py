@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from popmap.algebra import Symbolic
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.tree import Expr
+from popmap.model.tree import Expr, names
 from popmap.workers.tasks import OUT_OF_TIME, incomplete
 
 if TYPE_CHECKING:
@@ -18,6 +18,33 @@ if TYPE_CHECKING:
 
 
 UNTESTED = f"{OUT_OF_TIME} before it was tested"
+
+
+class InSympy:
+    """A field that holds trees, and gives sympy's expressions when it is read. To print needs no sympy."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, record: object, trees: Any) -> None:
+        vars(record)[self.name] = trees
+
+    def __get__(self, record: object, owner: type) -> Any:
+        return None if record is None else _in_sympy(vars(record)[self.name])
+
+
+def _in_sympy(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _in_sympy(part) for key, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_in_sympy, value))
+    if not isinstance(value, Expr):
+        return value
+    from sympy import Symbol
+
+    from popmap.algebra.bridge import to_sympy
+
+    return to_sympy(value, {key: Symbol(key) for key in names(value)})
 
 
 def proof_region(model: Model, reach: float) -> str:
@@ -56,9 +83,14 @@ class FixedPoint(Verdict):
     """One isolated equilibrium, with its verdict."""
 
     state: dict[str, float]
-    formula: dict[str, Symbolic] | None = None
+    formula: InSympy = InSympy()
     # The state to some hundreds of digits, for checking a formula against it.
     fingerprint: tuple[Expr, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def closed_form(self) -> dict[str, Expr] | None:
+        """The `formula` as trees."""
+        return vars(self)["formula"]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from typing import Any
 from popmap.dynamics.equilibria.records import Basin, Continuum, Equilibria, FixedPoint, Verdict
 from popmap.model.grid import Grid
 from popmap.model.model import Model
-from popmap.output.cells import as_tree, telling_digits
+from popmap.model.tree import is_integer
+from popmap.output.cells import telling_digits
 from popmap.output.document import GAP, Block, Cell, Paragraph, Phrase, Table, assignments, separated
 from popmap.output.tables.settings import fields, setting_digits
 
@@ -16,7 +17,7 @@ _LONGEST_FORMULA = 60
 
 
 def fixed_point_data(point: FixedPoint) -> dict[str, Any]:
-    formula = point.formula or dict.fromkeys(point.state)
+    formula = point.closed_form or dict.fromkeys(point.state)
     facts = fields(point, "slope eigenvalues verdict behaviour hyperbolic kind reason")
     return {"state": point.state, "formula": formula, **facts}
 
@@ -50,8 +51,8 @@ def eigenvalue_cell(values: Sequence[complex] | None, separator: str = ", ") -> 
 
 def _formula(point: FixedPoint, key: str) -> Cell:
     """The closed form, if it says more than the value does and is short enough to read."""
-    formula = (point.formula or {}).get(key)
-    useful = formula is not None and not formula.is_Integer and len(str(as_tree(formula))) <= _LONGEST_FORMULA
+    formula = (point.closed_form or {}).get(key)
+    useful = formula is not None and not is_integer(formula) and len(str(formula)) <= _LONGEST_FORMULA
     return formula if useful else None
 
 

@@ -170,3 +170,22 @@ def test_a_verdict_on_the_border_agrees_with_the_orbits(seed):
         sizes = np.hypot(run.states["x"], run.states["y"])
         grows.add(bool(len(sizes) <= 3000 or sizes[-200:].mean() > sizes[20:220].mean()))
     assert grows == {S: {False}, U: {True}, "semistable": {True, False}}[point.verdict], model
+
+
+def test_a_long_sweep_is_shared_among_cores_and_stays_in_order(monkeypatch):
+    monkeypatch.setenv("POPMAP_THREADS", "3")
+    results = popmap.stability("ricker", a="2:9:64", b=0.5, time_limit=120).results
+    assert [result.fixed_points[1].state["x"] for result in results] == pytest.approx(
+        2 * np.log(np.linspace(2, 9, 64))
+    )
+    assert {result.completeness for result in results} == {"proved"}
+
+
+def test_a_leslie_model_of_many_ages_has_its_closed_form():
+    ages = range(1, 41)
+    births = " + ".join(f"x{age}" for age in ages[4:])
+    model = "; ".join([f"x1 = ({births})/(1 + b*x1)", *(f"x{age + 1} = 0.9*x{age}" for age in ages[:-1])])
+    _, point = points(model, b=0.01)
+    newborn = (sum(0.9 ** (age - 1) for age in ages[4:]) - 1) / 0.01
+    assert [*point.state.values()] == pytest.approx([newborn * 0.9 ** (age - 1) for age in ages])
+    assert float(point.formula["x40"].subs("b", 0.01)) == pytest.approx(newborn * 0.9**39)
