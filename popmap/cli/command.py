@@ -266,6 +266,7 @@ output_options = together(
 
 
 _SHARED_OPTIONS = together(
+    value_option("--start", "VALUES", "Every state's start, in order: 10,5,2."),
     click.option(
         "--set", multiple=True, metavar="NAME=VALUE", help="Set a value whose name an option has taken."
     ),

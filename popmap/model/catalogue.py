@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 from pathlib import Path
 
@@ -103,8 +103,8 @@ class Catalogue:
         ]
         return [*self._notes, *hiding]
 
-    def resolve(self, text: str) -> Model:
-        """A model by its name, or else from equations."""
+    def resolve(self, text: str, given: Collection[str] = ()) -> Model:
+        """A model by its name, or else from equations in which the names `given` have values."""
         if text in self:
             return self.get(text)
         if re.search(r"\.(ya?ml|csv|txt|xlsx?)$", text, re.IGNORECASE):
@@ -116,17 +116,22 @@ class Catalogue:
                 suggestion(text, self.names) or " popmap models lists them; or type an equation: 'x = a*x'."
             )
             raise InputError(f"There is no model called {quoted(text)}.{hint}")
-        return Model.from_equations(text)
+        return Model.from_equations(text, given)
 
 
-def find_model(model: str | Model, files: ModelFiles = ()) -> tuple[Model, list[Note]]:
+def find_model(
+    model: str | Model, files: ModelFiles = (), given: Collection[str] = ()
+) -> tuple[Model, list[Note]]:
     """The model, and any notes on where it came from."""
     if isinstance(model, Model):
+        is_news = model.typed and not set(given) <= set(model.parameter_names)
+        if is_news and model == Model.from_equations(model.typed):
+            return Model.from_equations(model.typed, given), []
         return model, []
     if not isinstance(model, str):
         raise InputError(f"A model is a name, equations or a Model, not {type(model).__name__}.")
     catalogue = Catalogue(files)
-    resolved = catalogue.resolve(model)
+    resolved = catalogue.resolve(model, given)
     return resolved, catalogue.notes_on([resolved])
 
 

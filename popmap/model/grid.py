@@ -10,18 +10,21 @@ from functools import cached_property
 from itertools import islice, product
 from typing import Literal
 
-from popmap.errors import InputError, suggestion
+from popmap.errors import InputError, counted, suggestion
 from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.constants import approximate, as_float
+from popmap.model.doubts import doubts, hint_for_missing
 from popmap.model.equations import split_index
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.parser import normal_name
-from popmap.model.tree import Expr, fold_numbers, names, substitute
-from popmap.model.values import Axis, Span, Values, may_hold_decimal_comma, read_axis
+from popmap.model.tree import ZERO, Expr, fold_numbers, names, substitute
+from popmap.model.values import Axis, Span, Values, listed, may_hold_decimal_comma, read_axis, read_seeds
 
 # required: a default, or else an error. optional: a default if there is one. given: no defaults.
 Need = Literal["required", "optional", "given"]
+# mean: each draw is put at its mean. kept: the draws stay. seeded: so they do, and --seed is a value too.
+Draws = Literal["mean", "kept", "seeded"]
 MOST_NOTES = 12
 
 
@@ -41,6 +44,7 @@ class Setting:
     rows: tuple[dict[str, Expr], ...]  # the variables' first `model.order` values; empty with no start
     state: tuple[Expr, ...]  # the first-order system's state at the last of those rows
     varying: dict[str, float]
+    seed: int = 0
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -94,12 +98,15 @@ class Grid:
             exact[flag] = axis.exact(position)
         parameters = {key: exact[key] for key in model.parameter_names if key in exact}
         varying = {flag: as_float(exact[flag]) for flag in self.varying}
+        seed = int(exact[flag].value) if (flag := seed_flag(model)) in exact else 0
+        if flag in varying:
+            varying[flag] = seed
         if not self.has_start:
             return Setting(parameters, (), (), varying)
         rows = tuple(
             {v: exact[self.start_flag(v, row)] for v in model.variables} for row in range(model.order)
         )
-        return Setting(parameters, rows, tuple(exact[flag] for flag in self.state_flags), varying)
+        return Setting(parameters, rows, tuple(exact[flag] for flag in self.state_flags), varying, seed)
 
     def __iter__(self) -> Iterator[Setting]:
         return map(self.setting, range(self.size))
@@ -156,17 +163,26 @@ def value_flags(model: Model) -> list[str]:
     return [*model.parameter_names, *starts]
 
 
+def seed_flag(model: Model) -> str:
+    """A parameter called seed keeps its flag."""
+    return "random-seed" if "seed" in model.parameter_names else "seed"
+
+
+def _spelled(letter: str) -> str:
+    """Greek letters are hard to type. Unicode spells lambda without its b."""
+    if not (spelled := unicodedata.name(letter, "")).startswith("GREEK"):
+        return letter
+    word = spelled.split()[-1].lower().replace("lamda", "lambda")
+    return word.title() if letter.isupper() else word
+
+
 def _aliases(model: Model) -> dict[str, str]:
     aliases: dict[str, str] = {}
     for row in range(model.order):
         aliases |= {f"{v}[{row}]": model.start_name(v, row) for v in model.variables}
         if len(model.variables) == 1:
             aliases[f"x{row}"] = model.start_name(model.variables[0], row)
-    for key in model.parameter_names:
-        # Greek letters are hard to type. Unicode spells lambda without its b.
-        if len(key) == 1 and (spelled := unicodedata.name(key, "")).startswith("GREEK"):
-            word = spelled.split()[-1].lower().replace("lamda", "lambda")
-            aliases[word.title() if key.isupper() else word] = key
+    aliases |= {"".join(map(_spelled, key)): key for key in model.parameter_names if not key.isascii()}
     return aliases | {flag: flag for flag in value_flags(model)}
 
 
@@ -190,15 +206,22 @@ def _unknown(model: Model, key: str) -> UnknownValueError:
     remark = _misreading(model)
     if key in model.variables:
         hint = f" Did you mean --{model.start_name(key)}?"
-    elif key in ("e", "pi"):
-        remark = remark or f" {key} is a constant unless a model file declares it as a parameter."
+    elif key in model.quantity_names:
+        definition = model.definitions[model.quantity_names.index(key)]
+        remark = f" The model itself sets it, with {definition}; leave that out to make it a parameter."
+    elif key in ("e", "pi") and model.source:
+        remark = f" {key} is a constant unless the model file declares it as a parameter."
     message = f"The model has no --{key}. It takes {listed}.{remark or hint}"
     return UnknownValueError(message, key, suggests=bool(hint and not remark))
 
 
 def _missing(model: Model, flags: list[str]) -> InputError:
     wanted = " ".join(f"--{flag} VALUE" for flag in flags)
-    return InputError(f"No value for {', '.join(flags)}. Give {wanted}.{_misreading(model)}")
+    if len(flags) > 3 and flags == [model.start_name(variable) for variable in model.variables]:
+        return InputError(f"The model has no start. Give --start with {len(flags)} values, such as 10,5,...")
+    hint = _misreading(model) or hint_for_missing(model, flags)
+    doubtful = "".join(f"\n{note}" for note in doubts(model, model.parameter_names) if note.kind == "warning")
+    return InputError(f"No value for {', '.join(flags)}. Give {wanted}.{hint}{doubtful}")
 
 
 def _defaults(model: Model, given: Mapping[str, Axis], parameters: Need, start: Need) -> dict[str, Expr]:
@@ -239,6 +262,54 @@ def _warnings(model: Model, axes: Mapping[str, Axis]) -> Iterator[Note]:
                 break
 
 
+def _starts(model: Model, given: Values) -> list[tuple[str, Values]]:
+    """--start 10,5,2 as a value for each state. With a delay, the next step's values may follow."""
+    if isinstance(given, Mapping):
+        return [(f"{variable}[0]", value) for variable, value in given.items()]
+    items, count = listed(given), len(model.variables)
+    if len(items) not in range(count, count * model.order + 1, count):
+        order = ", ".join(model.variables) if count <= 8 else f"{model.variables[0]} to {model.variables[-1]}"
+        several = f" For several runs, use --{model.start_name(model.variables[0])}." if count == 1 else ""
+        raise InputError(
+            f"--start takes one value for each state ({order}), but it has {counted(len(items), 'value')}."
+            f"{several}"
+        )
+    return list(zip(value_flags(model)[len(model.parameters) :], items, strict=False))
+
+
+def _axes(
+    model: Model, given: list[tuple[str, Values]], count: int, draws: Draws, notes: list[Note]
+) -> dict[str, Axis]:
+    aliases, axes = _aliases(model), dict[str, Axis]()
+    if draws == "seeded":
+        aliases = dict.fromkeys(("seed", "random-seed", "random_seed"), seed_flag(model)) | aliases
+    for typed, value in given:
+        for key, own in (
+            _starts(model, value) if typed == "start" and typed not in aliases else [(typed, value)]
+        ):
+            key = normal_name(key)
+            flag = aliases.get(key) or aliases.get("".join(map(_spelled, key)))
+            if flag is None:
+                raise _unknown(model, key)
+            if flag in axes:
+                raise InputError(f"{flag} is given twice, the second time as --{typed}. Give it once.")
+            if flag == seed_flag(model):
+                axes[flag] = read_seeds(own)
+                continue
+            axes[flag] = read_axis(typed, own, count)
+            if may_hold_decimal_comma(own):
+                text = f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only."
+                notes.append(Note(text, "reading"))
+    return axes
+
+
+def _at_mean(model: Model) -> Note:
+    assert model.random_step is not None
+    drawn = ", ".join(symbol.rstrip("~") for symbol in model.random_step.draws)
+    text = f"Each draw ({drawn}) was put at its mean, so this is the model without chance."
+    return Note(f"{text} iterate and forecast run it with chance.", "reading")
+
+
 def prepare(
     model: str | Model,
     values: Mapping[str, Values],
@@ -249,27 +320,27 @@ def prepare(
     parameters: Need = "required",
     start: Need = "required",
     count: int = 11,
+    draws: Draws = "mean",
 ) -> Grid:
     """Find the model and read its values. `count` is the length of a range that does not give one."""
-    model, notes = find_model(model, models)
     if set is not None and not (isinstance(set, Mapping) and all(isinstance(key, str) for key in set)):
         raise InputError("set maps names to values, as in set={'lambda': 2}.")
+    given = [*values.items(), *(set or {}).items()]
+    model, notes = find_model(model, models, [normal_name(key) for key, _ in given])
     if domain is not None:
         try:
             model = model.with_domain(str(domain))
         except InputError as error:
             raise InputError(f"--domain: {error}\nGive real, or a condition such as '0 <= x <= 1'.") from None
-    aliases, axes = _aliases(model), dict[str, Axis]()
-    for key, given in [*values.items(), *(set or {}).items()]:
-        flag = aliases.get(normal_name(key))
-        if flag is None:
-            raise _unknown(model, key)
-        if flag in axes:
-            raise InputError(f"{flag} is given twice, the second time as --{key}. Give it once.")
-        axes[flag] = read_axis(key, given, count)
-        if may_hold_decimal_comma(given):
-            text = f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only."
-            notes.append(Note(text, "reading"))
+    axes = _axes(model, given, count, draws, notes)
+    if draws == "mean" and model.random_step:
+        notes.append(_at_mean(model))
+        model = model.at_mean(kept=axes)
     defaults = _defaults(model, axes, parameters, start)
+    notes += doubts(model, {*axes, *defaults})
+    if draws == "seeded" and seed_flag(model) not in axes:
+        defaults |= {seed_flag(model): ZERO} if model.random_step else {}
+    elif draws == "seeded" and not model.random_step:
+        notes.append(Note("The model has no draws, so the seed makes no difference.", "reading"))
     axes |= {flag: Axis((Span(value, value),)) for flag, value in defaults.items()}
     return Grid(model, axes, tuple(defaults), (*notes, *_warnings(model, axes)))

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from popmap.errors import InputError, suggestion
-from popmap.model.equations import (
-    Equation,
-    check_left_sides,
-    first_order,
-    read_equation,
-    read_left_side,
-    split_equations,
-    split_index,
-)
-from popmap.model.parser import parse_condition
+from popmap.model.draws import Draw, formulas
+from popmap.model.equations import Definition, Equation, LeftSide, first_order, split_index
+from popmap.model.expansion import Expansion, RandomStep
+from popmap.model.matrix import Matrix, matrix_equations, matrix_text, read_entries, stage_names
+from popmap.model.notes import Note
+from popmap.model.parser import parse_condition, parse_formula, plain_number
+from popmap.model.pasted import statements
+from popmap.model.reading import Reading
 from popmap.model.tree import TRUE, ZERO, Expr, all_of, fold_numbers, name, names, substitute
+from popmap.model.values import read_constant
 
 
 @dataclass(frozen=True)
@@ -44,17 +43,130 @@ class Model:
     reference: str = ""
     compare: bool = False  # whether `fit` tries it when no model is named
     source: str = ""  # the file, "built-in", or nothing for equations typed in place
+    definitions: tuple[Definition, ...] = ()  # named quantities and draws
+    written_matrix: Matrix | None = None
+    notes: tuple[Note, ...] = field(default=(), compare=False)  # on how it was read
+    typed: str = field(default="", compare=False, repr=False)
 
     @classmethod
-    def from_equations(cls, text: str) -> Model:
-        """A model typed in place: every name that is not a state or time is a parameter."""
-        sources = split_equations(text)
-        sides = [read_left_side(source) for source in sources]
-        check_left_sides(sides)
-        equations = tuple(read_equation(*pair, sides) for pair in zip(sources, sides, strict=True))
-        model = cls("; ".join(map(str, equations)), equations, ())
-        free = [used for used in names(*model.rules) if used not in (*model.states, model.time)]
-        return replace(model, parameters=tuple(map(Parameter, free)))
+    def from_equations(cls, text: str, given: Collection[str] = ()) -> Model:
+        """A model typed in place: every name that it does not define, except time, is a parameter.
+
+        The names `given` have values, which settles that e or bx is a parameter.
+        """
+        notes: list[Note] = []
+        reading = Reading(statements(text, notes), notes, given)
+        return replace(cls.from_reading(reading, notes), typed=text)._named()
+
+    @classmethod
+    def from_reading(cls, reading: Reading, notes: Iterable[Note]) -> Model:
+        model = cls(
+            "",
+            reading.equations,
+            (),
+            reading.initial,
+            definitions=reading.definitions,
+            written_matrix=reading.matrix,
+            notes=tuple(dict.fromkeys(notes)),
+        )
+        order = model.order  # refuses too many states
+        for variable, values in model.initial.items():
+            if len(values) > order:
+                raise InputError(f"{variable} has {len(values)} starting values; the model takes {order}.")
+        return model
+
+    @classmethod
+    def from_matrix(cls, rows: Sequence[Sequence[Expr | str]], stages: Sequence[str] | None = None) -> Model:
+        """A projection matrix. The stages' labels are made into names, and are n1, n2, ... by default."""
+        matrix = read_entries(rows, lambda text: plain_number(text) or parse_formula(text))
+        equations = tuple(matrix_equations(matrix, stage_names(stages, len(matrix))))
+        return cls("", equations, (), written_matrix=matrix)._named()
+
+    def _named(self) -> Model:
+        """With its own text for a name, and each free name as a parameter."""
+        free = [key for key in self.free_names if key not in (*self.variables, self.time)]
+        return replace(self, name="; ".join(self.statements), parameters=tuple(map(Parameter, free)))
+
+    @cached_property
+    def free_names(self) -> tuple[str, ...]:
+        """The variables, time and parameters that its statements use, in order of first appearance."""
+        rights = [*(e.right for e in self.equations), *(e.written for e in self.equations if e.written)]
+        rights += [definition.right for definition in self.definitions]
+        used = (split_index(key)[0] for key in names(*(part for right in rights for part in formulas(right))))
+        return tuple(key for key in dict.fromkeys(used) if key not in self.quantity_names)
+
+    @property
+    def statements(self) -> list[str]:
+        """The model in the plain notation, which reads back as the same model."""
+        if self.written_matrix:
+            return [matrix_text(self.written_matrix, self.variables), *map(str, self.definitions)]
+        return [*map(str, self.equations), *map(str, self.definitions)]
+
+    @cached_property
+    def quantity_names(self) -> tuple[str, ...]:
+        return tuple(definition.left.variable for definition in self.definitions)
+
+    def _expansion(self) -> Expansion:
+        return Expansion(self.definitions, self.variables, self.time if not self.continuous else None)
+
+    @cached_property
+    def matrix(self) -> Matrix | None:
+        """The entries, if the model was given as a projection matrix."""
+        if not (self.written_matrix and self.definitions):
+            return self.written_matrix
+        written_out = cache(self._expansion().formula)
+        return tuple(tuple(map(written_out, row)) for row in self.written_matrix)
+
+    @cached_property
+    def random_step(self) -> RandomStep | None:
+        """The rules with their draws, if there are any. `rules` has each at its mean."""
+        rights = [*(e.written for e in self.equations), *(d.right for d in self.definitions)]
+        if not any(isinstance(right, Draw) for right in rights):
+            return None
+        step = self._expansion().random_step(self.equations)
+        return step if step.draws else None
+
+    def at_mean(self, kept: Collection[str] = ()) -> Model:
+        """The model with each draw at its mean, less any parameter, not `kept`, that only set the noise."""
+
+        def mean(right: Expr | Draw) -> Expr:
+            return right.mean if isinstance(right, Draw) else right
+
+        model = replace(
+            self,
+            equations=tuple(replace(e, written=e.written and mean(e.written)) for e in self.equations),
+            definitions=tuple(replace(d, right=mean(d.right)) for d in self.definitions),
+            typed="",
+        )
+        needed = {*kept, *names(*model.rules, model.domain)}
+        lost = (set(self.free_names) - set(model.free_names) - needed) & set(self.parameter_names)
+        return replace(
+            model,
+            parameters=tuple(p for p in self.parameters if p.name not in lost),
+            assumptions=tuple(a for a in self.assumptions if lost.isdisjoint(names(a))),
+        )
+
+    def with_shocks(self, sd: float) -> Model:
+        """A map of one state, multiplied at each step by a lognormal shock."""
+        taken = (*self.variables, *self.parameter_names, *self.quantity_names)
+        shock, spread = unused(("z", "shock"), taken), unused(("process_sd",), taken)
+        (equation,) = self.equations
+        rule = equation.right if isinstance(equation.shown, Draw) else equation.shown
+        model = replace(
+            self,
+            definitions=(
+                *self.definitions,
+                Definition(LeftSide(shock), Draw("normal", (ZERO, name(spread)))),
+            ),
+            parameters=(
+                *self.parameters,
+                Parameter(spread, read_constant(sd), "sd of the shocks to the log size"),
+            ),
+            written_matrix=None,
+            typed="",
+        )
+        shocked = model._expansion().equation(equation.left, Expr("*", rule, Expr("exp", name(shock))))
+        return replace(model, equations=(shocked,))
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -64,12 +176,15 @@ class Model:
     @cached_property
     def time(self) -> str | None:
         """`n` or `t`, if the left sides use one."""
-        return next((equation.left.time for equation in self.equations if equation.left.time), None)
+        sides = [*(e.left for e in self.equations), *(d.left for d in self.definitions)]
+        return next((side.time for side in sides if side.time), None)
 
     @property
     def time_name(self) -> str:
         """For formulas and axes: n, unless the model counts with t or has an n of its own."""
-        return self.time or unused(("n", "t", "n_"), (*self.variables, *self.parameter_names))
+        return self.time or unused(
+            ("n", "t", "n_"), (*self.variables, *self.parameter_names, *self.quantity_names)
+        )
 
     @property
     def continuous(self) -> bool:
@@ -77,7 +192,9 @@ class Model:
 
     @cached_property
     def _first_order(self) -> dict[str, Expr]:
-        return first_order(self.equations, self.time)
+        step = self.random_step
+        further = [*step.rules, *(a for draw in step.draws.values() for a in draw.arguments)] if step else []
+        return first_order(self.equations, self.time, further)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -120,7 +237,11 @@ class Model:
     def with_domain(self, text: str) -> Model:
         if text.strip().lower() in ("real", "reals"):
             return replace(self, stated_domain=TRUE)
-        domain = read_condition(text, (*self.variables, *self.parameter_names))
+        domain = read_condition(text, (*self.variables, *self.parameter_names, *self.quantity_names))
+        if self.definitions:
+            domain = self._expansion().formula(domain)
+            if not set(names(domain)) <= {*self.variables, *self.parameter_names}:
+                raise InputError("A domain cannot depend on time or on past values.")
         return replace(self, stated_domain=domain)
 
     def start_name(self, variable: str, row: int = 0) -> str:

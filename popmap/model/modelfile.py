@@ -1,14 +1,18 @@
 """The model file format: from YAML nodes to Models."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 from popmap.errors import InputError, quoted, suggestion
-from popmap.model.equations import Equation, check_left_sides, read_equation, read_left_side, split_equations
+from popmap.model.expansion import stems
 from popmap.model.model import Model, Parameter, read_condition
+from popmap.model.notes import Note
 from popmap.model.parser import RESERVED, normal_name
-from popmap.model.tree import Expr, names
+from popmap.model.pasted import Statement, statements
+from popmap.model.reading import Reading
+from popmap.model.tree import Expr
 from popmap.model.values import read_constant
 from popmap.model.yamlfile import Node
 
@@ -126,31 +130,47 @@ def _parameters(node: Node) -> Iterator[tuple[Parameter, Node]]:
         yield Parameter(key, None if default.value is None else _constant(default, key), description), value
 
 
-def _equations(node: Node, declared: Sequence[str]) -> list[tuple[Equation, Node]]:
-    sources = []
-    for item in _items(node):
+def _unquoted_matrix(node: Node) -> Node:
+    """YAML takes [0 1; 0.3 0] and [[0, 1], [0.3, 0]] for lists."""
+    items = node.value if isinstance(node.value, list) else []
+    if items and all(isinstance(item.value, list) for item in items):
+        rows = [", ".join(_text(entry, "An entry") for entry in _items(item)) for item in items]
+        return replace(node, value=f"[{'; '.join(rows)}]")
+    text = ", ".join(item.value for item in items if isinstance(item.value, str))
+    if ";" in text and not re.search("[=~]", text) and not text.startswith("["):
+        return replace(node, value=f"[{text}]")
+    return node
+
+
+def _equations(node: Node, declared: Sequence[str], started: Iterable[str]) -> Model:
+    """The model's equations alone. Every name in them must be declared."""
+    origins, notes = list[tuple[Statement, Node]](), list[Note]()
+    for item in _items(_unquoted_matrix(node)):
         text = _text(item, "An equation")
         with _at(item):
-            for source in split_equations(text):
-                origin = replace(item, line=item.line + text.count("\n", 0, text.find(source)))
-                sources.append((source, origin))
-    sides = []
-    for source, origin in sources:
-        with _at(origin):
-            sides.append(read_left_side(source))
+            origins += [(own, replace(item, line=item.line + own.line)) for own in statements(text, notes)]
+
+    def origin(statement: Statement | None) -> Node:
+        return next((place for own, place in origins if own is statement), node)
+
+    given = [f"{normal_name(key)}[0]" for key in started]
+    reading = Reading([own for own, _ in origins], notes, given, declared, lambda own: _at(origin(own)))
     with _at(node):
-        check_left_sides(sides)
-    equations = []
-    for (source, origin), side in zip(sources, sides, strict=True):
-        with _at(origin):
-            equations.append((read_equation(source, side, sides, declared), origin))
-    return equations
+        model = Model.from_reading(reading, notes)
+        known = (*declared, *model.variables, *model.quantity_names)
+        unknown = set(model.free_names) - {*known, model.time}
+    rights = [*((e.left, e.shown) for e in model.equations), *((d.left, d.right) for d in model.definitions)]
+    for left, right in rights if unknown else ():
+        for used in sorted(stems(right) & unknown):
+            hint = suggestion(used, known) or " Add it to parameters."
+            raise origin(reading.origins[left.variable]).error(f"{used} is not declared.{hint}")
+    return model
 
 
 def _initial(node: Node, model: Model) -> dict[str, tuple[Expr, ...]]:
     if isinstance(node.value, str | list) and len(model.variables) == 1:
         node = replace(node, value={model.variables[0]: node})
-    initial = {}
+    initial = dict(model.initial)
     for key, value in _mapping(node, "initial").items():
         key = normal_name(key)
         key = key if key in model.variables or key[:-1] not in model.variables else key.removesuffix("0")
@@ -176,32 +196,29 @@ def read_model(name: str, entry: Node, source: str) -> Model:
         return fields.get(key, _NOTHING)
 
     parameters = dict(_parameters(field("parameters")))
-    equations = _equations(fields["equations"], [parameter.name for parameter in parameters])
     compare = _text(field("compare"), "compare").lower()
     if compare not in ("", "true", "false", "yes", "no"):
         raise fields["compare"].error("compare must be true or false.")
-    model = Model(
-        name,
-        tuple(equation for equation, _ in equations),
-        tuple(parameters),
+    starts = field("initial").value
+    declared = [parameter.name for parameter in parameters]
+    model = replace(
+        _equations(fields["equations"], declared, starts if isinstance(starts, dict) else ()),
+        name=name,
+        parameters=tuple(parameters),
         description=_text(field("description"), "A description"),
         reference=_text(field("reference"), "A reference"),
         compare=compare in ("true", "yes"),
         source=source,
     )
-    with _at(fields["equations"]):
-        own = (*model.states, *([model.time] if model.time else []))
     for parameter, origin in parameters.items():
-        if parameter.name in own:
+        if parameter.name in (*model.variables, model.time):
             message = (
                 f"{parameter.name} is a state or time, so it cannot be a parameter. Starts go under initial."
             )
             raise origin.error(message, at_key=True)
-    known = (*model.parameter_names, *model.variables)
-    for rule, (_, origin) in zip(model.rules, equations, strict=False):
-        for used in sorted(set(names(rule)).difference(own, known)):
-            hint = suggestion(used, known) or " Add it to parameters."
-            raise origin.error(f"{used} is not declared.{hint}")
+        if parameter.name in model.quantity_names:
+            message = f"{parameter.name} is defined among the equations, so it cannot be a parameter too."
+            raise origin.error(message, at_key=True)
     assumptions = []
     for item in _items(field("assume")):
         text = _text(item, "An assumption")

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from itertools import accumulate
 from typing import NamedTuple
 
 from popmap.errors import InputError, counted, quoted
@@ -21,8 +22,24 @@ FUNCTIONS = {
     "if": 3,
 }
 RESERVED = (*FUNCTIONS, "and", "or")
+# As Mathematica, spreadsheets, NumPy and R spell them. A spreadsheet's LOG is to base 10, so it is left out.
+OTHER_SPELLINGS = {
+    **{word.title(): word for word in FUNCTIONS},
+    **{word.upper(): word for word in FUNCTIONS if word != "log"},
+    **dict.fromkeys(("ArcTan", "arctan"), "atan"),
+    **dict.fromkeys(("Power", "POWER", "power", "pow"), "^"),
+    **dict.fromkeys(("minimum", "pmin"), "min"),
+    **dict.fromkeys(("maximum", "pmax"), "max"),
+    "ifelse": "if",
+    "fabs": "abs",
+}
+GREEK = re.findall(
+    r"\w+",
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+    "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+)
 # Read as products, these would give a wrong model without a word.
-_FOREIGN_FUNCTIONS = {"sinh", "cosh", "asin", "acos", "arctan", "pow", "ceil", "round", "log2", "lambertw"}
+_FOREIGN_FUNCTIONS = {"sinh", "cosh", "asin", "acos", "ceil", "round", "log2", "lambertw"}
 CLOSING = {"(": ")", "[": "]", "{": "}"}
 _PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 MOST_CHARACTERS = 10_000
@@ -30,11 +47,13 @@ _PASTED = str.maketrans("−–‐‑×·⋅∙∗÷′’；\u200b\ufeff", "---
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_RAISED, "0123456789-")
 _SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "π": "pi"}
+_FOR_SIGN = {"%": " Write 5% as 0.05, and a remainder as mod(a, b).", "√": " Write sqrt(...)."}
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"(?P<number>{_NUMBER})"
     rf"|(?P<raised>⁻?[{_RAISED[:-1]}]+)"
     rf"|(?P<name>π|[^\W\d{_RAISED}π][^\W{_RAISED}π]*)"
-    r"|(?P<sign>\*\*|<=|>=|==|[-+*/^()\[\]{},<>=≤≥'])"
+    r"|(?P<sign>\*\*|<=|>=|==|:=|[-+*/^()\[\]{},<>=≤≥'~])"
     r"|(?P<space>\s+)"
 )
 
@@ -60,6 +79,21 @@ def pointed_error(source: str, position: int, message: str) -> InputError:
     return InputError(f"{message}\n  {shown}\n  {' ' * (position - first)}^")
 
 
+def depths(text: str) -> list[int]:
+    """How many brackets are open before each character."""
+    return [0, *accumulate((sign in "([{") - (sign in ")]}") for sign in text[:-1])]
+
+
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    """`separator` is a regular expression."""
+    if not re.search(r"[(\[{]", text):
+        return re.split(separator, text)
+    levels = depths(text)
+    cuts = [match.span() for match in re.finditer(separator, text) if not levels[match.start()]]
+    starts, ends = [0, *(end for _, end in cuts)], [*(start for start, _ in cuts), len(text)]
+    return [text[start:end] for start, end in zip(starts, ends, strict=True)]
+
+
 def normal_name(text: str) -> str:
     """One spelling for look-alikes, such as the micro sign and the Greek mu."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text)
@@ -78,7 +112,7 @@ def tokenize(source: str) -> list[Token]:
             message = (
                 f"{quoted(source[position])} is not part of a formula. Use numbers, names and + - * / ^."
             )
-            raise pointed_error(source, position, message)
+            raise pointed_error(source, position, message + _FOR_SIGN.get(source[position], ""))
         span, position = match.span(), match.end()
         if kind == "raised":
             power = text.translate(_LOWERED)
@@ -148,6 +182,8 @@ class Parser:
             ",": "Write decimals with a point (0.5), and put ; between equations.",
             "=": "Put ; between equations. Conditions use <, <=, > and >=.",
             "==": "Conditions use <, <=, > and >=.",
+            ":=": "Put ; before a named quantity.",
+            "~": "Put ; before a draw.",
         }.get(text, "An operator such as + or * could stand here.")
         return self.error(f"Unexpected {quoted(text)}. {hint}")
 
@@ -260,13 +296,18 @@ class Parser:
         self.take()
         if token.kind == "number":
             return _literal(token.text)
+        called = self.next.text in CLOSING
         if token.text in FUNCTIONS:
-            if self.next.text not in CLOSING:
-                raise self.error(f"{token.text} is a function. Write {token.text}(...).", token)
-            return self._call(token, self._bracketed(several=True))
-        foreign = token.text.lower() in (*_FOREIGN_FUNCTIONS, *FUNCTIONS) and token.text not in self.declared
-        if foreign and self.next.text == "(":
-            raise self.error(f"There is no function {token.text}. There are: {', '.join(FUNCTIONS)}.", token)
+            if not called:
+                example = "condition, then, else" if token.text == "if" else "..."
+                raise self.error(f"{token.text} is a function. Write {token.text}({example}).", token)
+            return self._call(token, token.text)
+        if called and token.text not in self.declared:
+            if token.text in OTHER_SPELLINGS:
+                return self._call(token, OTHER_SPELLINGS[token.text])
+            if token.text.lower() in (*_FOREIGN_FUNCTIONS, *FUNCTIONS):
+                listed = ", ".join(FUNCTIONS)
+                raise self.error(f"There is no function {token.text}. There are: {listed}.", token)
         return self.reference(token)
 
     def _bracketed(self, several: bool) -> list[Expr]:
@@ -286,8 +327,9 @@ class Parser:
         self.depth -= 1
         return items
 
-    def _call(self, token: Token, args: list[Expr]) -> Expr:
-        op, wanted = "log" if token.text == "ln" else token.text, FUNCTIONS[token.text]
+    def _call(self, token: Token, function: str) -> Expr:
+        args = self._bracketed(several=True)
+        op, wanted = "log" if function == "ln" else function, FUNCTIONS.get(function, 2)
         any_number = op in ("min", "max")
         if len(args) < wanted or (len(args) > wanted and not any_number):
             count = f"{wanted} or more arguments" if any_number else counted(wanted, "argument")
@@ -308,6 +350,11 @@ def _literal(text: str) -> Expr:
     if value and abs(value.adjusted()) > MOST_EXPONENT:
         raise beyond_limit(text)
     return number(Fraction(value) if value else 0)
+
+
+def plain_number(text: str) -> Expr | None:
+    """A short way for the thousands of entries of a matrix."""
+    return _literal(text) if len(text) < 100 and re.fullmatch(_NUMBER, text) else None
 
 
 def parse_formula(source: str, declared: Collection[str] = ()) -> Expr:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -14,7 +14,7 @@ from typing import Any
 
 from popmap.errors import InputError, quoted
 from popmap.model.constants import approximate, as_fraction, nearest_float
-from popmap.model.parser import parse_formula
+from popmap.model.parser import parse_formula, split_outside_brackets
 from popmap.model.tree import Expr, fold_numbers, is_integer, names, number, replace
 
 Values = float | Fraction | Decimal | str | Iterable[Any]
@@ -114,15 +114,12 @@ class Axis:
         return ", ".join(parts if len(parts) <= 8 else [*parts[:3], f"... {parts[-1]} ({len(self)} values)"])
 
 
-def _list_items(text: str) -> Iterator[str]:
-    """Split at the commas outside brackets."""
-    depth = start = 0
-    for position, character in enumerate(text):
-        depth += (character in "([{") - (character in ")]}")
-        if character == "," and not depth:
-            yield text[start:position]
-            start = position + 1
-    yield text[start:]
+def listed(values: Values) -> list[Any]:
+    """The items of a sequence, or of text with commas."""
+    texts = (
+        split_outside_brackets(item, ",") if isinstance(item, str) else [item] for item in _items(values)
+    )
+    return [part for parts in texts for part in parts]
 
 
 def _span(text: str, count: int) -> Span:
@@ -150,9 +147,9 @@ def read_axis(flag: str, values: Values, count: int) -> Axis:
     """`count` is the number of values in a range that does not say."""
     spans: list[Span] = []
     try:
-        for item in _items(values):
+        for item in listed(values):
             if isinstance(item, str):
-                spans += [_span(part, count) for part in _list_items(item)]
+                spans.append(_span(item, count))
             else:
                 constant = read_constant(item)
                 spans.append(Span(constant, constant))
@@ -160,6 +157,21 @@ def read_axis(flag: str, values: Values, count: int) -> Axis:
             raise InputError("The list is empty.")
     except InputError as error:
         raise InputError(f"--{flag}: {error}\n{_EXAMPLES}") from None
+    return Axis(tuple(spans))
+
+
+def read_seeds(values: Values) -> Axis:
+    """Whole numbers. A range that gives no count holds every one."""
+    spans = []
+    for span in read_axis("seed", values, 0).spans:
+        if all(is_integer(end) and 0 <= end.value <= _MOST_VALUES for end in (span.first, span.last)):
+            width = int(abs(span.last.value - span.first.value))
+            if span.count < 2 or width % (span.count - 1) == 0:
+                spans.append(Span(span.first, span.last, span.count or width + 1))
+                continue
+        raise InputError(
+            "--seed takes whole numbers from 0 to 1e15: one (7), a list (1,2,3) or a range (1:10)."
+        )
     return Axis(tuple(spans))
 
 

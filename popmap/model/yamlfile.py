@@ -6,6 +6,7 @@ Scalars stay text. YAML 1.1 would read `010` as 8, `1e-8` as a string and a para
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from popmap.model.notes import Note
 MOST_BYTES = 2**20
 _MOST_DEPTH = 100
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_FENCE = re.compile(r"(?<![^\r\n])(?:`{3,}|~{3,})[ \t]*\w*[ \t]*(?![^\r\n])")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -118,9 +120,19 @@ def _mapping(children: list[Node]) -> dict[str, Node]:
     return own
 
 
+def _unfenced(text: str) -> str:
+    """Of Markdown, only the fenced blocks that hold models. Every line keeps its number."""
+    parts = _FENCE.split(text)
+    holds_models = [index % 2 == 1 and "models:" in part for index, part in enumerate(parts)]
+    if not any(holds_models):
+        return text
+    kept = zip(parts, holds_models, strict=True)
+    return "".join(f"---{part}" if holds else re.sub(r"[^\r\n]", "", part) for part, holds in kept)
+
+
 def parse(text: str, file: str) -> Node:
     # A document pasted from the web is indented with no-break spaces.
-    events = yaml.parse(text.replace("\xa0", " ").rstrip("\x1a"), Loader=_LOADER)
+    events = yaml.parse(_unfenced(text).replace("\xa0", " ").rstrip("\x1a"), Loader=_LOADER)
     composer = _Composer(events, file)
     try:
         starts = (event for event in events if isinstance(event, yaml.DocumentStartEvent))

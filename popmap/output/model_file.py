@@ -85,7 +85,7 @@ def _entry(model: Model) -> dict[str, Any]:
     domain = model.stated_domain
     entry = {
         "description": model.description,
-        "equations": [str(equation) for equation in model.equations],
+        "equations": model.statements,
         "parameters": {
             p.name: {"default": constant(p.default), "description": p.description}
             if p.description

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from popmap.model.parser import GREEK
 from popmap.model.tree import (
     ATOM,
     NEGATION,
@@ -16,11 +17,6 @@ from popmap.model.tree import (
     fold,
 )
 
-_GREEK = re.findall(
-    r"\w+",
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
-    "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
-)
 _SPECIAL = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     **{sign: f"${sign}$" for sign in "<>|"},
@@ -47,7 +43,7 @@ _FUNCTIONS = {
 def _greek(letter: str) -> str | None:
     words = unicodedata.name(letter, "").lower().replace("lamda", "lambda").split()
     word = (words[-1].title() if letter.isupper() else words[-1]) if words[:1] == ["greek"] else ""
-    return word if word in _GREEK else None
+    return word if word in GREEK else None
 
 
 def _character(letter: str) -> str:
@@ -80,7 +76,7 @@ def symbol(text: str) -> str:
     if match := re.fullmatch(r"(\w+)(\*|'+)", text):
         return f"{{{symbol(match[1])}}}{match[2].replace('*', '^{*}')}"
     word = _greek(text) if len(text) == 1 and not text.isascii() else text
-    if word in _GREEK:
+    if word in GREEK:
         return f"{{\\{word}}}"
     return text if len(text) == 1 and text.isascii() and text.isalnum() else rf"\textit{{{escape(text)}}}"
 

@@ -130,3 +130,9 @@ def test_a_damaged_file_gives_a_model_or_our_own_error():
         except InputError as error:
             assert "m.yaml" in str(error)
     assert 20 < loaded < 380
+
+
+def test_a_file_in_a_markdown_fence_keeps_its_line_numbers():
+    assert load(f"Try this:\n```yaml\n{FILE}```\nThen run:\n```\npopmap models\n```", "salmon").reference
+    with pytest.raises(InputError, match="line 4: a is not declared"):
+        load("```\nmodels:\n  m:\n    equations: x = a*x\n```\n")

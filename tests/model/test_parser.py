@@ -99,7 +99,7 @@ def test_a_delay_becomes_a_first_order_system():
         ("x + (x > 1)", "condition is not a number"),
         ("if(x, 1, 2)", "condition is needed"),
         ("x = x; x = 2", "twice"),
-        ("x = y; dy/dt = x", "mixes"),
+        ("x = x*y; dy/dt = x", "mixes"),
         ("x[n+1] = x[n+1]", "cannot depend"),
         ("dx/dt = x(t-1)", "delay"),
         ("x[n+1] = x[n-100]", "limit is 100"),

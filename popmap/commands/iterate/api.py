@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from popmap.dynamics.orbits.records import SampledRun
 from popmap.dynamics.orbits.runs import Runs
 from popmap.dynamics.orbits.trace import Schedule
+from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import prepare
 from popmap.model.model import Model
@@ -65,7 +66,10 @@ def iterate(
 
     A flow runs to the time `until` (default 10), in `n` equal intervals. With `exact`, a map gives the
     true orbit of the numbers as typed, each value rounded once, or fails after `time_limit` seconds.
+    A model with draws is run once for each `seed` (default 0), which is given like a parameter's value.
     """
-    grid = prepare(model, values, set, domain=domain, models=models)
+    grid = prepare(model, values, set, domain=domain, models=models, draws="seeded")
+    if exact and grid.model.random_step:
+        raise InputError("--exact is for a map without draws. A random run has no one true orbit.")
     grid.require_float_starts()
     return Iteration(grid, Schedule.of(grid.model, n, skip, until, seconds(time_limit) if exact else None))

@@ -38,13 +38,13 @@ def data(record: ModelList) -> dict[str, Any]:
 def rows(record: ModelList) -> Table:
     return Table(
         ("name", "equations", "defaults", "description", "source"),
-        [(m.name, m.equations, _defaults(m), m.description, m.source) for m in record.models],
+        [(m.name, m.statements, _defaults(m), m.description, m.source) for m in record.models],
     )
 
 
 def document(record: ModelList, short: bool) -> list[Block]:
     def entry(model: Model) -> Phrase:
-        lines = [*map(str, model.equations), ", ".join(_defaults(model)), model.description]
+        lines = [*model.statements, ", ".join(_defaults(model)), model.description]
         return Phrase(["\n".join(filter(None, lines))])
 
     if not short:

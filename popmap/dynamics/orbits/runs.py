@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from popmap.dynamics.orbits.records import Run, SampledRun
 from popmap.dynamics.orbits.trace import FULL_SHADOWING, Schedule, Trace
 from popmap.errors import InputError
-from popmap.model.grid import MOST_NOTES, Grid
+from popmap.model.grid import MOST_NOTES, Grid, Setting
 from popmap.model.notes import Note
 from popmap.model.tree import Expr
 from popmap.model.values import spread
@@ -33,12 +33,19 @@ class Runs:
     schedule: Schedule
     _findings: list[tuple[Note, ...]] = field(default_factory=list, repr=False)
 
+    def _trace(self, setting: Setting, shadowing: int = 0) -> Trace:
+        if not self.grid.model.random_step:
+            return Trace(self.grid.model, setting, self.schedule, shadowing)
+        from popmap.dynamics.orbits.random_trace import RandomTrace
+
+        return RandomTrace(self.grid.model, setting, self.schedule)
+
     def traces(self) -> Iterator[Trace]:
         """The runs one at a time, in constant memory. Read each to its end before taking the next."""
         notes, more = list[Note](), 0
         shadowing = FULL_SHADOWING // self.grid.size if self.grid.size <= _MOST_SHADOWED else 0
         for index, setting in enumerate(self.grid):
-            trace = Trace(self.grid.model, setting, self.schedule, shadowing)
+            trace = self._trace(setting, shadowing)
             yield trace
             if len(notes) < MOST_NOTES:
                 notes += [self.grid.labelled(note, index) for note in trace.notes]
@@ -80,7 +87,7 @@ class Runs:
     def sampled(self, most: int = _MOST_SAMPLED, lagged: bool = False) -> list[SampledRun]:
         """As much as a picture can show: every run, or `most` evenly chosen from more."""
         grid, chosen = self.grid, spread(self.grid.size, most)
-        some = (Trace(grid.model, grid.setting(index), self.schedule) for index in chosen)
+        some = (self._trace(grid.setting(index)) for index in chosen)
         return [
             _sample(trace, len(chosen), lagged) for trace in (self.traces() if grid.size <= most else some)
         ]

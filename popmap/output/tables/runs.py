@@ -45,7 +45,7 @@ def _header(record: Runs) -> list[str]:
 
 def data(record: Runs) -> dict[str, Any]:
     require_room(record.size, "JSON")
-    runs, variables = [], record.grid.model.variables
+    runs, variables = list[dict[str, Any]](), record.grid.model.variables
     for trace in record.traces():
         columns: list[list[float]] = [[] for _ in range(1 + len(variables))]
         for chunk in trace:
@@ -60,6 +60,8 @@ def data(record: Runs) -> dict[str, Any]:
                 "status": trace.status,
             }
         )
+        if record.grid.model.random_step:
+            runs[-1]["seed"] = trace.setting.seed
     return {**model_data(record.grid.model), "runs": runs}
 
 
