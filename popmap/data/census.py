@@ -288,7 +288,11 @@ def _note_missing(
         else ""
     )
     for what, rows in (("count", missing.any(axis=1) & ~timeless), ("time", timeless)):
-        if rows.any():
+        if rows.any() and table.across:  # its cells share a line
+            inside = np.flatnonzero(rows & (np.cumsum(~rows) > 0) & (np.cumsum(~rows[::-1])[::-1] > 0))
+            if when := [f"{time:.10g}" for time in times[inside]]:
+                table.notes.append(f"Left out {listing(when)}, where a {what} is missing{unsure}.")
+        elif rows.any():
             where = on_lines(np.unique(lines[rows]).tolist())
             table.notes.append(f"Left out {where}, where a {what} is missing{unsure}.")
 

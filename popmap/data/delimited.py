@@ -49,6 +49,7 @@ def _is_rule(line: str) -> bool:
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     lines = enumerate(_lines(text), 1)
     ahead: deque[tuple[int, str]] = deque()
+    width = 0  # of the row before
     while entry := (ahead.popleft() if ahead else next(lines, None)):
         number, line = entry
         if not line[:1].isdigit():
@@ -59,24 +60,35 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
                 continue
         if '"' in line and line.count('"') % 2:
             ahead.extend(islice(lines, _LINES_IN_A_CELL - len(ahead)))
-            line = _close_quote(line, ahead, delimiter)
+            line = _close_quote(line, ahead, delimiter, width)
         elif "#" in line and '"' not in line:
             line = _REMARK.sub("", line)
-        yield number, split_line(line, delimiter)
+        cells = split_line(line, delimiter)
+        width = len(cells)
+        yield number, cells
 
 
-def _close_quote(line: str, ahead: deque[tuple[int, str]], delimiter: str) -> str:
+def _close_quote(line: str, ahead: deque[tuple[int, str]], delimiter: str, width: int) -> str:
     """Join the lines of a quoted cell. A stray quote or a ditto mark must not swallow rows of counts."""
     opening = line[: line.rindex('"')].rstrip(" ")
     if opening and not opening.endswith(delimiter) and '""' not in line:
         return line
     for index, (_, following) in enumerate(ahead):
-        cells = following.split(delimiter or None)
-        if len(cells) >= len(line.split(delimiter or None)) and sum(map(is_value, cells[:20])) >= 2:
+        cells, begun = following.split(delimiter or None), line.split(delimiter or None)
+        counts = len(cells) >= len(begun) and sum(map(is_value, cells[:20])) >= 2
+        if counts and not _completes(line, following, delimiter, width):
             break
         if following.count('"') % 2:
             return " ".join([line, *(ahead.popleft()[1] for _ in range(index + 1))])
     return line
+
+
+def _completes(line: str, following: str, delimiter: str, width: int) -> bool:
+    """Whether a line that ends inside a label, and the next, make just one row between them."""
+    short = len(split_line(line + '"', delimiter)) < width
+    return (
+        short and following.count('"') % 2 == 1 and len(split_line(f"{line} {following}", delimiter)) == width
+    )
 
 
 def split_line(line: str, delimiter: str) -> list[Cell]:

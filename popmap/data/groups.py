@@ -1,5 +1,6 @@
 """Keeps apart the series in one file, and picks some of them out."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from popmap.data.roles import is_numeric
 from popmap.data.table import Column, Table
 from popmap.data.wide import Series
 from popmap.errors import InputError, quoted
+from popmap.model.notes import Note
 
 _MOST_CANDIDATES = 12
 
@@ -32,7 +34,7 @@ def _labels(table: Table, column: Column) -> list[str]:
     """The column as text. A spreadsheet names a group in its first row only, so blanks are filled down."""
     labels, last = [], ""
     for cell in column.cells:
-        last = text_of(cell) or last
+        last = unicodedata.normalize("NFC", text_of(cell)) or last
         labels.append(last)
     if "" in column.cells:
         table.notes.append(f"An empty cell in {quoted(column.name)} was read as the label above it.")
@@ -111,7 +113,14 @@ def group_numbers(table: Table, groups: list[Column]) -> tuple[NDArray[np.int64]
     numbers: dict[tuple[str, ...], int] = {}
     keys = zip(*(_labels(table, column) for column in groups), strict=True)
     series = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
-    return series, [" ".join(key) for key in numbers]
+    labels, spellings = [" ".join(key) for key in numbers], dict[str, str]()
+    for label in labels:
+        # They are not joined, since aa and Aa may be genotypes.
+        if (first := spellings.setdefault(folded(label).rstrip("."), label)) != label:
+            text = f"{quoted(first)} and {quoted(label)} were taken for two series."
+            table.notes.append(Note(f"{text} If they are one, spell them alike.", "warning"))
+            break
+    return series, labels
 
 
 def parting_columns(table: Table, free: list[Column], keys: Sequence[Sequence[object]]) -> list[Column]:

@@ -25,7 +25,7 @@ _GROUP = _set(
 _CODE = _set("id no nr num number code")
 _SUMMARY = _set(
     "total totals sum mean average avg median min max sd stdev source note notes grand all "
-    "summe gesamt mittelwert quelle somme moyenne"
+    "comment comments remark remarks summe gesamt mittelwert quelle somme moyenne"
 )
 
 

@@ -20,7 +20,7 @@ from popmap.data.census import (
     select_series,
 )
 from popmap.data.groups import group_numbers, parting_columns, unnamed_groups
-from popmap.data.names import names_count
+from popmap.data.names import names_count, names_summary
 from popmap.data.numerals import decimal_mark
 from popmap.data.reading import open_table
 from popmap.data.source import Data, Dialect
@@ -74,6 +74,8 @@ def _split(table: Table, choice: Choice, notes: list[str]) -> Iterator[Named]:
         name = " and ".join(column.name for column in counted.values())
         whole = table if not parts.groups else _with_one_mark(table, list(counted.values()))
         for label, rows in zip(labels, members, strict=True):
+            if parts.groups and not label and times and np.isnan(times.values[rows]).all():
+                continue  # such as a row of units
             title = f"{label}: {name}" if label and sets[1:] else label or name
             try:
                 yield title, _one(whole, choice, replace(parts, counted=counted), times, rows.tolist())
@@ -122,7 +124,9 @@ def _count_columns(table: Table, parts: Roles, series: list[int]) -> list[Column
     likely = roles.possible_counts(parts.free)
     if not likely:
         return [roles.count_column(table, "x", parts.free)]
-    kept = likely
+    # A column with no counts at all is a series that fails, unless it is there for remarks.
+    empty = [c for c in parts.free if all(map(is_missing, c.cells)) and not names_summary(c.name)]
+    kept = roles.without(parts.free, roles.without(parts.free, [*likely, *empty]))
     if parts.groups:
         # Beside groups, other numbers are mostly facts about each group, or about each census.
         varying = [c for c in likely if len(set(zip(series, c.cells, strict=True))) > max(series) + 1]

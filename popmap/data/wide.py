@@ -20,13 +20,14 @@ from popmap.data.cells import (
 )
 from popmap.data.delimited import Spaced
 from popmap.data.layout import filled_width, is_blank
-from popmap.data.names import folded, names_time
+from popmap.data.names import folded, names_summary, names_time
 from popmap.errors import InputError
 
 _FEWEST_TIMES = 4
 _MOST_IN_A_NAME = 3  # labels; of more, only the most telling name a row
 # R puts an X before a name that is a number. Other programs write Y2001, count_2001 or week3.
 _PREFIXED = re.compile(r"([^\W\d_]{1,12}[ _.]?)(\d{1,4})", re.ASCII)
+_DECIMAL = re.compile(r"-?\d+[.,]\d*[1-9]\d*")  # such as a latitude, which makes a poor name
 
 
 class Series(NamedTuple):
@@ -64,9 +65,11 @@ class Across:
             else:
                 labels += [""] * (len(self.labels) - len(labels))
             values = cells[start : end if after else max(filled_width(cells), end)]
+            if len(labels) > 1 and names_summary(labels[0]) and not any(map(is_word, labels[1:])):
+                continue  # a row of totals
             never_counted = len(values) == len(self.times) and all(map(is_missing, values))
             if any(map(is_value, cells[max(self.start, 1) : end if after else None])) or (
-                never_counted and filled_width(cells) > 1
+                never_counted and filled_width(cells) > 1 and not all(map(is_missing, labels))
             ):
                 yield Series(line, labels, values)
 
@@ -152,8 +155,9 @@ def _naming(body: list[Series], count: int) -> tuple[int, ...]:
     """Of many labels: the first that differs most from row to row, and the first such that is a word."""
     if count <= _MOST_IN_A_NAME or any(len(row.labels) != count for row in body):
         return ()
-    best = max(range(count), key=lambda i: len({row.labels[i] for row in body}))
-    worded = [i for i in range(count) if all(is_word(row.labels[i]) for row in body)]
+    places = [i for i in range(count) if not any(_DECIMAL.fullmatch(row.labels[i]) for row in body)]
+    best = max(places or range(count), key=lambda i: len({row.labels[i] for row in body}))
+    worded = [i for i in range(count) if 2 * sum(is_word(row.labels[i]) for row in body) >= len(body)]
     return tuple(sorted({best, *worded[:1]}))
 
 
