@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import Generic, TypeVar
 
 from popmap.data import Census, Data, read_each
@@ -52,6 +53,7 @@ def each_series(
         progress(0, 1)  # a large file takes a while to read
     said: list[str] = []
     censuses = Spool(read_each(data, plan.choice, plan.options.dialect, said))
+    import_module("popmap.estimation.estimate")  # SciPy once, and not in every fork
     one = partial(_one, work, replace(plan, notes=()))
     results, failures, warned = Spool[Series[T]](), Counter[str](), 0
     failed: list[str] = []

@@ -65,7 +65,7 @@ def narrow_wins(fits: Sequence[Fit], savings: Sequence[Array], census: Census) -
         )
     count = best.observations
     for rival, own in rivals:
-        lead = (rival.delta_aicc or 0) + (count - 1) * (np.log1p(-own) - np.log1p(-savings[0]))
+        lead = (rival.delta_aicc or 0) + count * (np.log1p(-own) - np.log1p(-savings[0]))
         outlying = own / (1 - own) * (count - 1) > _OUTLYING**2
         if (rival.delta_aicc or 0) >= CLOSE and np.any(outlying & (lead < 0)):
             row = int(np.where(outlying, lead, np.inf).argmin())

@@ -27,6 +27,12 @@ TOLERANCE = 1e-7
 _HALF_ULP = 2.0**-53
 
 
+def on_every_lane(system: System, points: Array, parameters: Array) -> Array:
+    """The rules at each column of `points` for each column of `parameters`: by rule, point and lane."""
+    states = np.broadcast_to(points[:, :, None], (*points.shape, parameters.shape[1]))
+    return lanes.advance(system, states, parameters, 1)[0]
+
+
 @dataclass(frozen=True)
 class Rounding:
     """Keeps a search away from values at which floating point no longer computes the model.
@@ -55,13 +61,11 @@ class Rounding:
                     worst = share
         return worst * _HALF_ULP
 
-    def sound_lanes(self, parameters: Array) -> Mask:
-        """For each column of parameters, whether that share is negligible. It is for a model of one state."""
-        points = np.array(self.points).T[:, :, None]
-        states = np.broadcast_to(points, (*points.shape[:2], parameters.shape[1]))
-        results, errors = lanes.advance(self.system, states, parameters, 1)[0]
-        shares = errors / np.maximum(np.abs(results), self.sizes[0]) * _HALF_ULP
-        return ~np.any((shares > TOLERANCE / 100) & (shares < np.inf), axis=0)
+    def sound_lanes(self, parameters: Array, tolerance: float = TOLERANCE) -> Mask:
+        """For each column of parameters, whether that share is within the tolerance."""
+        results, errors = np.vsplit(on_every_lane(self.system, np.array(self.points).T, parameters), 2)
+        shares = errors / np.maximum(np.abs(results), np.array(self.sizes)[:, None, None]) * _HALF_ULP
+        return ~np.any((shares > tolerance) & (shares < np.inf), axis=(0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,6 +235,10 @@ class LeastSquares(ABC):
         total = float(residuals @ residuals)
         return total if total < np.inf else np.inf
 
+    def screen(self, trials: Array) -> Array:
+        """`sse` for each row."""
+        return np.array([self.sse(trial) for trial in trials])
+
 
 @dataclass(frozen=True, eq=False)
 class OneStep(LeastSquares):
@@ -339,6 +347,16 @@ class OneStep(LeastSquares):
             results = self._with_limits(results.reshape(len(self.system.rules), -1), values)
         results = results.reshape(len(values) + 1, -1)[:, self._flat]
         return results[0], results[1:]
+
+    def screen(self, trials: Array) -> Array:
+        if self._extinct is not None or not trials.size:
+            return super().screen(trials)
+        rules = self.system.with_rules(self.system.rules[: len(self.problem.model.variables)])
+        predicted = on_every_lane(rules, self.inputs, trials.T).reshape(-1, len(trials))[self._flat]
+        misses = (np.log(predicted) if self.problem.log else predicted) - self.observed[:, None]
+        sums = np.sum(misses**2, axis=0)
+        sound = self.unknowns.allow_lanes(trials.T) & self.problem.rounding.sound_lanes(trials.T)
+        return np.where(sound & (sums < np.inf), sums, np.inf)
 
     @cached_property
     def _extinct(self) -> Indices | None:

@@ -114,7 +114,7 @@ def draw(problem: FitProblem, count: int, rng: np.random.Generator) -> Array:
             firm = [rule for rule, size in rules.items() if size - min(wanted) <= _DWARFS]
         sizes = np.exp(balance(rules, unknowns.names, known, powers, firm))
         for _ in range(_DRAWS_FOR_A_BALANCE):
-            spread = 10 ** (rng.choice(_DECADES) * rng.uniform(-1, 1, len(sizes)))
+            spread = 10 ** (_DECADES[rng.integers(len(_DECADES))] * rng.uniform(-1, 1, len(sizes)))
             # People write a model so that its parameters are positive, but data may disagree.
             signs = np.where(rng.random(len(sizes)) < 0.15, -1, 1)
             placed = zip(

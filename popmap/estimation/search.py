@@ -101,7 +101,7 @@ def _inside(objective: LeastSquares, values: Array, rng: np.random.Generator) ->
 
 def _promising(objective: LeastSquares, trials: Array, count: int) -> Array:
     """The best trials, and others down the ranks, as the very best may all lie in one false basin."""
-    sums = np.array([objective.sse(trial) for trial in trials])
+    sums = objective.screen(trials)
     order = np.argsort(sums, kind="stable")[: np.isfinite(sums).sum()]
     if len(order) <= count:
         return trials[order]

@@ -110,6 +110,7 @@ def _series(census: Census, looks: Looks, column: int, x: Scale) -> Panel:
     seen = finite(counts)
     reach = np.ptp(seen) / 2
     modelled = finite(*(line.y for line in lines), *(band.high for band in bands))
+    reach *= 2 if bands else 1
     heights = finite(seen, modelled.clip(seen.min() - reach, seen.max() + reach))
     y = _from_zero(str(census.columns[column]), heights.clip(min(seen.min(), 0)), 0.06)
     return Panel(x, y, [*bands, *lines, _counts(census.times, counts)], height=2)

@@ -263,11 +263,16 @@ def _overview(record: Comparisons, short: bool) -> list[Block]:
         blocks.append(Paragraph("* The counts cannot determine all of its parameters."))
     blocks += evidence.failures(failed)
     if verdicts:
+        exact = (
+            f", and in {verdicts['if exact']:,} more if the counts are exact" if verdicts["if exact"] else ""
+        )
+        walks = (
+            f"; {verdicts['not shown']:,} cannot be told from a random walk" if verdicts["not shown"] else ""
+        )
         text = (
-            f"Regulation is shown in {verdicts['shown']:,} of {verdicts.total():,} series, and in "
-            f"{verdicts['if exact']:,} more if the counts are exact; {verdicts['not shown']:,} cannot be "
-            f"told from a random walk. The trend for a unit of time shows a rise in {trends['rise']:,} and a "
-            f"decline in {trends['decline']:,}."
+            f"Regulation is shown in {verdicts['shown']:,} of {verdicts.total():,} series{exact}{walks}. The "
+            f"trend, for a unit of time, is a clear rise in {trends['rise']:,} and a clear decline in "
+            f"{trends['decline']:,}."
         )
         chance = " About 1 in 20 random walks passes either test by chance." if verdicts.total() >= 20 else ""
         blocks.append(Paragraph(text + chance, strong=True))

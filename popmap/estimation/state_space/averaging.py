@@ -1,9 +1,9 @@
 """Averages over the parameters and both noise levels, by adaptive importance sampling.
 
 A profile of the likelihood rests on the one share of the variance that fits best, and is too sure of itself.
-Here every set of values has the weight of its likelihood. The prior is flat in what the rule predicts: the
-log of the next size, at as many sizes across the counts as there are parameters. So it is the same however
-the model is spelled, and the weight lies in a rounder heap than it does among the parameters themselves.
+Here every set of values has the weight of its likelihood, times a prior. That is stated in what the rule
+predicts: the log of the next size, at as many sizes across the counts as there are parameters. So it is the
+same however the model is spelled, and the weight lies in a rounder heap than among the parameters themselves.
 """
 
 from __future__ import annotations
@@ -17,10 +17,10 @@ import numpy as np
 from scipy.linalg import cholesky, qr
 from scipy.special import logsumexp
 
-from popmap.engine import lanes
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.newton import newton, solve_each
 from popmap.engine.system import System
+from popmap.estimation.problem import on_every_lane
 from popmap.estimation.state_space.filtering import LEAST_SD, MEDIUM
 from popmap.estimation.state_space.modes import Coordinates, Survey, climb
 from popmap.model.calculus import derivative
@@ -72,8 +72,7 @@ class _Predictions:
         """By input and lane; and their slopes, by lane, input and coordinate."""
         coordinates = self.coordinates
         values, stretch = coordinates.space.problem.parameters.decode_lanes(points, coordinates.units)
-        inputs = np.broadcast_to(self.inputs[:, :, None], (*self.inputs.shape, points.shape[1]))
-        results = lanes.advance(self._system, inputs, values, 1)[0]
+        results = on_every_lane(self._system, self.inputs, values)
         return np.log(results[0]), (results[1:] / results[0] * stretch[:, None]).T
 
     def solve(self, wanted: Array, centre: Array) -> Array:
@@ -154,6 +153,19 @@ class _Proposal(NamedTuple):
         )
 
 
+def _log_prior(coordinates: Coordinates, points: Array) -> Array:
+    """Flat in the predictions, but for 1/|1 - c|, where c is the rule's slope across the counts, in logs.
+
+    For a straight line that is flat in the slope and the equilibrium. Without it, a slow return has too
+    little weight, and miscounts pass for regulation. A return slower than the series is long gains no more.
+    """
+    space = coordinates.space
+    ends = np.nanquantile(space.logs, [[0.1], [0.9]]) + np.array([[-0.01], [0.01]])
+    drivers = tuple(np.mean([step.drivers for step in space.steps if step.drivers is not None], axis=0))
+    low, high = space.image(ends + np.zeros(points.shape[1]), coordinates.values(points)[:-2], drivers)
+    return -np.log(np.hypot(1 - (high - low) / np.ptp(ends), 1 / len(space.steps)))
+
+
 def _adapted(places: Array, logs: Array) -> list[_Proposal]:
     """One for the whole heap, and one for each part of it by the share of the noise, which sets its shape."""
     power, wanted = 1.0, min(20 * len(places), len(logs) / 3)
@@ -215,7 +227,7 @@ def average(found: Survey, rng: np.random.Generator) -> Sample | None:
         heights = np.concatenate([heights, height[np.isfinite(height)]])
         if len(heights) < 5 * len(places):
             continue
-        logs = heights - proposed
+        logs = heights + _log_prior(coordinates, points) - proposed
         if _worth(np.exp(logs - logs.max())) >= ENOUGH:
             break
         proposals = _adapted(places, logs)

@@ -22,7 +22,7 @@ from popmap.engine.lanes import Array, Indices
 from popmap.engine.newton import newton
 from popmap.engine.system import System
 from popmap.errors import InputError
-from popmap.estimation.problem import FitProblem
+from popmap.estimation.problem import TOLERANCE, FitProblem
 
 MOST_STEPS = 5000
 LEAST_SD = 1e-6
@@ -137,7 +137,9 @@ class StateSpace:
     def log_likelihood(self, values: Array, mesh: Mesh) -> Array:
         """Minus infinity on a lane whose values the model rules out."""
         problem, total = self.problem, np.full(values.shape[1], -np.inf)
-        sound = problem.rounding.sound_lanes(values[:-2]) & problem.parameters.allow_lanes(values[:-2])
+        sound = problem.rounding.sound_lanes(values[:-2], TOLERANCE / 100) & problem.parameters.allow_lanes(
+            values[:-2]
+        )
         width = _NUMBERS // len(mesh.nodes) ** (1 if mesh.normal else 2)
         for begin in range(0, sound.sum(), width):
             part = np.flatnonzero(sound)[begin : begin + width]

@@ -44,9 +44,9 @@ def each_unit(census: Census) -> str:
 
 def trend_sentence(trend: Trend, census: Census) -> str:
     low, high = trend.interval
-    meaning = "a rise" if low > 0 else "a decline" if high < 0 else "which shows neither a rise nor a decline"
+    meaning = ", a clear rise" if low > 0 else ", a clear decline" if high < 0 else ""
     interval = f"95%: {change(low)} to {change(high)}"
-    return f"The trend is {change(trend.rate)} {each_unit(census)} ({interval}), {meaning}."
+    return f"The trend is {change(trend.rate)} {each_unit(census)} ({interval}){meaning}."
 
 
 def regulation_sentence(regulation: Regulation, allowed_for: bool) -> str:
