@@ -46,8 +46,10 @@ def guesses(value: Ball, formulas: Iterable[Expr] = ()) -> Iterator[Expr]:
             (abs(value).log(), lambda q: sign * Expr("exp", q)),
         ]
     for image, build in forms:
-        if (fraction := _simple_fraction(image)) is not None:
-            yield build(fraction)
+        fraction = _simple_fraction(image)
+        # exp of a large negative value looks like 0, whose logarithm is no number.
+        if fraction is not None and ball(guess := build(fraction)).is_finite():
+            yield guess
 
 
 def _relation(numbers: Sequence[Ball], bits: int) -> list[int] | None:
