@@ -111,3 +111,14 @@ def test_a_state_beyond_the_smallest_box_is_kept():
     search = BoxSearch(equations, ("x", "y"), parse_condition("x >= 0 and y >= 0"))
     assert search.prove(Deadline(120))
     assert [[*map(to_float, point)] for point in search.found.solutions] == [[math.exp(-500), 500]]
+
+
+@pytest.mark.parametrize("near", [1e-6, 0.003, 0.4, 30])
+def test_an_invasion_threshold_hides_no_neighbour(near):
+    invader = parse_formula(f"(1 - exp(-y))*(x - 2 + y/100 + y*(y - {near}))")
+    equations = parse_formula("x*(2 - x - y/100)"), invader
+    search = BoxSearch(equations, ("x", "y"), parse_condition("x > 1 and y >= 0"))
+    if search.prove(Deadline(120)):
+        assert sorted(to_float(y) for _, y in search.found.solutions) == [0, pytest.approx(near)]
+    else:
+        assert near**2 < 1e-11  # between the two, the equation is lost in rounding

@@ -29,6 +29,7 @@ KNOWN = {
         (40.49937643939, 18.16157574459, S),
         (100, 0, U),
     ],
+    "H = H*exp(1 - H/20)*(1 + P/15)^(-0.75); P = H*(1 - (1 + P/15)^(-0.75))": [(0, 0, U), (20, 0, S)],
     "S = 100 + 0.9*S*exp(-1.2*I/(S + I)) + 0.36*I; I = 0.9*S*(1 - exp(-1.2*I/(S + I))) + 0.54*I": [
         (550.9422822378, 449.0577177622, S),
         (1000, 0, U),
@@ -189,3 +190,9 @@ def test_a_leslie_model_of_many_ages_has_its_closed_form():
     newborn = (sum(0.9 ** (age - 1) for age in ages[4:]) - 1) / 0.01
     assert [*point.state.values()] == pytest.approx([newborn * 0.9 ** (age - 1) for age in ages])
     assert float(point.formula["x40"].subs("b", 0.01)) == pytest.approx(newborn * 0.9**39)
+
+
+def test_a_closed_population_keeps_its_curve_of_endemic_states():
+    infected = "S*(1 - exp(-0.8*I/(S + I)))"
+    (found,) = popmap.stability(f"S = S - {infected} + 0.3*I; I = {infected} + 0.7*I", time_limit=60).results
+    assert found.continua and found.completeness == "searched"
