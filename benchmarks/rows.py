@@ -13,7 +13,7 @@ from measure import HERE, PEERS, NotMeasured, best, measure, output, peer_python
 
 POPMAP = (sys.executable, "-m", "popmap")
 SYMPY = (sys.executable, "-c", "import sympy")
-VALUES = 4096
+VALUES, TIME_LIMIT = 4096, 10
 
 
 class Figure(NamedTuple):
@@ -121,9 +121,29 @@ def csv() -> Iterator[Row]:
 
 
 def start() -> Iterator[Row]:
-    for command in ("iterate logistic -n 20", "stability ricker"):
-        ours, theirs = best((*POPMAP, *command.split()), SYMPY, repeats=7)
-        yield ratio(f"`{command}`", ours.wall, "`import sympy`", theirs.wall)
+    ours, theirs = best((*POPMAP, "iterate", "logistic", "-n", 20), SYMPY, repeats=7)
+    yield ratio("`iterate logistic -n 20`", ours.wall, "`import sympy`", theirs.wall)
+    with tempfile.TemporaryDirectory() as folder:
+        first, later = (
+            ("env", f"POPMAP_CACHE={at}", *POPMAP, "stability", "ricker") for at in ("off", folder)
+        )
+        measure(*later)
+        *ours, theirs = best(first, (*later, "--a", 9, "--b", 0.02), SYMPY, repeats=7)
+    for work, run in zip(("the first time", "again, with other values"), ours, strict=True):
+        yield ratio(f"`stability ricker`, {work}", run.wall, "`import sympy`", theirs.wall)
+
+
+def stability() -> Iterator[Row]:
+    births = " + ".join(f"0.05*n{age}" for age in range(20, 101))
+    survivors = (f"n{age + 1} = 0.97*n{age}" for age in range(1, 100))
+    leslie = "; ".join([f"n1 = {births}", *survivors])
+    sweep = "ricker", "--a", "1.01:20:1000"
+    for work, arguments in (
+        ("1,000 values of `ricker`", sweep),
+        ("a Leslie model of 100 classes", (leslie,)),
+    ):
+        (ours,) = best(("env", "POPMAP_CACHE=off", *POPMAP, "stability", *arguments))
+        yield ratio(f"`stability`, {work}", ours.wall, "the time limit", TIME_LIMIT)
 
 
 def workers() -> Iterator[Row]:
@@ -147,5 +167,6 @@ GROUPS = {
     "classify": classify,
     "csv": csv,
     "start": start,
+    "stability": stability,
     "workers": workers,
 }
