@@ -9,6 +9,7 @@ import click
 from popmap.cli.command import Decorator, complete_model, count_option, later_option, together
 from popmap.cli.emit import progress_bar
 from popmap.errors import InputError
+from popmap.model.catalogue import model_and_data
 
 
 def _complete(ctx: click.Context, parameter: click.Parameter, incomplete: str) -> list[Any]:
@@ -84,6 +85,14 @@ def read_where(tests: Sequence[str]) -> dict[str, str] | None:
     if len(selection) < len(tests):
         raise InputError("--where takes one value for each column. For several series, use --group NAME.")
     return selection or None
+
+
+def given_options(words: Sequence[str], options: dict[str, Any]) -> dict[str, Any]:
+    """For `emit`, where DATA is optional: the `model`, the `data`, and just the options that were given."""
+    *models, last = words
+    model, data = model_and_data(models or last, last if models else None, options["models"])
+    given = {key: value for key, value in options.items() if value != () and value is not False}
+    return given | {"model": model, "data": data, "reads": data, "where": read_where(options["where"])}
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 
 from popmap.data import Dialect
 from popmap.errors import InputError, quoted
+from popmap.model.grid import UnknownValueError
 from popmap.model.values import whole_number
 
 METHODS = ("step", "trajectory", "state-space")
@@ -97,6 +98,15 @@ class Options:
     def dialect(self) -> Dialect:
         sheet = None if self.sheet is None else str(self.sheet)
         return Dialect(sheet, self.encoding, self.delimiter, self.decimal, self.dates, _several(self.missing))
+
+
+def without_counts(error: UnknownValueError) -> InputError:
+    """Where there is no DATA, a name that the model lacks may be an option of a fit."""
+    if error.name not in ("each", *(field.name for field in fields(Options))):
+        return error
+    return InputError(
+        f"--{error.name} is for fitting counts, and there are none. Put a data file after the model."
+    )
 
 
 def _several(given: object) -> tuple[str, ...]:

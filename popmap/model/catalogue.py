@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from popmap.errors import InputError, quoted, suggestion
 from popmap.model import yamlfile
@@ -14,6 +15,7 @@ from popmap.model.notes import Note
 from popmap.model.yamlfile import Node
 
 BUILT_IN = "built-in"
+_DATA_ENDING = re.compile(r"^[^=]*\.(csv|tsv|txt|dat|xlsx?|ods)$", re.IGNORECASE)
 ModelFiles = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
 
@@ -133,6 +135,35 @@ def find_model(
     catalogue = Catalogue(files)
     resolved = catalogue.resolve(model, given)
     return resolved, catalogue.notes_on([resolved])
+
+
+def is_data(given: object, files: ModelFiles = ()) -> bool:
+    """Whether a file or numbers were given where a model might stand. A model's name wins over a file's."""
+    if isinstance(given, list | tuple):
+        return not any(isinstance(item, str | Model) for item in given)
+    if not isinstance(given, str):
+        return not isinstance(given, Model)
+    if given in Catalogue(files):
+        return False
+    return given == "-" or os.path.exists(given) or bool(_DATA_ENDING.search(given))
+
+
+def _names_model(word: str, files: ModelFiles) -> bool:
+    return not os.path.exists(word) and (word in Catalogue(files) or not set("=~").isdisjoint(word))
+
+
+def model_and_data(model: Any, data: Any, files: ModelFiles = ()) -> tuple[Any, Any]:
+    """Sort the arguments of a command that takes one MODEL, or [MODEL...] DATA. What is absent is None."""
+    if data is not None:
+        if isinstance(data, Model) or (isinstance(data, str) and _names_model(data, files)):
+            raise InputError(
+                f"{quoted(getattr(data, 'name', data))} is a model. Several models need counts to weigh "
+                "them, and the data file comes last."
+            )
+        return model, data
+    if model is None:
+        raise InputError("Give a model, or counts to fit, or both.")
+    return (None, model) if is_data(model, files) else (model, None)
 
 
 def load_model(model: str | Model, /, *, models: ModelFiles = ()) -> Model:

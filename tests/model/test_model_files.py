@@ -5,6 +5,7 @@ import pytest
 
 import popmap
 from popmap import InputError, load_model
+from popmap.model.catalogue import model_and_data
 
 FILE = """\
 version: 1
@@ -136,3 +137,14 @@ def test_a_file_in_a_markdown_fence_keeps_its_line_numbers():
     assert load(f"Try this:\n```yaml\n{FILE}```\nThen run:\n```\npopmap models\n```", "salmon").reference
     with pytest.raises(InputError, match="line 4: a is not declared"):
         load("```\nmodels:\n  m:\n    equations: x = a*x\n```\n")
+
+
+def test_models_are_told_from_data(tmp_path):
+    for name in ("counts", "ricker"):
+        (tmp_path / name).write_text("1\n")
+    for data in ("counts", "missing.csv", "-", tmp_path / "counts", [3, 4, 5], {"x": [1, 2]}):
+        assert model_and_data(data, None) == (None, data)
+    for model in ("ricker", "x = x/2", "a*x", popmap.load_model("tent"), ["tent", "ricker"]):
+        assert model_and_data(model, None) == (model, None)
+    with pytest.raises(popmap.InputError, match="'tent' is a model"):
+        model_and_data("logistic", "tent")
