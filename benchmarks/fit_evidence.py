@@ -47,6 +47,7 @@ REGULATION = (
     ("random walk from 8", Truth(geometric(1), 8, 0.15, None)),
     ("decline of 5% a step", Truth(geometric(0.95), 500, 0.1, 0)),
     ("decline of 3% a step", Truth(geometric(0.97), 500, 0, 0.1)),
+    ("decline of 1% a step", Truth(geometric(0.99), 500, 0.03, 0.2)),
     ("constant", Truth(geometric(1), 500, 0, 0.2)),
     ("growth from 20 to a plateau of 500", Truth(ricker(1.65, 0.001), 20, 0.1, 0.2)),
     ("growth from 100 to that plateau", Truth(ricker(1.65, 0.001), 100, 0.1, 0.15)),

@@ -1,6 +1,6 @@
 """Time `popmap fit` as a user runs it: CPU seconds (children included) and peak memory.
 
-Run from the project's root, on Linux or macOS: python benchmarks/fit_timings.py
+Run from the project's root, on Linux or macOS: python benchmarks/fit_timings.py [models|rows|series]
 """
 
 import os
@@ -38,22 +38,49 @@ def noisy_ricker(rows: int, rng: np.random.Generator) -> np.ndarray:
     return counts
 
 
-def main() -> None:
-    rng = np.random.default_rng(1)
-    print("| job | CPU seconds | peak MB |\n| --- | --- | --- |")
+def wide_table(path: Path, series: int, rng: np.random.Generator) -> Path:
+    """As the Living Planet database is laid out: a row for each population, with 30 counts among 70 years."""
+    with path.open("w") as out:
+        print("ID,Binomial,Country,Units", *range(1950, 2020), sep=",", file=out)
+        for row in range(series):
+            counts = np.round(10 * noisy_ricker(30, rng) * np.exp(np.cumsum(rng.normal(0, 0.1, 30))))
+            before = rng.integers(40)
+            cells = [*["NULL"] * before, *counts, *["NULL"] * (40 - before)]
+            print(row + 1, f"Species_{row % 500}", "Peru", "individuals", *cells, sep=",", file=out)
+    return path
+
+
+def models(_: Path) -> None:
     measure("ricker on the salmon", "ricker", "examples/skeena.csv")
     measure("the usual models on the beetles", "examples/beetles.csv")
     measure("logistic-ode on the yeast", "logistic-ode", "examples/yeast.csv")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "counts.csv")
-        for rows in (10_000, 1_000_000, 100_000):
-            measure(f"ricker, {rows:,} rows", "ricker", write(path, np.arange(rows), noisy_ricker(rows, rng)))
-        measure("hassell, 100,000 rows", "hassell", path)
-        measure("ricker as a trajectory, 100,000 rows", "ricker", path, "--method", "trajectory")
-        times = np.arange(100_000) / 5000
-        counts = 660 / (1 + 70 * np.exp(-0.55 * times)) * np.exp(rng.normal(0, 0.05, len(times)))
-        measure("logistic-ode, 100,000 rows", "logistic-ode", write(path, times, counts))
+    measure("the usual models on the 30 redstart counts", "examples/redstart.csv")
+    measure("the same, by state-space", "examples/redstart.csv", "--method", "state-space")
+
+
+def rows(path: Path) -> None:
+    rng = np.random.default_rng(1)
+    for count in (10_000, 1_000_000, 100_000):
+        measure(f"ricker, {count:,} rows", "ricker", write(path, np.arange(count), noisy_ricker(count, rng)))
+    measure("hassell, 100,000 rows", "hassell", path)
+    measure("ricker as a trajectory, 100,000 rows", "ricker", path, "--method", "trajectory")
+    times = np.arange(100_000) / 5000
+    counts = 660 / (1 + 70 * np.exp(-0.55 * times)) * np.exp(rng.normal(0, 0.05, len(times)))
+    measure("logistic-ode, 100,000 rows", "logistic-ode", write(path, times, counts))
+
+
+def series(path: Path) -> None:
+    rng = np.random.default_rng(1)
+    measure("the usual models, one series of 30 counts", wide_table(path, 200, rng), "--where", "ID=1")
+    measure("the usual models, `--each` of 200", path, "--each")
+    for count in (200, 2000):
+        label = f"geometric with no bootstrap, `--each` of {count:,}"
+        measure(label, "geometric", wide_table(path, count, rng), "--each", "--bootstrap", 0)
 
 
 if __name__ == "__main__":
-    main()
+    print("| job | CPU seconds | peak MB |\n| --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        for table in (models, rows, series):
+            if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                table(Path(folder, "counts.csv"))

@@ -34,7 +34,7 @@ def _labels(table: Table, column: Column) -> list[str]:
     """The column as text. A spreadsheet names a group in its first row only, so blanks are filled down."""
     labels, last = [], ""
     for cell in column.cells:
-        last = unicodedata.normalize("NFC", text_of(cell)) or last
+        last = " ".join(unicodedata.normalize("NFC", text_of(cell)).split()) or last
         labels.append(last)
     if "" in column.cells:
         table.notes.append(f"An empty cell in {quoted(column.name)} was read as the label above it.")

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from popmap.data import Census, in_steps
 from popmap.data.names import folded, names_time
+from popmap.engine import lanes
 from popmap.errors import InputError, quoted, suggestion
 from popmap.estimation.options import Options
 from popmap.model.catalogue import Catalogue, ModelFiles
@@ -174,9 +175,11 @@ def with_state(
         return model
     (equation,), (state,) = model.equations, model.variables
     free = [key for key in model.parameter_names if key not in held]
+    clock = [key for key in free if names_time(key) and key not in ("h", "T")]
     meant = (
         [key for key in free if key == column]
         or [key for key in free if column and folded(key) == folded(column)]
+        or (clock if column and names_time(column) else [])
         or [key for key in free if key in _USUAL_STATES]
     )
 
@@ -192,7 +195,7 @@ def with_state(
         text = f"the rule of {model.name} never uses {state}, so it ignores the counts before."
         notes.append(Note(text, "warning"))
         return model
-    if clock := [key for key in free if names_time(key) and key not in ("h", "T") and not meant]:
+    if clock and not meant:
         raise _curve_in_time(model.name, clock[0])
     # Of several names, the one that is written most often is the likeliest.
     guess = max(meant or free, key=lambda key: str(equation.right).count(key))
@@ -206,10 +209,23 @@ def with_state(
 def _curve_in_time(rule: str, time: str) -> InputError:
     return InputError(
         f"{quoted(rule, 200)} is a curve in time ({time}), not a rule that gives each count from the last. "
-        "Fit the rate of change that makes the curve: for logistic growth, logistic-ode; for any other, a "
-        f"flow such as 'dy/dt = r*y'. To fit the curve as it stands, give its two columns: --stock {time} "
-        "--recruits NAME, and ignore the equilibrium."
+        f"{_for_a_curve('TIMES', 'COUNTS')}"
     )
+
+
+def _for_a_curve(times: str, counts: str) -> str:
+    return (
+        "Fit the rate of change that makes the curve: for logistic growth, logistic-ode; for any other, a "
+        f"flow such as 'dy/dt = r*y'. To fit the curve as it stands, give its two columns, --stock {times} "
+        f"--recruits {counts}, and ignore the equilibrium."
+    )
+
+
+def _grows_from_nothing(model: Model) -> bool:
+    """A curve in time does, at time 0. A population does only by immigration."""
+    values = dict.fromkeys(model.parameter_names, 0.7) | dict.fromkeys(model.states, 0.0)
+    with np.errstate(all="ignore"):
+        return model.autonomous and bool(abs(lanes.evaluate(model.rules, values)[0]) > 0)
 
 
 def mistaken_times(models: Sequence[Model], guessed: Mapping[str, str], census: Census) -> Iterator[Note]:
@@ -218,6 +234,15 @@ def mistaken_times(models: Sequence[Model], guessed: Mapping[str, str], census: 
     for key, rule in guessed.items():
         if folded(key) == folded(clock):
             raise _curve_in_time(rule, clock)
+        if any(
+            model.variables == (key,) and not model.source and _grows_from_nothing(model) for model in models
+        ):
+            advice = _for_a_curve(quoted(clock) if clock else "TIMES", quoted(census.columns[0] or ""))
+            yield Note(
+                f"{quoted(rule, 200)} looks like a curve in time, but {key} was taken for the count before. If "
+                f"{key} is time, this fit means nothing. {advice}",
+                "warning",
+            )
     if any(clock in model.variables and not (model.source or model.continuous) for model in models):
         yield Note(
             f"in the rule, {clock} is the population, not the time column of that name. For a curve in time, "

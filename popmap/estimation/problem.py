@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -31,6 +31,14 @@ def on_every_lane(system: System, points: Array, parameters: Array) -> Array:
     """The rules at each column of `points` for each column of `parameters`: by rule, point and lane."""
     states = np.broadcast_to(points[:, :, None], (*points.shape, parameters.shape[1]))
     return lanes.advance(system, states, parameters, 1)[0]
+
+
+@lru_cache(maxsize=128)  # the series of one file have few lengths
+def _repeated(system: System, pairs: int) -> System:
+    copies = [{key: name(f"{key} in pair {pair}") for key in system.states} for pair in range(pairs)]
+    states = tuple(copy[key].value for key in system.states for copy in copies)
+    rules = tuple(substitute(rule, copy) for rule in system.rules for copy in copies)
+    return System(states, system.parameters, rules)
 
 
 @dataclass(frozen=True)
@@ -330,13 +338,10 @@ class OneStep(LeastSquares):
     @cached_property
     def _unrolled(self) -> System | None:
         """A few pairs as one long system, since NumPy's cost for each call would be most of the work."""
-        system, pairs = self.system, range(len(self.targets))
-        if len(pairs) * len(system.program.instructions) > _MOST_UNROLLED:
+        pairs = len(self.targets)
+        if pairs * len(self.system.program.instructions) > _MOST_UNROLLED:
             return None
-        copies = [{key: name(f"{key} in pair {pair}") for key in system.states} for pair in pairs]
-        states = tuple(copy[key].value for key in system.states for copy in copies)
-        rules = tuple(substitute(rule, copy) for rule in system.rules for copy in copies)
-        return System(states, system.parameters, rules)
+        return _repeated(self.system, pairs)
 
     def predict(self, values: Array) -> tuple[Array, Array]:
         if self._unrolled:

@@ -152,6 +152,11 @@ class Fit:
         return self.bootstrap.probability_stable if self.bootstrap else None
 
     @property
+    def model_with_shocks(self) -> Model:
+        """`model`, with a state-space fit's shocks as a draw."""
+        return self.model if self.process_sd is None else self.model.with_shocks(self.process_sd)
+
+    @property
     def right_sides(self) -> tuple[Expr, ...]:
         """The right side of each equation, with the fitted values put in."""
         values = {p.name: p.default for p in self.model.parameters if p.default and p.name in self.parameters}

@@ -113,12 +113,12 @@ def draw(problem: FitProblem, count: int, rng: np.random.Generator) -> Array:
         if max(wanted) - min(wanted) > _DWARFS and rng.random() < 0.7:
             firm = [rule for rule, size in rules.items() if size - min(wanted) <= _DWARFS]
         sizes = np.exp(balance(rules, unknowns.names, known, powers, firm))
-        for _ in range(_DRAWS_FOR_A_BALANCE):
-            spread = 10 ** (_DECADES[rng.integers(len(_DECADES))] * rng.uniform(-1, 1, len(sizes)))
-            # People write a model so that its parameters are positive, but data may disagree.
-            signs = np.where(rng.random(len(sizes)) < 0.15, -1, 1)
-            placed = zip(
-                unknowns.members, (sizes * spread * signs).tolist(), rng.random(len(sizes)), strict=True
-            )
+        decades, shares = np.empty((_DRAWS_FOR_A_BALANCE, 1)), np.empty((_DRAWS_FOR_A_BALANCE, 3, len(sizes)))
+        for row in range(_DRAWS_FOR_A_BALANCE):
+            decades[row], shares[row] = _DECADES[rng.integers(len(_DECADES))], rng.random((3, len(sizes)))
+        # People write a model so that its parameters are positive, but data may disagree.
+        signed = sizes * 10 ** (decades * (2 * shares[:, 0] - 1)) * np.where(shares[:, 1] < 0.15, -1, 1)
+        for own, across in zip(signed.tolist(), shares[:, 2].tolist(), strict=True):
+            placed = zip(unknowns.members, own, across, strict=True)
             trials.append([powers.get(u.name) or u.inside(size, share) for u, size, share in placed])
     return np.array(trials[:count]).reshape(count, len(unknowns))

@@ -21,6 +21,8 @@ LEVEL = 0.05
 _FEWEST_CHANGES = 3  # for the test: a line through two changes fits them exactly
 _MOST_CHANGES = 5000
 _MOST_WALKS, _NUMBERS = 3999, 2_000_000
+_AT_ONCE = 12_000  # numbers, which stay in the cache
+_ALLOWED = 2.71  # the 95% point of the deviance for a variance of zero
 _SHARES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
 
 
@@ -87,12 +89,16 @@ def _regulation(changes: Changes) -> Regulation:
     steady = changes.variance * changes.waits.mean() < 1e-24
     if len(changes.waits) < _FEWEST_CHANGES or steady:
         return Regulation(1.0, 1.0, "not shown")
-    # Its own seed, so that the verdict on a series is one thing.
-    rng = np.random.default_rng(0)
-    exact = _chance(changes, changes.rate, changes.variance, 0.0, rng)
-    allowing = _chance(changes, *_miscounted_walk(changes), rng)
+    noise = _noise(len(changes.logs))
+    exact = _chance(changes, changes.rate, changes.variance, 0.0, noise)
+    allowing = max(_chance(changes, *walk, noise) for walk in _miscounted_walks(changes))
     verdict = "shown" if allowing < LEVEL else "if counts are exact" if exact < LEVEL else "not shown"
     return Regulation(allowing, exact, verdict)
+
+
+def _noise(length: int) -> Array:
+    """Shocks and miscounts, by walk and count. It has its own seed, so that a series has one verdict."""
+    return np.random.default_rng(0).standard_normal((2, min(_MOST_WALKS, _NUMBERS // length), length))
 
 
 def _correlation(changes: Changes, logs: Array) -> Array:
@@ -106,28 +112,26 @@ def _correlation(changes: Changes, logs: Array) -> Array:
     return np.sum(growth * size, axis=1) / np.maximum(lengths, 1e-300)
 
 
-def _chance(
-    changes: Changes, rate: float, shocks: float, miscounts: float, rng: np.random.Generator
-) -> float:
+def _chance(changes: Changes, rate: float, shocks: float, miscounts: float, noise: Array) -> float:
     """How often a random walk with these variances seems at least as regulated as the counts do."""
-    length = len(changes.logs)
-    walks = min(_MOST_WALKS, _NUMBERS // length)
-    moves = np.zeros((walks, length))
-    noise = rng.standard_normal((walks, len(changes.waits)))
-    moves[:, changes.before + 1] = rate * changes.waits + np.sqrt(shocks * changes.waits) * noise
-    logs = np.cumsum(moves, axis=1)
+    _, walks, length = noise.shape
+    waits = np.zeros(length)
+    waits[changes.before + 1] = changes.waits
     # Each series sets out from its own first count.
-    begins = np.ones(length, dtype=bool)
-    begins[changes.before + 1] = False
-    first = np.flatnonzero(begins)[np.cumsum(begins) - 1]
-    logs += changes.logs[first] - logs[:, first]
-    logs += np.sqrt(miscounts) * rng.standard_normal(logs.shape)
-    as_strong = _correlation(changes, logs) <= _correlation(changes, changes.logs[None])
-    return float((1 + as_strong.sum()) / (1 + walks))
+    first = np.flatnonzero(waits == 0)[np.cumsum(waits == 0) - 1]
+    seen, as_strong = _correlation(changes, changes.logs[None]), 0
+    for shocked, miscounted in np.array_split(noise, 1 + walks * length // _AT_ONCE, axis=1):
+        logs = np.cumsum(rate * waits + np.sqrt(shocks * waits) * shocked, axis=1)
+        logs += changes.logs[first] - logs[:, first] + np.sqrt(miscounts) * miscounted
+        as_strong += int(np.sum(_correlation(changes, logs) <= seen))
+    return (1 + as_strong) / (1 + walks)
 
 
-def _miscounted_walk(changes: Changes) -> tuple[float, float, float]:
+def _miscounted_walks(changes: Changes) -> list[tuple[float, float, float]]:
     """The drift, and the variances of the shocks and of the miscounts, by restricted maximum likelihood.
+
+    Also those of a walk with no shocks and the least drift, if the counts allow one. It seems the most
+    regulated of any, and by the best fit alone 8% of miscounted constants would pass.
 
     A miscount enters two changes with opposite signs, so their covariance is a band. Given the share of
     the variance that is miscounting, the rest is weighted least squares.
@@ -143,4 +147,8 @@ def _miscounted_walk(changes: Changes) -> tuple[float, float, float]:
         variance = (sizes - drift * waits) @ (weighted[:, 1] - drift * weighted[:, 0]) / freedom
         deviance = freedom * np.log(variance) + 2 * np.log(factor[1]).sum() + np.log(information)
         tried.append((deviance, drift / usual, variance * (1 - share) / usual, variance * share))
-    return min(tried)[1:]
+    best = min(tried)
+    if deviance - best[0] > _ALLOWED:  # the last share has no shocks
+        return [best[1:]]
+    least = np.sign(drift) * max(abs(drift) - 2 * np.sqrt(variance / information), 0)
+    return [best[1:], (least / usual, 0.0, variance)]

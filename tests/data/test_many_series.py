@@ -110,6 +110,11 @@ def test_the_group_is_a_label_that_parts_the_times():
     assert list(each(text(*LONG))) == ["North: teal", "South: teal", "North: owl", "South: owl"]
 
 
+def test_a_label_is_one_whatever_its_spaces():
+    rows = zip(["North Pond", "North\xa0Pond", "North  Pond"] * 2, YEARS, HERON, strict=True)
+    assert each(text(("site", "year", "n"), *rows), group=["site"]) == {"North Pond": HERON}
+
+
 def test_recounts():
     dates = ["2001-05-10", "2002-05-14", "2003-05-06", "2003-05-08", "2004-05-12", "2005-05-18"]
     census = in_steps(read_census({"date": dates, "n": HERON}))

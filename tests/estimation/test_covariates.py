@@ -85,6 +85,17 @@ def test_a_curve_in_time_is_not_a_map(rule):
         best(rule, {"x": range(8), "y": [12, 19, 31, 47, 66, 88, 108, 123]})
 
 
+def test_a_curve_in_x_is_doubted_and_can_be_fitted_as_it_stands():
+    hours = np.arange(9)
+    counts = {"hour": hours, "yeast": 600 / (1 + 70 * np.exp(-0.9 * hours))}
+    notes = popmap.fit("y = c/(1 + a*exp(-b*x))", counts, bootstrap=0).notes
+    assert any("curve in time" in note and "--stock 'hour' --recruits 'yeast'" in note for note in notes)
+    assert not any("curve in time" in note for note in popmap.fit("y = a*x", counts, bootstrap=0).notes)
+    for rule in ("y = c/(1 + a*exp(-b*x))", "y = c/(1 + a*exp(-b*t))"):
+        fit = best(rule, counts, stock="hour", recruits="yeast")
+        assert fit.parameters == approx({"c": 600, "a": 70, "b": 0.9})
+
+
 def test_a_rule_with_only_a_limit_at_zero():
     counts = np.array([12, 0, 5, 9, 14, 11, 16, 13, 18, 15.0])
     fit = best("gompertz", counts)

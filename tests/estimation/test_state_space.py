@@ -117,6 +117,16 @@ def test_the_published_redstart_fit_and_its_rival():
     assert any("rival mode" in note for note in result.notes)
 
 
+def test_a_saved_fit_keeps_its_shocks(cli, tmp_path):
+    path = tmp_path / "birds.yaml"
+    cli(f"fit gompertz '{REDSTART}' --stationary --bootstrap 0 --save birds.yaml")
+    assert "z ~ normal(0, process_sd)" in path.read_text()
+    # The log size is an autoregression about log K, with the published variance of shocks.
+    logs = np.log(popmap.iterate("birds", models=[path], n=4000).runs[0].states["x"])
+    assert np.var(logs[1:] - 0.7934 * logs[:-1]) == approx(0.09726, rel=0.07)
+    assert logs.mean() == approx(0.3929 / (1 - 0.7934), abs=0.08)
+
+
 def test_the_averaging_agrees_with_quadrature():
     counts = simulate(lambda x: 1.05 * x, 100, 0.15, 0.15, 15)[1]
     fit, changes = fitted("geometric", counts).best, np.diff(np.log(counts))

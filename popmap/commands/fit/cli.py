@@ -13,6 +13,11 @@ from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
 from popmap.model.notes import Note
 
+_ONE_MODE = (
+    "The saved model has the best fit's values and shocks, and none of their uncertainty. For a forecast, "
+    "give popmap forecast the counts."
+)
+
 
 @model_command(
     "fit",
@@ -53,7 +58,9 @@ def command(words: tuple[str, ...], where: tuple[str, ...], save: Path | None, *
             check_destination(save)
         with working("Fitting", options["each"]) as helpers:
             record: Any = popmap.fit(models, data, **helpers, **settings)
-        saved = [Note(popmap.save_model(record.best.model, save))] if save else []
+        saved = [Note(popmap.save_model(record.best.model_with_shocks, save))] if save else []
+        if save and record.method == "state-space":
+            saved.append(Note(_ONE_MODE))
         return replace(record, notes=(*record.notes, *saved))
 
     emit(fit, reads=data, saves=save, where=read_where(where), **options)

@@ -269,10 +269,10 @@ def _overview(record: Comparisons, short: bool) -> list[Block]:
         walks = (
             f"; {verdicts['not shown']:,} cannot be told from a random walk" if verdicts["not shown"] else ""
         )
+        clear = [f"a clear {way} in {trends[way]:,}" for way in ("rise", "decline") if trends[way]]
         text = (
             f"Regulation is shown in {verdicts['shown']:,} of {verdicts.total():,} series{exact}{walks}. The "
-            f"trend, for a unit of time, is a clear rise in {trends['rise']:,} and a clear decline in "
-            f"{trends['decline']:,}."
+            f"trend, for a unit of time, is {' and '.join(clear) or 'a clear rise or decline in none'}."
         )
         chance = " About 1 in 20 random walks passes either test by chance." if verdicts.total() >= 20 else ""
         blocks.append(Paragraph(text + chance, strong=True))
