@@ -9,8 +9,9 @@ from popmap.dynamics.attractors.orbits import Orbits
 from popmap.engine.lanes import Array, Indices, Mask
 
 # Regular motion stretches a small difference at most in proportion to the time, never by e^20.
-_CHAOTIC_GROWTH = 20.0
+CHAOTIC_GROWTH = 20.0
 _LONGEST_RETURN, _RETURNS = 128, 4
+_LONGER_WAITS = (16, 240)
 _ESCAPE_FACTORS = np.concatenate(
     [[1.001, 1.01, 1.03, 1.1, 1.2], 2 ** (np.arange(1, 60) / 2), 10.0 ** np.arange(10, 300, 5)]
 )
@@ -32,20 +33,23 @@ def dying(orbits: Orbits) -> Mask:
     return np.asarray(steady | (orbits.size() == 0) | orbits.fading() & (orbits.size() < 1e-12 * orbits.peak))
 
 
+def clear_growth(growths: Array) -> Mask:
+    """Of (stretches, lanes): small differences grew in every quarter, and in all far beyond the scatter."""
+    total, scatter = growths.sum(0), growths.std(0, ddof=1) * np.sqrt(len(growths))
+    steady = (growths.reshape(4, -1, growths.shape[1]).sum(1) > 0).all(0)
+    return np.asarray((total > CHAOTIC_GROWTH) & (total > 3 * scatter) & steady)
+
+
 def chaotic(orbits: Orbits) -> Mask:
-    """Small differences grew in every quarter, far beyond the scatter, while the orbit kept returning."""
+    """Small differences clearly grew, while the orbit kept returning."""
     growths = np.array(orbits.growths).swapaxes(0, 1)
     leading = np.take_along_axis(growths, growths.sum(1).argmax(0)[None, None], 0)[0]
-    total, scatter = leading.sum(0), leading.std(0, ddof=1) * np.sqrt(len(leading))
-    steady = (leading.reshape(4, -1, len(orbits)).sum(1) > 0).all(0)
     lows, highs = np.array(orbits.lows[1:]), np.array(orbits.highs[1:])
     span, first = highs.max(0) - lows.min(0), highs[0] - lows[0]
     # A state that creeps away from an unstable point stretches differences too, but does not come back.
     swings = (lows.max(0) < highs.min(0)) & (span > 1e-11 * orbits.size())
     creeping = growing(orbits) & (span > 2 * first)
-    return np.asarray(
-        (total > _CHAOTIC_GROWTH) & (total > 3 * scatter) & steady & swings.any(0) & ~creeping.any(0)
-    )
+    return np.asarray(clear_growth(leading) & swings.any(0) & ~creeping.any(0))
 
 
 def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
@@ -59,7 +63,7 @@ def quasiperiodic(orbits: Orbits, steps: int) -> Mask:
     if rule.size == 1 and not wraps:  # a continuous map of a line has no such motion
         return loops
     growth = np.sum(orbits.growths, 0).max(0)
-    chosen = np.flatnonzero((growth > -np.clip(2e-4 * steps, 1, 5)) & (growth < _CHAOTIC_GROWTH))
+    chosen = np.flatnonzero((growth > -np.clip(2e-4 * steps, 1, 5)) & (growth < CHAOTIC_GROWTH))
     low, high, gone = orbits.lows[-1][:, chosen], orbits.highs[-1][:, chosen], dying(orbits)[:, chosen]
     parameters = np.concatenate(
         [orbits.parameters[:, chosen], np.full((1, len(chosen)), 2 / steps), (low + high) / 2]
@@ -92,6 +96,31 @@ def _goes_round(orbits: Orbits, part: Indices, steps: int) -> Mask:
     period = distance[1 : _LONGEST_RETURN + 1].argmin(0) + 1
     once, later = distance[period, lanes], distance[_RETURNS * period, lanes]
     return np.asarray((once > 0.01) | (later > 1.5 * once) & (once * steps > 3))
+
+
+def fills_loop(orbits: Orbits, loops: Mask, longest: int) -> Mask:
+    """Which of these come back closer at some later step than at any of the first `longest`.
+
+    An orbit that fills a loop does so again and again. One on its way to a cycle never returns closer than
+    after one period, and one that is on a longer cycle returns exactly.
+    """
+    rule, lanes, fills = orbits.rule, np.flatnonzero(loops), np.zeros(len(orbits), bool)
+    span = orbits.highs[-1] - orbits.lows[-1] + 1e-9 * orbits.size() + 1e-300
+    parameters = np.concatenate([orbits.parameters, orbits.state, np.where(dying(orbits), 0, 1 / span)])
+    system, start = (
+        systems.returning(rule.system),
+        np.vstack([orbits.state[:, lanes], np.full(len(lanes), np.inf)]),
+    )
+    state = rule.advance(system, start, parameters[:, lanes], longest)
+    early = state[-1].copy()
+    for length in _LONGER_WAITS:
+        if not len(lanes):
+            break
+        state = rule.advance(system, state, parameters[:, lanes], length * longest)
+        closer = state[-1] < 0.99 * early
+        fills[lanes] = closer & (state[-1] > 1e-11)
+        lanes, state, early = lanes[~closer], state[:, ~closer], early[~closer]
+    return fills
 
 
 def escape_test(orbits: Orbits, chosen: Indices, steps: int) -> tuple[Mask, Array]:

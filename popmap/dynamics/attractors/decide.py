@@ -12,7 +12,7 @@ import numpy as np
 from popmap.dynamics.attractors.fates import Fates, Mark, Revision
 from popmap.dynamics.attractors.follow import Block, follow
 from popmap.dynamics.attractors.rounding import cycles_in_many_digits, exact_landings, stuck_by_rounding
-from popmap.dynamics.attractors.transients import transient_chaos
+from popmap.dynamics.attractors.transients import outlasted_chaos, transient_chaos
 from popmap.dynamics.attractors.underflow import troughs_in_logarithms
 
 
@@ -34,6 +34,7 @@ _TESTS = (
     troughs_in_logarithms,
     stuck_by_rounding,
     transient_chaos,
+    outlasted_chaos,
     exact_landings,
     cycles_in_many_digits,
     _repelling_cycles,

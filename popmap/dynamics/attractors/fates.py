@@ -41,6 +41,7 @@ class Mark(IntFlag):
     OVERFLOW = auto()
     OUTSIDE = auto()  # of the domain, at some step
     LOST = auto()  # some of the variables die out, but not all
+    OUTLASTED = auto()  # it was still chaotic at the last step, but it or a copy stopped being so later
 
 
 @dataclass
@@ -177,9 +178,20 @@ def _sentences(model: Model, fates: Fates, lane: int) -> dict[str, str]:
             f"The orbit is still chaotic after {steps:,} steps, but that is a transient: it keeps passing "
             f"the rule's turning point, and orbits from beside that point {'settle' if period else 'escape'}."
         )
+    if Mark.OUTLASTED in marks and regime == Regime.UNDECIDED:
+        said["undecided"] = (
+            f"The orbit is still chaotic after {steps:,} steps, but that is a transient: some orbits a "
+            "hair's breadth from it leave the chaos later. A far larger --skip, such as 1e8, may show where "
+            "this one ends."
+        )
+    elif Mark.OUTLASTED in marks:
+        said["outlasted"] = (
+            f"The orbit is still chaotic after {steps:,} steps, but that is a transient. This is where it, or "
+            "orbits a hair's breadth from it, came to later."
+        )
     if Mark.UNDEFINED in marks:
         said["undefined"] = f"Step {steps:,} is undefined: the rule has no real value at {at}."
-    elif regime == Regime.UNDECIDED and not marks & (Mark.UNDERFLOW | Mark.ROUNDED):
+    elif regime == Regime.UNDECIDED and not marks & (Mark.UNDERFLOW | Mark.ROUNDED | Mark.OUTLASTED):
         said["undecided"] = (
             f"After {steps:,} steps the orbit has not settled, and the evidence for chaos or for "
             "quasiperiodic motion is too thin. A larger -n or --skip may decide it."

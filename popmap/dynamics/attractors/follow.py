@@ -17,7 +17,7 @@ from popmap.model.grid import Setting
 from popmap.model.model import Model
 from popmap.model.tree import Expr
 
-LONGEST_PERIOD = 4096
+LONGEST_PERIOD = 65536
 _STRETCHES = 8
 _FIRST_STRETCH = 64
 
@@ -31,6 +31,7 @@ class Plan:
     retries: int = 0
     thorough: bool = False  # whether there is time to check each lane in exact arithmetic
     nearby: bool = False  # whether an orbit that lands exactly on an unstable one gives way to its neighbours
+    spare: int = 0  # further steps that a chaotic orbit may take, to show whether its chaos lasts
 
 
 def follow(rule: Rule, domain: Expr | None, state: Array, parameters: Array, plan: Plan) -> Fates:
@@ -77,7 +78,10 @@ def _judge(orbits: Orbits, stretch: int) -> None:
     if not len(orbits):
         return
     orbits.drop(settling.approach_points(orbits, np.arange(len(orbits)), orbits.state, stretch))
-    orbits.conclude(aperiodic.quasiperiodic(orbits, steps), Regime.QUASIPERIODIC)
+    loops, longest = aperiodic.quasiperiodic(orbits, steps), min(LONGEST_PERIOD, max(32, stretch))
+    fills = aperiodic.fills_loop(orbits, loops, longest)
+    fates.regime[orbits.lanes[fills]] = Regime.QUASIPERIODIC
+    orbits.drop(fills | settling.approach_cycles(orbits, np.flatnonzero(loops & ~fills), longest, stretch))
     calm = np.flatnonzero(np.sum(orbits.growths[-2:], 0).max(0) < 5)
     orbits.drop(settling.approach_cycles(orbits, calm, min(256, max(32, stretch // 8)), stretch))
 

@@ -133,6 +133,8 @@ def approach_points(orbits: Orbits, chosen: Indices, guesses: Array, stretch: in
 
 def approach_cycles(orbits: Orbits, chosen: Indices, longest: int, stretch: int) -> Mask:
     """Which lanes are on their way to a cycle. Its period divides that of the closest return."""
+    if not len(chosen):
+        return np.zeros(len(orbits), bool)
     done, candidates = np.zeros(len(orbits), bool), np.zeros((longest + 1, len(chosen)), bool)
     periods = np.arange(1, longest + 1)[:, None]
     for part, distance in _returns(orbits, chosen, longest):

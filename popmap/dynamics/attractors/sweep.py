@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from popmap.dynamics.attractors.rounding import cycle_points
 from popmap.dynamics.attractors.rule import Rule
 from popmap.dynamics.cycles.monodromy import from_smallest
 from popmap.dynamics.orbits.records import Fate
+from popmap.engine.cost import cost_of
 from popmap.engine.sweep import blocks, lanes_for, lanes_of
 from popmap.engine.system import System
 from popmap.model.constants import as_float
@@ -27,6 +29,7 @@ from popmap.workers.tasks import Deadline
 _MOST_THOROUGH = 1000
 _MOST_STATES_RETRIED = 16
 _LANES = 65536
+_SPARE_STEPS, _MOST_SPARE_STEPS = 3 * 10**8, 3 * 10**7
 
 
 def fates_of(
@@ -43,9 +46,8 @@ def fates_of(
     With `nearby`, an orbit that lands exactly on an unstable one has the fate of its neighbours.
     """
     size = len(grid.model.states)
-    plan = Plan(
-        skip, n, 2 if retry and size <= _MOST_STATES_RETRIED else 0, grid.size <= _MOST_THOROUGH, nearby
-    )
+    retries, spare = 2 if retry and size <= _MOST_STATES_RETRIED else 0, _spare_steps(grid)
+    plan = Plan(skip, n, retries, grid.size <= _MOST_THOROUGH, nearby, 0 if nearby else spare)
     parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(skip + n))))
     work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
     if progress and len(parts) > 1:
@@ -56,6 +58,13 @@ def fates_of(
             if progress:
                 progress(part.stop, grid.size)
     return fates
+
+
+def _spare_steps(grid: Grid) -> int:
+    """For each chaotic orbit: a few tenths of a second's worth, or a second's for the whole grid."""
+    cost = cost_of(System.of(grid.model))
+    steps = min(_MOST_SPARE_STEPS, _SPARE_STEPS // grid.size) * 20 // max(20, cost.size)
+    return steps if find_spec("llvmlite") else steps // 32
 
 
 def fate_of(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:
@@ -90,7 +99,7 @@ def long_run(model: Model, setting: Setting, seconds: float) -> Fate | None:
     rule = Rule(System.of(model), None, lambda: deadline.passed)
     state = np.array([*map(as_float, setting.state)]).reshape(-1, 1)
     parameters = np.array([*setting.values.values()]).reshape(-1, 1)
-    plan = Plan(1000, 4000 if rule.size <= 2 else 2000, retries=1, thorough=True)
+    plan = Plan(1000, 4000 if rule.size <= 2 else 2000, retries=1, thorough=True, spare=32_000)
     try:
         fates = decide(Block(model, rule, plan, state, parameters, lambda _: setting))
         return fate_of(model, setting, fates, 0)

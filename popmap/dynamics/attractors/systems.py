@@ -160,6 +160,18 @@ def averaging(system: System) -> System:
 
 
 @lru_cache(maxsize=32)
+def returning(system: System) -> System:
+    """Adds the least distance so far from a point. The extra parameters are that point and its weights."""
+    size, least = len(system.states), name("@least")
+    point, weights = added("point", size), added("weight", size)
+    gaps = (
+        Expr("abs", rule - x) * weight for rule, x, weight in zip(system.rules, point, weights, strict=True)
+    )
+    distance = reduce(lambda a, b: Expr("max", a, b), gaps)
+    return extended(system, [least], [*system.rules, Expr("min", least, distance)], [*point, *weights])
+
+
+@lru_cache(maxsize=32)
 def with_quick_powers(system: System) -> System:
     """x^y as exp(y*log(x)). It takes half the time, but loses a few bits, and has no value unless x > 0."""
 

@@ -14,10 +14,11 @@ from popmap.algebra.spectrum import margin, margin_unit
 from popmap.dynamics.continuation.curve import Curve, Sample, length
 from popmap.dynamics.continuation.family import nudged
 from popmap.dynamics.continuation.follow import Bracket, Path
-from popmap.dynamics.continuation.locate import BITS, CriticalPoint, solve_border, solve_crossing
+from popmap.dynamics.continuation.locate import CriticalPoint, solve_border, solve_crossing
 from popmap.dynamics.continuation.normal_form import classified
 from popmap.dynamics.continuation.records import Threshold
 from popmap.dynamics.cycles.monodromy import from_smallest, least_period, monodromy
+from popmap.dynamics.equilibria.normal_form import BITS
 from popmap.engine.lanes import Array
 from popmap.engine.scalar import evaluate
 from popmap.model.switches import switching_surfaces

@@ -22,7 +22,6 @@ from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
 from popmap.model.tree import Expr
 
-BITS = 1024
 _MOST_STEPS, _SETTLED, _SETTLED_SLOWLY = 400, 1e-100, 1e-30
 
 
