@@ -278,6 +278,39 @@ models:
     assume: [r > 0]
     reference: Maynard Smith (1968)
 
+  noisy-ricker:
+    description: Ricker's curve, with good and bad years
+    equations:
+      - x = a*x*exp(-b*x + z)
+      - z ~ normal(0, s)
+    parameters:
+      a: {default: 1.5, description: offspring per individual when the population is small}
+      b: {default: 0.004, description: strength of crowding}
+      s: {default: 0.5, description: sd of a year's effect on the log size}
+    initial: {x: 100}
+    assume: [a > 0, b > 0, s >= 0]
+    reference: Ricker (1954)
+
+  branching:
+    description: A branching process, in which each leaves a Poisson number of offspring
+    equations: x ~ poisson(a*x)
+    parameters:
+      a: {default: 1.2, description: mean offspring per individual}
+    initial: {x: 3}
+    assume: [a > 0]
+    reference: Watson and Galton (1875)
+
+  wright-fisher:
+    description: Genetic drift, with x copies of an allele among N
+    equations: x ~ binomial(N, w*x/(w*x + N - x))
+    parameters:
+      N: {default: 50, description: gene copies in all; twice the number of diploids}
+      w: {default: 1.02, description: the allele's relative fitness; 1 is neutral}
+    initial: {x: 5}
+    assume: [N > 0, w > 0]
+    domain: 0 <= x <= N
+    reference: Fisher (1930) and Wright (1931)
+
   logistic-ode:
     description: Logistic growth in continuous time
     equations: dx/dt = a*x*(1 - x/K)

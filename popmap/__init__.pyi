@@ -11,6 +11,7 @@ from popmap.commands.classify.api import classify as classify, Classification as
 from popmap.commands.bifurcation.api import bifurcation as bifurcation, OrbitDiagram as OrbitDiagram
 from popmap.commands.thresholds.api import thresholds as thresholds, Thresholds as Thresholds
 from popmap.commands.fit.api import fit as fit, Comparison as Comparison, Comparisons as Comparisons
+from popmap.commands.forecast.api import forecast as forecast, Forecast as Forecast, Forecasts as Forecasts
 from popmap.commands.cobweb.api import cobweb as cobweb, Cobweb as Cobweb
 from popmap.commands.phase.api import phase as phase, PhasePortrait as PhasePortrait
 
@@ -60,6 +61,7 @@ from popmap.commands.stability.symbolic.records import (
 from popmap.estimation.records import Fit as Fit, Start as Start, Bootstrap as Bootstrap, Failure as Failure
 from popmap.estimation.records import Trend as Trend, Regulation as Regulation, Mode as Mode
 from popmap.estimation.each import Series as Series
+from popmap.commands.forecast.records import Outlook as Outlook, Bands as Bands, ModelRisk as ModelRisk
 from popmap.model.notes import Note as Note
 
 __version__: str

@@ -239,8 +239,8 @@ def mistaken_times(models: Sequence[Model], guessed: Mapping[str, str], census: 
         ):
             advice = _for_a_curve(quoted(clock) if clock else "TIMES", quoted(census.columns[0] or ""))
             yield Note(
-                f"{quoted(rule, 200)} looks like a curve in time, but {key} was taken for the count before. If "
-                f"{key} is time, this fit means nothing. {advice}",
+                f"{quoted(rule, 200)} looks like a curve in time, but {key} was taken for the count before. "
+                f"If {key} is time, this fit means nothing. {advice}",
                 "warning",
             )
     if any(clock in model.variables and not (model.source or model.continuous) for model in models):

@@ -156,8 +156,9 @@ def model_and_data(model: Any, data: Any, files: ModelFiles = ()) -> tuple[Any, 
     """Sort the arguments of a command that takes one MODEL, or [MODEL...] DATA. What is absent is None."""
     if data is not None:
         if isinstance(data, Model) or (isinstance(data, str) and _names_model(data, files)):
+            name = data.name if isinstance(data, Model) else data
             raise InputError(
-                f"{quoted(getattr(data, 'name', data))} is a model. Several models need counts to weigh "
+                f"{quoted(name)} is a model. Several models need counts to weigh "
                 "them, and the data file comes last."
             )
         return model, data

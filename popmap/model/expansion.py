@@ -17,7 +17,7 @@ from popmap.model.equations import (
     indexed,
     split_index,
 )
-from popmap.model.tree import Expr, fold, name, names, substitute
+from popmap.model.tree import ZERO, Expr, fold, name, names, substitute, tidy
 
 MOST_DEFINITIONS = 100
 _MOST_NODES = 50_000
@@ -146,7 +146,10 @@ class Expansion:
                 values[used] = name(indexed(key, self._indexed, at))
             elif key == self._indexed:
                 values[used] = name(key) + shift if shift > 0 else name(key) - abs(shift)
-        return substitute(formula, values)
+        # A shock whose mean is 0 should leave no "+ 0" or "*exp(0)" in the rule.
+        zeros = [self._definitions.get(split_index(used)[0]) for used in values if values[used] is ZERO]
+        vanishes = any(zero and isinstance(zero.right, Draw) for zero in zeros)
+        return substitute(formula, values, tidy if vanishes else Expr)
 
     def _quantity(self, definition: Definition, at: int, shift: int) -> Expr:
         key, right = definition.left.variable, definition.right

@@ -307,7 +307,7 @@ def _at_mean(model: Model) -> Note:
     assert model.random_step is not None
     drawn = ", ".join(symbol.rstrip("~") for symbol in model.random_step.draws)
     text = f"Each draw ({drawn}) was put at its mean, so this is the model without chance."
-    return Note(f"{text} iterate and forecast run it with chance.", "reading")
+    return Note(f"{text} iterate, or forecast with no counts, runs it with chance.", "reading")
 
 
 def prepare(

@@ -32,6 +32,7 @@ class Display:
 
     left: Cell
     right: Cell
+    relation: str = "="  # or ~, for a draw
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,9 @@ class Markup(ABC):
         return part if part == " = " else rf"\mbox{{{tex.escape(part)}}}"
 
     def display(self, block: Display, digits: int) -> str:
-        return self.display_math.format(f"{self.math(block.left, digits)} = {self.math(block.right, digits)}")
+        left, right = self.math(block.left, digits), self.math(block.right, digits)
+        relation = r"\sim" if block.relation == "~" else block.relation
+        return self.display_math.format(f"{left} {relation} {right}")
 
     def block(self, block: Block) -> str:
         if isinstance(block, Heading):
@@ -150,7 +152,7 @@ class Html(Markup):
     def display(self, block: Display, digits: int) -> str:
         if isinstance(block.right, Table):
             return f"<p>{self.cell(block.left, digits)} =</p>{self.block(block.right)}"
-        return self.block(Paragraph(block.left, " = ", block.right))
+        return self.block(Paragraph(block.left, f" {block.relation} ", block.right))
 
     def table(self, rows: list[list[str]], numeric: list[bool]) -> str:
         lines = [

@@ -77,7 +77,7 @@ def _display(block: Display, digits: int) -> str:
         rows = ["[" + readable(list(row), digits) + "]" for row in block.right.rows]
         lead = f"{readable(block.left, digits)} = "
         return lead + ("\n" + " " * len(lead)).join(rows)
-    return readable(Phrase((block.left, " = ", block.right)), digits)
+    return readable(Phrase((block.left, f" {block.relation} ", block.right)), digits)
 
 
 def write_terminal(blocks: Sequence[Block], out: TextIO, digits: int | None) -> None:

@@ -117,3 +117,11 @@ def test_shocks_are_saved_with_a_fitted_model():
     logs = np.log(states("m", models="m.yaml", z0=1e-200, n=1000)["z"])
     assert np.diff(logs).std() == pytest.approx(0.25, rel=0.1)
     assert np.diff(logs).mean() == pytest.approx(math.log(2), abs=0.03)
+
+
+def test_a_run_is_shown_with_its_draws_and_an_analysis_without(cli):
+    model = "'x ~ poisson(a*x*exp(z)); z ~ normal(0, 0.1)' --a 0.5 --x0 9"
+    assert "x[next] ~ poisson(a*x*exp(z))\n  z ~ normal(0, 0.1)" in cli(f"iterate {model} --format table").out
+    assert r"z \sim \mbox{normal(}0,\ 0.1" in cli(f"iterate {model} --format latex").out
+    assert cli(f"iterate {model} --format json").json["equations"][1] == "z ~ normal(0, 0.1)"
+    assert "x[next] = a*x\n" in cli(f"stability {model} --format table").out

@@ -29,7 +29,9 @@ def simulated(model, values, scale=1.0, log=False):
     return FitProblem(bare, census if model.continuous else in_steps(census), {}, {}, log, model.order)
 
 
-@pytest.mark.parametrize("name", Catalogue().names)
+@pytest.mark.parametrize(
+    "name", [name for name in Catalogue().names if not popmap.load_model(name).random_step]
+)
 def test_recovery_across_scales(name):
     model, rng = popmap.load_model(name), np.random.default_rng(1)
     truth = {p.name: as_float(p.default) * rng.uniform(0.95, 1) for p in model.parameters}

@@ -239,7 +239,7 @@ def test_a_past_value_of_a_quantity_shifts_its_states_and_time():
     ],
 )
 def test_every_command_takes_quantities_and_draws(cli, command):
-    plain = cli(f"{command} 'x = r*x*(1 - x) + 0'")
+    plain = cli(f"{command} 'x = r*x*(1 - x)'")
     named = cli(f"{command} 'x = r*x*q + z; q := 1 - x; z ~ normal(0, s)'")
     assert (named.status, named.out) == (0, plain.out)
     assert "at its mean" in named.err

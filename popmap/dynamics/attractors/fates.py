@@ -186,8 +186,8 @@ def _sentences(model: Model, fates: Fates, lane: int) -> dict[str, str]:
         )
     elif Mark.OUTLASTED in marks:
         said["outlasted"] = (
-            f"The orbit is still chaotic after {steps:,} steps, but that is a transient. This is where it, or "
-            "orbits a hair's breadth from it, came to later."
+            f"The orbit is still chaotic after {steps:,} steps, but that is a transient. This is where it, "
+            "or orbits a hair's breadth from it, came to later."
         )
     if Mark.UNDEFINED in marks:
         said["undefined"] = f"Step {steps:,} is undefined: the rule has no real value at {at}."

@@ -30,7 +30,7 @@ MARKS = {
 
 
 def rules_text(model: Model) -> str:
-    return "; ".join(f"{equation.left} = {equation.right}" for equation in equations(model))
+    return "; ".join(f"{line.left} {line.relation} {readable(line.right, 0)}" for line in equations(model))
 
 
 def titled(

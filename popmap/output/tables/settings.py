@@ -4,16 +4,39 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from popmap.model.draws import Draw
 from popmap.model.equations import LeftSide
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
-from popmap.model.tree import TRUE
+from popmap.model.tree import TRUE, Expr
 from popmap.output.cells import readable_number, telling_digits
-from popmap.output.document import TABLE_DIGITS, Block, Cell, Display, Heading, Paragraph, Table, assignments
+from popmap.output.document import (
+    TABLE_DIGITS,
+    Block,
+    Cell,
+    Display,
+    Heading,
+    Paragraph,
+    Phrase,
+    Table,
+    assignments,
+)
 
 
 def equations(model: Model) -> list[Display]:
-    return [Display(_left_side(equation.left), equation.right) for equation in model.equations]
+    """With named quantities written out; but a model with draws is shown as it was given."""
+    if not model.random_step:
+        return [Display(_left_side(equation.left), equation.right) for equation in model.equations]
+    return [
+        *(_statement(_left_side(equation.left), equation.shown) for equation in model.equations),
+        *(_statement(str(definition.left), definition.right) for definition in model.definitions),
+    ]
+
+
+def _statement(left: str, right: Expr | Draw) -> Display:
+    if isinstance(right, Draw):
+        return Display(left, Phrase((f"{right.distribution}(", right.arguments, ")")), "~")
+    return Display(left, right)
 
 
 def _left_side(left: LeftSide) -> str:
@@ -56,7 +79,8 @@ def fields(record: object, names: str) -> dict[str, Any]:
 
 def model_data(model: Model) -> dict[str, Any]:
     domain = "real" if model.domain is TRUE else model.domain
-    return {"model": model.name, "equations": [*map(str, model.equations)], "domain": domain}
+    equations = [*map(str, model.equations), *map(str, model.definitions)]
+    return {"model": model.name, "equations": equations, "domain": domain}
 
 
 def data_by_setting(grid: Grid, head: dict[str, Any], results: list[dict[str, Any]]) -> dict[str, Any]:

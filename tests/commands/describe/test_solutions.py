@@ -16,6 +16,8 @@ from popmap.model.catalogue import Catalogue
 from popmap.model.constants import as_float
 from popmap.model.grid import prepare
 
+# These tests compare with `iterate`, which would draw.
+WITHOUT_DRAWS = [name for name in Catalogue().names if not popmap.load_model(name).random_step]
 SOLVED = {
     *("geometric", "immigration", "gompertz", "logistic-ode"),
     *("beverton-holt", "beverton-holt-k", "beverton-holt-capacity"),
@@ -55,7 +57,7 @@ def check_explicit(model, values):
     return solution
 
 
-@pytest.mark.parametrize("model", Catalogue().names)
+@pytest.mark.parametrize("model", WITHOUT_DRAWS)
 def test_each_built_in_solution_matches_iteration(model):
     if model in SOLVED:
         assert not check_explicit(model, {}).rounded
@@ -168,7 +170,7 @@ def check_dimensionless(model, values):
     return form
 
 
-@pytest.mark.parametrize("model", Catalogue().names)
+@pytest.mark.parametrize("model", WITHOUT_DRAWS)
 def test_each_built_in_dimensionless_form_matches_the_rescaled_orbit(model):
     if model in UNSCALED:
         assert found(dimensionless, model, {})[0] is None
