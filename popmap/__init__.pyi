@@ -12,6 +12,8 @@ from popmap.commands.bifurcation.api import bifurcation as bifurcation, OrbitDia
 from popmap.commands.thresholds.api import thresholds as thresholds, Thresholds as Thresholds
 from popmap.commands.fit.api import fit as fit, Comparison as Comparison, Comparisons as Comparisons
 from popmap.commands.forecast.api import forecast as forecast, Forecast as Forecast, Forecasts as Forecasts
+from popmap.commands.growth.api import growth as growth, Growth as Growth
+from popmap.commands.harvest.api import harvest as harvest, Harvest as Harvest, Harvests as Harvests
 from popmap.commands.cobweb.api import cobweb as cobweb, Cobweb as Cobweb
 from popmap.commands.phase.api import phase as phase, PhasePortrait as PhasePortrait
 
@@ -62,6 +64,8 @@ from popmap.estimation.records import Fit as Fit, Start as Start, Bootstrap as B
 from popmap.estimation.records import Trend as Trend, Regulation as Regulation, Mode as Mode
 from popmap.estimation.each import Series as Series
 from popmap.commands.forecast.records import Outlook as Outlook, Bands as Bands, ModelRisk as ModelRisk
+from popmap.commands.growth.records import Projection as Projection
+from popmap.commands.harvest.records import Yield as Yield
 from popmap.model.notes import Note as Note
 
 __version__: str

@@ -167,20 +167,20 @@ class Side:
                 if is_defined(value := self.value(form)):
                     return value
         small = len(nodes := nodes_of(quotient)) < 40 and all(node.op != "root" for node in nodes)
-        return self._limit(quotient) if small else None
+        return limit(quotient, self.variable, self.point, self.direction) if small else None
 
-    def _limit(self, formula: Expr) -> Expr | float | None:
-        import sympy
 
-        from popmap.algebra.bridge import from_sympy, to_sympy
+def limit(formula: Expr, variable: str, point: Expr, direction: int) -> Expr | float | None:
+    """From one side, by sympy: exact, an infinity, or None if it is not found."""
+    import sympy
 
-        step = sympy.Symbol("step", positive=True)
-        with suppress(ValueError, NotImplementedError, TypeError, sympy.PoleError):
-            limit = sympy.limit(
-                to_sympy(formula, {self.variable: to_sympy(self.point) + self.direction * step}), step, 0
-            )
-            return float(limit) if limit in (sympy.oo, -sympy.oo) else from_sympy(limit)
-        return None
+    from popmap.algebra.bridge import from_sympy, to_sympy
+
+    step = sympy.Symbol("step", positive=True)
+    with suppress(KeyError, ValueError, NotImplementedError, TypeError, sympy.PoleError):
+        value = sympy.limit(to_sympy(formula, {variable: to_sympy(point) + direction * step}), step, 0)
+        return float(value) if value in (sympy.oo, -sympy.oo) else from_sympy(value)
+    return None
 
 
 def gradient(formula: Expr, variables: tuple[str, ...], point: Point) -> list[Expr]:

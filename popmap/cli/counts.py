@@ -49,6 +49,12 @@ def method_options(method: str, error: str, bootstrap: str) -> Decorator:
     )
 
 
+fit_options = together(
+    method_options(
+        "step; for a flow, trajectory", "additive; for state-space, log", "200; for state-space, 2000"
+    ),
+    count_option("--seed", "N", "For the bootstrap."),
+)
 file_options = together(
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
     click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1250."),

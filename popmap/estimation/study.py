@@ -134,6 +134,9 @@ def study(plan: Plan, census: Census, progress: Progress | None = None) -> Study
     options, notes = plan.options, list(plan.notes)
     census = arranged(plan, census, notes)
     fits, failed = compare(plan.grids, census, options, plan.aim, progress, notes)
+    if plan.aim == "draws" and fits[1:]:
+        # What was found of each model's own values belongs to `fit`, and would bury the warnings.
+        notes = [note for note in notes if note.kind != "finding"]
     shown = evidence(census, notes)
     said = tuple(dict.fromkeys([*readings(census.notes), *notes]))
     return Study(census, str(options.method), str(options.error), options.seed, fits, failed, said, *shown)

@@ -11,7 +11,7 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from popmap.output.cells import numeric_columns, readable
+from popmap.output.cells import is_number, numeric_columns, readable
 from popmap.output.console import console_for
 from popmap.output.document import TABLE_DIGITS, Block, Display, Heading, Paragraph, Phrase, Table
 
@@ -74,7 +74,11 @@ def _print_table(console: Console, table: Table, digits: int) -> None:
 
 def _display(block: Display, digits: int) -> str:
     if isinstance(block.right, Table):
-        rows = ["[" + readable(list(row), digits) + "]" for row in block.right.rows]
+        cells = [[readable(cell, digits) for cell in row] for row in block.right.rows]
+        if all(is_number(cell) for row in block.right.rows for cell in row):
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            cells = [[*map(str.rjust, row, widths)] for row in cells]
+        rows = [f"[{', '.join(row)}]" for row in cells]
         lead = f"{readable(block.left, digits)} = "
         return lead + ("\n" + " " * len(lead)).join(rows)
     return readable(Phrase((block.left, f" {block.relation} ", block.right)), digits)

@@ -1,7 +1,6 @@
 """The graph of a one-state rule: intercepts, maxima and minima, plateaus, jumps and poles.
 
-The line is cut, with proof, at every zero of f and of f', and wherever f switches or is undefined. Between
-two cuts f is smooth and rises, falls or is flat, so each cut is judged exactly from its two neighbours.
+Each cut of its `Graph` is judged exactly from its two neighbours.
 """
 
 import math
@@ -16,78 +15,39 @@ from flint import ctx
 
 from popmap.algebra import Symbolic
 from popmap.algebra.balls import ball
-from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sympy
-from popmap.algebra.exact import Undecided, at, compare, holds, is_defined, settle, sign, to_float
-from popmap.algebra.line import cells
-from popmap.algebra.nearby import piece_at
-from popmap.algebra.rational_form import Undefined
-from popmap.algebra.symbolic.elimination import solutions
-from popmap.algebra.symbolic.forms import put
+from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
+from popmap.algebra.exact import Undecided, at, compare, sign, to_float
+from popmap.algebra.graph import Graph
+from popmap.algebra.symbolic.landmarks import landmarks
 from popmap.commands.describe.case import Case
 from popmap.commands.describe.records import Landmark, Shape
-from popmap.model import tree
-from popmap.model.calculus import derivative
 from popmap.model.model import Model
-from popmap.model.switches import every_piece, next_switch, switching_surfaces
-from popmap.model.tree import ZERO, Expr, all_of, is_integer, name, names, number, walk
+from popmap.model.switches import next_switch
+from popmap.model.tree import ZERO, Expr, all_of, name, names, number
 from popmap.workers.tasks import Deadline
 
 _MOST_WINDOW_CUTS = 30
 _WINDOWS = [Fraction(10) ** power for power in range(-12, 16)]
 
 
-def _factorable(slope: Expr, rule: Expr) -> Expr:
-    """With u^c/u for u^(c - 1), a power is a common factor of the slope, and the rest is often rational."""
-    powers = [node for node in walk(rule) if node.op == "^"]
-    powers = [power for power in powers if not is_integer(power.args[1]) or abs(power.args[1].value) > 16]
-    return tree.replace(slope, {p.args[0] ** (p.args[1] - 1): p / p.args[0] for p in powers})
-
-
-class _Graph:
-    """`cells` alternate: a stretch, a cut, a stretch. Outside the domain, values and slopes are None."""
-
-    def __init__(self, rule: Expr, x: str, domain: Expr, deadline: Deadline) -> None:
-        self.rule, self.x, self.domain, self.slope = rule, x, domain, derivative(rule, x)
-        self.cells = cells([rule, _factorable(self.slope, rule)], x, deadline, domain)
-        self.values = [self._value(cell.sample) for cell in self.cells]
-        self.slopes = [
-            sign(at(self.slope, {x: cell.sample})) if value and not cell.is_point else None
-            for cell, value in zip(self.cells, self.values, strict=True)
-        ]
-
-    def _value(self, x: Expr) -> Expr | None:
-        point = {self.x: x}
-        value = at(self.rule, point)
-        return settle(value) if holds(at(self.domain, point)) and is_defined(value) else None
-
-    def _beside(self, cut: int, side: int, halvings: int) -> Expr:
-        point = self.cells[cut].sample
-        return at(self.rule, {self.x: point + (self.cells[cut + side].sample - point) / 2**halvings})
-
-    def _approach(self, cut: int, side: int) -> Expr | None:
-        """The limit of f at a cut from one side; None if its formula there has no value at the cut."""
-        limit = at(
-            piece_at(self.rule, {self.x: self.cells[cut + side].sample}), {self.x: self.cells[cut].sample}
-        )
-        return limit if is_defined(limit) else None
-
+class _Graph(Graph):
     def outlook(self, cut: int, side: int) -> int | None:
         """Whether f is higher (1), level (0) or lower (-1) just to one side of a cut; None at an edge."""
         value, slope = self.values[cut], self.slopes[cut + side]
         if value is None or slope is None:
             return None
-        limit = self._approach(cut, side)
-        return compare(limit or self._beside(cut, side, 200), value) or slope * side
+        limit = self.approach(cut, side)
+        return compare(limit or self.beside(cut, side, 200), value) or slope * side
 
     def jump(self, cut: int) -> tuple[float, float, float] | None:
-        left, right = (self.values[cut + side] and self._approach(cut, side) for side in (-1, 1))
+        left, right = (self.values[cut + side] and self.approach(cut, side) for side in (-1, 1))
         if left and right and next_switch(self.rule) and compare(left, right):
             return to_float(self.cells[cut].sample), to_float(left), to_float(right)
         return None
 
     def is_pole(self, cut: int) -> bool:
-        sides = [side for side in (-1, 1) if self.values[cut + side] and not self._approach(cut, side)]
-        sizes = ([abs(to_float(self._beside(cut, side, bits))) for bits in (200, 400)] for side in sides)
+        sides = [side for side in (-1, 1) if self.values[cut + side] and not self.approach(cut, side)]
+        sizes = ([abs(to_float(self.beside(cut, side, bits))) for bits in (200, 400)] for side in sides)
         return any(near > 1.5 * far or near == math.inf for far, near in sizes)
 
     def levels(self) -> Iterator[tuple[int, int]]:
@@ -135,7 +95,7 @@ class _Graph:
             if level in inside or mark[0] == "intercept"
         ]
         flats = [(first, last) for first, last in levels if first < last or not self.cells[first].is_point]
-        origin = self._value(ZERO)
+        origin = self.value(ZERO)
         return Shape(
             reach,
             tuple(Landmark(kind, to_float(point), to_float(value)) for kind, point, value in marks),
@@ -150,24 +110,7 @@ class _Graph:
 
 
 def _candidates(model: Model, values: Mapping[str, Expr]) -> Iterator[tuple[str, Symbolic, Symbolic]]:
-    """Formulas for x and f(x) where some piece is zero, is level or ends."""
-    symbols = Case(model, values).symbols
-    x = symbols[model.states[0]]
-    for (piece,), condition in every_piece(model.rules):
-        rule = to_sympy(piece, symbols)
-        edges = [to_sympy(surface, symbols) for surface in switching_surfaces(condition)]
-        for kind, formula in (
-            ("intercept", rule),
-            ("stationary", rule.diff(x)),
-            *(("corner", e) for e in edges),
-        ):
-            if formula.has(x) and not next_switch(piece):
-                for solution in solutions([formula], [x]):
-                    with suppress(KeyError, Undefined, Unprintable):
-                        point = solution.values[x]
-                        value = sympy.S.Zero if kind == "intercept" else put(rule, {x: point})
-                        from_sympy(point), from_sympy(value)
-                        yield kind, point, value
+    return landmarks(model.rules[0], model.states[0], Case(model, values).symbols)
 
 
 def _labelled(

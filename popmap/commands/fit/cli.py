@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import count_option, model_command
-from popmap.cli.counts import census_options, method_options, read_where, words_argument, working
+from popmap.cli.command import model_command
+from popmap.cli.counts import census_options, fit_options, read_where, words_argument, working
 from popmap.cli.emit import emit
 from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
@@ -21,10 +21,7 @@ _ONE_MODE = (
 
 @model_command(
     "fit",
-    method_options(
-        "step; for a flow, trajectory", "additive; for state-space, log", "200; for state-space, 2000"
-    ),
-    count_option("--seed", "N", "For the bootstrap."),
+    fit_options,
     click.option(
         "--save", type=click.Path(path_type=Path), metavar="FILE", help="Add the best fit to a model file."
     ),

@@ -60,8 +60,4 @@ def fitted(plan: Plan, census: Census, adapts: bool, progress: Progress) -> Stud
             "A count of 0 has no logarithm, so the counts were fitted with --error poisson.", "reading"
         )
         plan = replace(plan, options=replace(plan.options, error="poisson"), notes=(*plan.notes, note))
-    found = study(plan, census, progress)
-    if len(found.fits) == 1:
-        return found
-    # What was found of each model's own values belongs to `fit`, and would bury the forecast's warnings.
-    return replace(found, notes=tuple(note for note in found.notes if note.kind != "finding"))
+    return study(plan, census, progress)

@@ -9,10 +9,8 @@ from popmap.commands.forecast.api import Forecast, Forecasts
 from popmap.commands.forecast.conclusion import chance, conclusion, moment, threshold, time_label
 from popmap.commands.forecast.records import Bands, Outlook
 from popmap.model.model import unused
-from popmap.model.values import spread
-from popmap.output.cells import readable
 from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments
-from popmap.output.tables.settings import data_by_setting, fields, introduction, left_out, setting_digits
+from popmap.output.tables.settings import data_by_setting, fields, introduction, left_out, table_by_setting
 
 if TYPE_CHECKING:
     from popmap.estimation.study import Study
@@ -20,7 +18,7 @@ if TYPE_CHECKING:
 _BANDS = ("median", "mean", "low", "high")
 _RISKS = ("probability_below", "simulation_error", "diverged", "undefined")
 _FROM_COUNTS = ("n", "time", "state", *_BANDS, *(f"count_{key}" for key in _BANDS), "below", *_RISKS)
-_MOST_STEPS, _MOST_SETTINGS, _MOST_STATES = 21, 41, 2
+_MOST_STEPS, _MOST_STATES = 21, 2
 _METHODS = {
     "state-space": "with both shocks and miscounts",
     "step": "with the counts taken as exact",
@@ -149,19 +147,11 @@ def _by_step(record: Forecast, short: bool) -> list[Block]:
 def _by_setting(record: Forecast, short: bool) -> tuple[list[Block], Paragraph]:
     grid, results = record.grid, record.results
     assert grid
-    settings = [setting.varying for setting in grid]
-    digits, shown = setting_digits(settings), spread(grid.size, _MOST_SETTINGS if short else grid.size)
-    cells = [_cells(record, results[index], -1, short) for index in shown]
-    table = [
-        [*(readable(value, digits) for value in settings[index].values()), *row.values()]
-        for index, row in zip(shown, cells, strict=True)
-    ]
     same = len({result.below for result in results}) == 1
     target = threshold(record, results[0]) if same else f"{record.request.size:g}% of the start"
     blocks: list[Block] = [
         Paragraph(f"At {moment(record)}, in {record.runs:,} runs of each setting, from seed {record.seed}:"),
-        Table([*grid.varying, *cells[0]], table, digits=4),
-        *left_out(grid.size, len(shown), "settings"),
+        *table_by_setting(grid, lambda index: _cells(record, results[index], -1, short), short),
     ]
     risks = [float(result.probability_below[-1]) for result in results]
     parts: list[Cell] = [f"The chance of falling to {target} by {moment(record)} "]

@@ -1,7 +1,7 @@
 """What every view shares: which model, with which values, and its results setting by setting."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from popmap.model.draws import Draw
@@ -9,7 +9,8 @@ from popmap.model.equations import LeftSide
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
 from popmap.model.tree import TRUE, Expr
-from popmap.output.cells import readable_number, telling_digits
+from popmap.model.values import spread
+from popmap.output.cells import readable, readable_number, telling_digits
 from popmap.output.document import (
     TABLE_DIGITS,
     Block,
@@ -21,6 +22,8 @@ from popmap.output.document import (
     Table,
     assignments,
 )
+
+_MOST_SETTINGS = 41
 
 
 def equations(model: Model) -> list[Display]:
@@ -98,6 +101,22 @@ def rows_by_setting(grid: Grid, columns: Sequence[str], tables: Iterable[Iterabl
 def setting_digits(settings: Iterable[Mapping[str, float]]) -> int:
     """Enough to tell these values of the same names apart."""
     return telling_digits(*zip(*(values.values() for values in settings), strict=True))
+
+
+def filled_table(columns: Sequence[str], rows: Sequence[Sequence[Cell]], digits: int = 4) -> Iterator[Table]:
+    """Without the columns that are empty, and nothing if that leaves only the first."""
+    kept = [index for index in range(len(columns)) if any(row[index] is not None for row in rows)]
+    if len(kept) > 1:
+        yield Table([columns[i] for i in kept], [[row[i] for i in kept] for row in rows], digits)
+
+
+def table_by_setting(grid: Grid, cells: Callable[[int], Mapping[str, Cell]], short: bool) -> Iterator[Block]:
+    """A line for each setting, or if `short` for a spread of them. `cells` takes the setting's index."""
+    settings = [setting.varying for setting in grid]
+    digits, shown = setting_digits(settings), spread(grid.size, _MOST_SETTINGS if short else grid.size)
+    rows = [[*(readable(x, digits) for x in settings[i].values()), *cells(i).values()] for i in shown]
+    yield from filled_table([*grid.varying, *cells(0)], rows)
+    yield from left_out(grid.size, len(shown), "settings")
 
 
 def setting_heading(setting: Setting) -> Iterator[Paragraph]:
