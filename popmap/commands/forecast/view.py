@@ -10,7 +10,14 @@ from popmap.commands.forecast.conclusion import chance, conclusion, moment, thre
 from popmap.commands.forecast.records import Bands, Outlook
 from popmap.model.model import unused
 from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments
-from popmap.output.tables.settings import data_by_setting, fields, introduction, left_out, table_by_setting
+from popmap.output.tables.settings import (
+    data_by_setting,
+    fields,
+    introduction,
+    left_out,
+    setting_digits,
+    table_by_setting,
+)
 
 if TYPE_CHECKING:
     from popmap.estimation.study import Study
@@ -154,6 +161,7 @@ def _by_setting(record: Forecast, short: bool) -> tuple[list[Block], Paragraph]:
         *table_by_setting(grid, lambda index: _cells(record, results[index], -1, short), short),
     ]
     risks = [float(result.probability_below[-1]) for result in results]
+    settings = [setting.varying for setting in grid]
     parts: list[Cell] = [f"The chance of falling to {target} by {moment(record)} "]
     if min(risks) == max(risks):
         parts.append(f"is {chance(risks[0])} at every setting.")
@@ -163,7 +171,7 @@ def _by_setting(record: Forecast, short: bool) -> tuple[list[Block], Paragraph]:
         parts.append(".")
     if any(result.undecided for result in results):
         parts.append(" It may be higher where runs became undefined.")
-    return blocks, Paragraph(*parts, strong=True, digits=digits)
+    return blocks, Paragraph(*parts, strong=True, digits=setting_digits(settings))
 
 
 def _fits(study: Study, result: Outlook) -> list[Block]:

@@ -6,6 +6,7 @@ each other, so a reducible or cycling matrix is told by its pattern of zeros, an
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def perron(matrix: Array) -> Perron:
     firsts = (reached & reached.T).argmax(axis=0)
     classes = tuple(np.flatnonzero(firsts == first) for first in dict.fromkeys(firsts.tolist()))
     blocks = [matrix[np.ix_(stages, stages)] for stages in classes]
-    spectra: list[Array] = [np.linalg.eigvals(block) for block in blocks]
+    spectra: list[Any] = [np.linalg.eigvals(block) for block in blocks]
     roots, pivots = zip(*map(_class_root, blocks, spectra), strict=True)
     root = max(roots)
     unit = max(abs(root), np.abs(np.diag(matrix)).max())
