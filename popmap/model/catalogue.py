@@ -143,7 +143,7 @@ def is_data(given: object, files: ModelFiles = ()) -> bool:
         return not any(isinstance(item, str | Model) for item in given)
     if not isinstance(given, str):
         return not isinstance(given, Model)
-    if given in Catalogue(files):
+    if given in Catalogue(files) or given.lower().endswith((".yaml", ".yml")):
         return False
     return given == "-" or os.path.exists(given) or bool(_DATA_ENDING.search(given))
 

@@ -19,6 +19,7 @@ from popmap.commands.growth.when_rare import by_parameters
 from popmap.data.cells import listing
 from popmap.engine.lanes import Array
 from popmap.errors import InputError
+from popmap.model.equations import split_index
 from popmap.model.notes import Note
 from popmap.model.tree import ZERO, Expr, name, number
 
@@ -103,9 +104,12 @@ def _notes(linear: Linear, births: Births, born: Array | None, spectrum: Perron)
     if born is not None and births.top_row and matrix[0, 0] and could_be_survival(matrix[:, :1]):
         text = f"The first entry, {matrix[0, 0]:.6g}, was counted as births. If it is {stages[0]} staying put"
         yield Note(f"{text}, name the stages that breed with --births.", "reading")
-    if born is not None and not (births.top_row or linear.continuous or could_be_survival(matrix - born)):
-        stage = stages[int((matrix - born).sum(axis=0).argmax())]
-        yield Note(f"apart from these births, more than one comes of each in {stage}.", "warning")
+    if born is not None and not (births.top_row or linear.continuous):
+        # The past values of a delay are copies, not survivors.
+        rest = (matrix - born)[[not split_index(stage)[1] for stage in stages]]
+        if not could_be_survival(rest):
+            stage = stages[int(rest.sum(axis=0).argmax())]
+            yield Note(f"apart from these births, more than one comes of each in {stage}.", "warning")
     if spectrum.left is not None and not spectrum.left[0] and (spectrum.root or linear.continuous):
         first = stages[int(np.argmax(spectrum.left > 0))]
         yield Note(f"{stages[0]} has no reproductive value, so that of {first} was set to 1.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from popmap.commands.harvest.api import Harvest, Harvests
 from popmap.commands.harvest.records import QUANTITIES, Yield
+from popmap.model.model import Model
 from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments
 from popmap.output.tables.settings import (
     data_by_setting,
@@ -81,12 +82,15 @@ def _rate(rate: float, continuous: bool) -> str:
     return f"a rate of {rate:.4g} for each individual" if continuous else f"a share of {100 * rate:.4g}%"
 
 
-def _steadiness(result: Yield, continuous: bool) -> Iterator[str]:
+def _steadiness(result: Yield, model: Model) -> Iterator[str]:
+    continuous = model.continuous
     if result.verdict == "stable":
         yield "Taken as a fixed rate it is stable, as the catch falls with the stock."
     elif result.verdict:
         yield f"Even as a fixed rate it is not shown to be stable: the equilibrium is {result.verdict}."
-    if result.quota_verdict in ("semistable", "unstable"):
+    # With no delay, the greatest quota leaves no stock that grows, whatever the slope there.
+    cannot_grow = result.quota_verdict == "undecided" and not model.states[1:]
+    if cannot_grow or result.quota_verdict in ("semistable", "unstable"):
         yield "A fixed quota of that size is on a knife's edge: a stock that dips below does not recover."
     if (collapse := result.collapse_rate) == (math.inf if continuous else 1):
         yield f"No {'rate' if continuous else 'share short of all'} makes the stock collapse."
@@ -108,7 +112,9 @@ def _conclusion(record: Harvest) -> Paragraph:
         if record.intervals:
             parts += [" (95%: ", _span(record.intervals["yield"]), ")"]
         parts += [f", at {_rate(result.rate, flow)}, which leaves a stock of ", result.stock, "."]
-    return Paragraph(*parts, *(f" {text}" for text in _steadiness(result, flow)), strong=True, digits=4)
+    return Paragraph(
+        *parts, *(f" {text}" for text in _steadiness(result, record.grid.model)), strong=True, digits=4
+    )
 
 
 def _answers(record: Harvest) -> Table:
