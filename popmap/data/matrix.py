@@ -20,7 +20,7 @@ from popmap.model.equations import MOST_STATES
 _MOST_LINES = 10_000
 _FRACTION = re.compile(r"(\d{1,15}) ?/ ?([1-9]\d{0,14})", re.ASCII)
 # What R, pandas and spreadsheets call a row or a column that has no name.
-_AUTOMATIC = re.compile(r"(?:v|x|x\.|,|col(?:umn)? ?|row ?|unnamed: )?(\d+),?")
+_AUTOMATIC = re.compile(r"(?:v|x|x\.|col(?:umn)? ?|row ?|unnamed: )?(\d+)")
 
 
 class StageMatrix(NamedTuple):
@@ -59,10 +59,16 @@ def _opened(data: Any, dialect: Dialect) -> tuple[Table, list[Row]]:
     for line, cells in lines:
         if len(rows) > _MOST_LINES or len(cells) > _MOST_LINES:
             raise InputError(f"{table.source} is too large: a matrix may have up to {MOST_STATES} stages.")
-        bare = [cell.strip("[]{}; ") if isinstance(cell, str) else cell for cell in cells]
+        bare = [_without_brackets(cell) if isinstance(cell, str) else cell for cell in cells]
         if width := filled_width(bare):
             rows.append((line, Comment(bare[:width]) if isinstance(cells, Comment) else bare[:width]))
     return table, rows
+
+
+def _without_brackets(cell: str) -> str:
+    if label := re.fullmatch(r"\[(?:,(\d+)|(\d+),)\]", cell):  # R's, which would pass for a decimal comma
+        return f"V{label[1] or label[2]}"
+    return cell.strip("[]{}; ")
 
 
 def _in_memory(data: Any) -> list[list[Cell]]:
