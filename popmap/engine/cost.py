@@ -43,7 +43,11 @@ class Cost:
         work = seconds * (total or 0)
         if total is None or self._portable:
             work = max(work, self._spent)
-        return self._compile < _LONGEST_COMPILE and work > _START + self._compile and can_compile()
+        return work > _START + self._compile and self.compilable
+
+    @property
+    def compilable(self) -> bool:
+        return self._compile < _LONGEST_COMPILE and can_compile()
 
 
 @lru_cache(maxsize=256)

@@ -2,17 +2,18 @@
 
 import ctypes
 import sys
+from collections.abc import Sequence
 from functools import lru_cache
 from threading import Lock
 
 from llvmlite import binding as llvm
 
+from popmap.engine.native import runge_kutta
 from popmap.engine.native.kernel import ARGUMENTS, kernel
 from popmap.engine.native.library import FUNCTIONS, PREFIX
 from popmap.engine.system import System
 
 _C_TYPES = {"ptr": ctypes.c_void_p, "i64": ctypes.c_int64, "double": ctypes.c_double}
-_SIGNATURE = [_C_TYPES[kind] for kind in ARGUMENTS]
 _lock = Lock()
 
 if llvm.llvm_version_info < (20,):
@@ -51,10 +52,10 @@ class Kernel:
     Other threads go on during `run`. `run_briefly` keeps Python's lock, which can take long to get back.
     """
 
-    def __init__(self, system: System, width: int, processor: Processor) -> None:
+    def __init__(self, source: str, arguments: Sequence[str], processor: Processor) -> None:
+        """`source` defines the function `run`, whose `arguments` are of these kinds."""
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(processor.name, processor.features, opt=2, jit=True)
-        source = kernel(system, width, processor.has_fma)
         module = llvm.parse_assembly(source)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
@@ -66,11 +67,14 @@ class Kernel:
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
         address = self._engine.get_function_address("run")
-        self.run = ctypes.CFUNCTYPE(None, *_SIGNATURE)(address)
-        self.run_briefly = ctypes.PYFUNCTYPE(None, *_SIGNATURE)(address)
+        signature = [_C_TYPES[kind] for kind in arguments]
+        self.run = ctypes.CFUNCTYPE(None, *signature)(address)
+        self.run_briefly = ctypes.PYFUNCTYPE(None, *signature)(address)
 
 
-_first_compiled = lru_cache(maxsize=64)(Kernel)
+@lru_cache(maxsize=64)
+def _first_compiled(system: System, width: int, processor: Processor) -> Kernel:
+    return Kernel(kernel(system, width, processor.has_fma), ARGUMENTS, processor)
 
 
 @lru_cache(maxsize=64)
@@ -78,3 +82,9 @@ def compiled(system: System, width: int, processor: Processor) -> Kernel:
     """Threads that want the same kernel wait for one compilation. One that exists is had at once."""
     with _lock:
         return _first_compiled(system, width, processor)
+
+
+@lru_cache(maxsize=64)
+def compiled_flow(system: System) -> Kernel:
+    with _lock:
+        return Kernel(runge_kutta.kernel(system), runge_kutta.ARGUMENTS, HOST)

@@ -69,36 +69,47 @@ def _apply(
     return a.equals(0).choose(math.nan, result) if op in ("log", "log10") else result
 
 
+def compute(
+    code: Code,
+    program: Program,
+    values: dict[int, Value],
+    read: Callable[[str, int], Value],
+    *,
+    fixed: bool,
+    width: int = 1,
+    has_fma: bool = False,
+) -> None:
+    """Add to `values` the instructions that are `fixed`, or the others. `read` loads a state or parameter."""
+    logs: dict[Value, tuple[Value, Value]] = {}
+    for index, instruction in enumerate(program.instructions):
+        if instruction.fixed != fixed:
+            continue
+        if instruction.op == "number":
+            values[index] = code.constant(instruction.value, "double", width)
+        elif instruction.op in ("parameter", "state"):
+            values[index] = read(instruction.op, int(instruction.value))
+        else:
+            values[index] = _apply(program, index, [values[arg] for arg in instruction.args], has_fma, logs)
+
+
 def kernel(system: System, width: int, has_fma: bool) -> str:
     """The function `run`, which advances a range of lanes in place."""
     code, program = Code("run", ARGUMENTS), system.program
     state, parameters, trace, record, recorded, lanes, first, last, steps, least = code.arguments
     slots = [code.slot(width) for _ in system.states]
     values: dict[int, Value] = {}
-    logs: dict[Value, tuple[Value, Value]] = {}
 
-    def compute(fixed: bool) -> None:
-        for index, instruction in enumerate(program.instructions):
-            if instruction.fixed != fixed:
-                continue
-            if instruction.op == "number":
-                values[index] = code.constant(instruction.value, "double", width)
-            elif instruction.op == "parameter":
-                values[index] = parameters.at(lanes * instruction.value + lane).load(width)
-            elif instruction.op == "state":
-                values[index] = slots[int(instruction.value)].load(width)
-            else:
-                args = [values[arg] for arg in instruction.args]
-                values[index] = _apply(program, index, args, has_fma, logs)
+    def read(kind: str, place: int) -> Value:
+        return (slots[place] if kind == "state" else parameters.at(lanes * place + lane)).load(width)
 
     with code.loop(first, last, width) as lane:
         homes = [state.at(lanes * index + lane) for index in range(len(slots))]
         for slot, home in zip(slots, homes, strict=True):
             slot.store(home.load(width))
-        compute(fixed=True)
+        compute(code, program, values, read, fixed=True, width=width, has_fma=has_fma)
         with code.loop(0, steps, FLUSH_EVERY) as start:
             with code.loop(start, steps.intrinsic("smin", start + FLUSH_EVERY)) as step:
-                compute(fixed=False)
+                compute(code, program, values, read, fixed=False, width=width, has_fma=has_fma)
                 for slot, result in zip(slots, program.results, strict=True):
                     slot.store(values[result])
                 # What to record is an argument, so that one compilation serves every call.
