@@ -237,6 +237,16 @@ class _Count(click.ParamType):  # type: ignore[type-arg]
         return int(count)
 
 
+class _CountOrTime(_Count):
+    """The library judges anything but a whole number, since only it knows whether the model is a flow."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return super().convert(value, param, ctx)
+        except click.BadParameter:
+            return value
+
+
 def together(*decorators: Decorator) -> Decorator:
     def apply(function: Any) -> Any:
         for decorator in reversed(decorators):
@@ -244,6 +254,18 @@ def together(*decorators: Decorator) -> Decorator:
         return function
 
     return apply
+
+
+def long_run_options(skip: int) -> Decorator:
+    return together(
+        click.option(
+            "--skip",
+            type=_CountOrTime(),
+            metavar="N",
+            help=f"Take N steps first; for a flow, run to this time.  [default: {skip} steps]",
+        ),
+        later_option("--until", metavar="T", help="For a flow, the time to stop at.  [default: as needed]"),
+    )
 
 
 output_options = together(

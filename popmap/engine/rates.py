@@ -43,6 +43,10 @@ class Rates:
         flat = [x if math.isfinite(x) else 0.0 for x in scalar.evaluate(self._slopes, state, parameters)]
         return [flat[row : row + len(state)] for row in range(0, len(flat), len(state))]
 
+    def errors(self, state: Sequence[float], parameters: Sequence[float]) -> list[float]:
+        """The most that rounding changes each rate, in units of the last place."""
+        return scalar.evaluate(self._errors, state, parameters)[: len(state)]
+
     def noise(self, state: Sequence[float], parameters: Sequence[float], step: float) -> list[float]:
         """How far the rates' rounding errors can move each state in one step. No solver can do better."""
         bounds = scalar.evaluate(self._errors, state, parameters)

@@ -15,19 +15,23 @@ from popmap.dynamics.attractors.orbits import MOST_STATES_IN_FRAME
 from popmap.dynamics.attractors.sweep import fate_of, fates_of
 from popmap.dynamics.orbits.records import Fate, SampledRun
 from popmap.dynamics.orbits.runs import Runs
-from popmap.dynamics.orbits.trace import Schedule
+from popmap.dynamics.orbits.trace import Schedule, require_no_time, time_or_parameter
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.sweep import axis_values
+from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
+from popmap.model.tree import number
 from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor
 
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_NUMBERS = 25_000_000
+_MOST_FLOWS = 250_000
+_ROWS_OF_A_FLOW = 4000
 MOST_ATTRACTORS = 100
 NUMBERS_A_RESULT = 50  # about as much room as one takes in JSON or a table
 
@@ -50,8 +54,10 @@ def _label_basins(grid: Grid, fates: Fates) -> Indices:
         _, first, member = np.unique(group[waiting], return_index=True, return_inverse=True)
         leader = waiting[first][member]
         same = fates.regime[waiting] == fates.regime[leader]
-        same &= fates.period[waiting] == fates.period[leader]
-        share = np.select([fates.period[leader] > 0, fates.regime[leader] == Regime.CHAOS], [0, 0.1], 0.01)
+        same &= np.isclose(fates.period[waiting], fates.period[leader], rtol=1e-6)
+        share = np.select(
+            [fates.regime[leader] <= Regime.CYCLE, fates.regime[leader] == Regime.CHAOS], [0, 0.1], 0.01
+        )
         for low, high in zip(fates.low, fates.high, strict=True):
             size = np.maximum(abs(low[leader]), abs(high[leader]))
             room = share * (high[leader] - low[leader]) + 1e-6 * size
@@ -89,9 +95,10 @@ class Classification(Record):
     """One `Fate` for each combination of values. The arrays have an axis for each value that varies."""
 
     grid: Grid
-    skip: int
-    n: int
+    skip: float | None
+    n: int | None
     fates: Fates
+    until: float | None = None
 
     @property
     def results(self) -> Sequence[Fate]:
@@ -110,8 +117,8 @@ class Classification(Record):
         return np.array(REGIMES, object)[self.fates.regime].reshape(self.shape)
 
     @property
-    def periods(self) -> np.ndarray[Any, np.dtype[np.int32]]:
-        """0 where there is none."""
+    def periods(self) -> np.ndarray[Any, np.dtype[Any]]:
+        """0 where there is none. A flow's are times."""
         return self.fates.period.reshape(self.shape)
 
     @property
@@ -130,8 +137,15 @@ class Classification(Record):
     def samples(self) -> list[SampledRun]:
         """A short stretch of the orbit, for the picture of a single setting."""
         fate = self.results[0]
-        first = self.skip if fate.regime in ("cycle", "quasiperiodic", "chaos") else 0
-        return Runs(self.grid, Schedule(first, first + max(60, min(2 * (fate.period or 0), 400)))).sampled(1)
+        if fate.continuous:
+            from popmap.dynamics.attractors.flows.sweep import telling_time
+
+            until = number(telling_time(self.grid.model, self.grid.setting(0), fate.regime == "diverges"))
+            return Runs(self.grid, Schedule(0, _ROWS_OF_A_FLOW, until)).sampled(1)
+        first = int(self.skip or 0) if fate.regime in ("cycle", "quasiperiodic", "chaos") else 0
+        return Runs(self.grid, Schedule(first, first + max(60, min(2 * int(fate.period or 0), 400)))).sampled(
+            1
+        )
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -164,9 +178,10 @@ def grid_of(
     models: ModelFiles,
 ) -> Grid:
     grid = prepare(model, values, set, domain=domain, models=models, count=101)
-    grid.model.require_map("classify")
     grid.model.require_fixed_rule("long-run regime")
-    grid.require_at_most(_MOST_NUMBERS // len(grid.model.states), "classify")
+    grid.require_at_most(
+        _MOST_FLOWS if grid.model.continuous else _MOST_NUMBERS // len(grid.model.states), "classify"
+    )
     grid.require_float_starts()
     return grid
 
@@ -176,7 +191,8 @@ def classify(
     /,
     *,
     n: int | None = None,
-    skip: int = 1000,
+    skip: float | str | None = None,
+    until: Values | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
     domain: str | None = None,
@@ -184,16 +200,28 @@ def classify(
     set: Mapping[str, Values] | None = None,
     **values: Values,
 ) -> Classification:
-    """The long-run regime of a map from each start, with its attractor and its Lyapunov spectrum.
+    """The long-run regime from each start, with its attractor and its Lyapunov spectrum.
 
-    After `skip` steps, exponents are measured over `n`. Left out, `n` is 100,000 for up to 20 orbits and
-    4,000 for more, and an undecided orbit is followed for 20 times longer. A sweep uses every core, or
-    the `executor`.
+    After `skip` steps of a map (1,000), exponents are measured over `n`. Left out, `n` is 100,000 for up to
+    20 orbits and 4,000 for more, and an undecided orbit is followed for 20 times longer. For a flow they are
+    measured from the time `skip` to `until`, which it chooses if they are left out. A sweep uses every core,
+    or the `executor`.
     """
+    until, values = time_or_parameter(model, models, until, values)
     grid = grid_of(model, values, set, domain, models)
     size = len(grid.model.states)
     check_executor(executor)
+    if grid.model.continuous:
+        from popmap.dynamics.attractors.flows import sweep
+
+        if n is not None:
+            raise InputError("-n counts a map's steps. For a flow, give the time to run to with --until.")
+        plan = sweep.plan_for(grid, skip, until)
+        return Classification(
+            grid, plan.skip, None, sweep.fates_of(grid, plan, executor, progress), plan.until
+        )
+    require_no_time(until)
     usual = 100_000 if grid.size <= _FEW and size <= MOST_STATES_IN_FRAME else 4000
     steps = usual if n is None else whole_number("-n", n, 1)
-    skip = whole_number("--skip", skip)
+    skip = 1000 if skip is None else whole_number("--skip", skip)
     return Classification(grid, skip, steps, fates_of(grid, skip, steps, n is None, executor, progress))

@@ -1,7 +1,7 @@
 from typing import Any
 
 import popmap
-from popmap.cli.command import count_option, model_command
+from popmap.cli.command import count_option, long_run_options, model_command
 from popmap.cli.emit import emit, progress_bar
 
 
@@ -10,12 +10,12 @@ from popmap.cli.emit import emit, progress_bar
     count_option(
         "-n",
         "STEPS",
-        "Steps over which to measure.  [default: 100000, or 4000 in a sweep; more if undecided]",
+        "A map's steps to measure over.  [default: 100000, or 4000 in a sweep; more if undecided]",
     ),
-    count_option("--skip", "N", "Take N steps first."),
+    long_run_options(1000),
 )
 def command(model: str, **options: Any) -> None:
-    """Tell what a map does in the long run.
+    """Tell what a model does in the long run.
 
     One range gives a Lyapunov curve, two give a regime map, and ranges of starts give basins.
 
@@ -24,6 +24,7 @@ def command(model: str, **options: Any) -> None:
       popmap classify ricker --a 9 --b 0.02
       popmap classify logistic --r 2.5:4:300
       popmap classify allee --x0 0:100
+      popmap classify 'dx/dt = x*(1 - y); dy/dt = y*(x - 1)' --start 2,1
     """
     from popmap.commands.classify.api import NUMBERS_A_RESULT, grid_of
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popmap.commands.classify.api import Classification
-from popmap.dynamics.attractors.fates import Regime
+from popmap.dynamics.attractors.fates import REGIMES, Regime
 from popmap.engine.lanes import Array
 from popmap.output.cells import readable
 from popmap.output.document import assignments
@@ -42,6 +42,9 @@ _MOST_CURVES, _MOST_POINTS = 4, 20_000
 
 def _regimes(record: Classification) -> tuple[Codes, Keys]:
     regime, period = record.fates.regime, record.fates.period
+    if record.grid.model.continuous:
+        fills = _REGIMES | {"cycle": _REGIMES["2-cycle"]._replace(glyph="o", ascii="o")}
+        return regime.astype(int), [(label, fills[label]) for label in REGIMES]
     cycles = np.where(regime == Regime.CYCLE, np.minimum(period, 5), regime)
     return np.where(regime > Regime.CYCLE, regime + 3, cycles), list(_REGIMES.items())
 
@@ -62,7 +65,7 @@ def _basins(record: Classification, labels: Codes) -> tuple[Codes, Keys]:
             point = readable(
                 assignments({key: float(x[0]) for key, x in list(fate.attractor.items())[:3]}), 4
             )
-            name += f" {'at' if fate.period == 1 else 'through'} {point}"
+            name += f" {'through' if fate.regime == 'cycle' else 'at'} {point}"
         codes[labels == numbers[index]] = len(keys)
         name += " (unstable)" if fate.unstable else ""
         fill = _REGIMES["extinct"] if fate.regime == "extinct" else next(fills)

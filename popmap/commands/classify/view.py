@@ -10,9 +10,9 @@ from popmap.dynamics.attractors.fates import REGIMES, Regime
 from popmap.dynamics.orbits.records import Fate
 from popmap.engine.sweep import blocks, values_at
 from popmap.output.cells import readable_number, telling_digits
-from popmap.output.document import Block, Cell, Chunk, Paragraph, Phrase, Stream, Table
+from popmap.output.document import Block, Cell, Chunk, Paragraph, Phrase, Stream, Table, joined
 from popmap.output.record import require_room
-from popmap.output.tables.runs import fate_data, fate_phrase
+from popmap.output.tables.runs import fate_data, fate_phrase, is_closed_orbit
 from popmap.output.tables.settings import introduction, left_out, model_data
 
 _WHOLE_TABLE = 40
@@ -25,7 +25,10 @@ def data(record: Classification) -> dict[str, Any]:
     require_room(record.grid.size * NUMBERS_A_RESULT, "JSON")
     basins = record.basins is not None
     results = [fate_data(fate) | ({"basin": fate.basin} if basins else {}) for fate in record.results]
-    return {**model_data(record.grid.model), "skip": record.skip, "n": record.n, "results": results}
+    options = {"skip": record.skip, "n": record.n} | (
+        {"until": record.until} if record.grid.model.continuous else {}
+    )
+    return {**model_data(record.grid.model), **options, "results": results}
 
 
 def _or_blank(column: Any, missing: Any) -> Any:
@@ -52,20 +55,33 @@ def rows(record: Classification) -> Stream:
     return Stream([*grid.varying, "regime", *counts, *numbers], chunks())
 
 
+def _exponents(fate: Fate) -> list[Cell]:
+    """A measured exponent has no more digits than its standard error warrants."""
+    if fate.lyapunov is None or fate.lyapunov_error is None:
+        return [fate.lyapunov]
+    places = np.clip(1 - np.floor(np.log10(fate.lyapunov_error + 1e-300)), 0, 8).astype(int).tolist()
+    rows = zip(fate.lyapunov.tolist(), fate.lyapunov_error.tolist(), places, strict=True)
+    return joined([f"{value:z.{digits}f} ± {error:.{digits}f}" for value, error, digits in rows], ", ")
+
+
 def _one(fate: Fate) -> list[Block]:
     blocks: list[Block] = [Paragraph("In the long run the population ", fate_phrase(fate), ".", strong=True)]
-    if fate.attractor and fate.period and 1 < fate.period <= _MOST_POINTS:
-        points = zip(range(1, fate.period + 1), *fate.attractor.values(), strict=True)
+    if not fate.continuous and fate.attractor and fate.period and 1 < fate.period <= _MOST_POINTS:
+        points = zip(range(1, int(fate.period) + 1), *fate.attractor.values(), strict=True)
         blocks.append(
             Table(["point", *fate.attractor], points, telling_digits(next(iter(fate.attractor.values()))))
         )
     if fate.lyapunov is not None:
         label = "Lyapunov exponents: " if len(fate.lyapunov) > 1 else "Lyapunov exponent: "
-        blocks.append(Paragraph(label, fate.lyapunov, "."))
+        blocks.append(Paragraph(label, *_exponents(fate), "."))
+    if fate.multipliers is not None:
+        blocks.append(Paragraph("Multipliers: ", fate.multipliers, "."))
     return blocks
 
 
 def _regime(fate: Fate) -> str:
+    if is_closed_orbit(fate):
+        return "closed orbit"
     return f"{fate.regime} (unstable)" if fate.unstable else fate.regime
 
 
@@ -108,7 +124,7 @@ def _tally(record: Classification) -> Table:
     kinds = []
     for regime, label in enumerate(REGIMES):
         chosen = fates.regime == regime
-        if regime == Regime.CYCLE and periods:
+        if regime == Regime.CYCLE and periods and not grid.model.continuous:
             kinds += [(f"{period}-cycle", fates.period == period) for period in periods]
             label, chosen = "longer cycle", fates.period > periods[-1]
         kinds.append((label, chosen))

@@ -93,9 +93,12 @@ def stability(
 
 def _with_long_run(grid: Grid, setting: Setting, known: Equilibria, deadline: Deadline) -> Equilibria:
     settles = known.continua or any(point.verdict == "stable" for point in known.fixed_points)
-    applies = not grid.model.continuous and grid.has_start and grid.size <= _MOST_LONG_RUNS
+    applies = bool(setting.state) and grid.has_start and grid.size <= _MOST_LONG_RUNS
     if settles or not applies or deadline.passed:
         return known
-    from popmap.dynamics.attractors.sweep import long_run
+    if grid.model.continuous:
+        from popmap.dynamics.attractors.flows.sweep import long_run
+    else:
+        from popmap.dynamics.attractors.sweep import long_run
 
     return replace(known, long_run=long_run(grid.model, setting, min(2.0, deadline.remaining)))

@@ -42,6 +42,9 @@ class Mark(IntFlag):
     OUTSIDE = auto()  # of the domain, at some step
     LOST = auto()  # some of the variables die out, but not all
     OUTLASTED = auto()  # it was still chaotic at the last step, but it or a copy stopped being so later
+    HETEROCLINIC = auto()  # a flow's troughs grow ever deeper
+    SWITCHING = auto()  # a flow's rate jumps
+    TOO_LARGE = auto()  # a flow has too many states for its exponents to be measured
 
 
 @dataclass
@@ -49,8 +52,8 @@ class Fates:
     """The last axis of each array is the lane."""
 
     regime: NDArray[np.int8]
-    period: NDArray[np.int32]  # 0 where there is none
-    marks: NDArray[np.int16]
+    period: NDArray[Any]  # 0 where there is none
+    marks: NDArray[np.int32]
     steps: NDArray[np.int64]  # how far it was followed
     lyapunov: Array
     state: Array  # a point of the fixed point or cycle, or else the last finite state
@@ -61,7 +64,7 @@ class Fates:
     @classmethod
     def undecided(cls, size: int, count: int) -> Fates:
         regime = np.full(count, Regime.UNDECIDED, np.int8)
-        period, marks, steps = np.zeros(count, np.int32), np.zeros(count, np.int16), np.zeros(count, np.int64)
+        period, marks, steps = np.zeros(count, np.int32), np.zeros(count, np.int32), np.zeros(count, np.int64)
         lyapunov, state, low, high = (np.full((size, count), np.nan) for _ in range(4))
         return cls(regime, period, marks, steps, lyapunov, state, low, high)
 
@@ -114,6 +117,9 @@ class Fates:
     def mark(self, lanes: Any, mark: Mark) -> None:
         self.marks[lanes] |= int(mark)
 
+    def motion_sentences(self, model: Model, lane: int) -> dict[str, str]:
+        return _map_sentences(model, self, lane)
+
 
 # Some lanes, and the fates that they should have instead.
 Revision = tuple[Indices, Fates]
@@ -121,14 +127,14 @@ Revision = tuple[Indices, Fates]
 
 def notes_on(model: Model, fates: Fates, lane: int) -> dict[str, Note]:
     """By topic, which is how a sweep counts them."""
-    sentences = _sentences(model, fates, lane)
+    sentences = fates.motion_sentences(model, lane) | _state_sentences(model, fates, lane)
     return {
         topic: Note(text, "incomplete" if topic == "undecided" else "finding")
         for topic, text in sentences.items()
     }
 
 
-def _sentences(model: Model, fates: Fates, lane: int) -> dict[str, str]:
+def _map_sentences(model: Model, fates: Fates, lane: int) -> dict[str, str]:
     marks, regime = Mark(int(fates.marks[lane])), fates.regime[lane]
     steps, period = int(fates.steps[lane]), int(fates.period[lane])
     at = state_text(model.states, fates.state[:, lane])
@@ -196,6 +202,11 @@ def _sentences(model: Model, fates: Fates, lane: int) -> dict[str, str]:
             f"After {steps:,} steps the orbit has not settled, and the evidence for chaos or for "
             "quasiperiodic motion is too thin. A larger -n or --skip may decide it."
         )
+    return said
+
+
+def _state_sentences(model: Model, fates: Fates, lane: int) -> dict[str, str]:
+    marks, said = Mark(int(fates.marks[lane])), {}
     if Mark.OUTSIDE in marks:
         said["outside"] = (
             f"The orbit leaves the domain. The model describes a population only for {model.domain_text}."

@@ -7,11 +7,14 @@ from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popmap.dynamics.attractors.decide import decide
 from popmap.dynamics.attractors.fates import REGIMES, Fates, Mark, notes_on
+from popmap.dynamics.attractors.flows.fates import FlowFates
 from popmap.dynamics.attractors.follow import Block, Plan
 from popmap.dynamics.attractors.rounding import cycle_points
 from popmap.dynamics.attractors.rule import Rule
@@ -49,15 +52,26 @@ def fates_of(
     retries, spare = 2 if retry and size <= _MOST_STATES_RETRIED else 0, _spare_steps(grid)
     plan = Plan(skip, n, retries, grid.size <= _MOST_THOROUGH, nearby, 0 if nearby else spare)
     parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(skip + n))))
-    work, fates = partial(_classify_block, grid, plan), Fates.undecided(size, grid.size)
+    fates = Fates.undecided(size, grid.size)
+    gathered(fates, partial(_classify_block, grid, plan), parts, executor, progress)
+    return fates
+
+
+def gathered(
+    fates: Fates,
+    work: Callable[..., Fates],
+    parts: list[range],
+    executor: Executor | None,
+    progress: Progress | None,
+) -> None:
+    """Fill in `fates` with the `work` on each block, done by every core or by the executor."""
     if progress and len(parts) > 1:
-        progress(0, grid.size)
+        progress(0, parts[-1].stop)
     with closing(in_order(work, parts, executor) if executor else on_all_cores(work, parts)) as done:
         for part, block in zip(parts, done, strict=True):
             fates.put(np.arange(part.start, part.stop), block)
             if progress:
-                progress(part.stop, grid.size)
-    return fates
+                progress(part.stop, parts[-1].stop)
 
 
 def _spare_steps(grid: Grid) -> int:
@@ -68,8 +82,12 @@ def _spare_steps(grid: Grid) -> int:
 
 
 def fate_of(model: Model, setting: Setting, fates: Fates, lane: int, basin: int = 0) -> Fate:
-    period, attractor, spectrum = int(fates.period[lane]), None, fates.lyapunov[:, lane].copy()
-    if period:
+    period, attractor, errors, multipliers = fates.period[lane].item(), None, None, None
+    if isinstance(fates, FlowFates):
+        errors, multipliers = _if_known(fates.errors[:, lane]), _if_known(fates.multipliers[:, lane])
+        if lane in fates.points:
+            attractor = dict(zip(model.variables, fates.points[lane].T, strict=True))
+    elif period:
         parameters = np.array([*setting.values.values()]).reshape(-1, 1)
         points = cycle_points(Rule(System.of(model)), fates, lane, parameters)
         # Points that were not refined differ by rounding where they are truly equal.
@@ -83,18 +101,23 @@ def fate_of(model: Model, setting: Setting, fates: Fates, lane: int, basin: int 
         REGIMES[fates.regime[lane]],
         period or None,
         attractor,
-        None if np.isnan(spectrum).all() else spectrum,
+        _if_known(fates.lyapunov[:, lane]),
         None if np.isnan(fates.low[0, lane]) else dict(zip(model.variables, ends, strict=False)),
         bool(fates.marks[lane] & Mark.UNSTABLE),
         basin or None,
         tuple(notes_on(model, fates, lane).values()),
+        model.continuous,
+        errors,
+        multipliers,
     )
 
 
+def _if_known(column: NDArray[Any]) -> NDArray[Any] | None:
+    return None if np.isnan(column).all() else column.copy()
+
+
 def long_run(model: Model, setting: Setting, seconds: float) -> Fate | None:
-    """A quick look at one start, without the compiler. None if it does not apply, or time runs out."""
-    if model.continuous or not model.autonomous or not setting.state:
-        return None
+    """A quick look at one start, without the compiler. None if time runs out."""
     deadline = Deadline(seconds)
     rule = Rule(System.of(model), None, lambda: deadline.passed)
     state = np.array([*map(as_float, setting.state)]).reshape(-1, 1)

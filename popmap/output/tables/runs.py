@@ -144,6 +144,22 @@ def _between(fate: Fate) -> Phrase:
     return Phrase((", with ", *joined(parts, ", ")))
 
 
+def _kind_of_cycle(fate: Fate) -> str:
+    if fate.unstable:
+        return "keeps to an unstable cycle"
+    return "goes round a closed orbit" if is_closed_orbit(fate) else "settles into a limit cycle"
+
+
+def is_closed_orbit(fate: Fate) -> bool:
+    """Whether a flow's cycle is one of a family: besides the exponent along it, another is 0."""
+    return (
+        fate.continuous
+        and fate.regime == "cycle"
+        and fate.lyapunov is not None
+        and not fate.lyapunov[:2].any()
+    )
+
+
 def fate_phrase(fate: Fate) -> Phrase:
     """What follows "the population", such as "settles into a 2-cycle between 54.93 and 164.79"."""
     parts: tuple[Cell, ...]
@@ -152,6 +168,8 @@ def fate_phrase(fate: Fate) -> Phrase:
     elif fate.regime == "fixed point" and fate.attractor:
         point = assignments({key: float(series[0]) for key, series in fate.attractor.items()})
         parts = ("lands exactly on the unstable point " if fate.unstable else "settles at ", point)
+    elif fate.regime == "cycle" and fate.continuous:
+        parts = (_kind_of_cycle(fate), " of period ", fate.period, _between(fate))
     elif fate.regime == "cycle":
         article = "an" if str(fate.period).startswith("8") or fate.period in (11, 18) else "a"
         verb = "lands exactly on an unstable" if fate.unstable else f"settles into {article}"
@@ -166,4 +184,7 @@ def fate_phrase(fate: Fate) -> Phrase:
 
 
 def fate_data(fate: Fate) -> dict[str, Any]:
-    return fields(fate, "parameters initial regime period attractor lyapunov range unstable notes")
+    of_a_flow = fields(fate, "lyapunov_error multipliers") if fate.continuous else {}
+    return (
+        fields(fate, "parameters initial regime period attractor lyapunov range unstable notes") | of_a_flow
+    )

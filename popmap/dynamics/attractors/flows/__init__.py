@@ -1,0 +1,1 @@
+"""The long run of a flow: equilibria, limit cycles, tori and chaos."""
