@@ -25,7 +25,7 @@ from popmap.workers.settings import warnings_filtered
 _TABLEAU = np.vstack([DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]])
 _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 1024, 16384  # in one call, which Ctrl-C must wait for
 # About how many compiled steps one of SciPy's costs.
-STIFF_EFFORT, _PYTHON_EFFORT = 32, 256
+STIFF_EFFORT, _PYTHON_EFFORT = 64, 256
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from popmap.dynamics.attractors.diagram import points_of
 from popmap.dynamics.attractors.rule import Rule
 from popmap.dynamics.continuation.records import Survey
-from popmap.engine.lanes import Array, Mask
+from popmap.dynamics.orbits.trace import require_no_time, time_or_parameter
+from popmap.engine.lanes import Array, Indices, Mask
 from popmap.engine.sweep import axis_values, blocks, lanes_for, lanes_of, values_at
 from popmap.engine.system import System
 from popmap.errors import InputError
@@ -24,13 +26,17 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, whole_number
 from popmap.output.record import Record
-from popmap.workers.pools import Progress, check_executor, in_order, is_open
+from popmap.workers.pools import Progress, check_executor, in_order, is_open, never, on_all_cores
+
+if TYPE_CHECKING:
+    from popmap.dynamics.attractors.flows.decide import Plan
 
 _NUMBERS_IN_A_BATCH = 2**21
 _MOST_LANES = 8192
 _MOST_HELD = 10**8
 _MOST_HELD_UNASKED = 2**24
 _PILOT_STEPS, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS = 1000, 1001, 4
+_VALUES_OF_A_FLOW, _LYAPUNOV_VALUES_OF_A_FLOW = 400, 150
 _NOTES = {
     "stopped": "The orbit diverges or becomes undefined, so it has no points.",
     "rounded": "In floating point the orbit sticks on an unstable point or cycle, so one nearby is shown.",
@@ -38,6 +44,7 @@ _NOTES = {
         "A trough is so deep that floating point rounds it to 0 (underflow). That is not extinction in the "
         "model, so its logarithm was followed instead."
     ),
+    "unsettled": "The orbit had not settled when its points were taken. A later --skip may help.",
     "unstable": "The orbit lands exactly on an unstable point or cycle, and stays there.",
 }
 
@@ -50,6 +57,14 @@ class Batch:
     first: int  # how many of the kept steps came before
     points: Array
     findings: dict[str, Mask]  # the lanes to which each kind of note applies
+    # For a flow, the variable that turns at each point, or -1 for all. An orbit with few points ends in NaN.
+    turning: Indices | None = None
+
+    def shown(self, column: int) -> Array:
+        """One variable's part in the diagram, (steps, lanes): for a flow, NaN where only another turns."""
+        if self.turning is None:
+            return self.points[:, column]
+        return np.where((self.turning == column) | (self.turning < 0), self.points[:, column], np.nan)
 
 
 def _batches(grid: Grid, skip: int, n: int, part: range) -> Iterator[Batch]:
@@ -66,28 +81,50 @@ def _all_batches(grid: Grid, skip: int, n: int, part: range) -> list[Batch]:
     return list(_batches(grid, skip, n, part))
 
 
+def _flow_batches(
+    grid: Grid, plan: Plan, n: int, part: range, abandoned: Callable[[], bool] = never
+) -> list[Batch]:
+    from popmap.dynamics.attractors.flows.diagram import turning_points
+
+    return [Batch(part, 0, *turning_points(grid, plan, n, part, abandoned))]
+
+
 @dataclass(frozen=True, eq=False)
 class OrbitDiagram(Record):
-    """Steps `skip + 1` to `skip + n` for each value. They are computed when `states` or `pieces` is used."""
+    """Steps `skip + 1` to `skip + n` for each value. They are computed when `states` or `pieces` is used.
+
+    For a flow, up to `n` points at which a state turns, between the times `skip` and `until`.
+    """
 
     grid: Grid
     parameter: str
-    skip: int
+    skip: float | None
     n: int
     _executor: Executor | None = field(default=None, repr=False)
     _progress: Progress | None = field(default=None, repr=False)
     _findings: list[tuple[Note, ...]] = field(default_factory=list, repr=False)
     _held: list[Batch] = field(default_factory=list, repr=False)
+    until: float | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_executor": None, "_progress": None}
 
     def _computed(self) -> Iterator[Batch]:
-        grid, job = self.grid, (self.grid, self.skip, self.n)
+        executor = self._executor if self._executor and is_open(self._executor) else None
+        if self.grid.model.continuous:
+            from popmap.dynamics.attractors.flows.sweep import parts_of, plan_for
+
+            work = partial(_flow_batches, self.grid, plan_for(self.grid, self.skip, self.until), self.n)
+            some = parts_of(self.grid)
+            return chain.from_iterable(
+                in_order(work, some, executor) if executor else on_all_cores(work, some)
+            )
+        grid, skip = self.grid, int(self.skip or 0)
+        job = grid, skip, self.n
         held = _NUMBERS_IN_A_BATCH // (self.n * len(grid.model.states))
-        parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(self.skip + self.n)))
-        if self._executor and is_open(self._executor):
-            return chain.from_iterable(in_order(partial(_all_batches, *job), parts, self._executor))
+        parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(skip + self.n)))
+        if executor:
+            return chain.from_iterable(in_order(partial(_all_batches, *job), parts, executor))
         return chain.from_iterable(map(partial(_batches, *job), parts))
 
     def pieces(self) -> Iterator[Batch]:
@@ -131,6 +168,14 @@ class OrbitDiagram(Record):
                 points[steps, :, batch.lanes.start : batch.lanes.stop] = batch.points
         return dict(zip(variables, points.transpose(1, 2, 0), strict=True))
 
+    @cached_property
+    def turns(self) -> np.ndarray[Any, np.dtype[np.object_]] | None:
+        """For a flow, the variable that turns at each of the points in `states`; "" at an equilibrium."""
+        if not self.grid.model.continuous:
+            return None
+        turning = np.hstack([batch.turning for batch in self.pieces() if batch.turning is not None])
+        return np.array([*self.grid.model.variables, ""], object)[turning.T]
+
     def _coarse_grid(self, values: int, starts: int) -> Grid:
         """At most so many values of the parameter, and about so many starts."""
         for_a_start = max(2, round(starts ** (1 / max(len(self.grid.varying) - 1, 1))))
@@ -144,16 +189,22 @@ class OrbitDiagram(Record):
         """A coarse diagram of about so many numbers, which shows where the points lie."""
         grid = self._coarse_grid(500, 8)
         steps = min(self.n, _PILOT_STEPS, max(10, size // (grid.size * len(grid.model.variables))))
-        return OrbitDiagram(grid, self.parameter, self.skip, steps)
+        return OrbitDiagram(grid, self.parameter, self.skip, steps, until=self.until)
 
     @cached_property
     def lyapunov_curves(self) -> list[tuple[Array, Array]]:
         """For each of a few starts: ascending values of the parameter, and the largest exponent at each."""
-        from popmap.dynamics.attractors.sweep import fates_of
+        if self.grid.model.continuous:
+            from popmap.dynamics.attractors.flows import sweep
 
-        grid = self._coarse_grid(_LYAPUNOV_VALUES, _LYAPUNOV_STARTS)
+            grid = self._coarse_grid(_LYAPUNOV_VALUES_OF_A_FLOW, _LYAPUNOV_STARTS)
+            largest = sweep.fates_of(grid, sweep.plan_for(grid, self.skip, self.until)).lyapunov[0]
+        else:
+            from popmap.dynamics.attractors.sweep import fates_of
+
+            grid = self._coarse_grid(_LYAPUNOV_VALUES, _LYAPUNOV_STARTS)
+            largest = fates_of(grid, int(self.skip or 0), _PILOT_STEPS, False, nearby=True).lyapunov[0]
         values = axis_values(grid.axes[self.parameter])
-        largest = fates_of(grid, self.skip, _PILOT_STEPS, False, nearby=True).lyapunov[0]
         table = largest.reshape([len(grid.axes[flag]) for flag in grid.varying])
         rows = np.moveaxis(table, grid.varying.index(self.parameter), -1).reshape(-1, len(values))
         order = np.argsort(values)
@@ -202,7 +253,8 @@ def bifurcation(
     /,
     *,
     n: int = 200,
-    skip: int = 2000,
+    skip: float | str | None = None,
+    until: Values | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
     domain: str | None = None,
@@ -210,20 +262,35 @@ def bifurcation(
     set: Mapping[str, Values] | None = None,
     **values: Values,
 ) -> OrbitDiagram:
-    """For each value in one parameter's range (1,000 unless it says), skip `skip` steps and keep `n`.
+    """For each value in one parameter's range (1,000 unless it says), skip `skip` steps (2,000) and keep `n`.
 
+    For a flow (400 values), keep up to `n` points at which a state turns, from time `skip` to `until`.
     Several starts show attractors that coexist. An `executor` does the work at once, unless the points are
     too many to hold. Those are computed when they are read: by the executor, if it is still open.
     """
-    grid = prepare(model, values, set, domain=domain, models=models, count=1000)
-    grid.model.require_map("bifurcation")
+    until, values = time_or_parameter(model, models, until, values)
+    read = partial(prepare, model, values, set, domain=domain, models=models)
+    grid = read(count=1000)
     grid.model.require_fixed_rule("orbit diagram")
     grid.require_at_most(10**15, "bifurcation")
     grid.require_float_starts()
     check_executor(executor)
-    diagram = OrbitDiagram(
-        grid, _swept(grid), whole_number("--skip", skip), whole_number("-n", n, 1), executor, progress
-    )
-    if executor and diagram.size <= _MOST_HELD_UNASKED:
+    parameter, n = _swept(grid), whole_number("-n", n, 1)
+    if grid.model.continuous:
+        from popmap.dynamics.attractors.flows.sweep import MOST_ORBITS, plan_for
+
+        grid, plan = read(count=_VALUES_OF_A_FLOW), plan_for(grid, skip, until)
+        grid.require_at_most(MOST_ORBITS, "bifurcation")
+        diagram = OrbitDiagram(grid, parameter, plan.skip, n, executor, progress, until=plan.until)
+        if diagram.size > _MOST_HELD:
+            raise InputError(
+                f"{diagram.size:,} numbers are too many for a flow. Give fewer values, or a smaller -n."
+            )
+    else:
+        require_no_time(until)
+        steps = 2000 if skip is None else whole_number("--skip", skip)
+        diagram = OrbitDiagram(grid, parameter, steps, n, executor, progress)
+    # A flow's points take too long to work out twice.
+    if grid.model.continuous or (executor and diagram.size <= _MOST_HELD_UNASKED):
         diagram._held[:] = list(diagram.pieces())
     return diagram

@@ -2,17 +2,19 @@ import sys
 from typing import Any
 
 import popmap
-from popmap.cli.command import count_option, model_command
+from popmap.cli.command import count_option, long_run_options, model_command
 from popmap.cli.emit import emit, progress_bar
 
 
 @model_command(
     "bifurcation",
     count_option("-n", "POINTS", "Points kept for each value."),
-    count_option("--skip", "N", "Take N steps first."),
+    long_run_options(2000),
 )
 def command(model: str, **options: Any) -> None:
     """Give the orbit diagram over one parameter's range.
+
+    For a flow, the points are those at which a state turns.
 
     \b
     Examples:

@@ -39,7 +39,7 @@ class Histogram:
 
 def _window(pieces: Iterable[Batch], column: int) -> Window:
     """Every point, unless a few orbits, on their way to infinity, would flatten the rest."""
-    ends = [finite(reduce(piece.points[:, column], 0)) for piece in pieces for reduce in (np.min, np.max)]
+    ends = [finite(end.reduce(piece.shown(column), 0)) for piece in pieces for end in (np.fmin, np.fmax)]
     sizes = np.abs(extremes := finite(*ends))
     usual = np.quantile(sizes[sizes > 0], 0.85) if sizes.any() else np.inf
     low, high = enclosing(extremes if sizes.max(initial=0) <= 100 * usual else extremes[sizes <= 3 * usual])
@@ -64,7 +64,7 @@ def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
         values = values_at(record.grid, [record.parameter], np.arange(batch.lanes.start, batch.lanes.stop))[0]
         across = np.searchsorted(middles[1:] / 2 + middles[:-1] / 2, values)
         for column, (low, high) in enumerate(windows):
-            up = (batch.points[:, column] - low) / (high - low) * _ROWS
+            up = (batch.shown(column) - low) / (high - low) * _ROWS
             inside = (up >= 0) & (up < _ROWS)
             cells = (np.where(inside, up, 0).astype(np.intp) * len(middles) + across)[inside]
             counts[column] += np.bincount(cells, minlength=counts.shape[1])

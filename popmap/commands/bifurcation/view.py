@@ -7,6 +7,7 @@ import numpy as np
 
 from popmap.commands.bifurcation.api import OrbitDiagram
 from popmap.engine.sweep import values_at
+from popmap.model.model import unused
 from popmap.output.cells import telling_digits
 from popmap.output.document import Block, Cell, Chunk, Paragraph, Stream, Table
 from popmap.output.record import require_room
@@ -22,6 +23,8 @@ def _leading(record: OrbitDiagram) -> list[str]:
 
 def rows(record: OrbitDiagram) -> Stream:
     flags = _leading(record)
+    if record.turns is not None:
+        return _turning_points(record, flags, record.turns)
 
     def chunks() -> Iterator[Chunk]:
         for batch in record.pieces():
@@ -39,13 +42,27 @@ def rows(record: OrbitDiagram) -> Stream:
     return Stream([*flags, *record.grid.model.variables], chunks())
 
 
+def _turning_points(record: OrbitDiagram, flags: list[str], turns: Any) -> Stream:
+    kept = ~np.isnan(next(iter(record.states.values())))
+    columns = [
+        *values_at(record.grid, flags, np.nonzero(kept)[0]),
+        *(x[kept] for x in record.states.values()),
+    ]
+    names = [*flags, *record.states]
+    return Stream([*names, unused(["turns"], names)], iter([Chunk((), [*columns, turns[kept]])]))
+
+
 def data(record: OrbitDiagram) -> dict[str, Any]:
     require_room(record.size, "JSON")
-    results = []
+    results = list[dict[str, Any]]()
     for lane, setting in enumerate(record.grid):
         states = {key: series[lane][np.isfinite(series[lane])] for key, series in record.states.items()}
         results.append({"parameters": setting.values, "initial": setting.initial, "states": states})
+        if record.turns is not None:
+            results[-1]["turns"] = record.turns[lane, : len(next(iter(states.values())))].tolist()
     options = {"parameter": record.parameter, "skip": record.skip, "n": record.n}
+    if record.grid.model.continuous:
+        options["until"] = record.until
     return {**model_data(record.grid.model), **options, "results": results}
 
 
@@ -65,7 +82,8 @@ def _summary(record: OrbitDiagram) -> list[Block]:
     values, table = values_at(grid, flags, lanes), list[list[Cell]]()
     for lane, lead in zip(lanes, values.T.tolist(), strict=True):
         points = np.array([series[lane] for series in record.states.values()])
-        if np.isnan(points).any():
+        points = points[:, ~np.isnan(points[0])]
+        if not points.size:
             table.append([*lead, 0, *[None] * (2 * len(points))])
         else:
             size = np.array([np.nanmax(abs(series)) or 1 for series in record.states.values()])

@@ -30,7 +30,6 @@ from popmap.workers.pools import Progress, check_executor
 
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_NUMBERS = 25_000_000
-_MOST_FLOWS = 250_000
 _ROWS_OF_A_FLOW = 4000
 MOST_ATTRACTORS = 100
 NUMBERS_A_RESULT = 50  # about as much room as one takes in JSON or a table
@@ -179,9 +178,11 @@ def grid_of(
 ) -> Grid:
     grid = prepare(model, values, set, domain=domain, models=models, count=101)
     grid.model.require_fixed_rule("long-run regime")
-    grid.require_at_most(
-        _MOST_FLOWS if grid.model.continuous else _MOST_NUMBERS // len(grid.model.states), "classify"
-    )
+    if grid.model.continuous:
+        from popmap.dynamics.attractors.flows.sweep import MOST_ORBITS
+
+        grid.require_at_most(MOST_ORBITS, "classify")
+    grid.require_at_most(_MOST_NUMBERS // len(grid.model.states), "classify")
     grid.require_float_starts()
     return grid
 

@@ -18,11 +18,11 @@ from popmap.dynamics.attractors.systems import has_jumps
 from popmap.engine.flow import Stopped, follow
 
 # Efforts are counted in compiled steps, so that no answer depends on the clock.
-_FIRST_STRETCH, _LONGEST_STRETCH = 512, 2**16
+_FIRST_STRETCH, _LONGEST_STRETCH = 512, 2**18
 _STIFF_AFTER = 2**14
-_MOST_EFFORT = 2**25  # on the way to a time that the user has named
+MOST_EFFORT = 2**25  # on the way to a time that the user has named
 _HUGE, _DEEPEST_TROUGH = 1e150, 1e7
-_MOST_TURNS = 20_000
+_MOST_TURNS, _RETRIES = 20_000, 2
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,10 @@ class Plan:
     transient: int  # before exponents are measured
     measured: int
     patience: int  # for a slow approach in a plane, and for chaos to prove a transient
-    retries: int = 2
+
+    @property
+    def end(self) -> float:
+        return self.until or FOR_EVER
 
 
 def settle(orbit: Orbit, effort: int, until: float = FOR_EVER) -> Outcome | None:
@@ -88,19 +91,20 @@ def after_transient(orbit: Orbit, plan: Plan) -> Outcome | None:
     """Follow the orbit up to `skip`, or to a quarter of `until`, or for the plan's own effort."""
     if plan.skip is None and plan.until is None:
         return settle(orbit, plan.transient)
-    return settle(orbit, _MOST_EFFORT, plan.until / 4 if plan.skip is None and plan.until else plan.skip or 0)
+    return settle(orbit, MOST_EFFORT, plan.until / 4 if plan.skip is None and plan.until else plan.skip or 0)
 
 
-def _further(orbit: Orbit, plan: Plan) -> Outcome | None:
-    return settle(orbit, plan.patience) if plan.until is None else settle(orbit, _MOST_EFFORT, plan.until)
+def follow_on(orbit: Orbit, plan: Plan) -> Outcome | None:
+    """Up to `until`, or for as long as the plan's patience lasts."""
+    return settle(orbit, plan.patience) if plan.until is None else settle(orbit, MOST_EFFORT, plan.until)
 
 
 def decide(orbit: Orbit, plan: Plan) -> Outcome:
     with np.errstate(all="ignore"):
-        return marked(orbit, _decide(orbit, plan))
+        return _marked(orbit, _decide(orbit, plan))
 
 
-def marked(orbit: Orbit, outcome: Outcome) -> Outcome:
+def _marked(orbit: Orbit, outcome: Outcome) -> Outcome:
     """With what a reader should be told of any regime."""
     gone = ~outcome.points.any(0)
     lost = outcome.regime <= Regime.CHAOS and (gone & (orbit.start != 0)).any() and not gone.all()
@@ -111,33 +115,36 @@ def marked(orbit: Orbit, outcome: Outcome) -> Outcome:
 def _decide(orbit: Orbit, plan: Plan) -> Outcome:
     if outcome := after_transient(orbit, plan):
         return outcome
-    if not orbit.effort and (outcome := settle(orbit, _FIRST_STRETCH, (plan.until or FOR_EVER) / 100)):
+    if not orbit.effort and (outcome := settle(orbit, _FIRST_STRETCH, plan.end / 100)):
         return outcome
     size, spectrum = len(orbit.start), None
     obstacle = Mark.SWITCHING if has_jumps(orbit.chart.flow) else Mark(0)
     if size > MOST_STATES_IN_SPECTRUM:
         obstacle = Mark.TOO_LARGE
     # In a plane there is neither chaos nor a torus.
-    for retry in range(0 if size <= 2 or obstacle else 1 if plan.until else 1 + plan.retries):
+    tries = 1 if plan.until or orbit.chart.stiff else 1 + _RETRIES
+    for retry in range(tries if size > 2 and not obstacle else 0):
         effort = plan.measured * 4**retry
         duration = plan.until - orbit.time if plan.until else effort * orbit.mean_step
-        most = 20 * max(plan.measured, min(_MOST_EFFORT, int(duration / (orbit.mean_step or math.inf))))
+        most = 8 * max(plan.measured, min(MOST_EFFORT, int(duration / (orbit.mean_step or math.inf))))
         chart, point = orbit.chart.without(orbit.dying(), orbit.point)
         spectrum = measure(
             chart, point, duration / (STRETCHES + 1), most // STRETCHES, abandoned=orbit.abandoned
         )
         if spectrum and spectrum.chaotic:
             return _unless_transient(orbit, plan, spectrum)
-        if outcome := settle(orbit, 4 * effort) if plan.until is None else _further(orbit, plan):
+        if outcome := settle(orbit, 4 * effort) if plan.until is None else follow_on(orbit, plan):
             return outcome
-        if spectrum and spectrum.neutral and averages_agree(chart, spectrum, most):
+        if not spectrum:
+            break
+        if spectrum.neutral and averages_agree(chart, spectrum, most):
             return _aperiodic(orbit, Regime.QUASIPERIODIC, spectrum)
     exponents, errors = spectrum.exponents() if spectrum else (None, None)
-    return _further(orbit, plan) or Outcome(Regime.UNDECIDED, orbit.state[None], obstacle, exponents, errors)
+    return follow_on(orbit, plan) or Outcome(Regime.UNDECIDED, orbit.state[None], obstacle, exponents, errors)
 
 
 def _unless_transient(orbit: Orbit, plan: Plan, spectrum: Spectrum) -> Outcome:
-    if outcome := _further(orbit, plan):
+    if outcome := follow_on(orbit, plan):
         return replace(outcome, marks=outcome.marks | Mark.OUTLASTED)
     return _aperiodic(orbit, Regime.CHAOS, spectrum)
 

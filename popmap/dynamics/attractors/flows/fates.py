@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-
 from typing import Any
 
 import numpy as np
@@ -92,8 +91,8 @@ class FlowFates(Fates):
             )
         elif Mark.NEUTRAL in marks:
             said["neutral"] = (
-                "The equilibrium is on the border of stability (an eigenvalue has real part 0), so a start "
-                "nearby need not end on the same one."
+                "The equilibrium is on the border of stability (an eigenvalue has real part 0): either the "
+                "approach is very slow, or a start nearby ends somewhere else."
             )
         if Mark.SWITCHING in marks and regime != Regime.UNDECIDED:
             said["sliding"] = (

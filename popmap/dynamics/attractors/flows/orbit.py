@@ -58,7 +58,7 @@ class Orbit:
         scales = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         self.chart, start = self.chart.refitted(self.point if point is None else point, scales)
         duration = until - self.time
-        self.path = self.chart.path(start, duration, effort * (4 if self.chart.stiff else 1))
+        self.path = self.chart.path(start, duration, effort * (8 if self.chart.stiff else 1))
         self.time = until if self.path.times[-1] == duration else self.time + float(self.path.times[-1])
         self.effort += max(self.path.effort, 1)
         states = self.chart.states(self.path.states)

@@ -24,6 +24,7 @@ from popmap.model.values import Values, read_axis
 from popmap.workers.pools import Abandoned, Progress, never
 from popmap.workers.tasks import Deadline
 
+MOST_ORBITS = 250_000
 _FEW, _ORBITS_IN_A_BLOCK = 20, 16
 _STEPS_IN_A_PICTURE = 1500
 _THOROUGH = {"transient": 2**15, "measured": 2**19, "patience": 2**21}
@@ -39,14 +40,14 @@ def _time(flag: str, value: Values | None) -> float | None:
     return axis.rounded(0)
 
 
-def plan_for(grid: Grid, skip: Values | None, until: Values | None, thorough: bool = True) -> Plan:
+def plan_for(grid: Grid, skip: Values | None, until: Values | None) -> Plan:
     """From the options that a user gives. A few orbits can each be followed for longer."""
     first, last = _time("skip", skip), _time("until", until)
     if last is not None and last <= (first or 0):
         raise InputError(
             f"--until {last:g} must be later than {'--skip' if first else 'the start at'} {first or 0:g}."
         )
-    return Plan(first, last, **(_THOROUGH if thorough and grid.size <= _FEW else _IN_A_SWEEP))
+    return Plan(first, last, **(_THOROUGH if grid.size <= _FEW else _IN_A_SWEEP))
 
 
 def orbit_of(model: Model, setting: Setting, abandoned: Callable[[], bool]) -> Orbit:
