@@ -42,6 +42,10 @@ def turns(chart: Chart, path: Path, states: Mask, most: int, peaks_only: bool = 
     changed = (rates[:-1] > 0) & (rates[1:] <= 0)
     if not peaks_only:
         changed |= (rates[:-1] < 0) & (rates[1:] >= 0)
+    # In a stiff flow, small errors in the states flip the rates' signs, so the states must turn too.
+    moves = np.pad(np.diff(path.states, axis=0), ((1, 1), (0, 0)))
+    around = np.array([moves[:-2], moves[1:-1], moves[2:]])
+    changed &= (around.max(0) >= 0) & (around.min(0) <= 0)
     moving = states & (np.ptp(path.states, axis=0) > LEAST_SWING)
     rows, turning = (found[-most:] for found in np.nonzero(changed & moving))
     before, after, steps = rates[rows, turning], rates[rows + 1, turning], np.diff(path.times)[rows]
