@@ -11,9 +11,10 @@ from flint import arb, ctx
 
 from popmap.algebra.recognise import closed_form
 from popmap.algebra.spectrum import margin, margin_unit
-from popmap.dynamics.continuation.curve import Curve, Sample, length
+from popmap.dynamics.continuation.curve import Curve
 from popmap.dynamics.continuation.family import nudged
 from popmap.dynamics.continuation.follow import Bracket, Path
+from popmap.dynamics.continuation.implicit import Sample, length
 from popmap.dynamics.continuation.locate import CriticalPoint, solve_border, solve_crossing
 from popmap.dynamics.continuation.normal_form import classified
 from popmap.dynamics.continuation.records import Threshold
@@ -148,7 +149,7 @@ def _event(critical: CriticalPoint, bracket: Bracket, eigenvalue: complex | None
     return Event(threshold, curve, position, critical.units)
 
 
-def _critical_points(path: Path) -> Iterator[tuple[CriticalPoint | None, Bracket, complex | None]]:
+def _critical_points(path: Path[Curve]) -> Iterator[tuple[CriticalPoint | None, Bracket, complex | None]]:
     curve = path.curve
     for bracket in path.changes:
         for eigenvalue in _crossing_eigenvalues(*bracket.tight):
@@ -164,7 +165,7 @@ def _critical_points(path: Path) -> Iterator[tuple[CriticalPoint | None, Bracket
                 yield solve_border(curve, edge.tight[0], phase, surfaces[crossed]), edge, None
 
 
-def events(path: Path) -> tuple[list[Event], list[float]]:
+def events(path: Path[Curve]) -> tuple[list[Event], list[float]]:
     """The thresholds on a path, and the values near which something changes that could not be solved for."""
     solved, unsolved = [], []
     with ctx.workprec(BITS):

@@ -26,6 +26,14 @@ def nudged(point: Sequence[float]) -> list[float]:
     return [x or _JUST_ABOVE for x in point]
 
 
+def with_limits(system: System, size: int, point: Sequence[float], value: float) -> list[float]:
+    """`size` rules and then their derivatives, which at a state of zero may exist only as limits."""
+    values = evaluate(system, point, (value,))
+    if not all(point) and not math.isfinite(sum(values)):
+        values[size:] = evaluate(system, nudged(point), (value,))[size:]
+    return values
+
+
 @dataclass(frozen=True, eq=False)
 class FamilyRule:
     """The rules with some switches decided. They stay in force while `condition` holds."""
@@ -47,11 +55,7 @@ class FamilyRule:
         return linearised(self.system(self.rules), (self.parameter,))
 
     def at(self, point: Sequence[float], value: float) -> list[float]:
-        values = evaluate(self.linearised, point, (value,))
-        if not all(point) and not math.isfinite(sum(values)):
-            size = len(self.rules)
-            values[size:] = evaluate(self.linearised, nudged(point), (value,))[size:]
-        return values
+        return with_limits(self.linearised, len(self.rules), point, value)
 
     @cached_property
     def _switch(self) -> tuple[Expr, System] | None:
@@ -77,17 +81,11 @@ class FamilyRule:
         return piece
 
 
-class Family:
-    def __init__(
-        self, model: Model, given: Mapping[str, Expr], parameter: str, low: float, high: float
-    ) -> None:
-        self.model, self.given, self.parameter, self.low, self.high = model, given, parameter, low, high
-        self.size, self.continuous = len(model.states), model.continuous
-        self.whole = FamilyRule(model.rules_at(given), TRUE, model.states, parameter)
-        for rule in self.whole.rules:
-            approximate(rule)  # refuses a number beyond the limit
-        self.domain = at(model.domain, given)
-        self._domain = self.whole.system([self.domain])
+class Extent:
+    """The range of a parameter."""
+
+    def __init__(self, parameter: str, low: float, high: float) -> None:
+        self.parameter, self.low, self.high = parameter, low, high
         # Branches are followed a little past each end, so that a threshold exactly at an end is crossed.
         self.margins = [max(1e-4 * self.unit(end), 1e-13 * abs(end)) for end in (low, high)]
         self.first, self.last = low - self.margins[0], high + self.margins[1]
@@ -106,6 +104,20 @@ class Family:
 
     def is_well_inside(self, value: float) -> bool:
         return self.low + 10 * self.margins[0] < value < self.high - 10 * self.margins[1]
+
+
+class Family(Extent):
+    def __init__(
+        self, model: Model, given: Mapping[str, Expr], parameter: str, low: float, high: float
+    ) -> None:
+        super().__init__(parameter, low, high)
+        self.model, self.given = model, given
+        self.size, self.continuous = len(model.states), model.continuous
+        self.whole = FamilyRule(model.rules_at(given), TRUE, model.states, parameter)
+        for rule in self.whole.rules:
+            approximate(rule)  # refuses a number beyond the limit
+        self.domain = at(model.domain, given)
+        self._domain = self.whole.system([self.domain])
 
     def in_domain(self, point: Sequence[float], value: float) -> bool:
         return evaluate(self._domain, point, (value,))[0] == 1

@@ -6,16 +6,19 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from popmap.algebra.spectrum import margin_unit
-from popmap.dynamics.continuation.curve import Curve, Sample, length
+from popmap.dynamics.continuation.curve import Curve
+from popmap.dynamics.continuation.implicit import ImplicitCurve, Sample, length
 from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
 
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS, _HALVINGS = 0.3, 1e-11, 3000, 15
 _LARGEST = 1e100
+C = TypeVar("C", bound=ImplicitCurve)
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,8 @@ class End:
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
-    curve: Curve
+class Path(Generic[C]):
+    curve: C
     samples: list[Sample]
     ends: list[End]
     changes: list[Bracket]
@@ -52,7 +55,7 @@ class Path:
 
     def _key(self, position: Array) -> Array:
         orbit = self.curve.orbit(position)
-        return np.append(np.abs(orbit).sum(axis=0), position[-1])
+        return np.append(np.abs(orbit).sum(axis=0), position[self.curve.parameters])
 
     def holds(self, position: Array) -> bool:
         if len(self.samples) < 2:
@@ -83,34 +86,31 @@ def _step_error(last: Sample, guess: Array, new: Sample, step: float, rate: floa
     return float(np.max([drift, np.sqrt(abs(turn) / 0.08), change]))
 
 
-def _splitting(curve: Curve, sample: Sample, units: Array) -> Array:
-    """How the two halves of a cycle differ. It passes through zero at the flip that gave birth to it."""
+def splittings(curve: ImplicitCurve, sample: Sample, units: Array) -> Iterator[Array]:
+    """How a cycle differs from each shorter orbit. It passes through zero where the cycle was born."""
     orbit = curve.orbit(sample.position)
-    return (orbit - np.roll(orbit, curve.period // 2, axis=0)).ravel() / units[:-1]
+    for divisor in curve.divisors:
+        yield (orbit - np.roll(orbit, divisor, axis=0)).ravel() / units[curve.states]
 
 
-def _has_halved(curve: Curve, last: Sample, new: Sample) -> bool:
-    if curve.period % 2:
-        return False
-    before, after = (_splitting(curve, sample, last.units) for sample in (last, new))
-    return bool(before @ after <= 1e-2 * (before @ before))
+def _has_halved(curve: ImplicitCurve, last: Sample, new: Sample) -> bool:
+    pairs = zip(splittings(curve, last, last.units), splittings(curve, new, last.units), strict=True)
+    return any(before @ after <= 1e-2 * (before @ before) for before, after in pairs)
 
 
-def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
-    family, samples, step = curve.family, [start], _LONGEST_STEP / 8
+def _one_way(curve: ImplicitCurve, start: Sample) -> tuple[list[Sample], End]:
+    states, values = curve.states, curve.parameters
+    samples, step = [start], _LONGEST_STEP / 8
     landmark, rate = start, float(np.abs(start.eigenvalues).max())
     while step > _SHORTEST_STEP and len(samples) < _MOST_STEPS:
         last = samples[-1]
-        heading = float(last.tangent[-1])
-        room = family.last - last.value if heading > 0 else last.value - family.first
-        if room <= 0.5 * family.margins[heading > 0]:
+        if not (step := min(step, curve.room(last))):
             return samples, End("range", last)
-        step = min(step, room / abs(heading)) if heading else step
         guess = last.position + step * last.tangent
         new = curve.corrected(guess, last.tangent, last.units)
         if new is None or _has_halved(curve, last, new):
-            near_birth = curve.period % 2 == 0 and last.from_singular < 1e-4
-            if near_birth and np.abs(_splitting(curve, last, last.units)).max() < 8 * step:
+            gaps = (float(np.abs(splitting).max()) for splitting in splittings(curve, last, last.units))
+            if any(curve.is_near_birth(last, gap, step) for gap in gaps):
                 return samples, End("halving", last)
             if new is not None and step < 1e-7:
                 return samples, End("halving", last)
@@ -121,35 +121,38 @@ def _one_way(curve: Curve, start: Sample) -> tuple[list[Sample], End]:
             step /= min(8, 1.5 * error) if error > 1 else 8
             continue
         if not curve.is_real(new.position):
-            edge = next(_brackets(curve, last, new, lambda sample: curve.is_real(sample.position)))
+            edge = next(bisected(curve, last, new, lambda sample: curve.is_real(sample.position)))
             return [*samples, edge.tight[0]], End("edge", edge.tight[0], edge)
         units = curve.units(new.position, last)
         samples.append(new := replace(new, units=units, tangent=new.tangent / length(new.tangent, units)))
         if len(samples) > 8 and curve.passes_through(last, new, start.position):
             return [*samples[:-1], start], End("closed", start)
-        if np.abs(new.position[:-1]).max() > max(_LARGEST, np.abs(last.position[:-1]).max()):
+        if np.abs(new.position[states]).max() > max(_LARGEST, np.abs(last.position[states]).max()):
             return samples, End("overflow", new)
-        if abs(new.value - landmark.value) > 1e-2 * landmark.units[-1]:
+        if length((new.position - landmark.position)[values], landmark.units[values]) > 1e-2:
             landmark, rate = new, max(rate / 2, float(np.abs(new.eigenvalues).max()))
-        elif length(new.position[:-1], landmark.units[:-1]) > 1e6 and _outgrows(new, start):
+        elif length(new.position[states], landmark.units[states]) > 1e6 and _outgrows(new, start, values):
             return samples, End("unbounded", new)
         step = min(_LONGEST_STEP, step * min(2.5, 0.7 / max(error, 0.1)))
     last = samples[-1]
-    at_zero = (np.abs(last.position[:-1]) < 1e-3 * last.units[:-1])[curve.free[:-1]].any()
+    at_zero = (np.abs(last.position[states]) < 1e-3 * last.units[states])[curve.free[states]].any()
     return samples, End("edge" if at_zero else "lost", last)
 
 
-def _outgrows(new: Sample, start: Sample) -> bool:
+def _outgrows(new: Sample, start: Sample, values: slice) -> bool:
     """The parameter has all but stopped, and is not merely setting off from a tiny state."""
-    return bool(abs(new.tangent[-1]) < 1e-6 * new.units[-1] and new.value != start.value)
+    has_moved = bool((new.position != start.position)[values].any())
+    return has_moved and length(new.tangent[values], new.units[values]) < 1e-6
 
 
-def _brackets(curve: Curve, a: Sample, b: Sample, label: Callable[[Sample], Hashable]) -> Iterator[Bracket]:
+def bisected(
+    curve: ImplicitCurve, a: Sample, b: Sample, label: Callable[[Sample], Hashable], halvings: int = _HALVINGS
+) -> Iterator[Bracket]:
     """By bisection, each point between two samples where the label changes."""
     stack = [(a, b, (a, b), 0)] if label(a) != label(b) else []
     while stack:
         a, b, wide, depth = stack.pop()
-        if depth == _HALVINGS or (middle := curve.between(a, b)) is None:
+        if depth == halvings or (middle := curve.between(a, b)) is None:
             yield Bracket((a, b), wide)
             continue
         halves = [pair for pair in ((middle, b), (a, middle)) if label(pair[0]) != label(pair[1])]
@@ -165,7 +168,7 @@ def _dips(a: Sample, b: Sample, c: Sample) -> bool:
     return bool(sharp.any()) and length(c.position - a.position, b.units) > 1e-6
 
 
-def _fill_dips(curve: Curve, samples: list[Sample]) -> None:
+def _fill_dips(curve: ImplicitCurve, samples: list[Sample]) -> None:
     index, budget = 1, 400
     while index < len(samples) - 1 and budget:
         a, b, c = samples[index - 1 : index + 2]
@@ -176,7 +179,7 @@ def _fill_dips(curve: Curve, samples: list[Sample]) -> None:
             index += 1
 
 
-def follow(curve: Curve, start: Sample) -> Path:
+def follow(curve: C, start: Sample) -> Path[C]:
     samples, end = _one_way(curve, start)
     ends = [end]
     if end.reason != "closed":
@@ -185,7 +188,7 @@ def follow(curve: Curve, start: Sample) -> Path:
     _fill_dips(curve, samples)
     changes, filled = [], samples[:1]
     for a, b in pairwise(samples):
-        brackets = list(_brackets(curve, a, b, lambda sample: sample.signature))
+        brackets = list(bisected(curve, a, b, lambda sample: sample.signature))
         changes += brackets
         filled += [*(sample for bracket in brackets for sample in bracket.tight), b]
     # An eigenvalue may cross exactly at an edge, as where two equilibria meet at zero.

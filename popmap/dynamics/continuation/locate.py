@@ -17,7 +17,8 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from popmap.algebra import Ball, BallMatrix
 from popmap.algebra.balls import ball, balls
-from popmap.dynamics.continuation.curve import Curve, Sample
+from popmap.dynamics.continuation.curve import Curve
+from popmap.dynamics.continuation.implicit import ImplicitCurve, Sample
 from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
 from popmap.model.tree import Expr
@@ -34,7 +35,7 @@ class Monodromy:
     drift: BallMatrix  # by the parameter
 
     @classmethod
-    def of(cls, curve: Curve, point: Sequence[Ball], value: Ball) -> Monodromy:
+    def of(cls, curve: ImplicitCurve, point: Sequence[Ball], value: Ball) -> Monodromy:
         size, points, steps = len(point), [list(point)], []
         for piece in curve.pieces:
             values = [x.mid() for x in balls(piece.linearised.rules, piece.box(points[-1], value))]

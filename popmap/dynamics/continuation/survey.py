@@ -15,10 +15,11 @@ import numpy as np
 
 from popmap.algebra.exact import Undecided, to_float
 from popmap.algebra.solve import Solver
-from popmap.dynamics.continuation.curve import Curve, Sample, length
+from popmap.dynamics.continuation.curve import Curve
 from popmap.dynamics.continuation.events import Event, events
 from popmap.dynamics.continuation.family import Family
 from popmap.dynamics.continuation.follow import Path, doubled, follow
+from popmap.dynamics.continuation.implicit import Sample, length
 from popmap.dynamics.continuation.records import Branch, BranchWarning, Coverage, Survey, Threshold
 from popmap.dynamics.cycles.iterated import Iterated
 from popmap.dynamics.cycles.shooting import Shooting
@@ -50,7 +51,7 @@ def _sample_values(family: Family) -> list[float]:
     return sorted(values)
 
 
-def _branch(path: Path) -> Branch:
+def _branch(path: Path[Curve]) -> Branch:
     curve, variables = path.curve, path.curve.family.model.variables
     orbits = np.array([curve.orbit(sample.position) for sample in path.samples])
     return Branch(
@@ -68,7 +69,7 @@ class _Search:
         self.shooting = Shooting(
             family.whole.rules, model.states, family.domain, model.continuous, family.parameter
         )
-        self.paths: dict[int, dict[Path, list[Event]]] = {}
+        self.paths: dict[int, dict[Path[Curve], list[Event]]] = {}
         self.events: list[Event] = []
         self.sample_values = _sample_values(family)
 
@@ -145,7 +146,7 @@ class _Search:
                 state = [*map(to_float, problem.whole_state(point).values())]
                 yield from self._start(np.array([state]), value)
 
-    def _known(self, period: int, position: Array) -> Path | None:
+    def _known(self, period: int, position: Array) -> Path[Curve] | None:
         return next((path for path in self.paths.get(period, ()) if path.holds(position)), None)
 
     def _start(self, orbit: Array, value: float) -> Iterator[Report]:
