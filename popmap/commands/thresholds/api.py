@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from popmap.dynamics.continuation.records import Branch, BranchWarning, Coverage, Threshold
 from popmap.dynamics.continuation.survey import surveying
@@ -18,6 +19,9 @@ from popmap.model.notes import Note
 from popmap.model.values import Values, seconds, whole_number
 from popmap.output.record import Record
 from popmap.workers.tasks import incomplete
+
+if TYPE_CHECKING:
+    from popmap.commands.thresholds.plane.api import ThresholdPlane
 
 _MOST_REMARKS = 6
 _REMARKS = {
@@ -56,17 +60,21 @@ def thresholds(
     models: ModelFiles = (),
     set: Mapping[str, Values] | None = None,
     **values: Values,
-) -> Thresholds:
+) -> Thresholds | ThresholdPlane:
     """Solve for the values at which an equilibrium, or a cycle of period up to `max_period`, changes.
 
-    One parameter takes a range, such as `r="2.5:4"`. The search stops after `time_limit` seconds, and keeps
-    what it has.
+    One parameter takes a range, such as `r="2.5:4"`. With two ranges, the result is a `ThresholdPlane`. The
+    search stops after `time_limit` seconds, and keeps what it has.
     """
     max_period, time_limit = whole_number("--max-period", max_period, 1, LONGEST_PERIOD), seconds(time_limit)
     grid = prepare(model, values, set, domain=domain, models=models, start="given")
     grid.model.require_fixed_rule("thresholds")
-    parameter, low, high = _range(grid)
-    max_period = 1 if grid.model.continuous else max_period
+    ranges, max_period = _ranges(grid), 1 if grid.model.continuous else max_period
+    if len(ranges) == 2:
+        from popmap.commands.thresholds.plane.api import threshold_plane
+
+        return threshold_plane(grid, ranges, max_period, time_limit)
+    ((parameter, (low, high)),) = ranges.items()
     with surveying(grid, parameter, low, high, max_period, time_limit) as collect:
         import sympy  # noqa: F401  (it loads while the search runs)
 
@@ -95,7 +103,7 @@ def _with_readable_formula(threshold: Threshold) -> Threshold:
     return replace(threshold, formula=to_sympy(formula))
 
 
-def _range(grid: Grid) -> tuple[str, float, float]:
+def _ranges(grid: Grid) -> dict[str, tuple[float, float]]:
     names = grid.model.parameter_names
     if not names:
         raise InputError(
@@ -105,15 +113,20 @@ def _range(grid: Grid) -> tuple[str, float, float]:
         raise InputError(
             f"--{starts[0]} is a start, and thresholds do not depend on it. Give a parameter a range."
         )
-    if len(grid.varying) > 1:
-        flags = " and ".join(f"--{flag}" for flag in grid.varying)
+    if len(grid.varying) > 2:
+        flags = ", ".join(f"--{flag}" for flag in grid.varying)
         raise InputError(
-            f"thresholds varies one parameter, but {flags} have several values. Give all but one a single "
-            "value."
+            f"thresholds varies one or two parameters, but {flags} have several values. Give all but two a "
+            "single value."
         )
-    parameter = (grid.varying or names)[0]
+    return {parameter: _range(grid, parameter) for parameter in grid.varying or names[:1]}
+
+
+def _range(grid: Grid, parameter: str) -> tuple[float, float]:
     if not grid.axes[parameter].is_range:
-        raise InputError(f"thresholds needs a range for one parameter, such as --{parameter} FIRST:LAST.")
+        raise InputError(
+            f"thresholds needs a range for one or two parameters, such as --{parameter} FIRST:LAST."
+        )
     ends = [as_float(end) for end in grid.axes[parameter].ends]
     low, high = min(ends), max(ends)
     if not max(-low, high) * 1e-12 < high - low < math.inf:
@@ -121,7 +134,7 @@ def _range(grid: Grid) -> tuple[str, float, float]:
             f"--{parameter}: the ends of the range must be within the range of floats, and differ in "
             "their first 12 digits."
         )
-    return parameter, low, high
+    return low, high
 
 
 def _merged(thresholds: Iterable[Threshold]) -> list[Threshold]:

@@ -11,12 +11,12 @@ from popmap.cli.emit import emit
 def command(model: str, **options: Any) -> None:
     """Solve for the values at which behaviour changes.
 
-    Give one parameter a range, FIRST:LAST.
+    Give one parameter a range, FIRST:LAST. Two ranges give curves in a plane.
 
     \b
     Examples:
       popmap thresholds logistic --r 0.5:3.57 --max-period 32
       popmap thresholds 'x + 0.8*x*(1 - x/100) - h' --h 1:40
-      popmap thresholds delayed-logistic --r 1.5:2.1
+      popmap thresholds hassell --a 1:30 --c 1:10 --plot
     """
     emit(popmap.thresholds, model, **options)

@@ -78,7 +78,6 @@ class Equations(NamedTuple):
     residuals: Array
     matrix: Array
     slopes: Array  # the rule's Jacobian at each point of the orbit
-    rate: float = 0  # how far an eigenvalue moves in one unit, where that is known
 
 
 @dataclass(frozen=True, eq=False)

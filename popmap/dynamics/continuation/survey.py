@@ -62,7 +62,9 @@ def _branch(path: Path[Curve]) -> Branch:
     )
 
 
-class _Search:
+class Search:
+    """Along one parameter. `events` holds the thresholds that have been met so far."""
+
     def __init__(self, family: Family, max_period: int, deadline: Deadline) -> None:
         self.family, self.max_period, self.deadline = family, max_period, deadline
         model = family.model
@@ -234,7 +236,7 @@ def _reports(
     given = {key: value for key, value in grid.setting().parameters.items() if key != parameter}
     with np.errstate(all="ignore"):
         family = Family(grid.model, given, parameter, low, high)
-        yield from _Search(family, max_period, Deadline(seconds)).run()
+        yield from Search(family, max_period, Deadline(seconds)).run()
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""`thresholds` over two ranges: curves in the plane of two parameters."""

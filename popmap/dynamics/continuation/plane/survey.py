@@ -1,0 +1,142 @@
+"""Finds the curves of a rectangle: thresholds are sought along lines across it, and each new one is followed.
+
+It runs in a worker, and reports each gain as it comes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from popmap.dynamics.continuation.curve import Curve
+from popmap.dynamics.continuation.events import Event
+from popmap.dynamics.continuation.family import Extent, Family
+from popmap.dynamics.continuation.follow import Path, follow
+from popmap.dynamics.continuation.implicit import length
+from popmap.dynamics.continuation.plane.curves import reported
+from popmap.dynamics.continuation.plane.locus import Locus, Plane
+from popmap.dynamics.continuation.plane.records import PlaneSurvey, SpecialPoint, ThresholdCurve, Transect
+from popmap.dynamics.continuation.records import Branch, BranchWarning
+from popmap.dynamics.continuation.survey import Search
+from popmap.model.grid import Grid
+from popmap.model.tree import number
+from popmap.workers.tasks import Deadline, Task
+
+Ranges = dict[str, tuple[float, float]]
+Report = ThresholdCurve | SpecialPoint | Transect | str
+# Where the lines lie across a side. They keep off round numbers, where a model is often degenerate.
+_FOR_CYCLES, _FOR_EQUILIBRIA = (0.9994142, 0.0005858, 0.4828427), (0.1414214, 0.3171573, 0.6585786, 0.8284271)
+_COMPLAINTS = ("unsolved", "lost", "continuum")
+
+
+def _held_values(extent: Extent, shares: Sequence[float], finer: bool) -> list[float]:
+    """With `finer`, some more on a log scale if the range spans orders of magnitude."""
+    values = [extent.low + share * (extent.high - extent.low) for share in shares]
+    if finer and extent.high > 30 * extent.low > 0:
+        values += [
+            extent.low * (extent.high / extent.low) ** share for share in (0.0058579, 0.2414214, 0.4828427)
+        ]
+    # Short numbers keep the exact arithmetic quick.
+    digits = 4 + int(np.ceil(np.log10(max(abs(extent.low), abs(extent.high)) / (extent.high - extent.low))))
+    return [float(f"{value:.{digits}e}") for value in values]
+
+
+class _PlaneSearch:
+    def __init__(self, plane: Plane, deadline: Deadline) -> None:
+        self.plane, self.deadline, self.paths = plane, deadline, list[Path[Locus]]()
+
+    def run(self, max_period: int) -> Iterator[Report]:
+        rounds = [(_FOR_CYCLES + _FOR_EQUILIBRIA, 1), *[(_FOR_CYCLES, max_period)] * (max_period > 1)]
+        for shares, period in rounds:
+            held = [_held_values(extent, shares, period == 1) for extent in reversed(self.plane.extents)]
+            lines = sorted((place, axis, value) for axis in (0, 1) for place, value in enumerate(held[axis]))
+            for _, axis, value in lines:
+                branches = list[Branch]()
+                yield from self._along(axis, value, period, branches)
+                if period == max_period:
+                    yield Transect(axis, value, tuple(branches))
+
+    def _along(self, axis: int, held: float, max_period: int, branches: list[Branch]) -> Iterator[Report]:
+        own, other = self.plane.extents[axis], self.plane.extents[1 - axis]
+        given = {**self.plane.given, other.parameter: number(held)}
+        search = Search(
+            Family(self.plane.model, given, own.parameter, own.low, own.high), max_period, self.deadline
+        )
+        for report in search.run():
+            if isinstance(report, Branch):
+                branches.append(report)
+            elif isinstance(report, BranchWarning) and report.kind in _COMPLAINTS:
+                yield report.kind
+        # Only now has each crossing been seen from both its branches, and so named for good.
+        for event in sorted(search.events, key=lambda event: event.threshold.period):
+            yield from self._follow(event, axis, held)
+
+    def _follow(self, event: Event, axis: int, held: float) -> Iterator[Report]:
+        kind, value, orbit = event.threshold.type, event.threshold.value, event.curve.orbit(event.position)
+        if kind == "border":
+            yield kind
+            return
+        position = np.append(orbit, (held, value) if axis else (value, held))
+        alike = (path for path in self.paths if (path.curve.kind, path.curve.period) == (kind, len(orbit)))
+        if any(path.holds(position) for path in alike):
+            return
+        branch = Curve.through(event.curve.family, orbit, value)
+        locus = branch and Locus.through(self.plane, kind, branch, position)
+        start = locus and locus.nearest(position, locus.units(position))
+        if (
+            not locus
+            or not start
+            or length((start.position - position)[locus.free], start.units[locus.free]) > 1e-5
+        ):
+            yield "unfollowed"
+        elif locus.is_real(start.position):
+            self.paths.append(follow(locus, start))
+            yield from reported(self.paths[-1])
+
+
+def _reports(grid: Grid, ranges: Ranges, max_period: int, seconds: float) -> Iterator[Report]:
+    with np.errstate(all="ignore"):
+        yield from _PlaneSearch(Plane(grid, ranges), Deadline(seconds)).run(max_period)
+
+
+def survey_plane(grid: Grid, ranges: Ranges, max_period: int, seconds: float) -> PlaneSurvey:
+    with Task(seconds, _reports, grid, ranges, max_period, seconds) as task:
+        outcome = task.collect()
+    sides = np.array([high - low for low, high in ranges.values()])
+    curves, points = list[ThresholdCurve](), list[SpecialPoint]()
+    for report in outcome.items:
+        if isinstance(report, ThresholdCurve) and not any(_same_curve(report, old, sides) for old in curves):
+            curves.append(report)
+    # Where a branch folds at a pitchfork, the fold's cusp is the pitchfork's change of criticality.
+    found = [report for report in outcome.items if isinstance(report, SpecialPoint)]
+    for point in sorted(found, key=lambda point: (point.period, point.type == "cusp")):
+        if not any(_same_point(point, old, sides) for old in points):
+            points.append(point)
+    return PlaneSurvey(
+        tuple(sorted(curves, key=lambda curve: curve.period)),
+        tuple(points),
+        tuple(report for report in outcome.items if isinstance(report, Transect)),
+        tuple(dict.fromkeys(report for report in outcome.items if isinstance(report, str))),
+        outcome.reason,
+    )
+
+
+def _same_curve(a: ThresholdCurve, b: ThresholdCurve, sides: np.ndarray) -> bool:
+    """Whether the first lies along the second in the plane, as for two orbits that mirror each other."""
+    if (a.type, a.period) != (b.type, b.period) or (a.stable.any() and not b.stable.any()):
+        return False
+    own, other = (np.transpose([*curve.points.values()]) / sides for curve in (a, b))
+    starts, chords = other[:-1], np.diff(other, axis=0)
+    offsets = own[:, None] - starts
+    shares = np.clip((offsets * chords).sum(2) / ((chords**2).sum(1) + 1e-300), 0, 1)
+    gaps = np.linalg.norm(offsets - shares[..., None] * chords, axis=2).min(1)
+    return bool(
+        gaps.max() < 1e-3
+        and (a.ends == ("closed", "closed") or abs(own[[0, -1]] - other[[0, -1]]).max() < 1e-7)
+    )
+
+
+def _same_point(a: SpecialPoint, b: SpecialPoint, sides: np.ndarray) -> bool:
+    gaps = np.subtract([*a.parameters.values()], [*b.parameters.values()]) / sides
+    return bool(abs(gaps).max() < 1e-6)
