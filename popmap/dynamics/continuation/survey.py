@@ -63,10 +63,13 @@ def _branch(path: Path[Curve]) -> Branch:
 
 
 class Search:
-    """Along one parameter. `events` holds the thresholds that have been met so far."""
+    """Along one parameter. `events` holds the thresholds that have been met so far.
 
-    def __init__(self, family: Family, max_period: int, deadline: Deadline) -> None:
-        self.family, self.max_period, self.deadline = family, max_period, deadline
+    Only a `thorough` search adds the slower, exact methods of `cycles` and `stability` to Newton's.
+    """
+
+    def __init__(self, family: Family, max_period: int, deadline: Deadline, thorough: bool = True) -> None:
+        self.family, self.max_period, self.deadline, self.thorough = family, max_period, deadline, thorough
         model = family.model
         self.shooting = Shooting(
             family.whole.rules, model.states, family.domain, model.continuous, family.parameter
@@ -82,12 +85,13 @@ class Search:
             if period == min(self.max_period, 4) > 1:
                 yield from self._simulate()
         yield Coverage(len(self.sample_values), period, finished=True)
-        yield from self._check_equilibria()
+        if self.thorough:
+            yield from self._check_equilibria()
 
     def _search(self, period: int) -> Iterator[Report]:
         single = self.family.size == 1
-        sieved = single and not self.family.continuous and period <= _LONGEST_SIEVED
-        for _ in range(1 if sieved else _MOST_ROUNDS):
+        sieved = self.thorough and single and not self.family.continuous and period <= _LONGEST_SIEVED
+        for _ in range(1 if sieved else _MOST_ROUNDS if self.thorough else 2):
             before = len(self.paths.get(period, ()))
             yield from self._shoot(period, self.sample_values, 24 if single else 48)
             if len(self.paths.get(period, ())) == before:

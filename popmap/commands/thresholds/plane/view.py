@@ -1,6 +1,6 @@
 """A line for each curve and each special point, and what was searched."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from popmap.commands.thresholds.plane.api import ThresholdPlane
@@ -59,10 +59,15 @@ def data(record: ThresholdPlane) -> dict[str, Any]:
     }
 
 
+def _key(kind: str, period: int, values: Iterable[float]) -> tuple[object, ...]:
+    return kind, period, *(round(value, 8) for value in values)
+
+
 def rows(record: ThresholdPlane) -> Table:
     """A row for each point of each curve. A special point is among them, and is named."""
     named = {
-        (point.curve, point.period, *point.parameters.values()): point.type for point in record.special_points
+        _key(point.curve, point.period, point.parameters.values()): point.type
+        for point in record.special_points
     }
     table = list[list[Cell]]()
     for number, curve in enumerate(record.curves, 1):
@@ -77,7 +82,7 @@ def rows(record: ThresholdPlane) -> Table:
                     b,
                     *state,
                     stable,
-                    named.get((curve.type, curve.period, a, b)),
+                    named.get(_key(curve.type, curve.period, (a, b))),
                 ]
             )
     own = [*record.ranges, *record.grid.model.variables]

@@ -98,6 +98,11 @@ def _point(locus: Locus, kind: str, sample: Sample) -> SpecialPoint:
     variables = locus.plane.model.variables
     orbit = from_smallest(locus.orbit(sample.position)[:, : len(variables)])
     values = {key: float(value) for key, value in _values(locus, sample.position).items()}
+    values |= {
+        own.parameter: 0.0
+        for own in locus.extents
+        if abs(values[own.parameter]) < 1e-10 * (own.high - own.low)
+    }
     return SpecialPoint(kind, values, locus.kind, locus.period, dict(zip(variables, orbit.T, strict=True)))
 
 

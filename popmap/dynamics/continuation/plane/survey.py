@@ -1,11 +1,12 @@
 """Finds the curves of a rectangle: thresholds are sought along lines across it, and each new one is followed.
 
-It runs in a worker, and reports each gain as it comes.
+The lines of each direction have a worker, which reports each gain as it comes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from popmap.workers.tasks import Deadline, Task
 Ranges = dict[str, tuple[float, float]]
 Report = ThresholdCurve | SpecialPoint | Transect | str
 # Where the lines lie across a side. They keep off round numbers, where a model is often degenerate.
-_FOR_CYCLES, _FOR_EQUILIBRIA = (0.9994142, 0.0005858, 0.4828427), (0.1414214, 0.3171573, 0.6585786, 0.8284271)
+_FOR_CYCLES, _FOR_EQUILIBRIA = (0.0005858, 0.4828427, 0.9994142), (0.1414214, 0.3171573, 0.6585786, 0.8284271)
 _COMPLAINTS = ("unsolved", "lost", "continuum")
 
 
@@ -43,26 +44,29 @@ def _held_values(extent: Extent, shares: Sequence[float], finer: bool) -> list[f
 
 
 class _PlaneSearch:
-    def __init__(self, plane: Plane, deadline: Deadline) -> None:
-        self.plane, self.deadline, self.paths = plane, deadline, list[Path[Locus]]()
+    """Along the lines on which the parameter at `axis` varies."""
+
+    def __init__(self, plane: Plane, axis: int, deadline: Deadline) -> None:
+        self.plane, self.axis, self.deadline, self.paths = plane, axis, deadline, list[Path[Locus]]()
 
     def run(self, max_period: int) -> Iterator[Report]:
-        rounds = [(_FOR_CYCLES + _FOR_EQUILIBRIA, 1), *[(_FOR_CYCLES, max_period)] * (max_period > 1)]
-        for shares, period in rounds:
-            held = [_held_values(extent, shares, period == 1) for extent in reversed(self.plane.extents)]
-            lines = sorted((place, axis, value) for axis in (0, 1) for place, value in enumerate(held[axis]))
-            for _, axis, value in lines:
-                branches = list[Branch]()
-                yield from self._along(axis, value, period, branches)
-                if period == max_period:
-                    yield Transect(axis, value, tuple(branches))
+        """Equilibria come first, in case time runs out. One edge is searched thoroughly."""
+        across = self.plane.extents[1 - self.axis]
+        lines = [(held, 1) for held in _held_values(across, _FOR_EQUILIBRIA, finer=True)]
+        lines += [(held, max_period) for held in _held_values(across, _FOR_CYCLES, finer=False)]
+        for line in lines:
+            branches = list[Branch]()
+            yield from self._along(*line, line is lines[-1], branches)
+            if line[1] == max_period:
+                yield Transect(self.axis, line[0], tuple(branches))
 
-    def _along(self, axis: int, held: float, max_period: int, branches: list[Branch]) -> Iterator[Report]:
-        own, other = self.plane.extents[axis], self.plane.extents[1 - axis]
+    def _along(
+        self, held: float, max_period: int, thorough: bool, branches: list[Branch]
+    ) -> Iterator[Report]:
+        own, other = self.plane.extents[self.axis], self.plane.extents[1 - self.axis]
         given = {**self.plane.given, other.parameter: number(held)}
-        search = Search(
-            Family(self.plane.model, given, own.parameter, own.low, own.high), max_period, self.deadline
-        )
+        family = Family(self.plane.model, given, own.parameter, own.low, own.high)
+        search = Search(family, max_period, self.deadline, thorough)
         for report in search.run():
             if isinstance(report, Branch):
                 branches.append(report)
@@ -70,14 +74,14 @@ class _PlaneSearch:
                 yield report.kind
         # Only now has each crossing been seen from both its branches, and so named for good.
         for event in sorted(search.events, key=lambda event: event.threshold.period):
-            yield from self._follow(event, axis, held)
+            yield from self._follow(event, held)
 
-    def _follow(self, event: Event, axis: int, held: float) -> Iterator[Report]:
+    def _follow(self, event: Event, held: float) -> Iterator[Report]:
         kind, value, orbit = event.threshold.type, event.threshold.value, event.curve.orbit(event.position)
         if kind == "border":
             yield kind
             return
-        position = np.append(orbit, (held, value) if axis else (value, held))
+        position = np.append(orbit, (held, value) if self.axis else (value, held))
         alike = (path for path in self.paths if (path.curve.kind, path.curve.period) == (kind, len(orbit)))
         if any(path.holds(position) for path in alike):
             return
@@ -95,30 +99,37 @@ class _PlaneSearch:
             yield from reported(self.paths[-1])
 
 
-def _reports(grid: Grid, ranges: Ranges, max_period: int, seconds: float) -> Iterator[Report]:
+def _reports(grid: Grid, ranges: Ranges, axis: int, max_period: int, seconds: float) -> Iterator[Report]:
     with np.errstate(all="ignore"):
-        yield from _PlaneSearch(Plane(grid, ranges), Deadline(seconds)).run(max_period)
+        yield from _PlaneSearch(Plane(grid, ranges), axis, Deadline(seconds)).run(max_period)
 
 
 def survey_plane(grid: Grid, ranges: Ranges, max_period: int, seconds: float) -> PlaneSurvey:
-    with Task(seconds, _reports, grid, ranges, max_period, seconds) as task:
-        outcome = task.collect()
+    with ExitStack() as stack:
+        tasks = [
+            stack.enter_context(Task(seconds, _reports, grid, ranges, axis, max_period, seconds))
+            for axis in (0, 1)
+        ]
+        for task in tasks:
+            task.listen()
+        outcomes = [task.collect() for task in tasks]
+    reports = [report for outcome in outcomes for report in outcome.items]
     sides = np.array([high - low for low, high in ranges.values()])
     curves, points = list[ThresholdCurve](), list[SpecialPoint]()
-    for report in outcome.items:
+    for report in reports:
         if isinstance(report, ThresholdCurve) and not any(_same_curve(report, old, sides) for old in curves):
             curves.append(report)
     # Where a branch folds at a pitchfork, the fold's cusp is the pitchfork's change of criticality.
-    found = [report for report in outcome.items if isinstance(report, SpecialPoint)]
+    found = [report for report in reports if isinstance(report, SpecialPoint)]
     for point in sorted(found, key=lambda point: (point.period, point.type == "cusp")):
         if not any(_same_point(point, old, sides) for old in points):
             points.append(point)
     return PlaneSurvey(
         tuple(sorted(curves, key=lambda curve: curve.period)),
         tuple(points),
-        tuple(report for report in outcome.items if isinstance(report, Transect)),
-        tuple(dict.fromkeys(report for report in outcome.items if isinstance(report, str))),
-        outcome.reason,
+        tuple(report for report in reports if isinstance(report, Transect)),
+        tuple(dict.fromkeys(report for report in reports if isinstance(report, str))),
+        outcomes[0].reason or outcomes[1].reason,
     )
 
 
@@ -133,7 +144,10 @@ def _same_curve(a: ThresholdCurve, b: ThresholdCurve, sides: np.ndarray) -> bool
     gaps = np.linalg.norm(offsets - shares[..., None] * chords, axis=2).min(1)
     return bool(
         gaps.max() < 1e-3
-        and (a.ends == ("closed", "closed") or abs(own[[0, -1]] - other[[0, -1]]).max() < 1e-7)
+        and (
+            a.ends == ("closed", "closed")
+            or min(abs(own[ends] - other[[0, -1]]).max() for ends in ([0, -1], [-1, 0])) < 1e-3
+        )
     )
 
 
