@@ -16,6 +16,7 @@ from popmap.commands.growth.api import growth as growth, Growth as Growth
 from popmap.commands.harvest.api import harvest as harvest, Harvest as Harvest, Harvests as Harvests
 from popmap.commands.cobweb.api import cobweb as cobweb, Cobweb as Cobweb
 from popmap.commands.phase.api import phase as phase, PhasePortrait as PhasePortrait
+from popmap.commands.explore.api import explore as explore, Exploration as Exploration
 
 # Models, output and errors.
 from popmap.model.model import Model as Model, Parameter as Parameter
@@ -48,6 +49,12 @@ from popmap.dynamics.continuation.records import (
     Branch as Branch,
     Coverage as Coverage,
 )
+from popmap.commands.thresholds.plane.api import ThresholdPlane as ThresholdPlane
+from popmap.dynamics.continuation.plane.records import (
+    ThresholdCurve as ThresholdCurve,
+    SpecialPoint as SpecialPoint,
+)
+from popmap.commands.explore.sliders import Slider as Slider
 from popmap.commands.describe.records import (
     Profile as Profile,
     Shape as Shape,

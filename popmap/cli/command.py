@@ -296,18 +296,20 @@ _SHARED_OPTIONS = together(
         "--domain", metavar="CONDITION", help="real, or such as '0 <= x <= 1'.  [default: the model's]"
     ),
     models_option,
-    # ModelCommand passes a bare --plot on as --plot -.
-    click.option(
-        "--plot",
-        type=click.Path(path_type=Path),
-        metavar="[FILE]",
-        help="Draw in the terminal, or write a .png, .svg or .pdf file.",
-    ),
-    output_options,
+)
+# ModelCommand passes a bare --plot on as --plot -.
+_PLOT = click.option(
+    "--plot",
+    type=click.Path(path_type=Path),
+    metavar="[FILE]",
+    help="Draw in the terminal, or write a .png, .svg or .pdf file.",
 )
 _MODEL = click.argument("model", shell_complete=complete_model)
 
 
-def model_command(name: str, *options: Decorator, argument: Decorator = _MODEL) -> Decorator:
+def model_command(
+    name: str, *options: Decorator, argument: Decorator = _MODEL, plots: bool = True
+) -> Decorator:
     """A command on a model, with its own `options` ahead of the shared ones."""
-    return together(click.command(name, cls=ModelCommand), argument, *options, _SHARED_OPTIONS)
+    shared = [_SHARED_OPTIONS, *([_PLOT] if plots else []), output_options]
+    return together(click.command(name, cls=ModelCommand), argument, *options, *shared)

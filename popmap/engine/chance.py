@@ -41,7 +41,7 @@ class RandomMap:
         written = {d.left.variable: d for d in model.definitions} | {
             e.left.variable: e for e in model.equations
         }
-        self._sources = [self._source(draw, str(written[key.rstrip("~")])) for key, draw in draws.items()]
+        self.sources = [self._source(draw, str(written[key.rstrip("~")])) for key, draw in draws.items()]
         self._constants: dict[int, Any] = {}
 
     def _source(self, draw: Draw, statement: str) -> _Source:
@@ -54,7 +54,7 @@ class RandomMap:
         return lanes.advance(system, inputs, self.parameters, 1)[0]
 
     def _draw(self, inputs: Any, rng: Generator, step: int, size: Size) -> None:
-        for index, source in enumerate(self._sources):
+        for index, source in enumerate(self.sources):
             if not source.constant:
                 arguments = self._values(source.arguments, inputs, size)
             elif (arguments := self._constants.get(index)) is None:

@@ -89,6 +89,8 @@ def write(record: Any, out: TextIO, format: str, digits: int | None = None) -> N
         from popmap.output.terminal import write_terminal
 
         write_terminal(list(view.document(record, True)), out, digits)
+    elif format == "html" and hasattr(view, "page"):
+        out.write(view.page(record))
     elif format in ("markdown", "latex", "html"):
         from popmap.output.markup import Html, Latex, Markdown
 
