@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from popmap.commands.thresholds.plane.api import ThresholdPlane
 
 _MOST_REMARKS = 6
+_USUAL_SECONDS = {1: 10.0, 2: 30.0}  # by the number of ranges
 _REMARKS = {
     "edge": "A stable {orbit} crosses the edge of the domain near {at}.",
     "unbounded": "The {orbit} grows without bound on the way to {at}.",
@@ -55,7 +56,7 @@ def thresholds(
     /,
     *,
     max_period: int = USUAL_MAX_PERIOD,
-    time_limit: float = 10,
+    time_limit: float | None = None,
     domain: str | None = None,
     models: ModelFiles = (),
     set: Mapping[str, Values] | None = None,
@@ -64,12 +65,13 @@ def thresholds(
     """Solve for the values at which an equilibrium, or a cycle of period up to `max_period`, changes.
 
     One parameter takes a range, such as `r="2.5:4"`. With two ranges, the result is a `ThresholdPlane`. The
-    search stops after `time_limit` seconds, and keeps what it has.
+    search stops after `time_limit` seconds (10, or 30 with two ranges), and keeps what it has.
     """
-    max_period, time_limit = whole_number("--max-period", max_period, 1, LONGEST_PERIOD), seconds(time_limit)
+    max_period = whole_number("--max-period", max_period, 1, LONGEST_PERIOD)
     grid = prepare(model, values, set, domain=domain, models=models, start="given")
     grid.model.require_fixed_rule("thresholds")
     ranges, max_period = _ranges(grid), 1 if grid.model.continuous else max_period
+    time_limit = _USUAL_SECONDS[len(ranges)] if time_limit is None else seconds(time_limit)
     if len(ranges) == 2:
         from popmap.commands.thresholds.plane.api import threshold_plane
 

@@ -6,7 +6,9 @@ from popmap.cli.emit import emit
 
 
 @model_command(
-    "thresholds", count_option("--max-period", "P", "Follow cycles up to period P."), time_limit_option()
+    "thresholds",
+    count_option("--max-period", "P", "Follow cycles up to period P."),
+    time_limit_option("Report what is known by then.  [default: 10, or 30 with two ranges]"),
 )
 def command(model: str, **options: Any) -> None:
     """Solve for the values at which behaviour changes.

@@ -92,7 +92,11 @@ export function diagramView(model, app) {
     button("−", "Zoom out", () => zoomBy(2.5)),
     button("All", "Zoom to all", () => app.zoomTo(null)),
   ];
-  const plot = new Plot("Orbit diagram", `click to set ${model.swept}, or drag a box to zoom`, ...controls);
+  const plot = new Plot(
+    "Orbit diagram",
+    `click to set ${model.swept}, drag to zoom`,
+    element("span", { className: "buttons" }, ...controls),
+  );
   let [image, imageKey, heights, heightsKey, box, latest, waiting] = [null, "", null, "", null, null, false];
 
   function zoomBy(factor) {

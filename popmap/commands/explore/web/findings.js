@@ -60,5 +60,5 @@ export function showFindings(model, scene) {
       "This page seeks equilibria only for one or two states. To find them for these values:";
   }
   const flags = model.command.flags.map(([name, flag]) => `${flag}${scene.values.get(name)}`);
-  command.textContent = [model.command.words, ...flags].join(" ");
+  command.replaceChildren(model.command.words, ...flags.flatMap((flag) => [" ", element("span", {}, flag)]));
 }

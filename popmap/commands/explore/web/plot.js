@@ -248,7 +248,7 @@ export class Plot {
     }
   }
 
-  /** An arrowhead at a point, along a direction in the model's units. */
+  /** An arrow at a point, along a direction in the model's units. */
   arrow(point, [dx, dy], colour, size = 0.45) {
     const [x, y] = this.pixel(point);
     const angle = Math.atan2(
@@ -260,7 +260,10 @@ export class Plot {
       y + length * size * this.look.em * Math.sin(angle + turn),
     ];
     if (dx || dy)
-      this.stroke([reach(2.2, 0.8), reach(0, 0.7), reach(-2.2, 0.8)], { colour, width: 3 * size });
+      this.stroke([reach(1.9, 0.55), reach(0, 0.7), reach(-1.9, 0.55), reach(0, 0.7), reach(Math.PI, 2)], {
+        colour,
+        width: 3 * size,
+      });
   }
 
   drawMark([x, y], verdict) {
