@@ -15,13 +15,13 @@ import popmap
 
 DRAG = """async (name) => {
   const slider = document.querySelector(`input[type=range][name=${name}]`);
-  const times = [];
+  const [canvases, times] = [document.querySelectorAll("canvas"), []];
   for (let frame = 1; frame <= 300; frame++) {
     await new Promise(requestAnimationFrame);
     const began = performance.now();
     slider.value = Number(slider.min) + ((slider.max - slider.min) * frame) / 301;
     slider.dispatchEvent(new Event("input"));
-    for (const canvas of document.querySelectorAll("canvas")) canvas.getContext("2d").getImageData(0, 0, 1, 1);
+    for (const canvas of canvases) canvas.getContext("2d").getImageData(0, 0, 1, 1);
     times.push(performance.now() - began);
   }
   return times;

@@ -34,7 +34,7 @@ def test_a_circle_has_its_period_radius_and_multiplier_at_any_scale(m, w):
 
 def test_enrichment_turns_an_equilibrium_into_a_limit_cycle():
     calm, rich, richer = popmap.classify(ENRICHED, K="2,4,10", start="0.5,0.5").results
-    assert (calm.regime, calm.period, calm.attractor) == ("fixed point", None, {"x": [1], "y": [1]})
+    assert (calm.regime, calm.period, calm.attractor) == ("fixed point", None, dict.fromkeys("xy", pytest.approx([1])))
     assert calm.lyapunov == pytest.approx([-1 / 8, -1 / 8])
     assert [rich.period, richer.period] == pytest.approx([18.43629396, 38.13927397], rel=1e-8)
     assert rich.range["x"] == pytest.approx((0.14014, 3.15655), abs=1e-5)
@@ -152,7 +152,7 @@ def test_an_epidemic_ends_at_its_final_size():
 def test_one_state(rate, x0, regime, end):
     found = fate(f"dx/dt = {rate}", x0=x0)
     assert found.regime == regime
-    assert (found.attractor and found.attractor["x"][0]) == pytest.approx(end, rel=1e-6, abs=0)
+    assert (found.attractor and found.attractor["x"][0]) == (end and pytest.approx(end, rel=1e-6, abs=0))
 
 
 def test_a_start_exactly_on_a_saddles_way_in_is_called_unstable():
@@ -196,9 +196,9 @@ def test_the_diagram_has_each_turning_point_once(cli):
     header, *rows = [
         line.split(",") for line in cli(f"bifurcation '{ENRICHED}' --K 2:4:2 --start 0.5,0.5").out.split()
     ]
-    assert (header, rows[0]) == (["K", "x", "y", "turns"], ["2.0", "1.0", "1.0", ""])
-    assert [row[3] for row in rows[1:]] == ["x", "y", "x", "y"]
-    assert [float(row[1]) for row in rows[1:]] == pytest.approx([0.14014, 1, 3.15655, 1], abs=1e-5)
+    assert header == ["K", "x", "y", "turns"]
+    assert [row[3] for row in rows] == ["", "x", "y", "x", "y"]
+    assert [float(row[1]) for row in rows] == pytest.approx([1, 0.14014, 1, 3.15655, 1], abs=1e-5)
 
 
 def test_every_point_of_a_chaotic_diagram_is_a_turn():

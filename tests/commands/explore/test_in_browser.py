@@ -66,7 +66,7 @@ def columns(page):
 
 def equilibria(page):
     lines = page.locator("#equilibria li").all_inner_texts()
-    found = [(re.findall(rf"= ({NUMBER})", line), re.search(r"is (\w+)", line)) for line in lines]
+    found = [(re.findall(rf"= ({NUMBER})", line), re.search(r"is (\w+)", line)) for line in lines if line != "None was found for x >= 0."]
     return [([*map(float, state)], verdict[1]) for state, verdict in found if state]
 
 
@@ -230,7 +230,7 @@ def test_new_runs_differ_and_a_bad_draw_is_named(opened):
 def test_users_text_stays_text(opened):
     text = '</script><script>alert(1)</script> <!-- $title ${x} & "so" on'
     Path("mine.yaml").write_text(
-        f"models:\n  mine:\n    equation: x = alert*x\n    description: '{text}'\n    initial: {{x: 1}}\n"
+        f"models:\n  mine:\n    equations: x = alert*x\n    description: '{text}'\n    initial: {{x: 1}}\n"
         f"    parameters:\n      alert: {{default: 0.5, description: '{text}'}}\n"
     )
     page = opened("mine", models="mine.yaml")
@@ -238,7 +238,7 @@ def test_users_text_stays_text(opened):
     assert equilibria(page) == [([0], "stable")]
 
 
-@pytest.mark.parametrize("model", ["logistic", "lpa", "0,2,3; 0.5,0,0; 0,0.4,0.8"])
+@pytest.mark.parametrize("model", ["logistic", "lpa", "[0, 2, 3; 0.5, 0, 0; 0, 0.4, 0.8]"])
 def test_it_fits_a_phone(opened, model):
     page = opened(model)
     page.set_viewport_size({"width": 360, "height": 740})

@@ -36,7 +36,7 @@ export function equilibriumKeys(equilibria) {
 export class Plot {
   constructor(title, hint, ...controls) {
     this.canvas = element("canvas", { role: "img", ariaLabel: title });
-    this.context = this.canvas.getContext("2d");
+    this.context = this.canvas.getContext("2d", { alpha: false });
     const caption = element(
       "figcaption",
       {},
