@@ -34,7 +34,11 @@ def test_a_circle_has_its_period_radius_and_multiplier_at_any_scale(m, w):
 
 def test_enrichment_turns_an_equilibrium_into_a_limit_cycle():
     calm, rich, richer = popmap.classify(ENRICHED, K="2,4,10", start="0.5,0.5").results
-    assert (calm.regime, calm.period, calm.attractor) == ("fixed point", None, dict.fromkeys("xy", pytest.approx([1])))
+    assert (calm.regime, calm.period, calm.attractor) == (
+        "fixed point",
+        None,
+        dict.fromkeys("xy", pytest.approx([1])),
+    )
     assert calm.lyapunov == pytest.approx([-1 / 8, -1 / 8])
     assert [rich.period, richer.period] == pytest.approx([18.43629396, 38.13927397], rel=1e-8)
     assert rich.range["x"] == pytest.approx((0.14014, 3.15655), abs=1e-5)

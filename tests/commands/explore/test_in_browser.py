@@ -66,7 +66,11 @@ def columns(page):
 
 def equilibria(page):
     lines = page.locator("#equilibria li").all_inner_texts()
-    found = [(re.findall(rf"= ({NUMBER})", line), re.search(r"is (\w+)", line)) for line in lines if line != "None was found for x >= 0."]
+    found = [
+        (re.findall(rf"= ({NUMBER})", line), re.search(r"is (\w+)", line))
+        for line in lines
+        if line != "None was found for x >= 0."
+    ]
     return [([*map(float, state)], verdict[1]) for state, verdict in found if state]
 
 
