@@ -30,7 +30,7 @@ def _total(terms: Iterable[Expr]) -> Expr:
     return reduce(add, terms)
 
 
-def _dot(a: Vector, b: Vector) -> Expr:
+def dot(a: Vector, b: Vector) -> Expr:
     return _total(x * y for x, y in zip(a, b, strict=True))
 
 
@@ -117,7 +117,7 @@ def tangent(system: System, domain: Expr, stride: int) -> System:
 def _plane(matrices: Sequence[Sequence[Vector]], vector: Vector) -> tuple[list[Expr], list[Expr]]:
     area = ONE
     for (a, b), (c, d) in matrices:
-        vector, area = [_dot((a, b), vector), _dot((c, d), vector)], area * (a * d - b * c)
+        vector, area = [dot((a, b), vector), dot((c, d), vector)], area * (a * d - b * c)
     vector = [vector[0] + _SEED, vector[1] + _SEED / 3]
     length = Expr("abs", vector[0]) + Expr("abs", vector[1])
     shrink = 1 / length
@@ -134,11 +134,11 @@ def turned_frame(matrix: Sequence[Vector], frame: Sequence[Vector]) -> tuple[lis
     """The log of each vector's growth in a step, and the frame after it."""
     growth, done = [], list[Vector]()
     for index, old in enumerate(frame):
-        vector = [_dot(row, old) + _SEED / (1 + index + i) for i, row in enumerate(matrix)]
+        vector = [dot(row, old) + _SEED / (1 + index + i) for i, row in enumerate(matrix)]
         for other in done:
-            along = _dot(vector, other)
+            along = dot(vector, other)
             vector = [x - along * y for x, y in zip(vector, other, strict=True)]
-        length = Expr("sqrt", _dot(vector, vector) + TINY)
+        length = Expr("sqrt", dot(vector, vector) + TINY)
         growth.append(Expr("log", length))
         done.append([x * (1 / length) for x in vector])
     return growth, [x for vector in done for x in vector]

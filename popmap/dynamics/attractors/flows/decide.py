@@ -10,12 +10,13 @@ import numpy as np
 from popmap.dynamics.attractors.fates import Mark, Regime
 from popmap.dynamics.attractors.flows.fates import MOST_STATES_IN_SPECTRUM, Outcome
 from popmap.dynamics.attractors.flows.limit_cycle import limit_cycle
-from popmap.dynamics.attractors.flows.orbit import FOR_EVER, Orbit
+from popmap.dynamics.attractors.flows.orbit import DEAD, FOR_EVER, Orbit
 from popmap.dynamics.attractors.flows.rest import equilibrium
 from popmap.dynamics.attractors.flows.spectrum import STRETCHES, Spectrum, averages_agree, measure
 from popmap.dynamics.attractors.flows.turning import turns
 from popmap.dynamics.attractors.systems import has_jumps
 from popmap.engine.flow import Stopped, follow
+from popmap.workers.pools import Abandoned
 
 # Efforts are counted in compiled steps, so that no answer depends on the clock.
 _FIRST_STRETCH, _LONGEST_STRETCH = 512, 2**18
@@ -56,9 +57,8 @@ def _ending(orbit: Orbit, until: float) -> Outcome | None:
     """The solution has outgrown the floats, can go no further, or will never come back."""
     path, sizes = orbit.path, abs(orbit.chart.states(orbit.recent))
     rising = (np.diff(sizes, axis=0) >= 0).all(0) & (sizes[-1] > 1.001 * sizes[0])
-    if (orbit.peak > _HUGE * np.maximum(abs(orbit.start), 1)).any() or (
-        orbit.time >= FOR_EVER and rising.any()
-    ):
+    huge = orbit.peak > _HUGE * np.maximum(abs(orbit.start), 1)
+    if huge.any() or (orbit.time >= FOR_EVER and rising.any()):
         return Outcome(Regime.DIVERGES, orbit.state[None])
     logs = path.states[:, orbit.chart.logged]
     if (logs - np.minimum.accumulate(logs) > _DEEPEST_TROUGH).any():
@@ -69,29 +69,31 @@ def _ending(orbit: Orbit, until: float) -> Outcome | None:
 
 def _with_care(orbit: Orbit) -> Outcome | None:
     """Where the steps have shrunk to nothing, the solver that knows poles and switches says why."""
-    chart, span = orbit.chart, 1e3 * orbit.time or 1.0
-    times = np.linspace(0, span, 5)[1:].tolist()
+    chart, span = orbit.chart, 100 * orbit.time or 1.0
+    times, before = np.linspace(0, span, 51)[1:].tolist(), orbit.start * np.nan
+    marks = Mark.SWITCHING if has_jumps(chart.flow) else Mark(0)
     try:
-        rows = np.array([*follow(chart.flow, orbit.start.tolist(), chart.values.tolist(), times)])
+        for time, row in zip(
+            times, follow(chart.flow, orbit.start.tolist(), chart.values.tolist(), times), strict=True
+        ):
+            if orbit.abandoned():
+                raise Abandoned
+            orbit.time, state = time, np.where(np.abs(row) < DEAD * orbit.peak, 0.0, row)
+            if (abs(state - before) <= 1e-9 * abs(state)).all():
+                return Outcome(Regime.FIXED_POINT if state.any() else Regime.EXTINCT, state[None], marks)
+            before = state
     except Stopped as stop:
         if stop.status == "diverged":
             return Outcome(Regime.DIVERGES, orbit.state[None])
-        orbit.time = stop.time
-        return Outcome(
-            Regime.UNDECIDED, orbit.state[None], Mark.UNDEFINED if stop.status == "undefined" else Mark(0)
-        )
-    orbit.time, marks = span, Mark.SWITCHING if has_jumps(chart.flow) else Mark(0)
-    rows = np.where(abs(rows) < 1e-12 * orbit.peak, 0.0, rows)
-    if (np.ptp(rows[1:], axis=0) <= 1e-9 * abs(rows[-1])).all():
-        return Outcome(Regime.FIXED_POINT if rows[-1].any() else Regime.EXTINCT, rows[-1:], marks)
-    return Outcome(Regime.UNDECIDED, rows[-1:], marks)
+        orbit.time, marks = stop.time, Mark.UNDEFINED if stop.status == "undefined" else marks
+    return Outcome(Regime.UNDECIDED, orbit.state[None], marks)
 
 
 def after_transient(orbit: Orbit, plan: Plan) -> Outcome | None:
     """Follow the orbit up to `skip`, or to a quarter of `until`, or for the plan's own effort."""
     if plan.skip is None and plan.until is None:
         return settle(orbit, plan.transient)
-    return settle(orbit, MOST_EFFORT, plan.until / 4 if plan.skip is None and plan.until else plan.skip or 0)
+    return settle(orbit, MOST_EFFORT, plan.end / 4 if plan.skip is None else plan.skip)
 
 
 def follow_on(orbit: Orbit, plan: Plan) -> Outcome | None:
@@ -133,7 +135,7 @@ def _decide(orbit: Orbit, plan: Plan) -> Outcome:
         )
         if spectrum and spectrum.chaotic:
             return _unless_transient(orbit, plan, spectrum)
-        if outcome := settle(orbit, 4 * effort) if plan.until is None else follow_on(orbit, plan):
+        if outcome := follow_on(orbit, replace(plan, patience=4 * effort)):
             return outcome
         if not spectrum:
             break
@@ -151,5 +153,7 @@ def _unless_transient(orbit: Orbit, plan: Plan, spectrum: Spectrum) -> Outcome:
 
 def _aperiodic(orbit: Orbit, regime: Regime, spectrum: Spectrum) -> Outcome:
     dying = orbit.dying()
-    points = np.vstack([turns(orbit.chart, orbit.path, ~dying, _MOST_TURNS).points, orbit.point])
-    return Outcome(regime, np.where(dying, 0.0, orbit.chart.states(points)), Mark(0), *spectrum.exponents())
+    states = orbit.chart.states(turns(orbit.chart, orbit.path, ~dying, _MOST_TURNS).points)
+    # The last stretch may be short, so the bounds that were met while measuring count too.
+    states = np.vstack([states, spectrum.bounds])
+    return Outcome(regime, np.where(dying, 0.0, states), Mark(0), *spectrum.exponents())

@@ -12,9 +12,9 @@ from popmap.dynamics.attractors.fates import Mark, Regime
 from popmap.dynamics.attractors.flows.chart import Chart
 from popmap.dynamics.attractors.flows.fates import MOST_STATES_IN_SPECTRUM, Multipliers, Outcome
 from popmap.dynamics.attractors.flows.orbit import Orbit
-from popmap.dynamics.attractors.flows.spectrum import dot, measure
+from popmap.dynamics.attractors.flows.spectrum import measure
 from popmap.dynamics.attractors.flows.turning import LEAST_SWING, turns
-from popmap.dynamics.attractors.systems import has_jumps
+from popmap.dynamics.attractors.systems import dot, has_jumps
 from popmap.dynamics.cycles.monodromy import least_period
 from popmap.engine.derivatives import slopes
 from popmap.engine.lanes import Array, Indices

@@ -11,19 +11,16 @@ import numpy as np
 from popmap.dynamics.attractors.aperiodic import CHAOTIC_GROWTH, clear_growth
 from popmap.dynamics.attractors.flows.chart import TOLERANCE, Chart
 from popmap.dynamics.attractors.flows.turning import LEAST_SWING
+from popmap.dynamics.attractors.systems import dot
 from popmap.engine.lanes import Array
 from popmap.engine.paths import path_of
 from popmap.engine.system import System
 from popmap.model.calculus import jacobian
-from popmap.model.tree import ZERO, Expr, name
+from popmap.model.tree import ZERO, name
 from popmap.workers.pools import Abandoned, never
 
 STRETCHES = 32
 _TOLERANCE = 1e-8
-
-
-def dot(left: tuple[Expr, ...] | list[Expr], right: tuple[Expr, ...] | list[Expr]) -> Expr:
-    return sum((a * b for a, b in zip(left, right, strict=True)), ZERO)
 
 
 @lru_cache(maxsize=32)
@@ -57,6 +54,7 @@ class Spectrum:
     duration: float  # of each stretch
     present: int
     end: Array
+    bounds: Array  # the least and the greatest of each state in the later half, in the model's units
 
     def exponents(self) -> tuple[Array, Array]:
         """Largest first, with their standard errors."""
@@ -111,7 +109,8 @@ def measure(
         frame = np.linalg.qr(end[:-size].reshape(size, size).T)[0].T
         rows.append((end[-size:], points.min(0), points.max(0)))
     growths, lows, highs = np.array(rows[1:]).swapaxes(0, 1)
-    return Spectrum(growths, lows, highs, duration, int((~absent).sum()), point)
+    bounds = chart.states(np.array([lows[stretches // 2 :].min(0), highs[stretches // 2 :].max(0)]))
+    return Spectrum(growths, lows, highs, duration, int((~absent).sum()), point, bounds)
 
 
 @lru_cache(maxsize=32)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from popmap.dynamics.attractors.flows.chart import Chart, values_on
+from popmap.dynamics.attractors.systems import dot
 from popmap.engine.lanes import Array, Indices, Mask
 from popmap.engine.newton import newton
 from popmap.engine.paths import Path
 from popmap.engine.system import System
 from popmap.model.calculus import jacobian
-from popmap.model.tree import ZERO
 
 # A state that swings less than this, in a chart's units, is only jittering within the tolerance.
 LEAST_SWING = 1e-7
@@ -29,10 +29,7 @@ class Turns(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _with_accelerations(system: System) -> System:
-    rows = jacobian(system.rules, system.states)
-    second = (
-        sum((slope * rate for slope, rate in zip(row, system.rules, strict=True)), ZERO) for row in rows
-    )
+    second = (dot(row, system.rules) for row in jacobian(system.rules, system.states))
     return system.with_rules([*system.rules, *second])
 
 

@@ -62,13 +62,10 @@ def _smoothed(locus: Locus, samples: list[Sample]) -> list[Sample]:
     for a, b in pairwise(samples):
         chord = abs(_place(locus, b) - _place(locus, a)).max()
         middle = locus.between(a, b) if chord > _LONGEST_CHORD else None
-        smooth += (
-            _smoothed(locus, [a, middle, b])[1:]
-            if middle
-            else [b]
-            if (a.position != b.position).any()
-            else []
-        )
+        if middle:
+            smooth += _smoothed(locus, [a, middle, b])[1:]
+        elif (a.position != b.position).any():
+            smooth.append(b)
     return smooth
 
 
@@ -79,7 +76,8 @@ def _stretches(path: Path[Locus]) -> Iterator[tuple[list[Sample], tuple[str, str
         samples[place], reason = _ending(locus, end, samples[place])
         reasons.append(reason)
     for inside, group in groupby(range(len(samples)), lambda place: _inside(locus, samples[place])):
-        first, *_, last = [*group] * 2
+        places = list(group)
+        first, last = places[0], places[-1]
         if inside:
             head = [_on_edge(locus, samples[first], samples[first - 1])] if first else []
             tail = [_on_edge(locus, samples[last], samples[last + 1])] if last + 1 < len(samples) else []
@@ -121,7 +119,8 @@ def reported(path: Path[Locus]) -> Iterator[ThresholdCurve | SpecialPoint]:
             samples, ends = samples[::-1], (ends[1], ends[0])
         criticality, degenerate = special.criticality(locus, samples)
         points = [*special.of_eigenvalues(locus, samples), *(("degenerate", sample) for sample in degenerate)]
-        points += [("cusp", sample) for sample in special.cusps(locus, samples)]
+        if locus.kind == "fold":
+            points += [("cusp", cusp) for pair in pairwise(samples) for cusp in special.cusps(locus, *pair)]
         points += [
             (why, samples[-last]) for last, why in enumerate(ends) if why in ("1:2", "bogdanov-takens")
         ]

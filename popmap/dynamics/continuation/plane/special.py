@@ -14,6 +14,7 @@ from popmap.dynamics.continuation.implicit import Sample
 from popmap.dynamics.continuation.locate import Monodromy
 from popmap.dynamics.continuation.plane.locus import PAIRS, Locus
 from popmap.dynamics.equilibria.normal_form import BITS, NormalForm
+from popmap.engine.lanes import Array
 from popmap.model.values import spread
 
 HALVINGS = 36
@@ -54,21 +55,17 @@ def of_eigenvalues(locus: Locus, samples: Sequence[Sample]) -> Iterator[tuple[st
                 yield kind, sample
 
 
-def cusps(locus: Locus, samples: Sequence[Sample]) -> Iterator[Sample]:
-    """There the orbit moves on while both parameters turn back."""
+def cusps(locus: Locus, a: Sample, b: Sample) -> Iterator[Sample]:
+    """Between two samples of a fold. At a cusp the orbit moves on while both parameters turn back."""
 
-    def heading(sample: Sample) -> np.ndarray:
-        return (
-            sample.tangent[-2:]
-            / a.units[-2:]
-            * np.sign((sample.tangent / a.units) @ ((b.position - a.position) / a.units))
-        )
+    def heading(sample: Sample) -> Array:
+        """That of the parameters, going from a to b."""
+        tangent = sample.tangent / a.units
+        return tangent[-2:] * np.sign(tangent @ ((b.position - a.position) / a.units))
 
-    for a, b in pairwise(samples if locus.kind == "fold" else ()):
-        if heading(a) @ heading(b) < 0:
-            for sample in changes(locus, (a, b), lambda own: bool(heading(own) @ heading(a) > 0)):  # noqa: B023
-                if abs(heading(sample)).max() < 1e-5:
-                    yield sample
+    for sample in changes(locus, (a, b), lambda own: bool(heading(own) @ heading(a) >= 0)):
+        if abs(heading(sample)).max() < 1e-5:
+            yield sample
 
 
 def cubic_coefficient(locus: Locus, sample: Sample) -> float:
