@@ -181,6 +181,10 @@ def may_hold_decimal_comma(values: Values) -> bool:
     return any(re.fullmatch(pattern, part.strip()) for text in texts for part in text.split(":"))
 
 
+class Usual(int):
+    """An argument's default, which gives way where the kind of model or of question needs another."""
+
+
 def whole_number(flag: str, value: object, least: int = 0, most: int = 10**18) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)

@@ -24,13 +24,14 @@ from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Values, whole_number
+from popmap.model.values import Usual, Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor, in_order, is_open, never, on_all_cores
 
 if TYPE_CHECKING:
     from popmap.dynamics.attractors.flows.decide import Plan
 
+_SKIP = Usual(2000)
 _NUMBERS_IN_A_BATCH = 2**21
 _MOST_LANES = 8192
 _MOST_HELD = 10**8
@@ -253,7 +254,7 @@ def bifurcation(
     /,
     *,
     n: int = 200,
-    skip: float | str | None = None,
+    skip: float | str = _SKIP,
     until: Values | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -288,8 +289,7 @@ def bifurcation(
             )
     else:
         require_no_time(until)
-        steps = 2000 if skip is None else whole_number("--skip", skip)
-        diagram = OrbitDiagram(grid, parameter, steps, n, executor, progress)
+        diagram = OrbitDiagram(grid, parameter, whole_number("--skip", skip), n, executor, progress)
     # A flow's points take too long to work out twice.
     if grid.model.continuous or (executor and diagram.size <= _MOST_HELD_UNASKED):
         diagram._held[:] = list(diagram.pieces())

@@ -24,10 +24,11 @@ from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import number
-from popmap.model.values import Values, whole_number
+from popmap.model.values import Usual, Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor
 
+_SKIP = Usual(1000)
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_NUMBERS = 25_000_000
 _ROWS_OF_A_FLOW = 4000
@@ -192,7 +193,7 @@ def classify(
     /,
     *,
     n: int | None = None,
-    skip: float | str | None = None,
+    skip: float | str = _SKIP,
     until: Values | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -224,5 +225,5 @@ def classify(
     require_no_time(until)
     usual = 100_000 if grid.size <= _FEW and size <= MOST_STATES_IN_FRAME else 4000
     steps = usual if n is None else whole_number("-n", n, 1)
-    skip = 1000 if skip is None else whole_number("--skip", skip)
+    skip = whole_number("--skip", skip)
     return Classification(grid, skip, steps, fates_of(grid, skip, steps, n is None, executor, progress))

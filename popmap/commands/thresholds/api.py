@@ -16,7 +16,7 @@ from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Values, seconds, whole_number
+from popmap.model.values import Usual, Values, seconds, whole_number
 from popmap.output.record import Record
 from popmap.workers.tasks import incomplete
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from popmap.commands.thresholds.plane.api import ThresholdPlane
 
 _MOST_REMARKS = 6
-_USUAL_SECONDS = {1: 10.0, 2: 30.0}  # by the number of ranges
+_SECONDS, _SECONDS_FOR_A_PLANE = Usual(10), 30.0
 _REMARKS = {
     "edge": "A stable {orbit} crosses the edge of the domain near {at}.",
     "unbounded": "The {orbit} grows without bound on the way to {at}.",
@@ -56,7 +56,7 @@ def thresholds(
     /,
     *,
     max_period: int = USUAL_MAX_PERIOD,
-    time_limit: float | None = None,
+    time_limit: float = _SECONDS,
     domain: str | None = None,
     models: ModelFiles = (),
     set: Mapping[str, Values] | None = None,
@@ -71,7 +71,9 @@ def thresholds(
     grid = prepare(model, values, set, domain=domain, models=models, start="given")
     grid.model.require_fixed_rule("thresholds")
     ranges, max_period = _ranges(grid), 1 if grid.model.continuous else max_period
-    time_limit = _USUAL_SECONDS[len(ranges)] if time_limit is None else seconds(time_limit)
+    time_limit = (
+        _SECONDS_FOR_A_PLANE if len(ranges) == 2 and isinstance(time_limit, Usual) else seconds(time_limit)
+    )
     if len(ranges) == 2:
         from popmap.commands.thresholds.plane.api import threshold_plane
 

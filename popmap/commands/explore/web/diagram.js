@@ -43,9 +43,9 @@ class DiagramImage {
   constructor(model, scene, plot, depth) {
     Object.assign(this, { model, scene, across: plot.across, up: plot.up, done: 0 });
     this.skip = Math.min(TRANSIENT * Math.sqrt(depth), MOST_POINTS);
-    const ratio = Math.min(devicePixelRatio, 2);
+    this.ratio = Math.min(devicePixelRatio, 2);
     const [width, height] = [plot.right - plot.left, plot.bottom - plot.top].map((side) =>
-      Math.max(1, Math.round(side * ratio)),
+      Math.max(1, Math.round(side * this.ratio)),
     );
     this.canvas = element("canvas", { width, height });
     this.pixels = new ImageData(width, height);
@@ -71,8 +71,9 @@ class DiagramImage {
       return inside < POINTS_A_ROW * height;
     });
     for (let row = 0; row < height; row++) {
-      // A branch is given a second pixel, or it would be too faint to project.
-      const count = counts[row] + (counts[row - 1] > 20 ? counts[row - 1] : 0);
+      // A branch is thickened, or it would be too faint to project.
+      const beside = Math.max(counts[row - 1] ?? 0, this.ratio > 1 ? (counts[row + 1] ?? 0) : 0);
+      const count = counts[row] + (beside > 20 ? beside : 0);
       data[4 * (row * width + column) + 3] = 255 * (1 - Math.exp(-0.2 * count));
     }
   }

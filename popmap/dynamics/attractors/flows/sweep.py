@@ -20,19 +20,19 @@ from popmap.errors import InputError
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
-from popmap.model.values import Values, read_axis
+from popmap.model.values import Usual, Values, read_axis
 from popmap.workers.pools import Abandoned, Progress, never
 from popmap.workers.tasks import Deadline
 
 MOST_ORBITS = 250_000
 _FEW, _ORBITS_IN_A_BLOCK = 20, 16
-_STEPS_IN_A_PICTURE = 1500
+_STEPS_IN_A_PICTURE = 600
 _THOROUGH = {"transient": 2**15, "measured": 2**19, "patience": 2**21}
 _IN_A_SWEEP = {"transient": 2**13, "measured": 2**14, "patience": 2**16}
 
 
 def _time(flag: str, value: Values | None) -> float | None:
-    if value is None:
+    if value is None or isinstance(value, Usual):
         return None
     axis = read_axis(flag, value, 2)
     if len(axis) > 1 or not 0 <= axis.rounded(0) < math.inf:
