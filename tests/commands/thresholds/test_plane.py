@@ -69,6 +69,14 @@ def test_a_hopf_curve_ends_at_bogdanov_takens_and_not_among_neutral_saddles():
     assert specials(record) == {"bogdanov-takens": [0, 0]}
 
 
+def test_a_short_curve_between_the_lines_is_reached_from_its_ends():
+    """Henon's map keeps areas at b = -1, where its 3-cycle is elliptic from a = 1 to 5/4."""
+    record = plane("henon", a="0.2:1.6", b="-1.1:-0.9", max_period=3)
+    a, b = only(record, "neimark-sacker", 3).points.values()
+    assert (a.min(), a.max()) == pytest.approx((1, 1.25), abs=1e-6)
+    assert b == pytest.approx(-1, rel=1e-10)
+
+
 def test_criticality_changes_at_bautins_point():
     growth = "(a + (b - 0.3)*(x^2 + y^2) - (x^2 + y^2)^2)"
     record = plane(f"dx/dt = x*{growth} - y; dy/dt = y*{growth} + x", a="-1:1", b="-1:1", domain="real")

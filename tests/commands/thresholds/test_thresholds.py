@@ -213,7 +213,7 @@ def test_formats(cli):
         ("logistic", "needs a range"),
         ("logistic --r 3,4", "needs a range"),
         ("logistic --r 3:3", "differ"),
-        ("ricker --a 1:2 --b 1:2", "one parameter"),
+        ("hassell --a 1:2 --b 1:2 --c 1:2", "one or two parameters"),
         ("ricker --x0 1:2", "is a start"),
         ("2*x", "has none"),
     ],

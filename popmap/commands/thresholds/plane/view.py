@@ -34,7 +34,7 @@ def _searched(record: ThresholdPlane) -> str:
     return (
         f"{what} were followed for {model.domain_text} along {len(record.transects)} lines across the "
         f"rectangle, and each threshold on them was followed in turn.{cycles} This is a search, and no "
-        "proof: a curve that crosses none of the lines is missed."
+        "proof: a curve that crosses none of the lines can be missed."
     )
 
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from popmap.dynamics.continuation.curve import Curve
 from popmap.dynamics.continuation.events import Event
 from popmap.dynamics.continuation.family import Extent, Family
 from popmap.dynamics.continuation.follow import Path, follow
-from popmap.dynamics.continuation.implicit import length
+from popmap.dynamics.continuation.implicit import Sample, length
 from popmap.dynamics.continuation.plane.curves import reported
-from popmap.dynamics.continuation.plane.locus import Locus, Plane
+from popmap.dynamics.continuation.plane.locus import PAIRS, Locus, Plane
 from popmap.dynamics.continuation.plane.records import PlaneSurvey, SpecialPoint, ThresholdCurve, Transect
+from popmap.dynamics.continuation.plane.special import of_eigenvalues
 from popmap.dynamics.continuation.records import Branch, BranchWarning
 from popmap.dynamics.continuation.survey import Search
+from popmap.engine.lanes import Array
 from popmap.model.grid import Grid
 from popmap.model.tree import number
 from popmap.workers.tasks import Deadline, Task
@@ -82,8 +85,7 @@ class _PlaneSearch:
             yield kind
             return
         position = np.append(orbit, (held, value) if self.axis else (value, held))
-        alike = (path for path in self.paths if (path.curve.kind, path.curve.period) == (kind, len(orbit)))
-        if any(path.holds(position) for path in alike):
+        if self._is_known(kind, len(orbit), position):
             return
         branch = Curve.through(event.curve.family, orbit, value)
         locus = branch and Locus.through(self.plane, kind, branch, position)
@@ -95,8 +97,33 @@ class _PlaneSearch:
         ):
             yield "unfollowed"
         elif locus.is_real(start.position):
-            self.paths.append(follow(locus, start))
-            yield from reported(self.paths[-1])
+            yield from self._follow_from(locus, start)
+
+    def _is_known(self, kind: str, period: int, position: Array) -> bool:
+        alike = (path for path in self.paths if (path.curve.kind, path.curve.period) == (kind, period))
+        return any(path.holds(position) for path in alike)
+
+    def _follow_from(self, locus: Locus, start: Sample) -> Iterator[Report]:
+        """Where a second eigenvalue joins the critical one, the curve of a pair sets off. It may be short."""
+        self.paths.append(path := follow(locus, start))
+        yield from reported(path)
+        if locus.kind in PAIRS:
+            return
+        pair = replace(locus, kind="hopf" if locus.continuous else "neimark-sacker")
+        for _, meeting in of_eigenvalues(locus, path.samples):
+            for first in _either_side(pair, meeting):
+                if not self._is_known(pair.kind, pair.period, first.position):
+                    yield from self._follow_from(pair, first)
+
+
+def _either_side(locus: Locus, near: Sample) -> Iterator[Sample]:
+    """Thresholds a short way along the curve, within the rectangle."""
+    if not (middle := locus.nearest(near.position, near.units)):
+        return
+    for step in (-0.003, 0.003):
+        own = locus.corrected(middle.position + step * middle.tangent, middle.tangent, middle.units)
+        if own and locus.is_real(own.position) and all(map(Extent.holds, locus.extents, own.position[-2:])):
+            yield own
 
 
 def _reports(grid: Grid, ranges: Ranges, axis: int, max_period: int, seconds: float) -> Iterator[Report]:
@@ -133,7 +160,7 @@ def survey_plane(grid: Grid, ranges: Ranges, max_period: int, seconds: float) ->
     )
 
 
-def _same_curve(a: ThresholdCurve, b: ThresholdCurve, sides: np.ndarray) -> bool:
+def _same_curve(a: ThresholdCurve, b: ThresholdCurve, sides: Array) -> bool:
     """Whether the first lies along the second in the plane, as for two orbits that mirror each other."""
     if (a.type, a.period) != (b.type, b.period) or (a.stable.any() and not b.stable.any()):
         return False
@@ -151,6 +178,6 @@ def _same_curve(a: ThresholdCurve, b: ThresholdCurve, sides: np.ndarray) -> bool
     )
 
 
-def _same_point(a: SpecialPoint, b: SpecialPoint, sides: np.ndarray) -> bool:
+def _same_point(a: SpecialPoint, b: SpecialPoint, sides: Array) -> bool:
     gaps = np.subtract([*a.parameters.values()], [*b.parameters.values()]) / sides
     return bool(abs(gaps).max() < 1e-6)
