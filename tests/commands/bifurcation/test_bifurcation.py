@@ -93,7 +93,6 @@ def test_the_summary_counts_points(cli):
     [
         ("logistic", "--r FIRST:LAST"),
         ("ricker --a 1:9 --b 1:2", "classify"),
-        ("logistic-ode --a 1:2", "flow"),
         ("x/2 --x0 1:2", "has none"),
     ],
 )

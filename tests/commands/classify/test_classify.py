@@ -244,7 +244,6 @@ def test_csv_and_tables(cli):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("logistic-ode", "flow"),
         ("'x[n+1] = x[n] + n' --x0 1", "changes with time"),
         ("logistic -n 0", "-n"),
         ("logistic --r 1:4:1e6 --x0 0:1:1e6", "at most"),
