@@ -91,6 +91,12 @@ def test_a_run_too_short_to_tell_is_not_chaos():
     assert fate(LORENZ, r=28, start="1,1,1", domain="real", until=15).regime == "undecided"
 
 
+def test_a_time_too_far_to_reach_still_gets_an_answer(monkeypatch):
+    monkeypatch.setattr("popmap.dynamics.attractors.flows.decide.MOST_EFFORT", 2**14)
+    assert fate(LORENZ, r=28, start="1,1,1", domain="real", until=1e9).regime == "chaos"
+    assert "too many steps" in fate(ENRICHED, K=3, start="0.5,0.5", until=1e12).notes[0]
+
+
 def test_transient_chaos_ends_at_its_equilibrium():
     found = fate(LORENZ, r=23, start="1,1,1", domain="real")
     assert (found.regime, found.attractor["z"]) == ("fixed point", pytest.approx([22]))

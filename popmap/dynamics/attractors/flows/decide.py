@@ -21,7 +21,7 @@ from popmap.workers.pools import Abandoned
 # Efforts are counted in compiled steps, so that no answer depends on the clock.
 _FIRST_STRETCH, _LONGEST_STRETCH = 512, 2**18
 _STIFF_AFTER = 2**14
-MOST_EFFORT = 2**25  # on the way to a time that the user has named
+MOST_EFFORT = 2**23  # for each leg of the way to a time that the user has named
 _HUGE, _DEEPEST_TROUGH = 1e150, 1e7
 _MOST_TURNS, _RETRIES = 20_000, 2
 
@@ -128,7 +128,8 @@ def _decide(orbit: Orbit, plan: Plan) -> Outcome:
     for retry in range(tries if size > 2 and not obstacle else 0):
         effort = plan.measured * 4**retry
         duration = plan.until - orbit.time if plan.until else effort * orbit.mean_step
-        most = 8 * max(plan.measured, min(MOST_EFFORT, int(duration / (orbit.mean_step or math.inf))))
+        duration = min(duration, MOST_EFFORT * orbit.mean_step)
+        most = 8 * max(plan.measured, int(duration / (orbit.mean_step or math.inf)))
         chart, point = orbit.chart.without(orbit.dying(), orbit.point)
         spectrum = measure(
             chart, point, duration / (STRETCHES + 1), most // STRETCHES, abandoned=orbit.abandoned
@@ -142,7 +143,11 @@ def _decide(orbit: Orbit, plan: Plan) -> Outcome:
         if spectrum.neutral and averages_agree(chart, spectrum, most):
             return _aperiodic(orbit, Regime.QUASIPERIODIC, spectrum)
     exponents, errors = spectrum.exponents() if spectrum else (None, None)
-    return follow_on(orbit, plan) or Outcome(Regime.UNDECIDED, orbit.state[None], obstacle, exponents, errors)
+    if outcome := follow_on(orbit, plan):
+        return outcome
+    if plan.until and orbit.time < plan.until:
+        obstacle |= Mark.SLOW
+    return Outcome(Regime.UNDECIDED, orbit.state[None], obstacle, exponents, errors)
 
 
 def _unless_transient(orbit: Orbit, plan: Plan, spectrum: Spectrum) -> Outcome:

@@ -29,6 +29,7 @@ _WHY_UNDECIDED = {
         "By t = {time:.6g} the orbit has not settled. Lyapunov exponents, which tell chaos, are measured "
         f"for up to {MOST_STATES_IN_SPECTRUM} states."
     ),
+    Mark.SLOW: "By t = {time:.6g} the orbit has not settled, and --until is too many steps further to reach.",
     Mark(0): (
         "By t = {time:.6g} the orbit has not settled, and there is no clear evidence of chaos or of "
         "quasiperiodic motion. A later --until may decide it."
