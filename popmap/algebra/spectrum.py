@@ -17,6 +17,7 @@ from popmap.algebra import Ball, Polynomial
 from popmap.algebra.balls import as_fmpq, ball, rational
 from popmap.algebra.exact import Undecided, sign, to_float
 from popmap.algebra.rational_form import canonical
+from popmap.model import calculus
 from popmap.model.tree import ONE, ZERO, Expr
 
 Matrix = Sequence[Sequence[Expr]]
@@ -43,7 +44,7 @@ def margin_unit(eigenvalues: Any, continuous: bool) -> Any:
 
 
 def dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
-    return canonical(sum((x * y for x, y in zip(a, b, strict=True)), ZERO))
+    return canonical(calculus.dot(a, b))
 
 
 def null_vector(matrix: Matrix) -> list[Expr]:

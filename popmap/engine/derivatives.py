@@ -38,14 +38,14 @@ def with_slopes(system: System) -> tuple[System, list[int]]:
 
 
 @lru_cache(maxsize=16)
-def with_sensitivities(system: System, size: int) -> System:
-    """To advance: `size` states; their derivatives by each parameter, then by each start; then any clock."""
+def with_sensitivities(system: System, size: int, by: tuple[str, ...] = ()) -> System:
+    """To advance: `size` states; their derivatives by each of `by`, then by each start; then any clock."""
     states, rules = list(system.states[:size]), list(system.rules[:size])
     rows = list(zip(rules, jacobian(rules, states), strict=True))
-    for cause in (*system.parameters, *system.states[:size]):
+    for cause in (*by, *system.states[:size]):
         column = [f"@{state} by {cause}" for state in system.states[:size]]
         states += column
         for rule, row in rows:
-            direct = derivative(rule, cause) if cause in system.parameters else ZERO
+            direct = derivative(rule, cause) if cause in by else ZERO
             rules.append(sum((slope * name(key) for slope, key in zip(row, column, strict=True)), direct))
     return System((*states, *system.states[size:]), system.parameters, (*rules, *system.rules[size:]))

@@ -24,7 +24,6 @@ _TEMPLATES = {
     "floor": "{0} // 1.0 if -inf < {0} < inf else {0}",
     "and": "0.0 if {0} == 0.0 or {1} == 0.0 else {0} * {1}",
     "or": "1.0 if {0} == 1.0 or {1} == 1.0 else {0} + {1}",
-    "or_else": "{0} if {0} == {0} else {1}",  # for the engine's own systems: no formula can hold it
     "if": "{1} if {0} == 1.0 else {2} if {0} == 0.0 else nan",
 }
 _FUNCTIONS = {

@@ -15,6 +15,7 @@ from popmap.engine import lanes
 from popmap.errors import InputError, quoted, suggestion
 from popmap.estimation.options import Options
 from popmap.model.catalogue import Catalogue, ModelFiles
+from popmap.model.doubts import USUAL_STATES
 from popmap.model.grid import Grid, UnknownValueError, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
@@ -22,7 +23,6 @@ from popmap.model.tree import names
 from popmap.model.values import Values, read_axis
 
 Models = str | Model | Sequence[str | Model] | None
-_USUAL_STATES = ("x", "X", "S", "N", "P")
 
 
 def candidates(
@@ -180,7 +180,7 @@ def with_state(
         [key for key in free if key == column]
         or [key for key in free if column and folded(key) == folded(column)]
         or (clock if column and names_time(column) else [])
-        or [key for key in free if key in _USUAL_STATES]
+        or [key for key in free if key in USUAL_STATES]
     )
 
     def rule_for(key: str) -> str:

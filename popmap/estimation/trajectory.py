@@ -97,7 +97,7 @@ class Trajectory(LeastSquares):
             *(ZERO if problem.model.continuous else name(key) for key in problem.covariates),
         )
         system = System((*timed.states, *problem.covariates), problem.parameters.names, rules)
-        return with_sensitivities(system, size)
+        return with_sensitivities(system, size, system.parameters)
 
     @cached_property
     def _parts(self) -> list[tuple[slice, Array, Indices, Indices]]:

@@ -30,6 +30,10 @@ def flat_jacobian(rules: Sequence[Expr], variables: Sequence[str]) -> tuple[Expr
     return tuple(derivative(rule, variable) for rule in rules for variable in variables)
 
 
+def dot(a: Sequence[Expr], b: Sequence[Expr]) -> Expr:
+    return sum((x * y for x, y in zip(a, b, strict=True)), ZERO)
+
+
 def error_bound(rule: Expr, rounded: Collection[str] = ()) -> Expr:
     """To first order, the most that rounding changes the rule, in units of the last place.
 

@@ -10,7 +10,7 @@ from popmap.model.notes import Note
 from popmap.model.reading import stands_alone
 from popmap.model.tree import E, Expr, name, names, walk
 
-_USUAL_STATES = ("x", "X", "N", "P", "S")
+USUAL_STATES = ("x", "X", "N", "P", "S")
 
 
 def doubts(model: Model, valued: Collection[str]) -> Iterator[Note]:
@@ -44,7 +44,7 @@ def _stateless(model: Model, free: list[str]) -> Iterator[Note]:
     """Such as y = r*x*(1 - x)."""
     if len(model.variables) == 1 and model.variables[0] not in names(*model.rules) and model.order == 1:
         for key in free:
-            if key.removesuffix("_n").removesuffix("_t") in _USUAL_STATES:
+            if key.removesuffix("_n").removesuffix("_t") in USUAL_STATES:
                 text = (
                     f"the rule never uses its state {model.variables[0]}, and {key} was read as a parameter. "
                     "Give the population one name on both sides."

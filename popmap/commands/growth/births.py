@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popmap.commands.growth.perron import perron, reach
+from popmap.commands.growth.perron import perron
 from popmap.commands.growth.records import Linear
 from popmap.commands.growth.when_rare import values_of
 from popmap.engine.lanes import Array, Indices, Mask
+from popmap.engine.reach import reach
 from popmap.model.matrix import Matrix
 from popmap.model.tree import ZERO, Expr, fold, tidy
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from popmap.engine.lanes import Array, Indices, Mask
+from popmap.engine.reach import reach
 
 _TIE = 1e-10
 
@@ -33,14 +34,6 @@ class Perron:
         if len(self.leading) > 1 or self.left is None or self.right is None:
             return None
         return np.outer(self.left, self.right) / (self.left @ self.right)
-
-
-def reach(matrix: Array) -> Mask:
-    """Entry [i, j] says whether stage j ever leads to stage i. Each stage reaches itself."""
-    reached = (matrix != 0) | np.eye(len(matrix), dtype=bool)
-    for _ in range(len(matrix).bit_length()):
-        reached = reached.astype(float) @ reached > 0
-    return reached
 
 
 def _period(block: Array) -> int:

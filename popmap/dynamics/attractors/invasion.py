@@ -16,6 +16,7 @@ from popmap.dynamics.attractors import systems
 from popmap.dynamics.attractors.troughs import InLogarithms, alike, extremes
 from popmap.engine.lanes import Array, Mask
 from popmap.engine.logarithms import logarithmic_map
+from popmap.engine.reach import reach
 from popmap.engine.system import System
 from popmap.model.calculus import derivative
 from popmap.model.tree import Expr, name, names, number, substitute
@@ -100,9 +101,5 @@ def _held_rare(
 def _blocks(system: System, rare: tuple[int, ...]) -> list[list[int]]:
     """The groups of rare states in which each depends, in the end, on every other."""
     uses = [names(system.rules[place]) for place in rare]
-    reach = np.array([[system.states[place] in used for place in rare] for used in uses]) | np.eye(
-        len(rare), dtype=bool
-    )
-    for _ in range(len(rare).bit_length()):
-        reach = reach @ reach
-    return [list(block) for block, _ in alike(reach & reach.T)]
+    reached = reach(np.array([[system.states[place] in used for place in rare] for used in uses]))
+    return [list(block) for block, _ in alike(reached & reached.T)]

@@ -5,7 +5,7 @@ The names that these add begin with @, which no user's name can.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
 from operator import add
@@ -15,6 +15,7 @@ import numpy as np
 from popmap.engine.derivatives import slopes
 from popmap.engine.lanes import Array
 from popmap.engine.system import System
+from popmap.model.calculus import dot
 from popmap.model.tree import ONE, TRUE, E, Expr, is_integer, name, number, substitute, walk
 
 Vector = Sequence[Expr]
@@ -24,14 +25,6 @@ _SEED = Fraction(1, 10**150)
 # The logarithm of a slope of zero is held at that of a tiny number, which gives a mean below this.
 MINUS_INFINITY = -80.0
 _NUDGE = number(1 - Fraction(137, 10**15))
-
-
-def _total(terms: Iterable[Expr]) -> Expr:
-    return reduce(add, terms)
-
-
-def dot(a: Vector, b: Vector) -> Expr:
-    return _total(x * y for x, y in zip(a, b, strict=True))
 
 
 def added(label: str, count: int) -> list[Expr]:

@@ -28,18 +28,27 @@ function ruleOf(model, scene) {
   return (x) => model.functions.rule([x], scene.parameters, out)[0];
 }
 
-export function cobwebView(model, app) {
-  const [name] = model.variables;
-  const second = element("input", { type: "checkbox", id: "second-iterate", onchange: () => app.redraw() });
-  const plot = new Plot("Cobweb", "drag the start", element("label", {}, second, " second iterate"));
+/** Lets a drag set the start. Returns a function that gives a scene's window, which holds still meanwhile. */
+function dragStartOn(plot, model, app) {
   let window = model.windows[0];
   plot.onDrag(
     ([x]) => app.drag(model.stateFlags, [x]),
     () => app.redraw(),
   );
+  return (scene) => {
+    if (!plot.dragged) window = stateWindow(model, scene, 0);
+    return window;
+  };
+}
+
+export function cobwebView(model, app) {
+  const [name] = model.variables;
+  const second = element("input", { type: "checkbox", id: "second-iterate", onchange: () => app.redraw() });
+  const plot = new Plot("Cobweb", "drag the start", element("label", {}, second, " second iterate"));
+  const windowOf = dragStartOn(plot, model, app);
 
   function draw(scene, look) {
-    if (!plot.dragged) window = stateWindow(model, scene, 0);
+    const window = windowOf(scene);
     const rule = ruleOf(model, scene);
     const within = (height) => (x) => (inDomain(model, [x], scene.parameters) ? height(x) : Number.NaN);
     const [once, twice] = [
@@ -78,14 +87,10 @@ export function cobwebView(model, app) {
 export function phaseLineView(model, app) {
   const [name] = model.variables;
   const plot = new Plot("Phase line", "drag the start");
-  let window = model.windows[0];
-  plot.onDrag(
-    ([x]) => app.drag(model.stateFlags, [x]),
-    () => app.redraw(),
-  );
+  const windowOf = dragStartOn(plot, model, app);
 
   function draw(scene, look) {
-    if (!plot.dragged) window = stateWindow(model, scene, 0);
+    const window = windowOf(scene);
     const rule = ruleOf(model, scene);
     const rate = (x) => (inDomain(model, [x], scene.parameters) ? rule(x) : Number.NaN);
     const rates = evenlySpaced(...window, 200)

@@ -14,9 +14,9 @@ from popmap.dynamics.attractors.flows.fates import MOST_STATES_IN_SPECTRUM, Mult
 from popmap.dynamics.attractors.flows.orbit import Orbit
 from popmap.dynamics.attractors.flows.spectrum import measure
 from popmap.dynamics.attractors.flows.turning import LEAST_SWING, turns
-from popmap.dynamics.attractors.systems import dot, has_jumps
+from popmap.dynamics.attractors.systems import extended, has_jumps
 from popmap.dynamics.cycles.monodromy import least_period
-from popmap.engine.derivatives import slopes
+from popmap.engine.derivatives import slopes, with_sensitivities
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.newton import newton
 from popmap.engine.system import System
@@ -34,12 +34,9 @@ _DIFFERENCE = 1e-5
 @lru_cache(maxsize=32)
 def _variational(system: System) -> System:
     """The states; their derivatives by each start; and the integral of the Jacobian's trace."""
-    size, entries = len(system.states), slopes(system)
-    columns = [[f"@{key} by {start}" for key in system.states] for start in system.states]
-    rows = [entries[row * size : (row + 1) * size] for row in range(size)]
-    rules = [dot(row, [*map(name, column)]) for column in columns for row in rows]
-    states = (*system.states, *(key for column in columns for key in column), "@trace")
-    return System(states, system.parameters, (*system.rules, *rules, sum(entries[:: size + 1], ZERO)))
+    size = len(system.states)
+    tangent, trace = with_sensitivities(system, size), sum(slopes(system)[:: size + 1], ZERO)
+    return extended(tangent, [name("@trace")], [*tangent.rules, trace])
 
 
 @dataclass(frozen=True, eq=False)

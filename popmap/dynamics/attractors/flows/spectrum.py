@@ -11,11 +11,10 @@ import numpy as np
 from popmap.dynamics.attractors.aperiodic import CHAOTIC_GROWTH, clear_growth
 from popmap.dynamics.attractors.flows.chart import TOLERANCE, Chart
 from popmap.dynamics.attractors.flows.turning import LEAST_SWING
-from popmap.dynamics.attractors.systems import dot
 from popmap.engine.lanes import Array
 from popmap.engine.paths import path_of
 from popmap.engine.system import System
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import dot, jacobian
 from popmap.model.tree import ZERO, name
 from popmap.workers.pools import Abandoned, never
 

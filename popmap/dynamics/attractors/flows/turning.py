@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from popmap.dynamics.attractors.flows.chart import Chart, values_on
-from popmap.dynamics.attractors.systems import dot
 from popmap.engine.lanes import Array, Indices, Mask
 from popmap.engine.newton import newton
 from popmap.engine.paths import Path
 from popmap.engine.system import System
-from popmap.model.calculus import jacobian
+from popmap.model.calculus import dot, jacobian
 
 # A state that swings less than this, in a chart's units, is only jittering within the tolerance.
 LEAST_SWING = 1e-7

@@ -20,6 +20,7 @@ from popmap.dynamics.cycles.monodromy import monodromy, proper_divisors
 from popmap.dynamics.cycles.shooting import shooting_matrix
 from popmap.engine.derivatives import linearised
 from popmap.engine.lanes import Array, Mask
+from popmap.engine.reach import reach
 from popmap.engine.scalar import evaluate
 from popmap.model.grid import Grid
 from popmap.model.tree import TRUE, name
@@ -67,8 +68,7 @@ class Locus(ImplicitCurve):
         ]
         if not np.isfinite(slopes).all():
             return None
-        linked = monodromy((slopes != 0) | (beside != 0)) | np.diag(everything)
-        reaches = np.linalg.matrix_power(linked, branch.size)
+        reaches = reach(monodromy((slopes != 0) | (beside != 0)))
         candidates = [
             cls(pieces, free, plane, kind, block) for block in np.unique(reaches & reaches.T, axis=0)
         ]

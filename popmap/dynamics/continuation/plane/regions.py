@@ -40,7 +40,7 @@ def stable_regions(
         line = abs(middles[1 - transect.axis] - transect.held).argmin()
         found = [
             labels.setdefault(text, len(labels))
-            for text in _stable_along(transect, middles[transect.axis], grid, max_period)
+            for text in _stable_along(transect, middles[transect.axis], max_period)
         ]
         (codes.T if transect.axis else codes)[line] = found
 
@@ -101,7 +101,7 @@ def _filled(regions: Indices, codes: Indices) -> Indices:
     return nearest(filled) if filled.any() else filled
 
 
-def _stable_along(transect: Transect, values: Array, grid: Grid, max_period: int) -> list[str]:
+def _stable_along(transect: Transect, values: Array, max_period: int) -> list[str]:
     found = [Counter[tuple[int, str]]() for _ in values]
     for branch in transect.branches:
         present = np.transpose([series.any(1) for series in branch.states.values()])
