@@ -26,12 +26,14 @@ def advance(
     record: Sequence[int] = (),
     *,
     total: int | None = None,
+    wide: bool = False,
 ) -> tuple[Array, Array]:
     """Return the final state, and the recorded states after each step.
 
     `state` is (states, lanes), `parameters` is (parameters, lanes); the trace is (steps, recorded, lanes).
     A lane that overflows or becomes undefined carries its infinities and NaNs on and harms no other.
     `total` is lanes times steps for the whole job, where this call is one part of it.
+    With `wide`, a few lanes run in the kernel for many, which spares compiling another.
     """
     from popmap.engine import lanes
 
@@ -39,7 +41,7 @@ def advance(
     if count and cost_of(system).worth_compiling(count, steps, total):
         from popmap.engine.native import runner
 
-        return runner.advance(system, state, parameters, steps, record)
+        return runner.advance(system, state, parameters, steps, record, wide=wide)
     back_end = lanes.advance if count >= FEWEST_NUMPY_LANES else lane_by_lane
     return back_end(system, state, parameters, steps, record)
 

@@ -41,7 +41,7 @@ def values_at(grid: Grid, flags: Sequence[str], indices: Indices) -> Array:
 def lanes_of(grid: Grid, block: range) -> tuple[Array, Array]:
     """The starting states and the parameters of a block, as the engine takes them."""
     rows = values_at(
-        grid, (*grid.state_flags, *grid.model.parameter_names), np.arange(block.start, block.stop)
+        grid, (*grid.state_flags, *grid.model.parameter_names), np.arange(block.start, block.stop, block.step)
     )
     return rows[: len(grid.state_flags)], rows[len(grid.state_flags) :]
 

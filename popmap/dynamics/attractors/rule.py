@@ -26,6 +26,7 @@ class Rule:
     system: System
     total: int | None = None  # lanes times steps in the whole job; None never waits for the compiler
     abandoned: Callable[[], bool] = never
+    wide: bool = False  # whether the job has so many lanes that the last few do not merit their own kernels
 
     @property
     def size(self) -> int:
@@ -82,6 +83,6 @@ class Rule:
         if self.abandoned():
             raise Abandoned
         if self.total:
-            return run.advance(system, state, parameters, steps, record, total=self.total)
+            return run.advance(system, state, parameters, steps, record, total=self.total, wide=self.wide)
         back_end = lanes.advance if state.shape[1] >= FEWEST_NUMPY_LANES else run.lane_by_lane
         return back_end(system.multiplied, state, parameters, steps, record)

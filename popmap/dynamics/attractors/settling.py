@@ -15,7 +15,7 @@ from popmap.engine.lanes import Array, Indices, Mask
 
 _NEAR = 1e-4  # a return this close, relative to the state, is worth Newton's method
 _SAME = 2e-14
-_LANES_WORTH_A_VISIT = 64
+_LANES_WORTH_A_VISIT, _SLOPES_WORTH_A_VISIT = 64, 8192
 _BORDER = 1e-13  # rounding in a multiplier, for each step of the cycle
 # Where the probes start, from the cycle (0) to the orbit (1). Each end may be the one that matters.
 _PROBES = np.array([1, 0.9999, 0.99, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03, 0.01])
@@ -35,11 +35,20 @@ def _returns(orbits: Orbits, chosen: Indices, longest: int) -> Iterator[tuple[In
 
 
 def _groups(orbits: Orbits, periods: Indices, fewest: int = 1) -> Iterator[tuple[Indices, Indices]]:
-    """The lanes that have a period, with their periods, in groups within a factor of two."""
+    """The lanes that have a period, with their periods, in groups within a factor of two.
+
+    A group runs for its longest period. Small groups are joined, since that waste costs less than a visit.
+    """
     lanes = np.flatnonzero(periods)
     octaves = np.frexp(periods[lanes] - 1)[1]
+    groups: list[tuple[int, Indices]] = []
     for octave in np.flatnonzero(np.bincount(octaves) >= fewest).tolist():
-        for part in orbits.rule.parts(lanes[octaves == octave], 2**octave * orbits.rule.size**2):
+        group, slopes = lanes[octaves == octave], 2**octave * orbits.rule.size**2
+        if groups and (len(groups[-1][1]) + len(group)) * slopes <= _SLOPES_WORTH_A_VISIT:
+            group = np.concatenate([groups.pop()[1], group])
+        groups.append((slopes, group))
+    for slopes, group in groups:
+        for part in orbits.rule.parts(group, slopes):
             yield periods[part], part
 
 

@@ -31,7 +31,7 @@ from popmap.workers.tasks import Deadline
 
 _MOST_THOROUGH = 1000
 _MOST_STATES_RETRIED = 16
-_LANES = 65536
+_LANES, _LANES_IN_A_REHEARSAL = 65536, 16
 _SPARE_STEPS, _MOST_SPARE_STEPS = 3 * 10**8, 3 * 10**7
 
 
@@ -52,6 +52,9 @@ def fates_of(
     retries, spare = 2 if retry and size <= _MOST_STATES_RETRIED else 0, _spare_steps(grid)
     plan = Plan(skip, n, retries, grid.size <= _MOST_THOROUGH, nearby, 0 if nearby else spare)
     parts = list(blocks(grid.size, min(_LANES // size**2, lanes_for(skip + n))))
+    if grid.size > _LANES and not executor:
+        # Forks inherit compiled code, so a rehearsal spares each of them the compiling.
+        _classify_block(grid, plan, range(0, grid.size, grid.size // _LANES_IN_A_REHEARSAL))
     fates = Fates.undecided(size, grid.size)
     gathered(fates, partial(_classify_block, grid, plan), parts, executor, progress)
     return fates
@@ -131,5 +134,6 @@ def long_run(model: Model, setting: Setting, seconds: float) -> Fate | None:
 
 
 def _classify_block(grid: Grid, plan: Plan, part: range, abandoned: Callable[[], bool] = never) -> Fates:
-    rule = Rule(System.of(grid.model), grid.size * (plan.skip + plan.n) // 4 + 1, abandoned)
+    total = grid.size * (plan.skip + plan.n) // 4 + 1
+    rule = Rule(System.of(grid.model), total, abandoned, wide=grid.size > _LANES)
     return decide(Block(grid.model, rule, plan, *lanes_of(grid, part), lambda lane: grid.setting(part[lane])))

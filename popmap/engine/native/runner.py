@@ -17,7 +17,7 @@ from popmap.workers.pools import share, thread_count
 _FEWEST_VECTOR_LANES = 3
 # Up to so many operations a step, so many registers of lanes.
 _REGISTERS = ((16, 4), (200, 2))
-_MOST_OPERATIONS_AROUND_CALLS = 80
+_MOST_OPERATIONS_AROUND_CALLS = 120
 _SLICE_SECONDS = 0.004
 _SECONDS_WORTH_A_THREAD = 0.0003
 _BRIEF_SECONDS = 0.00005
@@ -57,6 +57,7 @@ def advance(
     record: Sequence[int] = (),
     *,
     flush: bool = True,
+    wide: bool = False,
     processor: Processor = HOST,
 ) -> tuple[Array, Array]:
     size, count = len(system.states), state.shape[1]
@@ -67,7 +68,7 @@ def advance(
         )
     rows = np.array([range(size)[index] for index in record], dtype=np.int64)
     cost = cost_of(system)
-    width = _width(cost, count, processor)
+    width = _width(cost, sys.maxsize if wide else count, processor)
     kernel, lanes = compiled(system, width, processor), -(-count // width) * width
     state, parameters = _padded(state, lanes), _padded(parameters, lanes)
     trace = np.empty((steps, len(rows), lanes))
