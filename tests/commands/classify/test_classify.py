@@ -344,3 +344,11 @@ def test_a_large_sweep_takes_powers_of_zero_and_of_negative_numbers():
     assert set(record.regimes) <= {"chaos", "cycle", "undecided"} and np.isfinite(record.lyapunov).all()
     extinct = popmap.classify("max(0, r*x*(1 - x^1.5))", r="0.1:0.9:1200", x0=2)
     assert set(extinct.regimes) == {"extinct"}
+
+
+def test_a_grid_wider_than_a_block_has_the_logistic_maps_periods():
+    record = popmap.classify("logistic", r=f"2.9:3.56:{sweep._LANES + 1}")
+    r = np.linspace(2.9, 3.56, sweep._LANES + 1)
+    doublings = np.array([3, 1 + sqrt(6), 3.5440903596])
+    clear = abs(r[:, None] - doublings).min(1) > 1e-4
+    assert (record.fates.period == 2 ** np.searchsorted(doublings, r))[clear].all()
