@@ -138,7 +138,7 @@ def test_a_large_sweep_runs_as_native_code(monkeypatch):
     from popmap.engine.native import runner
 
     calls, advance = [], runner.advance
-    monkeypatch.setattr(runner, "advance", lambda *args: calls.append(args) or advance(*args))
+    monkeypatch.setattr(runner, "advance", lambda *args, **more: calls.append(args) or advance(*args, **more))
     assert popmap.bifurcation("logistic", r="2:2.9:4096", skip=20_000, n=1).states["x"][
         0, 0
     ] == pytest.approx(0.5)

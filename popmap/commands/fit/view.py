@@ -12,6 +12,7 @@ from popmap.estimation.each import Series
 from popmap.estimation.records import Fit, Start
 from popmap.model.tree import Expr, number, substitute
 from popmap.output.document import (
+    TABLE_DIGITS,
     Block,
     Cell,
     Display,
@@ -214,7 +215,9 @@ def _details(fit: Fit) -> list[Block]:
             estimates.append([key.replace("_", " "), level, None, interval])
     blocks: list[Block] = [Heading(fit.name), *_equations(fit)]
     if estimates:
-        blocks.append(Table(("parameter", "estimate", "standard error", "95% interval"), estimates))
+        # State-space intervals come from random draws, which do not settle more digits.
+        digits = TABLE_DIGITS if fit.log_likelihood is None else 3
+        blocks.append(Table(("parameter", "estimate", "standard error", "95% interval"), estimates, digits))
     aicc = [] if fit.aicc is None else [", AICc ", round(fit.aicc, 2)]
     scores: list[Cell] = ["SSE ", fit.sse, *aicc, "."]
     if fit.log_likelihood is not None:
