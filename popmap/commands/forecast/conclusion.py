@@ -18,6 +18,8 @@ def chance(share: float) -> str:
     """To two digits, and never rounded to a certainty."""
     if 0.99 < share < 1:
         return "over 99%"
+    # Round first, or 9.96% would gain a digit as 10.0%.
+    share = float(f"{share:.2g}")
     if share >= 0.1 or not share:
         return f"{share:.0%}"
     return f"{100 * share:.{1 - math.floor(math.log10(100 * share))}f}%"

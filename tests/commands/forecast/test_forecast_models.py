@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 import popmap
 from popmap.commands.forecast import ensemble
+from popmap.commands.forecast.conclusion import chance
 
 WALK = "x = x*exp(z); z ~ normal(m, s)"
 
@@ -119,3 +120,11 @@ def test_the_picture_has_a_fan_and_a_risk_curve():
     assert any(
         top == pytest.approx(scale * result.probability_below[-1]) for top in tops for scale in (1, 100)
     )
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [(0, "0%"), (0.00009999, "0.010%"), (0.039, "3.9%"), (0.0996, "10%"), (0.999, "over 99%"), (1, "100%")],
+)
+def test_a_chance_has_two_digits_and_is_never_rounded_to_a_certainty(share, text):
+    assert chance(share) == text
