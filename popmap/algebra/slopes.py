@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from popmap.algebra.exact import Point
 from popmap.algebra.rational_form import HALF, Undefined
-from popmap.model.calculus import derivative
+from popmap.model.calculus import derivative, dot
 from popmap.model.tree import ONE, ZERO, Expr, fold, name, names, substitute, tidy
 
 # From the mean value theorem. It stands for some number from 0 to 1, and for another wherever it recurs.
@@ -87,8 +87,7 @@ def slopes(formula: Expr, centre: Point) -> list[Expr]:
             value = ZERO
         weights = _weights(node, value, forms, offsets)
         columns = zip(*(form.slopes for form in forms), strict=True)
-        sums = [sum((w * s for w, s in zip(weights, column, strict=True)), ZERO) for column in columns]
-        return _Form(value, sums, steep)
+        return _Form(value, [dot(weights, column) for column in columns], steep)
 
     return fold(formula, visit).slopes
 
@@ -107,7 +106,7 @@ def _weights(node: Expr, value: Expr, forms: list[_Form], offsets: list[Expr]) -
     for slot, form, arg in zip("ab", forms, node.args, strict=False):
         change = arg - form.centre
         if names(form.centre):  # this spelling has no terms that cancel
-            change = sum((slope * offset for slope, offset in zip(form.slopes, offsets, strict=True)), ZERO)
+            change = dot(form.slopes, offsets)
         between[slot] = form.centre + name(PART_WAY) * change
     operation = Expr(node.op, *map(name, between))
     if node.op == "^" and not any(slope is not ZERO for slope in right.slopes):

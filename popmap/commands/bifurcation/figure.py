@@ -75,7 +75,7 @@ def histograms(record: OrbitDiagram, most: int) -> list[Histogram]:
     ]
 
 
-def _orbits(histogram: Histogram, x: Scale, y: Scale) -> Layer:
+def _orbits(histogram: Histogram, y: Scale) -> Layer:
     """Too few values of the parameter would be drawn as wide bars, so they are points."""
     if histogram.even and len(histogram.values) >= _FEWEST_COLUMNS:
         return Density(histogram.counts)
@@ -91,7 +91,7 @@ def picture(record: OrbitDiagram, short: bool) -> Picture:
     x = fitted(record.parameter, counted[0].span, 0 if dense else 0.03)
     for variable, histogram in zip(record.grid.model.variables, counted, strict=False):
         y = Scale(variable, *histogram.window)
-        layers = [_orbits(histogram, x, y)]
+        layers = [_orbits(histogram, y)]
         across, up = branch_curve(record.equilibria.branches, variable, stable=False)
         if y.shows(up).any():
             layers.append(
