@@ -247,3 +247,9 @@ def test_it_fits_a_phone(opened, model):
     page = opened(model)
     page.set_viewport_size({"width": 360, "height": 740})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.parametrize("model", ["logistic", "lpa", "x ~ poisson(r*x/(1 + x/50))"])
+def test_short_equations_need_no_scrollbar(opened, model):
+    equations = opened(model).locator("#equations")
+    assert equations.evaluate("box => box.scrollHeight - box.clientHeight") == 0
