@@ -19,7 +19,7 @@ from popmap.engine.lanes import Array, Indices, Mask
 from popmap.engine.sweep import axis_values, blocks, lanes_for, lanes_of, values_at
 from popmap.engine.system import System
 from popmap.errors import InputError
-from popmap.model.catalogue import ModelFiles
+from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
@@ -31,7 +31,7 @@ from popmap.workers.pools import Progress, check_executor, in_order, is_open, ne
 if TYPE_CHECKING:
     from popmap.dynamics.attractors.flows.decide import Plan
 
-_SKIP = Usual(2000)
+_SKIP, _VALUES = Usual(2000), 1000
 _NUMBERS_IN_A_BATCH = 2**21
 _MOST_LANES = 8192
 _MOST_HELD = 10**8
@@ -270,8 +270,8 @@ def bifurcation(
     too many to hold. Those are computed when they are read: by the executor, if it is still open.
     """
     until, values = time_or_parameter(model, models, until, values)
-    read = partial(prepare, model, values, set, domain=domain, models=models)
-    grid = read(count=1000)
+    count = _VALUES_OF_A_FLOW if find_model(model, models, values)[0].continuous else _VALUES
+    grid = prepare(model, values, set, domain=domain, models=models, count=count)
     grid.model.require_fixed_rule("orbit diagram")
     grid.require_at_most(10**15, "bifurcation")
     grid.require_float_starts()
@@ -280,7 +280,7 @@ def bifurcation(
     if grid.model.continuous:
         from popmap.dynamics.attractors.flows.sweep import MOST_ORBITS, plan_for
 
-        grid, plan = read(count=_VALUES_OF_A_FLOW), plan_for(grid, skip, until)
+        plan = plan_for(grid, skip, until)
         grid.require_at_most(MOST_ORBITS, "bifurcation")
         diagram = OrbitDiagram(grid, parameter, plan.skip, n, executor, progress, until=plan.until)
         if diagram.size > _MOST_HELD:

@@ -99,3 +99,8 @@ def test_the_summary_counts_points(cli):
 def test_refusals(cli, line, message):
     result = cli(f"bifurcation {line}")
     assert result.status == 2 and message in result.err
+
+
+def test_a_flows_values_are_read_once():
+    diagram = popmap.bifurcation("dx/dt = r*x - x^2", r=iter([1, 2]), x0=0.5, n=1)
+    assert diagram.states["x"].ravel() == approx([1, 2])
