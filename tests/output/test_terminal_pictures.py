@@ -95,3 +95,19 @@ def test_ticks_are_inside_the_axis_and_read_back():
 def test_a_segment_from_very_far_away_is_cut_at_the_edge():
     starts, ends = visible_segments(np.array([[1e100, 0.5], [0.25, 0.5], [np.nan, 0], [2, 2], [3, 2]]))
     assert np.hstack([starts, ends]) == pytest.approx(np.array([[1, 0.5, 0.25, 0.5]]))
+
+
+CHAIN = "'x = r*x*(1 - x); y = x/2; z = y/2; w = z/2' --start 0.1,0,0,0"
+
+
+@pytest.mark.parametrize(
+    "line", ["bifurcation {} --r 2:3:9", "thresholds {} --r 2:3.2", "stability {} --r 2:3:5"]
+)
+@pytest.mark.parametrize(("lines", "shown"), [(18, "x"), (40, "xyz")])
+def test_each_state_is_drawn_or_said_to_be_left_out(cli, monkeypatch, line, lines, shown):
+    monkeypatch.setenv("LINES", str(lines))
+    out = cli(line.format(CHAIN) + " --plot").out
+    states = [key for key in "xyzw" if f"┌ {key} " in out or f"├ {key} " in out]
+    assert "".join(states).startswith(shown)
+    assert ("There is no room for" in out) == ("z" not in states)
+    assert "The first 3 of the 4 states are drawn." in " ".join(out.split())

@@ -13,11 +13,11 @@ from popmap.model.constants import as_float
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Density, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
-from popmap.output.panels.common import fitted, titled
+from popmap.output.panels.common import drawn_variables, fitted, titled
 from popmap.output.panels.series import branch_curve, lyapunov_panel
 from popmap.output.panels.windows import enclosing, finite
 
-_MOST_STATES, _FEWEST_COLUMNS = 3, 150
+_FEWEST_COLUMNS = 150
 _COLUMNS, _ROWS = 1400, 800
 _MOST_HELD = 4_000_000
 
@@ -86,10 +86,12 @@ def _orbits(histogram: Histogram, y: Scale) -> Layer:
 
 
 def picture(record: OrbitDiagram, short: bool) -> Picture:
-    counted, remarks, panels = histograms(record, 1 if short else _MOST_STATES), list[str](), list[Panel]()
+    remarks, panels = list[str](), list[Panel]()
+    variables = drawn_variables(record.grid.model, remarks)
+    counted = histograms(record, len(variables))
     dense = counted[0].even and len(counted[0].values) >= _FEWEST_COLUMNS
     x = fitted(record.parameter, counted[0].span, 0 if dense else 0.03)
-    for variable, histogram in zip(record.grid.model.variables, counted, strict=False):
+    for variable, histogram in zip(variables, counted, strict=True):
         y = Scale(variable, *histogram.window)
         layers = [_orbits(histogram, y)]
         across, up = branch_curve(record.equilibria.branches, variable, stable=False)
@@ -97,7 +99,7 @@ def picture(record: OrbitDiagram, short: bool) -> Picture:
             layers.append(
                 Line(across, up, Style(styles.VERMILION, styles.DASHED, 1.2), "unstable equilibrium")
             )
-        panels.append(Panel(x, y, layers, height=3 if len(counted) == 1 else 1.7))
+        panels.append(Panel(x, y, layers, height=3 if len(counted) == 1 else 1.7, spare=bool(panels)))
         if histogram.outside:
             remarks.append(f"Some values of {variable} lie outside the picture.")
     if not any(histogram.counts.any() for histogram in counted):

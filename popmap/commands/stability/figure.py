@@ -7,23 +7,21 @@ from popmap.commands.stability.api import Stability
 from popmap.dynamics.equilibria.records import Equilibria, doubts
 from popmap.model.grid import Grid
 from popmap.output.drawing.picture import Panel, Picture
-from popmap.output.panels.common import fitted, tiled, tiles, titled, verdict_marks
+from popmap.output.panels.common import drawn_variables, fitted, tiled, tiles, titled, verdict_marks
 from popmap.output.panels.equilibria import eigenvalue_panel, rule_panel, shape_heights
 from popmap.output.panels.windows import state_window
 from popmap.output.record import MOST_TILES
-
-_MOST_STATES = 3
 
 
 def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture:
     pairs = [(result.parameters[flag], point) for result in results for point in result.fixed_points]
     values, verdicts = [value for value, _ in pairs], [point.verdict for _, point in pairs]
-    x, panels = fitted(flag, [result.parameters[flag] for result in results], 0.03), []
-    for variable in grid.model.variables[:_MOST_STATES]:
+    x, panels = fitted(flag, [result.parameters[flag] for result in results], 0.03), list[Panel]()
+    remarks: list[str] = [*doubts(results)]
+    for variable in drawn_variables(grid.model, remarks):
         heights = [point.state[variable] for _, point in pairs]
         marks = list(verdict_marks(verdicts, values, heights))
-        panels.append(Panel(x, fitted(f"{variable} at equilibrium", heights), marks))
-    remarks: list[str] = [*doubts(results)]
+        panels.append(Panel(x, fitted(f"{variable} at equilibrium", heights), marks, spare=bool(panels)))
     if any(result.continua for result in results):
         remarks.append("Continua of equilibria are not drawn.")
     if not pairs:

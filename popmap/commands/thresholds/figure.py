@@ -11,11 +11,11 @@ from popmap.output.cells import readable_number, telling_digits
 from popmap.output.drawing import styles
 from popmap.output.drawing.picture import Labels, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
-from popmap.output.panels.common import fitted, titled
+from popmap.output.panels.common import drawn_variables, fitted, titled
 from popmap.output.panels.series import branch_curve
 from popmap.output.panels.windows import finite
 
-_MOST_STATES, _MOST_LABELS = 3, 10
+_MOST_LABELS = 10
 
 
 def _lines(branches: Sequence[Branch], variable: str, short: bool) -> Iterator[Line]:
@@ -51,12 +51,12 @@ def _label(threshold: Threshold, digits: int) -> str:
 
 
 def picture(record: Thresholds, short: bool) -> Picture:
-    variables, thresholds, remarks = record.grid.model.variables, record.thresholds, list[str]()
+    thresholds, remarks = record.thresholds, list[str]()
     x, panels = fitted(record.parameter, [record.low, record.high], 0.01), list[Panel]()
     named = sorted(thresholds, key=lambda threshold: threshold.period)[:_MOST_LABELS]
     values = [threshold.value for threshold in named]
     digits = telling_digits(values)
-    for variable in variables[: 1 if short else _MOST_STATES]:
+    for variable in drawn_variables(record.grid.model, remarks):
         layers: list[Layer] = list(_lines(record.branches, variable, short))
         points = [(t.value, y) for t in thresholds for orbit in t.orbits for y in orbit[variable]]
         if points:
@@ -67,7 +67,8 @@ def picture(record: Thresholds, short: bool) -> Picture:
             # Each label goes to a different point of its cycle, or a cascade's labels would pile up.
             heights = [np.sort(t.states[variable])[-(index % 2)] for index, t in enumerate(named)]
             layers.append(Labels(values, heights, [_label(threshold, digits) for threshold in named]))
-        panels.append(Panel(x, _height(record, variable), layers, height=1 if panels else 1.6))
+        y = _height(record, variable)
+        panels.append(Panel(x, y, layers, height=1 if panels else 1.6, spare=bool(panels)))
     if len(named) < len(thresholds):
         remarks.append(f"{len(named)} of the {len(thresholds)} thresholds are labelled.")
     if not thresholds:

@@ -132,7 +132,7 @@ class Panel:
     """Later layers lie on top. `height` is relative.
 
     A `square` panel is as wide as it is high. A terminal, being short of lines, keeps to that only if the
-    panel is `round` too: it holds a circle.
+    panel is `round` too: it holds a circle. It leaves out a `spare` panel that would crowd the others.
     """
 
     x: Scale
@@ -142,6 +142,7 @@ class Panel:
     height: float = 1.0
     square: bool = False
     round: bool = False
+    spare: bool = False
 
 
 @dataclass(frozen=True, eq=False)

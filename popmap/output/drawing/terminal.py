@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from typing import TextIO
 
@@ -17,6 +18,7 @@ from popmap.output.drawing.styles import INK
 _TO_ASCII = str.maketrans("─│┌┐└┘├┤┬┴┼·", "-|+++++++++.")
 _PROMPT = 2  # lines left for the command and the next prompt
 _LEAST_WIDTH, _LEAST_ROWS, _MOST_WIDTH, _MOST_HEIGHT = 26, 3, 240, 70
+_ROOMY_ROWS, _AROUND_PANELS = 4, 7  # the title, the foot and the legend lie around a column
 
 
 def _ticks_across(scale: Scale, columns: int) -> list[float]:
@@ -97,6 +99,20 @@ def _legend(picture: Picture, width: int, unicode: bool) -> list[Text]:
     return lines
 
 
+def _thinned(picture: Picture, height: int) -> Picture:
+    """Without the spare panels for which there is no room, the last ones first."""
+    most, columns, left_out = (height - _AROUND_PANELS) // (_ROOMY_ROWS + 1), [], list[Panel]()
+    for column in picture.columns:
+        spare = [panel for panel in column if panel.spare]
+        left_out += spare[max(0, most - (len(column) - len(spare))) :]
+        columns.append([panel for panel in column if panel not in left_out])
+    if not left_out:
+        return picture
+    names = " or ".join(panel.y.label for panel in left_out)
+    remark = f"There is no room for {names}: use a taller terminal, or --plot FILE."
+    return replace(picture, columns=columns, remarks=[remark, *picture.remarks])
+
+
 def _lines(picture: Picture, width: int, height: int, unicode: bool) -> list[Text]:
     header = [Text(line, "bold") for line in wrapped(picture.title, width, 2)]
     subtitle = shortened(picture.subtitle, width)
@@ -127,7 +143,7 @@ def write_characters(picture: Picture, out: TextIO, spare: int = 0) -> None:
     width = console.width if terminal or "COLUMNS" in os.environ else 80
     height = console.height if terminal or "LINES" in os.environ else 24
     width, height = min(max(width, _LEAST_WIDTH), _MOST_WIDTH), min(height - _PROMPT - spare, _MOST_HEIGHT)
-    for line in _lines(picture, width, height, unicode):
+    for line in _lines(_thinned(picture, height), width, height, unicode):
         line.rstrip()
         if terminal and not console.no_color:
             with console.capture() as captured:

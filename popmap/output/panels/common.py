@@ -63,6 +63,13 @@ def tiles(results: Sequence[Mapping[str, float]], remarks: list[str]) -> list[tu
     return list(zip(chosen, value_labels([results[index] for index in chosen]), strict=True))
 
 
+def drawn_variables(model: Model, remarks: list[str], most: int = 3) -> Sequence[str]:
+    """Those that get a panel each."""
+    if len(model.variables) > most:
+        remarks.append(f"The first {most} of the {len(model.variables)} states are drawn.")
+    return model.variables[:most]
+
+
 def tiled(panels: Sequence[Panel]) -> list[Sequence[Panel]]:
     """Columns that read as rows: one, two or three side by side, or two by two."""
     return [[panel] for panel in panels] if len(panels) < 4 else [panels[0::2], panels[1::2]]

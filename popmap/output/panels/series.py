@@ -12,7 +12,7 @@ from popmap.engine.lanes import Array
 from popmap.model.model import Model
 from popmap.output.drawing.picture import Layer, Line, Panel, Points, Scale
 from popmap.output.drawing.styles import DASHED, DOTTED, GREY, PALE, SPECK, THIN, Style
-from popmap.output.panels.common import fitted, level, run_styles, value_labels
+from popmap.output.panels.common import drawn_variables, fitted, level, run_styles, value_labels
 from popmap.output.panels.windows import LARGEST, before_escape, finite, resting_values
 
 _MOST_PANELS, _MOST_MARKED, _MOST_JOINED, _MOST_LEVELS = 4, 61, 400, 16
@@ -81,13 +81,13 @@ def series_layer(model: Model, run: SampledRun, column: int, style: Style, label
     )
 
 
-def _groups(runs: Sequence[SampledRun], count: int) -> list[list[int]]:
+def _groups(model: Model, runs: Sequence[SampledRun], remarks: list[str]) -> list[list[int]]:
     """The variables of each panel. Those of one run share a panel, unless one would be lost in it."""
-    sizes = np.abs(runs[0].values).max(0, initial=0)
+    count, sizes = len(model.variables), np.abs(runs[0].values).max(0, initial=0)
     alike = sizes.max() <= 20 * sizes[sizes > 0].min(initial=np.inf)
     if len(runs) == 1 and (alike or count > _MOST_PANELS):
         return [list(range(count))]
-    return [[column] for column in range(min(count, _MOST_PANELS))]
+    return [[column] for column in range(len(drawn_variables(model, remarks, _MOST_PANELS)))]
 
 
 def series_panels(
@@ -95,10 +95,8 @@ def series_panels(
 ) -> list[Panel]:
     times = finite(*(run.times[[0, -1]] for run in runs if run.rows))
     x = fitted(model.time_name, times, 0 if model.continuous else 0.015, whole=not model.continuous)
-    groups, panels = _groups(runs, len(model.variables)), []
-    if sum(map(len, groups)) < len(model.variables):
-        remarks.append(f"The first {len(groups)} of the {len(model.variables)} states are drawn.")
-    for columns in groups:
+    panels = []
+    for columns in _groups(model, runs, remarks):
         variables = [model.variables[column] for column in columns]
         resting = finite(
             *(resting_values(result, variable) for result in results for variable in variables)
@@ -138,7 +136,9 @@ def lyapunov_panel(x: Scale, curves: Sequence[tuple[Array, Array]], labels: Sequ
         bottom = max(bottom, min(1.3 * np.quantile(heights, 0.05), -top))
     y = fitted("Lyapunov exponent", [bottom, max(top, -0.15 * bottom)] if top or bottom else [-1, 1], 0.06)
     layers: list[Layer] = [level(x, 0)]
-    for (values, curve), (style, label) in zip(curves, run_styles(labels), strict=True):
+    # With no legend to tell them apart, a second colour would be taken for something else in the picture.
+    looks = run_styles(labels) if any(labels) else run_styles([""]) * len(curves)
+    for (values, curve), (style, label) in zip(curves, looks, strict=True):
         look = Style(style.colour, style.dashes, 0.9 if len(values) > 200 else 1.3, style.shape)
         layers.append(Line(values, np.maximum(curve, 2 * y.low - y.high), look, label, len(values) <= 30))
     return Panel(x, y, layers)
