@@ -1,6 +1,7 @@
-"""A document as Markdown, LaTeX or HTML. They differ only in their spelling of each block."""
+"""A document as Markdown or HTML, and what LaTeX shares with them."""
 
 import html
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,14 +12,13 @@ from popmap.output import tex
 from popmap.output.cells import as_tree, is_number, native, numeric_columns, readable
 from popmap.output.document import TABLE_DIGITS, Block, Cell, Display, Heading, Paragraph, Phrase, Table
 
-_LINE, _PAGE = 68, 40  # the characters and the rows that a LaTeX page holds
-
 
 class Markup(ABC):
     heading: str
     paragraph = "{}"
     strong: str
     display_math: str
+    room = math.inf  # the widest part of a displayed formula that may stay whole
 
     def __init__(self, digits: int | None) -> None:
         self.digits = digits
@@ -56,7 +56,7 @@ class Markup(ABC):
         if isinstance(cell, list | tuple):
             return r",\ ".join(self.math(item, digits) for item in cell)
         if tree := as_tree(cell):
-            return tex.formula(tree)
+            return tex.formula(tree, self.room)
         return tex.symbol(cell) if isinstance(cell, str) else tex.number(readable(cell, digits))
 
     def _in_math(self, part: Cell, digits: int) -> str:
@@ -64,10 +64,13 @@ class Markup(ABC):
             return self.math(part, digits)
         return part if part == " = " else rf"\mbox{{{tex.escape(part)}}}"
 
-    def display(self, block: Display, digits: int) -> str:
+    def equation(self, block: Display, digits: int) -> str:
         left, right = self.math(block.left, digits), self.math(block.right, digits)
         relation = r"\sim" if block.relation == "~" else block.relation
-        return self.display_math.format(f"{left} {relation} {right}")
+        return f"{left} {relation} {right}"
+
+    def display(self, block: Display, digits: int) -> str:
+        return self.display_math.format(self.equation(block, digits))
 
     def block(self, block: Block) -> str:
         if isinstance(block, Heading):
@@ -102,42 +105,6 @@ class Markdown(Markup):
     def table(self, rows: list[list[str]], numeric: list[bool]) -> str:
         rule = ["---:" if right else "---" for right in numeric]
         return "\n".join(f"| {' | '.join(row)} |" for row in [rows[0], rule, *rows[1:]])
-
-
-class Latex(Markup):
-    """A fragment to paste, which needs no package."""
-
-    heading, strong, display_math = r"\subsection*{{{}}}", r"\textbf{{{}}}", r"\[ {} \]"
-
-    def escape(self, text: str) -> str:
-        return tex.escape(text)
-
-    def number(self, text: str) -> str:
-        return f"${tex.number(text)}$"
-
-    def table(self, rows: list[list[str]], numeric: list[bool]) -> str:
-        """A tabular breaks neither lines nor pages, so wrap wide text, and start a new one every so often."""
-        widths = [
-            max(len(re.sub(r"\\[a-zA-Z]+|[{}$\\]", "", cell)) for cell in column)
-            for column in zip(*rows, strict=True)
-        ]
-        wraps = [
-            sum(widths) + 3 * len(widths) > _LINE and width > 15 and not right
-            for width, right in zip(widths, numeric, strict=True)
-        ]
-        kept = sum(width * (not wrap) + 3 for width, wrap in zip(widths, wraps, strict=True))
-        wrapped = rf"p{{{max(0.12, (1 - kept / _LINE) / max(1, sum(wraps))):.2f}\linewidth}}"
-        columns = "".join(
-            wrapped if wrap else "r" if right else "l" for wrap, right in zip(wraps, numeric, strict=True)
-        )
-        head, *body = [" & ".join(row) + r" \\" for row in rows]
-        top = [r"\begin{center}", rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline"]
-        bottom, length = [r"\hline", r"\end{tabular}", r"\end{center}"], 4 if any(wraps) else _PAGE
-        return "\n".join(
-            line
-            for first in range(0, len(body) or 1, length)
-            for line in (*top, *body[first : first + length], *bottom)
-        )
 
 
 class Html(Markup):

@@ -92,7 +92,8 @@ def write(record: Any, out: TextIO, format: str, digits: int | None = None) -> N
     elif format == "html" and hasattr(view, "page"):
         out.write(view.page(record))
     elif format in ("markdown", "latex", "html"):
-        from popmap.output.markup import Html, Latex, Markdown
+        from popmap.output.latex import Latex
+        from popmap.output.markup import Html, Markdown
 
         markup = {"markdown": Markdown, "latex": Latex, "html": Html}[format]
         markup(digits).write(list(view.document(record, format == "html")), out)  # type: ignore[abstract]

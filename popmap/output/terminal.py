@@ -12,6 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from popmap.output.cells import is_number, numeric_columns, readable
+from popmap.output.columns import fitted_columns, least_width
 from popmap.output.console import console_for
 from popmap.output.document import TABLE_DIGITS, Block, Display, Heading, Paragraph, Phrase, Table
 
@@ -23,28 +24,6 @@ _COLOURS = {
     "undecided": "yellow",
 }
 _PADDING = 2
-_WRAPPED = 16  # a column of long text may be squeezed to this, and any other to its longest word
-
-
-def _column_groups(widths: list[int], room: int) -> list[list[int]]:
-    """Split a table that is too wide into several, each led by the first column, so no number is cut."""
-    groups, used = [[0]], widths[0]
-    for column, width in enumerate(widths[1:], 1):
-        if used + _PADDING + width > room and len(groups[-1]) > 1:
-            groups.append([0])
-            used = widths[0]
-        groups[-1].append(column)
-        used += _PADDING + width
-    return groups
-
-
-def _fit(least: list[int], most: list[int], room: int) -> list[int]:
-    """Narrow the widest columns that can wrap until the table fits."""
-    widths = [min(width, room) for width in most]
-    while sum(widths) + _PADDING * (len(widths) - 1) > room:
-        loose = [column for column, width in enumerate(widths) if width > least[column]]
-        widths[max(loose or range(len(widths)), key=widths.__getitem__)] -= 1
-    return widths
 
 
 def _print_table(console: Console, table: Table, digits: int) -> None:
@@ -56,19 +35,16 @@ def _print_table(console: Console, table: Table, digits: int) -> None:
         lines = [line for text in texts for line in text.splitlines()] or [""]
         word = max((cell_len(word) for line in lines for word in line.split()), default=1)
         most.append(max(1, *map(cell_len, lines)))
-        brief = is_numeric or most[-1] <= _WRAPPED
-        least.append(word if brief else min(max(word, _WRAPPED), 2 * _WRAPPED))
-    room = max(console.width, 20)
-    for index, group in enumerate(_column_groups(least, room)):
+        least.append(least_width(most[-1], word, is_numeric))
+    for index, widths in enumerate(fitted_columns(least, most, max(console.width, 20), _PADDING)):
         shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         if console.options.ascii_only:
             shown.box = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
-        widths = _fit([least[column] for column in group], [most[column] for column in group], room)
-        for column, width in zip(group, widths, strict=True):
+        for column, width in widths.items():
             justify: JustifyMethod = "right" if numeric[column] else "left"
             shown.add_column(Text(rows[0][column]), justify=justify, max_width=width, overflow="fold")
         for row in rows[1:]:
-            shown.add_row(*(Text(row[column], _COLOURS.get(row[column], "")) for column in group))
+            shown.add_row(*(Text(row[column], _COLOURS.get(row[column], "")) for column in widths))
         console.print(*([""] if index else []), shown)
 
 

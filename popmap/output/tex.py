@@ -1,5 +1,6 @@
 """Formulas and users' text as LaTeX source that plain pdflatex compiles."""
 
+import math
 import re
 import unicodedata
 
@@ -38,6 +39,7 @@ _FUNCTIONS = {
     "mod": r"\mathrm{mod}",
     "lambertw": "W",
 }
+_SPELLED_OUT = ("ln", "log", "arctan", "sin", "cos", "tan", "tanh", "min", "max")
 
 
 def _greek(letter: str) -> str | None:
@@ -58,7 +60,8 @@ def _character(letter: str) -> str:
 
 
 def escape(text: str) -> str:
-    return "".join(map(_character, text))
+    escaped = "".join(map(_character, text)).replace("$<$=", r"$\le$").replace("$>$=", r"$\ge$")
+    return re.sub("-(?=-)", "-{}", escaped)  # or a flag's two hyphens would be set as a dash
 
 
 def number(text: str) -> str:
@@ -94,7 +97,7 @@ def _leaf(node: Expr) -> Printed:
     return ("-" + text, NEGATION) if node.value < 0 else (text, ATOM if text == top else PRODUCT)
 
 
-def _visit(node: Expr, parts: list[Printed]) -> Printed:
+def _visit(node: Expr, parts: list[Printed], room: float) -> Printed:
     if not parts:
         return _leaf(node)
     first, last = parts[0], parts[-1]
@@ -121,7 +124,7 @@ def _visit(node: Expr, parts: list[Printed]) -> Printed:
             rows = rf"{{}}{parts[1][0]} & \mbox{{if }} {first[0]} \\ {{}}{last[0]} & \mbox{{otherwise}}"
             return rf"\left\{{\begin{{array}}{{ll}} {rows} \end{{array}}\right.", SUM - 1
         case "and" if middle := chain_middle(node):
-            return first[0] + last[0].removeprefix(formula(middle)), PRECEDENCE["and"]
+            return first[0] + last[0].removeprefix(formula(middle, room)), PRECEDENCE["and"]
         case op if op in PRECEDENCE:
             level = PRECEDENCE[op]
             right = _bracket(last, PRODUCT if level == SUM else level)
@@ -130,5 +133,81 @@ def _visit(node: Expr, parts: list[Printed]) -> Printed:
     return rf"{function}\left({', '.join(part[0] for part in parts)}\right)", POWER
 
 
-def formula(root: Expr) -> str:
-    return fold(root, _visit)[0]
+def _breakable(node: Expr, parts: list[Printed]) -> Printed:
+    """With plain brackets and no stacking, since TeX cannot break a line inside \\left( or \\frac."""
+
+    def bracket(part: Printed, least: int) -> str:
+        return part[0] if part[1] >= least else f"({part[0]})"
+
+    first, last = parts[0], parts[-1]
+    match node.op:
+        case "neg":
+            return "-" + bracket(first, PRODUCT), NEGATION
+        case "*" | "/":
+            sign = r"\cdot" if node.op == "*" else r"/\allowbreak"
+            text = f"{bracket(first, NEGATION)} {sign} {bracket(last, PRODUCT if node.op == '*' else POWER)}"
+            # Below a product, so that a/b is in brackets before another factor.
+            return text, min(PRODUCT, max(first[1], NEGATION)) if node.op == "*" else SUM
+        case "^" if node.args[0].op == "e":
+            return rf"\mathrm{{exp}}({last[0]})", POWER
+        case "^":
+            return f"{bracket(first, ATOM)}^{{{last[0]}}}", POWER
+        case "sqrt":
+            return f"({first[0]})^{{1/2}}", POWER
+        case op if op in PRECEDENCE:
+            level = PRECEDENCE[op]
+            sign = _SIGNS.get(op, op) + (r"\allowbreak" if op in ("and", "or") else "")
+            return (
+                f"{bracket(first, level)} {sign} {bracket(last, PRODUCT if level == SUM else level)}",
+                level,
+            )
+    function = _FUNCTIONS.get(node.op, rf"\mathrm{{{node.op}}}")
+    return function + "(" + r",\allowbreak ".join(part[0] for part in parts) + ")", POWER
+
+
+def formula(root: Expr, room: float = math.inf) -> str:
+    """A part that is wider than `room` is set in a form that TeX can break."""
+
+    def visit(node: Expr, parts: list[Printed]) -> Printed:
+        whole = _visit(node, parts, room)
+        if not parts or (node.op == "and" and chain_middle(node)):
+            return whole
+        # Measuring every part of a very long formula would be slow.
+        if len(whole[0]) > room and (len(whole[0]) > 30 * room or width(whole[0]) > room):
+            return _breakable(node, parts)
+        return whole
+
+    return fold(root, visit)[0]
+
+
+def _token_width(token: str) -> float:
+    if token in (r"\le", r"\ge", r"\sim", r"\times", r"\pm", *"+-=<>"):
+        return 2.6
+    if token.startswith("\\"):
+        word = token[1:]
+        return 1.4 if word in (*GREEK, "cdot", "sqrt") else len(word) if word in _SPELLED_OUT else 0.4
+    if token.isupper() or token in "mw%":
+        return 1.6
+    return 0 if token in "$^_" else 0.7 if token in " .,;:il'" else 1
+
+
+def width(source: str) -> float:
+    """About how many digits wide this is once it is set."""
+    levels: list[list[float]] = [[0.0]]  # the widths of the items in each open group
+    openers = [""]  # what stands before each open group
+    previous = ""
+    source = re.sub(r" (?=[-+=<>] )|(?<= [-+=<>]) |\{array\}(\{\w+\})?", "", source)
+    for token in re.findall(r"\\[a-zA-Z]+|\\?.", source):
+        if token == "{":
+            openers.append(previous)
+            levels.append([0.0])
+        elif token == "}":
+            opener, inner = openers.pop(), sum(levels.pop())
+            if opener == "numerator":
+                inner = max(inner, levels[-1].pop())
+            levels[-1].append(0.8 * inner if opener in ("^", "_") else inner)
+            token = "numerator" if opener == r"\frac" else token
+        else:
+            levels[-1].append(_token_width(token))
+        previous = token
+    return sum(levels[0])
