@@ -5,18 +5,18 @@
 from popmap.commands.models.api import models as models, ModelList as ModelList
 from popmap.commands.describe.api import describe as describe, Description as Description
 from popmap.commands.iterate.api import iterate as iterate, Iteration as Iteration
+from popmap.commands.cobweb.api import cobweb as cobweb, Cobweb as Cobweb
+from popmap.commands.phase.api import phase as phase, PhasePortrait as PhasePortrait
 from popmap.commands.stability.api import stability as stability, Stability as Stability
 from popmap.commands.cycles.api import cycles as cycles, Cycles as Cycles
 from popmap.commands.classify.api import classify as classify, Classification as Classification
 from popmap.commands.bifurcation.api import bifurcation as bifurcation, OrbitDiagram as OrbitDiagram
 from popmap.commands.thresholds.api import thresholds as thresholds, Thresholds as Thresholds
-from popmap.commands.fit.api import fit as fit, Comparison as Comparison, Comparisons as Comparisons
-from popmap.commands.forecast.api import forecast as forecast, Forecast as Forecast, Forecasts as Forecasts
+from popmap.commands.explore.api import explore as explore, Exploration as Exploration
 from popmap.commands.growth.api import growth as growth, Growth as Growth
 from popmap.commands.harvest.api import harvest as harvest, Harvest as Harvest, Harvests as Harvests
-from popmap.commands.cobweb.api import cobweb as cobweb, Cobweb as Cobweb
-from popmap.commands.phase.api import phase as phase, PhasePortrait as PhasePortrait
-from popmap.commands.explore.api import explore as explore, Exploration as Exploration
+from popmap.commands.fit.api import fit as fit, Comparison as Comparison, Comparisons as Comparisons
+from popmap.commands.forecast.api import forecast as forecast, Forecast as Forecast, Forecasts as Forecasts
 
 # Models, output and errors.
 from popmap.model.model import Model as Model, Parameter as Parameter

@@ -18,6 +18,7 @@ from popmap.errors import InputError, PopmapError, suggestion
 from popmap.model.catalogue import Catalogue
 from popmap.model.grid import UnknownValueError, value_flags
 from popmap.model.model import Model
+from popmap.output.cells import readable_default
 from popmap.output.pictures import PICTURE_ENDINGS
 from popmap.output.record import FORMATS
 
@@ -110,6 +111,8 @@ class ModelCommand(click.Command):
             if option and option.is_flag:
                 kept.append(word)
                 continue
+            if flag == "--plot" and not option and not ctx.resilient_parsing:
+                raise InputError(f"{self.name} takes no --plot. Name the file that it writes with -o.")
             if option and flag == "--plot" and not equals:
                 kept += [flag, "-"]
                 if rest and self._is_word(rest[0], options):
@@ -182,7 +185,9 @@ class ModelCommand(click.Command):
             meaning, default = meanings[flag]
             taken = type(options.get(f"--{flag}")) is click.Option
             spelled = f"--set {flag}=VALUE" if taken else f"--{flag} VALUE"
-            rows.append((spelled, f"{meaning}  [default: {default}]".strip() if default else meaning))
+            if default:
+                meaning = f"{meaning}  [default: {readable_default(str(default))}]".strip()
+            rows.append((spelled, meaning))
         return model, rows
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -16,6 +16,7 @@ from popmap.output.cells import printable
 from popmap.output.files import check_writable, replacing
 from popmap.output.pictures import check_picture_path, picture_of
 from popmap.output.record import ENDINGS, labelled, require_room, write
+from popmap.output.tables.settings import value_text
 
 _STANDARD_OUTPUT = Path("-")
 _HELD_WHOLE = {"json": "JSON", "markdown": "a table", "latex": "a table"}
@@ -81,7 +82,7 @@ def _write(record: Any, format: str, output: Path | None, digits: int | None) ->
         sys.stdout.flush()
     grid = getattr(record, "grid", None)
     if format in ("csv", "tsv") and grid and grid.defaulted:
-        say(f"Defaults used: {', '.join(f'{flag} = {grid.axes[flag]}' for flag in grid.defaulted)}.")
+        say(f"Defaults used: {', '.join(f'{flag} = {value_text(grid, flag)}' for flag in grid.defaulted)}.")
 
 
 def _draw(record: Any, file: Path | None, in_characters: bool) -> None:

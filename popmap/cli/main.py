@@ -15,12 +15,25 @@ from popmap.errors import InputError, PopmapError, quoted, suggestion
 
 COMMANDS = tuple(name for name, home in popmap._HOMES.items() if home == f"popmap.commands.{name}.api")
 _INTERRUPTED = 130
+# The help groups the commands by question. Each question begins with the command that is named here.
+_QUESTIONS = {
+    "models": "What does the model say?",
+    "iterate": "What happens next?",
+    "stability": "Where does it settle, and does that hold?",
+    "bifurcation": "For which parameters?",
+    "growth": "How fast does it grow, and how much can be taken?",
+    "fit": "What do my counts show, and what is the risk?",
+}
 
 
 def _is_closed_pipe(error: OSError) -> bool:
     """Windows gives EINVAL for a write to one."""
     on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None
     return isinstance(error, BrokenPipeError) or (on_windows and not sys.stdout.isatty())
+
+
+def _command(name: str) -> click.Command:
+    return import_module(f"popmap.commands.{name}.cli").command
 
 
 class _Commands(click.Group):
@@ -31,11 +44,24 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name in COMMANDS:
-            return import_module(f"popmap.commands.{name}.cli").command
+            return _command(name)
         if ctx.resilient_parsing:
             return None
         hint = suggestion(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
         raise InputError(f"There is no command {quoted(name)}.{hint}")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: list[tuple[str, list[tuple[str, str]]]] = []
+        width = max(map(len, COMMANDS))
+        for name in COMMANDS:
+            if name in _QUESTIONS:
+                groups.append((_QUESTIONS[name], []))
+            groups[-1][1].append((name.ljust(width), _command(name).get_short_help_str(limit=200)))
+        for question, rows in groups:
+            formatter.write_paragraph()
+            formatter.write_text(question)
+            with formatter.indentation():
+                formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> None:
         # click would print "Aborted!" for Ctrl-C, and count a closed pipe as a failure.

@@ -343,4 +343,7 @@ def prepare(
     elif draws == "seeded" and not model.random_step:
         notes.append(Note("The model has no draws, so the seed makes no difference.", "reading"))
     axes |= {flag: Axis((Span(value, value),)) for flag, value in defaults.items()}
-    return Grid(model, axes, tuple(defaults), (*notes, *_warnings(model, axes)))
+    # A start that was typed among the equations is the user's own choice.
+    typed = [] if model.source else value_flags(model)[len(model.parameters) :]
+    defaulted = tuple(flag for flag in defaults if flag not in typed)
+    return Grid(model, axes, defaulted, (*notes, *_warnings(model, axes)))

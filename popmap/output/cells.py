@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -40,6 +41,13 @@ def readable_number(value: float, digits: int) -> str:
         return f"{float(text):.0f}"
     mantissa, _, exponent = text.partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else text
+
+
+def readable_default(text: str) -> str:
+    """As it was written, unless it has a float's every digit, as those of a saved fit do."""
+    if re.fullmatch(r"-?[\d.]{12,}(e-?\d+)?", text):
+        return readable_number(float(text), TABLE_DIGITS)
+    return text
 
 
 def telling_digits(*columns: Iterable[float]) -> int:

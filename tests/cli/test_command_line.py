@@ -36,6 +36,7 @@ ENDLESS = [*POPMAP, *["iterate", "logistic", "--r", "2", "--x0", "0.5", "-n", "1
         ("iterate logistic -n 1e12 --format table", "--format csv"),
         ("iterate logistic -o nowhere/x.csv", "does not exist"),
         ("iterate logistic -o x.xlsx", ".csv"),
+        ("explore logistic --plot", "with -o"),
         ("iterate logistic --models none.yaml", "none.yaml"),
         ("stability 'x*a^a^a^a' --a 9", "limit"),
         ("stability 'x[n+1] = n*x[n]'", "time"),
@@ -60,6 +61,36 @@ def test_bad_input_says_what_would_work(cli, line, said):
 )
 def test_ways_to_give_values(cli, line, last):
     assert cli(f"iterate {line}").out.splitlines()[-1] == last
+
+
+def test_the_help_puts_every_command_under_a_question(cli):
+    groups = [block.splitlines() for block in cli("--help").out.split("\n\n") if "?\n" in block]
+    listed = [line.split()[0] for _, *lines in groups for line in lines if line[2] != " "]
+    assert listed == list(COMMANDS)
+    assert all(question.endswith("?") for question, *_ in groups)
+
+
+def test_a_start_typed_among_the_equations_is_no_default(cli):
+    assert cli("iterate 'x = 2*x; x[0] = 0.2' --format table").out.startswith("Model with x0 = 0.2\n")
+    assert cli("iterate 'x = 2*x; x[0] = 0.2'").err == ""
+
+
+def test_the_start_of_a_stage_is_not_shown_as_another_stage(cli):
+    heading = cli("iterate '[0 2; 0.5 0]' --start 7,3 --format table").out.splitlines()[0]
+    assert heading == "Model with n1[0] = 7, n2[0] = 3"
+    assert cli("iterate '[0 2; 0.5 0]' '--n1[0]' 7 --n20 3 -n 1").out.endswith("1,6.0,3.5\n")
+
+
+@pytest.mark.parametrize(
+    "line", ["iterate m -n 0 --format table", "iterate m -n 0", "iterate m --help", "models --format table"]
+)
+def test_a_default_with_every_digit_is_rounded_for_people(cli, line):
+    Path("models.yaml").write_text(
+        "models: {m: {equations: a*x, parameters: {a: 1.5343688643067916}, initial: 1}}"
+    )
+    result = cli(line)
+    assert "1.53437" in result.out + result.err
+    assert cli("iterate m -n 1").out.endswith("1,1.5343688643067916\n")
 
 
 def test_doubtful_values_are_remarked_on(cli):

@@ -1,19 +1,21 @@
 """The list of models."""
 
+from collections.abc import Callable
 from typing import Any
 
 from popmap.commands.models.api import ModelList
 from popmap.model.constants import as_float
 from popmap.model.model import Model
+from popmap.output.cells import readable_default
 from popmap.output.document import Block, Paragraph, Phrase, Table
 from popmap.output.tables.settings import model_data
 
 
-def _defaults(model: Model) -> list[str]:
+def _defaults(model: Model, spelled: Callable[[str], str] = str) -> list[str]:
     values = [(parameter.name, parameter.default) for parameter in model.parameters if parameter.default]
     for variable, rows in model.initial.items():
         values += [(model.start_name(variable, row), value) for row, value in enumerate(rows)]
-    return [f"{flag}={value}" for flag, value in values]
+    return [f"{flag}={spelled(str(value))}" for flag, value in values]
 
 
 def data(record: ModelList) -> dict[str, Any]:
@@ -44,7 +46,7 @@ def rows(record: ModelList) -> Table:
 
 def document(record: ModelList, short: bool) -> list[Block]:
     def entry(model: Model) -> Phrase:
-        lines = [*model.statements, ", ".join(_defaults(model)), model.description]
+        lines = [*model.statements, ", ".join(_defaults(model, readable_default)), model.description]
         return Phrase(["\n".join(filter(None, lines))])
 
     if not short:

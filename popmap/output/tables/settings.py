@@ -1,6 +1,5 @@
 """What every view shares: which model, with which values, and its results setting by setting."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,9 +9,8 @@ from popmap.model.grid import Grid, Setting
 from popmap.model.model import Model
 from popmap.model.tree import TRUE, Expr
 from popmap.model.values import spread
-from popmap.output.cells import readable, readable_number, telling_digits
+from popmap.output.cells import readable, readable_default, telling_digits
 from popmap.output.document import (
-    TABLE_DIGITS,
     Block,
     Cell,
     Display,
@@ -46,20 +44,21 @@ def _left_side(left: LeftSide) -> str:
     return str(left) if left.time else f"{left.variable}[next]"
 
 
-def _value_text(grid: Grid, flag: str) -> str:
-    """As it was typed. A default with a float's every digit, as a saved fit has, is rounded."""
+def value_text(grid: Grid, flag: str) -> str:
     text = str(grid.axes[flag])
-    if flag in grid.defaulted and re.fullmatch(r"-?[\d.]{12,}(e-?\d+)?", text):
-        return readable_number(float(text), TABLE_DIGITS)
-    return text
+    return readable_default(text) if flag in grid.defaulted else text
 
 
 def values_used(grid: Grid, starts: bool, swept: Sequence[str], mark_defaults: bool) -> str:
     """Such as "a = 9, b = 0.02 (default)". A `swept` value is shown some other way, and left out."""
     parameters = [flag for flag in grid.model.parameter_names if flag in grid.axes]
     others = [flag for flag in grid.axes if starts and flag not in parameters]
+    # The start of n1 has the flag n10, which reads as a tenth stage.
+    labels = {grid.model.start_name(key): f"{key}[0]" for key in grid.model.variables if key[-1].isdigit()}
     values = {
-        flag: f"{flag} = {_value_text(grid, flag)}" for flag in (*parameters, *others) if flag not in swept
+        flag: f"{labels.get(flag, flag)} = {value_text(grid, flag)}"
+        for flag in (*parameters, *others)
+        if flag not in swept
     }
     defaulted = set(grid.defaulted if mark_defaults else ())
     if values and not swept and set(values) <= defaulted:
