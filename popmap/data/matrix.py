@@ -4,12 +4,13 @@ import numbers
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from popmap.data.cells import Cell, Row, is_missing, is_number, number, on_lines, text_of
+from popmap.data.cells import Cell, Row, is_missing, is_number, is_word, listing, number, on_lines, text_of
 from popmap.data.delimited import Comment
 from popmap.data.layout import filled_width
-from popmap.data.names import folded
+from popmap.data.names import folded, names_count, names_index, names_margin, names_vital_rate
 from popmap.data.numerals import decimal_mark
 from popmap.data.reading import open_rows
 from popmap.data.source import Data, Dialect
@@ -19,6 +20,7 @@ from popmap.model.equations import MOST_STATES
 
 _MOST_LINES = 10_000
 _FRACTION = re.compile(r"(\d{1,15}) ?/ ?([1-9]\d{0,14})", re.ASCII)
+_BLANKS = ("", "-", "--", "–", "—", ".")  # what journals print for a move that does not happen
 # What R, pandas and spreadsheets call a row or a column that has no name.
 _AUTOMATIC = re.compile(r"(?:v|x|x\.|col(?:umn)? ?|row ?|unnamed: )?(\d+)")
 
@@ -32,6 +34,7 @@ class StageMatrix(NamedTuple):
 
 def read_matrix(data: Data, dialect: Dialect) -> StageMatrix:
     table, rows = _opened(data, dialect)
+    rows = _without_margins(rows, table.notes)
     top, bottom = _extent(table.source, rows)
     outside = [*rows[: max(top - 1, 0)], *rows[bottom:]]
     body = [row for row in rows[top:bottom] if not isinstance(row[1], Comment)]
@@ -39,6 +42,7 @@ def read_matrix(data: Data, dialect: Dialect) -> StageMatrix:
     across, down, body = _labelled([(line, cells[margin:]) for line, cells in body], table.notes)
     if top and not across:
         names = [text_of(cell) for cell in rows[top - 1][1] if cell != ""]
+        _refuse_other_tables(table.source, names, len(body[0][1]), down)
         if len(names) in (len(body), len(body) + bool(down)):
             across = names[-len(body) :]
         else:
@@ -75,14 +79,63 @@ def _in_memory(data: Any) -> list[list[Cell]]:
     try:
         if hasattr(data, "columns") and hasattr(data, "itertuples"):
             data = [["", *map(str, data.columns)], *([str(key), *row] for key, *row in data.itertuples())]
+            if all(is_word(row[1]) for row in data[1:]):  # a column names the stages, and the index does not
+                data = [row[1:] for row in data]
         rows = data.tolist() if hasattr(data, "tolist") else data
         return [[float(x) if isinstance(x, numbers.Real) else str(x) for x in row] for row in rows]
-    except (TypeError, OverflowError):
+    except (TypeError, OverflowError, IndexError):
         raise InputError("A matrix is a path, an open file, an array, or a list of rows.") from None
 
 
 def _is_entry(cell: Cell) -> bool:
-    return is_number(cell) or (isinstance(cell, str) and _FRACTION.fullmatch(cell) is not None)
+    if not isinstance(cell, str):
+        return is_number(cell)
+    return is_number(cell.removesuffix("%").rstrip()) or _FRACTION.fullmatch(cell) is not None
+
+
+def _without_margins(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Leave out the totals below, and on the right the totals, remarks or numbers of individuals.
+
+    Only the names say which those are, since any other row or column may be a stage.
+    """
+    firsts = [next(text_of(cell) for cell in cells if cell != "") for _, cells in rows]
+    top = next((i for i, (_, cells) in enumerate(rows) if any(map(_is_entry, cells[1:]))), 0)
+    header = [text_of(cell) for cell in rows[top - 1][1]] if top else []
+    width = len(header)
+    # In R's files, and between spaces, the header need not stand over its columns.
+    if header and all(len(cells) <= width for _, cells in rows[top:]):
+        while width > 2 and _is_margin(header[width - 1], firsts[top:]):
+            width -= 1
+    dropped, kept = header[width:], list[Row]()
+    for index, ((line, cells), first) in enumerate(zip(rows, firsts, strict=True)):
+        if isinstance(cells, Comment):
+            kept.append((line, cells))
+        elif index > top and names_margin(first) and any(map(_is_entry, cells)):
+            dropped.append(first)
+        elif end := filled_width(cells[:width] if header[width:] else cells):
+            kept.append((line, cells[:end]))
+    if dropped:
+        notes.append(f"Left out {listing([*dict.fromkeys(map(quoted, dropped))])}, beside the matrix.")
+    return kept
+
+
+def _is_margin(name: str, side: Sequence[str]) -> bool:
+    """N0 holds the first numbers, if the stages down the side have other kinds of name."""
+    if names_count(name):
+        return is_word(side[0]) and not any(map(names_count, side))
+    return names_margin(name)
+
+
+def _refuse_other_tables(source: str, header: list[str], width: int, down: list[str]) -> None:
+    """A life table or a short census may happen to be square."""
+    if len(header) not in (width, width + bool(down)):
+        return
+    if any(map(names_vital_rate, header[1:])) or (not down and names_index(header[0])):
+        raise InputError(
+            f"{source} is no projection matrix: its columns, {listing([*map(quoted, header)])}, are not "
+            "stages. From a life table, put the births in the top row and the survival below the diagonal, "
+            "as in '[0 1.2 2; 0.5 0 0; 0 0.8 0]'. For counts, use popmap fit."
+        )
 
 
 def _extent(source: str, rows: Sequence[Row]) -> tuple[int, int]:
@@ -161,9 +214,14 @@ def _entries(table: Table, rows: Sequence[Row]) -> list[list[float]]:
         "the matrix", [cell for _, cells in rows for cell in [*cells, *[""] * (size - len(cells))]]
     )
     table.columns, table.lines = [column], [line for line, _ in rows for _ in range(size)]
-    decimal, values = table.dialect.decimal or decimal_mark(table, column), list[float]()
+    bare = [cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell for cell in column.cells]
+    decimal = table.dialect.decimal or decimal_mark(table, replace(column, cells=bare))
+    blanks = _blanks_for_zeros(table, rows, [number(cell, decimal) for cell in bare])
+    values = []
     for index, cell in enumerate(column.cells):
-        value = number(cell, decimal)
+        value = 0.0 if cell in blanks else number(bare[index], decimal)
+        if value and bare[index] != cell:
+            value = float(f"{value / 100:.15g}")
         if fraction := _FRACTION.fullmatch(text_of(cell)):
             value = int(fraction[1]) / int(fraction[2])
         if value is None or not 0 <= value < 1e150:
@@ -171,6 +229,16 @@ def _entries(table: Table, rows: Sequence[Row]) -> list[list[float]]:
             raise InputError(where + _complaint(cell, value))
         values.append(value)
     return [values[first : first + size] for first in range(0, size * size, size)]
+
+
+def _blanks_for_zeros(table: Table, rows: Sequence[Row], values: Sequence[float | None]) -> Sequence[str]:
+    """The marks that stand for 0. Where a 0 is written out, a blank is an entry that was forgotten."""
+    short = any(len(cells) < len(rows) for _, cells in rows)
+    if 0 in values or table.hides_errors or (short and table.delimiter == " "):
+        return ()
+    if short or any(cell in _BLANKS for _, cells in rows for cell in cells):
+        table.notes.append("No entry is written as 0, so the blanks and dashes were read as 0.")
+    return _BLANKS
 
 
 def _complaint(cell: Cell, value: float | None) -> str:

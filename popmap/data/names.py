@@ -23,10 +23,12 @@ _GROUP = _set(
     "population pop station island patch run"
 )
 _CODE = _set("id no nr num number code")
-_SUMMARY = _set(
-    "total totals sum mean average avg median min max sd stdev source note notes grand all "
-    "comment comments remark remarks summe gesamt mittelwert quelle somme moyenne"
+_MARGIN = _set("total totals sum note notes comment comments remark remarks summe gesamt somme")
+_SUMMARY = _MARGIN | _set(
+    "mean average avg median min max sd stdev source grand all mittelwert quelle moyenne"
 )
+_VITAL_RATE = _set("survival survivorship mortality fecundity fertility lx mx sx px fx qx bx")
+_STAGE = _set("age ages stage stages class")
 
 
 def folded(name: str) -> str:
@@ -74,3 +76,17 @@ def names_measure(name: str) -> bool:
 
 def names_summary(name: str) -> bool:
     return not _SUMMARY.isdisjoint(words(name)[:1])
+
+
+def names_margin(name: str) -> bool:
+    """True for totals and remarks, but not for a summary such as `source` or `max`, which may be a stage."""
+    return not _MARGIN.isdisjoint(words(name)[:1])
+
+
+def names_vital_rate(name: str) -> bool:
+    return not _VITAL_RATE.isdisjoint(words(name))
+
+
+def names_index(name: str) -> bool:
+    """True for `age` and `year`, which say what each row is, but not for the stages `age 1` and `year 1`."""
+    return folded(re.split(r"[(\[]", name)[0]) in _STAGE | YEAR

@@ -26,6 +26,20 @@ FORMS = {
     "R's write.table": ("egg young adult\negg 0 1.5 5\nyoung 0.25 0 0\nadult 0 0.5 0\n", NAMES),
     "NumPy's print": ("[[0.   1.5  5.  ]\n [0.25 0.   0.  ]\n [0.   0.5  0.  ]]\n", None),
     "pandas": (",0,1,2\n0,0,1.5,5\n1,0.25,0,0\n2,0,0.5,0\n", ["0", "1", "2"]),
+    "percentages": ("0;150 %;5\n25,0%;0;0\n0;50%;0\n", None),
+    "blanks": (",egg,young,adult\negg,,1.5,5\nyoung,0.25,,\nadult,,0.5,\n", NAMES),
+    "dashes": ("egg - 1.5 5\nyoung 0.25 - -\nadult - 0.5 -\n", NAMES),
+    "totals": (
+        ",egg,young,adult,Total\negg,0,1.5,5,6.5\nyoung,0.25,0,0,0.25\nadult,0,0.5,0,0.5\nTotal,0.25,2,5,7.25\n",
+        NAMES,
+    ),
+    "remarks": (",egg,young,adult,N0,Notes\negg,0,1.5,5,9,\nyoung,0.25,0,0,4,ok\nadult,0,0.5,0,2,\n", NAMES),
+    "stages like summaries": (
+        ",min,sink,source\nmin,0,1.5,5\nsink,0.25,0,0\nsource,0,0.5,0\n",
+        ["min", "sink", "source"],
+    ),
+    "stages like counts": ("n1,n2,n3\n0,1.5,5\n0.25,0,0\n0,0.5,0\n", ["n1", "n2", "n3"]),
+    "stages like ages": ("age 1,age 2,age 3\n0,1.5,5\n0.25,0,0\n0,0.5,0\n", ["age 1", "age 2", "age 3"]),
     "a title": ("Table 3. The 1987 matrix\n\n0,1.5,5\n0.25,0,0\n0,0.5,0\n# checked\n", None),
 }
 
@@ -50,6 +64,12 @@ def test_forms(form):
         ("0,1,2\n0.3,,0\n0,1,0\n", "line 2, entry 2 is missing"),
         (",egg,adult\nadult,0,1\negg,0.3,0\n", "'adult' and column 1 'egg'"),
         ("0,1,2\n0.3,s,0\n0,1,0\n", "'s' is not a number"),
+        ("0.1 1 2\n0.3\n0.5 0.2\n", "line 2, entry 2 is missing"),
+        ("0.1,1\nNA,0.2\n", "line 2, entry 1 is missing"),
+        (",egg,young,adult\negg,0,1,5\nyoung,0.3,0,0\n", "square"),
+        ("age,s,f\n0,0.5,0\n1,0.8,1.2\n2,0,2\n", "life table"),
+        ("x,lx,mx\n0,1,0\n1,0.5,3\n", "life table"),
+        ("year,hares,lynx\n2001,30,4\n2002,47,6\n2003,70,9\n", "popmap fit"),
         ("year,count\n" + "".join(f"{1990 + i},{7 * i}\n" for i in range(9)), "popmap fit"),
     ],
 )

@@ -101,6 +101,13 @@ def _notes(linear: Linear, births: Births, born: Array | None, spectrum: Perron)
             "stage left, and a row the stage reached.",
             "warning",
         )
+    moves = matrix[1:][matrix[1:] != 0]
+    if births.top_row and len(moves) and moves.min() > 1 and could_be_survival(matrix[1:] / 100):
+        yield Note(
+            "every entry below the top row is over 1, so none is a chance of survival. If they are "
+            f"percentages, write {moves[0]:g} as {moves[0] / 100:g}.",
+            "warning",
+        )
     if born is not None and births.top_row and matrix[0, 0] and could_be_survival(matrix[:, :1]):
         text = f"The first entry, {matrix[0, 0]:.6g}, was counted as births. If it is {stages[0]} staying put"
         yield Note(f"{text}, name the stages that breed with --births.", "reading")

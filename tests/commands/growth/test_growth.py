@@ -101,6 +101,10 @@ def test_a_transposed_matrix_is_noticed():
     assert any("transposed" in note for note in notes)
 
 
+def test_percentages_without_their_sign_are_noticed():
+    assert any("write 60 as 0.6" in note for note in popmap.growth("[0 0 0.45; 60 0 0; 0 80 92]").notes)
+
+
 def test_elasticities_of_parameters():
     result = popmap.growth("[0, f*s; s, 0]", f=8, s=0.5)
     assert result.growth_rate == pytest.approx(math.sqrt(2))
