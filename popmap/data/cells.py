@@ -11,8 +11,9 @@ Cell = str | float
 Row = tuple[int, list[Cell]]
 
 _MISSING_WORDS = r"na n/a n.a. n.a #n/a #na #nv <na> nan -nan null none missing nd n.d. n/d k.a. \n"
+_MISSING_PHRASES = ("no data", "no count", "not counted", "no survey", "not surveyed", "not recorded")
 _MISSING = frozenset(
-    {"", "no data", "-", "--", "---", "–", "—", ".", "...", "?", "*", *_MISSING_WORDS.split()}
+    {"", "-", "--", "---", "–", "—", ".", "...", "?", "*", *_MISSING_WORDS.split(), *_MISSING_PHRASES}
 )
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "’": "'", "\u200b": None, "\ufeff": None})

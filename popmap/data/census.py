@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ from popmap.data.numerals import read_numbers
 from popmap.data.reading import open_table, turned
 from popmap.data.source import Data, Dialect
 from popmap.data.table import Column, Table
-from popmap.data.times import Times, calendar_times, read_times
+from popmap.data.times import Times, calendar_times, date_at, read_times
 from popmap.data.wide import Series
 from popmap.errors import InputError, quoted
 
@@ -50,6 +52,7 @@ class Census:
     header: tuple[str, ...] = ()  # the names of all the file's columns, used or not
     notes: tuple[str, ...] = ()
     covariates: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)  # by name in the rule
+    origin: datetime | None = None  # the first date, if the times are days or months since then
 
     def __post_init__(self) -> None:
         for values in (
@@ -62,6 +65,22 @@ class Census:
         ):
             if values is not None:
                 values.flags.writeable = False
+
+    @property
+    def time_label(self) -> str:
+        return (self.time_name or "n") + (f" ({self.time_unit})" if self.time_unit else "")
+
+    @cached_property
+    def has_dates(self) -> bool:
+        """Whether a date, without the hour, tells one census from the next."""
+        waits = np.diff(np.unique(self.times))
+        return self.origin is not None and bool(np.all(waits > 0.5))
+
+    def when(self, time: float) -> str:
+        """A time as the reader knows it: a date, if the file has dates."""
+        if self.origin and self.has_dates:
+            return date_at(self.origin, time, self.time_unit)
+        return f"{time:.10g}"
 
     def regrouped(self, rows: NDArray[Any], series: NDArray[Any], labels: tuple[str, ...]) -> "Census":
         """These rows, in these series."""
@@ -259,6 +278,7 @@ def assemble(
         header=tuple(column.name for column in table.columns),
         notes=(_columns_used(parts, choice, times, len(present)), *table.notes),
         covariates=covariates,
+        origin=times.origin,
     )
 
 

@@ -31,6 +31,8 @@ def read_numbers(table: Table, column: Column, advice: str = "") -> NDArray[np.f
             if table.delimiter is None and str(cell).startswith("="):
                 problem = "is a formula with no saved value"
                 advice = "Open the workbook in a spreadsheet program and save it again."
+            elif not advice and str(cell).replace(" ", "").isalpha():
+                advice = f"Correct it, or add --missing {quoted(str(cell))} if the count is missing."
             advice = advice or "Correct it, or write NA if the count is missing."
             raise table.bad_cell(column, row, f"{problem}. {advice}")
         values[row] = math.nan if value is None or value in coded else value

@@ -21,7 +21,7 @@ from popmap.data.layout import (
     rejoined,
     true_width,
 )
-from popmap.data.names import folded
+from popmap.data.names import folded, names_time
 from popmap.data.source import Data, Dialect, decode, read_source
 from popmap.data.table import SAMPLE_ROWS, Column, Table
 from popmap.data.wide import Across, Series, find_across, lone_row
@@ -83,6 +83,10 @@ def _from_memory(data: Any, dialect: Dialect, wanted: Sequence[str]) -> tuple[Ta
             ]
         else:
             columns = [Column("count", [cell(value) for value in rows])]
+        # A data frame or a series often keeps its years in its index.
+        index = str(getattr(getattr(data, "index", None), "name", ""))
+        if names_time(index) and not any(names_time(column.name) for column in columns):
+            columns.insert(0, Column(index, [cell(value) for value in data.index]))
         (length,) = {len(column.cells) for column in columns}
     except (TypeError, ValueError, OverflowError):
         raise InputError(

@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 from popmap.data.cells import listing, on_lines
 from popmap.data.census import Census
+from popmap.data.times import PER_YEAR
 from popmap.errors import InputError, counted, quoted
 
 Floats = NDArray[np.float64]
 
 # Field work slips by a day in a weekly census, and by some weeks in a yearly one.
 _SLACK = 0.15
+# A survey that keeps to a season is yearly, though it falls in April one year and in June the next.
+_SEASON = 0.3  # of a year
 _MOST_STEPS = 2**40
 _RECOUNT = 0.1  # of a step
 _MOST_BETWEEN = 10
@@ -33,7 +36,11 @@ def in_steps(census: Census, interval: float | None = None, spanning: bool = Fal
         ratios = waits / step
         jumps = np.rint(ratios)
         uneven = within & ~((jumps >= 1) & (jumps < _MOST_STEPS) & (np.abs(ratios - jumps) <= _SLACK))
-    if uneven.any():
+    if uneven.any() and interval is None and _keeps_to_a_season(census):
+        step = PER_YEAR[census.time_unit]
+        ratios = waits / step
+        jumps = np.rint(ratios)
+    elif uneven.any():
         if interval is None:
             finest = _finest(waits[within])
             if spanning and finest:
@@ -45,7 +52,7 @@ def in_steps(census: Census, interval: float | None = None, spanning: bool = Fal
     steps = total - total[np.searchsorted(census.series, census.series)]
     notes = list(census.notes)
     if len(gaps := np.flatnonzero(within & (jumps > 1))):
-        spans = [f"{census.times[i]:.10g} and {census.times[i + 1]:.10g}" for i in gaps]
+        spans = [f"{census.when(census.times[i])} and {census.when(census.times[i + 1])}" for i in gaps]
         if census.time_name:
             notes.append(
                 f"A step is {_span(census, step)}, so a census is missing between {listing(spans, 4)}. "
@@ -104,6 +111,16 @@ def _without_recounts(census: Census, interval: float | None) -> Census:
         covariates={key: means(values) for key, values in census.covariates.items()},
         notes=(*census.notes, f"Recounts within one census were averaged ({on_lines(lines)})."),
     )
+
+
+def _keeps_to_a_season(census: Census) -> bool:
+    """Whether each series is dated at most once a year, mostly every year, and at about one time of year."""
+    if census.time_unit not in PER_YEAR:
+        return False
+    years = census.times / PER_YEAR[census.time_unit]
+    off = (years - years[0] + 0.5) % 1 - 0.5
+    jumps = np.rint(np.diff(years))[np.diff(census.series) == 0]
+    return bool(np.ptp(off) <= _SEASON and jumps.min() == 1 and np.median(jumps) == 1)
 
 
 def _finest(waits: Floats) -> float | None:

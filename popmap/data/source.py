@@ -66,6 +66,11 @@ def read_source(source: str | os.PathLike[str] | IO[Any]) -> tuple[str, bytes | 
             )
         return _read_stream("standard input", getattr(sys.stdin, "buffer", sys.stdin))
     name = quoted(path, 200)[1:-1]
+    if path.lower().endswith((".yaml", ".yml")):
+        raise InputError(
+            f"{name} is a model file, not a table of counts. To fit one of its models: "
+            f"NAME counts.csv --models {name}."
+        )
     try:
         with open(path, "rb") as file:
             _check_size(name, os.fstat(file.fileno()).st_size)

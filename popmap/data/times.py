@@ -17,6 +17,7 @@ from popmap.data.table import Column, Table
 from popmap.data.wraparound import run_on, straightened
 from popmap.errors import quoted
 
+PER_YEAR = {"days": 365.25, "months": 12.0}
 _ADVICE = "Use years, numbers or dates such as 2024-05-31, or --time none to take the rows in order."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SEASON = re.compile(r"(\d{4}|\d{2})[-/–](\d{2}|\d{4})", re.ASCII)
@@ -32,6 +33,7 @@ class Times:
     name: str
     values: NDArray[np.float64]  # NaN where the time is missing
     unit: str = ""  # for dates and clock times, whose numbers are not the file's own
+    origin: datetime | None = None  # the first date, if days or months are counted from it
 
 
 def read_times(table: Table, column: Column, series: NDArray[np.int64]) -> Times:
@@ -58,7 +60,16 @@ def read_times(table: Table, column: Column, series: NDArray[np.int64]) -> Times
             f"The dates in {quoted(column.name)} were read as {min(dates):%Y-%m} to {max(dates):%Y-%m}."
         )
     values[rows], unit = _elapsed(dates)
-    return Times(column.name, values, unit)
+    return Times(column.name, values, unit, None if unit == "years" else min(dates))
+
+
+def date_at(origin: datetime, elapsed: float, unit: str) -> str:
+    """The date so many days or months after the first, or the month if the dates keep to months."""
+    if unit == "months":
+        year, month = divmod(12 * origin.year + origin.month - 1 + round(elapsed), 12)
+        return f"{year}-{month + 1:02}"
+    # NumPy's dates run past the year 9999, as a long forecast may.
+    return str((np.datetime64(origin, "m") + np.timedelta64(round(1440 * elapsed), "m")).astype("M8[D]"))
 
 
 def calendar_times(table: Table, parts: list[Column], series: NDArray[np.int64]) -> Times:

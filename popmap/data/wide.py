@@ -131,7 +131,7 @@ def find_across(source: str, rows: list[Row], wanted: Sequence[str]) -> Across |
             return None
     if not named and kind != "year" and any(len(row.values) != len(times) for row in body):
         return None
-    return Across(source, line, label if named else kind, times, start, labels, _naming(body, len(labels)))
+    return Across(source, line, label if named else kind, times, start, labels, _naming(body, labels, start))
 
 
 def _may_hold_times(cells: list[Cell]) -> bool:
@@ -151,13 +151,19 @@ def _without_prefixes(cells: list[Cell]) -> list[Cell]:
     ]
 
 
-def _naming(body: list[Series], count: int) -> tuple[int, ...]:
-    """Of many labels: the first that differs most from row to row, and the first such that is a word."""
-    if count <= _MOST_IN_A_NAME or any(len(row.labels) != count for row in body):
+def _naming(body: list[Series], labels: list[str], start: int) -> tuple[int, ...]:
+    """Of many labels: the first that differs most from row to row, and the first such that is a word.
+
+    A total or a remark after the counts is no part of a name.
+    """
+    if any(len(row.labels) != len(labels) for row in body):
         return ()
-    places = [i for i in range(count) if not any(_DECIMAL.fullmatch(row.labels[i]) for row in body)]
-    best = max(places or range(count), key=lambda i: len({row.labels[i] for row in body}))
-    worded = [i for i in range(count) if 2 * sum(is_word(row.labels[i]) for row in body) >= len(body)]
+    fit = [i for i, label in enumerate(labels) if i < start or not names_summary(label)]
+    if len(fit) <= _MOST_IN_A_NAME:
+        return tuple(fit)
+    places = [i for i in fit if not any(_DECIMAL.fullmatch(row.labels[i]) for row in body)]
+    best = max(places or fit, key=lambda i: len({row.labels[i] for row in body}))
+    worded = [i for i in fit if 2 * sum(is_word(row.labels[i]) for row in body) >= len(body)]
     return tuple(sorted({best, *worded[:1]}))
 
 

@@ -108,3 +108,46 @@ def test_blocks_with_no_header_and_a_short_last_row():
     assert counts(read("1908 1098 1920 615\n1912 740 1924 706\n1916 714\n")) == COUNTS[:5]
     with pytest.raises(InputError, match="line 3"):
         read("1908 1098 17 615\n1912 740 11 706\n1916 714\n")
+
+
+def test_a_survey_that_keeps_to_a_season_is_yearly():
+    dates = ["2001-06-20", "2002-04-11", "2003-06-02", "2005-05-01", "2006-04-03", "2007-06-25"]
+    census = in_steps(read_census({"date": dates, "count": COUNTS}))
+    assert (census.steps.tolist(), census.interval) == ([0, 1, 2, 4, 5, 6], 365.25)
+    assert "missing between 2003-06-02 and 2005-05-01" in " ".join(census.notes)
+    dates[1] = "2002-01-11"
+    with pytest.raises(InputError, match="unevenly spaced"):
+        in_steps(read_census({"date": dates, "count": COUNTS}))
+
+
+def test_months_are_named_by_their_dates():
+    census = read_census({"date": ["2001-11-15", "2001-12-15", "2002-01-15"], "count": COUNTS[:3]})
+    assert [census.when(time) for time in (0, 2, 14)] == ["2001-11", "2002-01", "2003-01"]
+
+
+def test_years_in_the_index_of_a_series_show_its_gaps():
+    class Index(list):
+        name = "year"
+
+    class Series(list):
+        index = Index([2001, 2002, 2005, 2006, 2007, 2008])
+
+    assert in_steps(read_census(Series(COUNTS))).steps.tolist() == [0, 1, 4, 5, 6, 7]
+
+
+def test_a_total_is_no_part_of_a_rows_name():
+    text = "Site,2001,2002,2003,2004,Total\nNorth,1,2,3,5,11\nSouth,4,6,5,7,22\n"
+    census = read(text, column="South")
+    assert (census.columns, counts(census)) == (("South",), [4, 6, 5, 7])
+
+
+def test_words_for_a_missed_count():
+    text = "year,n\n2001,5\n2002,Not counted\n2003,8\n2004,flood\n2005,9\n"
+    with pytest.raises(InputError, match="--missing 'flood'"):
+        read(text)
+    assert np.isnan(counts(read(text, dialect=Dialect(missing=("flood",))))).tolist() == [0, 1, 0, 1, 0]
+
+
+def test_a_model_file_is_not_taken_for_counts():
+    with pytest.raises(InputError, match=r"is a model file.*--models mine\.yaml"):
+        read_census("mine.yaml")
