@@ -141,3 +141,36 @@ def test_a_short_time_limit_is_reported():
 def test_three_ranges_are_refused(cli):
     result = cli("thresholds hassell --a 1:30 --b 0.1:1 --c 1:10")
     assert (result.status, "one or two parameters" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "place"),
+    [
+        ("dx/dt = a + b*x - x^3", "cusp", (0, 0)),
+        ("dx/dt = a - 0.3 + (b - 1/7)*x - x^3", "cusp", (0.3, 1 / 7)),
+        ("x = x + a + b*x - x^3", "cusp", (0, 0)),
+        ("dx/dt = y; dy/dt = a + b*x + x^2 - x*y", "bogdanov-takens", (0, 0)),
+    ],
+)
+def test_a_special_point_on_the_domains_edge_is_listed(model, kind, place):
+    record = plane(model, a="-1:1", b="-1:1", max_period=1)
+    exactly = pytest.approx(place, rel=1e-8, abs=0)
+    assert specials(record) == {kind: exactly}
+    ends = np.transpose([*only(record, "fold").points.values()])[[0, -1]]
+    assert exactly in ends.tolist()
+
+
+def test_a_cusp_just_outside_the_domain_is_not_listed():
+    assert not plane("dx/dt = a + b*(x + 0.001) - (x + 0.001)^3", a="-1:1", b="-1:1").special_points
+
+
+def test_selkovs_hopf_curve_is_supercritical_right_up_to_its_singular_end():
+    record = plane("dx/dt = -x + a*y + x^2*y; dy/dt = b - a*y - x^2*y", a="0:0.2", b="0:1.2")
+    hopf = only(record, "hopf")
+    assert hopf.criticality == "supercritical"
+    assert [0, 0] in np.transpose([*hopf.points.values()])[[0, -1]].tolist()
+
+
+def test_a_small_value_at_an_end_is_not_taken_for_zero():
+    b, size = only(plane("dI/dt = b*I*(N - I) - I", b="0:1", N="1:1e9"), "transcritical").points.values()
+    assert b == pytest.approx(1 / size, rel=1e-8, abs=0)

@@ -13,6 +13,7 @@ from popmap.output.drawing.styles import Fill, Style
 from popmap.output.panels.common import titled
 
 _MOST_LABELS = 10
+_LABEL_PLACES = (0.3, 0.7, 0.4)  # not half-way, where a fold often has its cusp
 # Pale, so that curves and labels can be read over them.
 _FILLS = (
     Fill("#BFE1F6", "", "░", "."),
@@ -79,7 +80,7 @@ def picture(record: ThresholdPlane, short: bool) -> Picture:
     met, remarks = [curve for curve in record.curves if curve.stable.any()], list[str]()
     labels = [
         (*_middle(curve, x, y, share), (f"{curve.period}-cycle " if curve.period > 1 else "") + curve.type)
-        for curve, share in zip(met[:_MOST_LABELS], cycle((0.5, 0.3, 0.7)))
+        for curve, share in zip(met[:_MOST_LABELS], cycle(_LABEL_PLACES))
     ]
     kinds = dict.fromkeys(point.type for point in record.special_points)
     for index, kind in enumerate(kinds):

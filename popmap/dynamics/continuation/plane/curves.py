@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from popmap.dynamics.continuation.follow import End, Path, bisected
-from popmap.dynamics.continuation.implicit import Sample
+from popmap.dynamics.continuation.implicit import Sample, length
 from popmap.dynamics.continuation.plane import special
 from popmap.dynamics.continuation.plane.locus import PAIRS, Locus
 from popmap.dynamics.continuation.plane.records import SpecialPoint, ThresholdCurve
@@ -16,7 +17,7 @@ from popmap.dynamics.cycles.monodromy import from_smallest
 from popmap.engine.lanes import Array
 
 _LONGEST_CHORD = 0.02  # of the rectangle's sides
-_ON_EDGE, _BY_EDGE = 1e-11, 1e-3
+_ON_EDGE, _BY_EDGE, _LAST_HALVINGS = 1e-11, 1e-3, 24
 _REASONS = {"range": "edge", "halving": "shorter orbit", "overflow": "unbounded", "edge": "domain"}
 
 
@@ -30,6 +31,16 @@ def _inside(locus: Locus, sample: Sample) -> bool:
     return bool((abs(_place(locus, sample) - 0.5) <= 0.5 + _ON_EDGE).all())
 
 
+def _zeroed(locus: Locus, last: Sample, beyond: Sample) -> Sample:
+    """A singular end can only be approached. A parameter that is within the error of 0 is then 0."""
+    error = np.maximum(abs(beyond.position - last.position), 1e-4 * last.units)
+    position = last.position.copy()
+    for index, extent in enumerate(locus.extents, -2):
+        if extent.holds(0) and abs(position[index]) <= error[index]:
+            position[index] = 0
+    return replace(last, position=position)
+
+
 def _on_edge(locus: Locus, inner: Sample, outer: Sample) -> Sample:
     """Where the curve leaves the rectangle between two samples."""
     inner, outer = next(bisected(locus, inner, outer, lambda sample: _inside(locus, sample), 12)).tight
@@ -39,21 +50,20 @@ def _on_edge(locus: Locus, inner: Sample, outer: Sample) -> Sample:
     extent, index = locus.extents[axis], axis - 2
     guess[index], normal[index] = extent.high if place[axis] > 0.5 else extent.low, inner.units[index]
     found = locus.corrected(guess, normal, inner.units)
-    return found if found and _inside(locus, found) and locus.is_real(found.position) else inner
+    if found and _inside(locus, found) and locus.is_real(found.position):
+        return found
+    return _zeroed(locus, inner, outer)
 
 
 def _ending(locus: Locus, end: End, before: Sample) -> tuple[Sample, str]:
     """The very last sample, and why there is none beyond."""
     if end.edge:
-        last, beyond = next(
-            bisected(
-                locus, *end.edge.tight, lambda sample: locus.is_real(sample.position), special.HALVINGS - 12
-            )
-        ).tight
-        return last, locus.obstacle(beyond.position)
+        brackets = bisected(locus, *end.edge.tight, lambda own: locus.is_real(own.position), _LAST_HALVINGS)
+        last, beyond = next(brackets).tight
+        return _zeroed(locus, last, beyond), locus.obstacle(beyond.position)
     # A model often has no meaning on an edge, as at K = 0.
     if end.reason != "closed" and (abs(_place(locus, before) - 0.5) > 0.5 - _BY_EDGE).any():
-        return before, "edge"
+        return _zeroed(locus, before, before), "edge"
     return before, _REASONS.get(end.reason, end.reason)
 
 
@@ -86,21 +96,19 @@ def _stretches(path: Path[Locus]) -> Iterator[tuple[list[Sample], tuple[str, str
                 yield part, ("edge" if head else reasons[0], "edge" if tail else reasons[1])
 
 
-def _values(locus: Locus, position: Array) -> dict[str, Array]:
-    """Rounding must not put a point of an edge outside it."""
-    pairs = zip(locus.extents, position.T[-2:], strict=True)
-    return {own.parameter: np.clip(values, own.low, own.high) for own, values in pairs}
+def _values(locus: Locus, position: Array, noise: float = 1e-14) -> dict[str, Array]:
+    """Rounding must not put a point of an edge outside it. Below `noise` times the side, a value is 0."""
+    values = {}
+    for own, column in zip(locus.extents, position.T[-2:], strict=True):
+        is_zero = (abs(column) < noise * (own.high - own.low)) & own.holds(0)
+        values[own.parameter] = np.where(is_zero, 0.0, column).clip(own.low, own.high)
+    return values
 
 
 def _point(locus: Locus, kind: str, sample: Sample) -> SpecialPoint:
     variables = locus.plane.model.variables
     orbit = from_smallest(locus.orbit(sample.position)[:, : len(variables)])
-    values = {key: float(value) for key, value in _values(locus, sample.position).items()}
-    values |= {
-        own.parameter: 0.0
-        for own in locus.extents
-        if abs(values[own.parameter]) < 1e-10 * (own.high - own.low)
-    }
+    values = {key: float(value) for key, value in _values(locus, sample.position, 1e-10).items()}
     return SpecialPoint(kind, values, locus.kind, locus.period, dict(zip(variables, orbit.T, strict=True)))
 
 
@@ -112,15 +120,24 @@ def _with(samples: list[Sample], point: Sample) -> list[Sample]:
     return samples if min(gaps) == 0 else [*samples[:place], point, *samples[place:]]
 
 
+def _at_ends(path: Path[Locus], samples: list[Sample]) -> Iterator[tuple[str, Sample]]:
+    """A special point on the edge of the domain shows only against a sample from beyond it."""
+    for edge in filter(None, (end.edge for end in path.ends)):
+        for kind, point in special.along(path.curve, edge.wide):
+            if any(
+                length(point.position - end.position, end.units) < 1e-4 for end in (samples[0], samples[-1])
+            ):
+                yield kind, point
+
+
 def reported(path: Path[Locus]) -> Iterator[ThresholdCurve | SpecialPoint]:
     locus, variables = path.curve, path.curve.plane.model.variables
     for samples, ends in _stretches(path):
         if tuple(samples[0].position[-2:]) > tuple(samples[-1].position[-2:]):
             samples, ends = samples[::-1], (ends[1], ends[0])
         criticality, degenerate = special.criticality(locus, samples)
-        points = [*special.of_eigenvalues(locus, samples), *(("degenerate", sample) for sample in degenerate)]
-        if locus.kind == "fold":
-            points += [("cusp", cusp) for pair in pairwise(samples) for cusp in special.cusps(locus, *pair)]
+        points = [*special.along(locus, samples), *_at_ends(path, samples)]
+        points += [("degenerate", sample) for sample in degenerate]
         points += [
             (why, samples[-last]) for last, why in enumerate(ends) if why in ("1:2", "bogdanov-takens")
         ]

@@ -17,7 +17,7 @@ from popmap.dynamics.equilibria.normal_form import BITS, NormalForm
 from popmap.engine.lanes import Array
 from popmap.model.values import spread
 
-HALVINGS = 36
+_HALVINGS = 36
 _RESONANCES = {"1:3": -0.5, "1:4": 0.0}  # the cosine of the pair's angle
 _CRITICALITY_TESTS = 24
 _LEAST_CUBIC = 1e-8  # a smaller coefficient is zero, as on a curve of centres
@@ -27,7 +27,7 @@ def changes(locus: Locus, samples: Sequence[Sample], label: Callable[[Sample], H
     """A sample just before each change of the label."""
     for (a, before), (b, after) in pairwise((sample, label(sample)) for sample in samples):
         if before != after:
-            yield from (bracket.tight[0] for bracket in bisected(locus, a, b, label, HALVINGS))
+            yield from (bracket.tight[0] for bracket in bisected(locus, a, b, label, _HALVINGS))
 
 
 def of_eigenvalues(locus: Locus, samples: Sequence[Sample]) -> Iterator[tuple[str, Sample]]:
@@ -55,7 +55,7 @@ def of_eigenvalues(locus: Locus, samples: Sequence[Sample]) -> Iterator[tuple[st
                 yield kind, sample
 
 
-def cusps(locus: Locus, a: Sample, b: Sample) -> Iterator[Sample]:
+def _cusps(locus: Locus, a: Sample, b: Sample) -> Iterator[Sample]:
     """Between two samples of a fold. At a cusp the orbit moves on while both parameters turn back."""
 
     def heading(sample: Sample) -> Array:
@@ -66,6 +66,13 @@ def cusps(locus: Locus, a: Sample, b: Sample) -> Iterator[Sample]:
     for sample in changes(locus, (a, b), lambda own: bool(heading(own) @ heading(a) >= 0)):
         if abs(heading(sample)).max() < 1e-5:
             yield sample
+
+
+def along(locus: Locus, samples: Sequence[Sample]) -> Iterator[tuple[str, Sample]]:
+    """Every kind but a change of criticality."""
+    yield from of_eigenvalues(locus, samples)
+    if locus.kind == "fold":
+        yield from (("cusp", cusp) for pair in pairwise(samples) for cusp in _cusps(locus, *pair))
 
 
 def cubic_coefficient(locus: Locus, sample: Sample) -> float:
@@ -92,11 +99,22 @@ def cubic_coefficient(locus: Locus, sample: Sample) -> float:
     return cubic / (float(abs(sample.eigenvalues).max()) or 1) if locus.continuous else cubic
 
 
+def _clear_of_ends(locus: Locus, samples: Sequence[Sample]) -> list[int]:
+    """An end may be singular, and beside it the cubic coefficient is then lost in rounding."""
+    values = np.array([sample.position[-2:] for sample in samples])
+    sides = np.array([extent.high - extent.low for extent in locus.extents])
+    clear = np.ones(len(samples), bool)
+    for end in (samples[0], samples[-1]):
+        near = np.minimum(1e-6 * sides, 1e-2 * end.units[-2:])
+        clear &= (abs(values - end.position[-2:]) > near).any(axis=1)
+    return np.flatnonzero(clear).tolist()
+
+
 def criticality(locus: Locus, samples: Sequence[Sample]) -> tuple[str | None, list[Sample]]:
     """That of the whole curve, and the points where it changes."""
-    if locus.kind in ("fold", "transcritical") or len(samples) < 3:
+    if locus.kind in ("fold", "transcritical") or not (inner := _clear_of_ends(locus, samples)):
         return None, []
-    places = [1 + place for place in spread(len(samples) - 2, _CRITICALITY_TESTS)]  # an end may be singular
+    places = [inner[place] for place in spread(len(inner), _CRITICALITY_TESTS)]
     tests = [(place, cubic_coefficient(locus, samples[place])) for place in places]
     tests, points = [(place, cubic) for place, cubic in tests if abs(cubic) > _LEAST_CUBIC], []
     for (first, before), (last, after) in pairwise(tests):
