@@ -42,6 +42,10 @@ _SIZES = re.compile(r"left|right|[bB]igg?[lr]?")
 _FONTS = re.compile(r"text(?:rm|it|bf)?|math(?:rm|it|bf|sf|cal)|operatorname|mbox|boldsymbol")
 _ACCENTS = {"bar": "bar", "overline": "bar", "hat": "hat", "widehat": "hat", "tilde": "tilde"}
 _LAYOUTS = re.compile(r"(?:equation|align|aligned|gather|gathered|eqnarray|split|displaymath|array)\*?")
+_BRACKETED_TABLE = re.compile(
+    r"(?:\\left)?[(\[]\s*\\begin\{(?:matrix|array\}\s*\{[^{}]*)\}(.*?)\\end\{\w+\}\s*(?:\\right)?[)\]]",
+    re.DOTALL,
+)
 _ROW, _CELL = "\n", "&"
 
 
@@ -49,7 +53,8 @@ class Latex:
     """`text` is the translation. `words` are the names set as text, whose letters are not factors."""
 
     def __init__(self, source: str) -> None:
-        self.source, self.position, self.depth = source, 0, 0
+        self.source = _BRACKETED_TABLE.sub(r"\\begin{matrix}\1\\end{matrix}", source)
+        self.position = self.depth = 0
         self.words, self.notes = set[str](), list[Note]()
         self.text = self._until("").replace(_CELL, " ")
 
@@ -185,7 +190,10 @@ class Latex:
         kind = self._group()
         if kind == "array":
             self._group()
-        piecewise = kind in ("cases", "dcases", "array") and before.rstrip(" &\n").endswith("=")
+        # These also gather the equations of a system, which no right side comes before.
+        on_right_side = "=" in re.split("[\n;]", before.rstrip(" &\n"))[-1]
+        holds_equations = "=" in self.source[self.position :].partition("\\end")[0]
+        piecewise = kind in ("cases", "dcases", "array") and (on_right_side or not holds_equations)
         matrix = kind in ("matrix", "pmatrix", "bmatrix")
         if not (matrix or kind in ("cases", "dcases") or _LAYOUTS.fullmatch(kind)):
             raise self._error(f"The LaTeX environment {kind} cannot be read. Write that part plainly.", start)
@@ -205,7 +213,7 @@ class Latex:
             taken = f"The last case, {last}, was taken to hold wherever the others do not."
             self.notes.append(Note(taken, "reading"))
         for value, condition in reversed(cases):
-            text = f"if({condition}, {value}, {text})"
+            text = f" if({condition}, {value}, {text})"
         return text
 
 

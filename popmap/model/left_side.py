@@ -52,12 +52,14 @@ def _ambiguous(left: str, variable: str, step: str) -> InputError:
     return InputError(f"{left} = is ambiguous. Write {step}, or d{variable}/dt = ... for a rate of change.")
 
 
-def _rate(left: str) -> Head | None:
+def _rate(left: str, right: Sequence[str]) -> Head | None:
     if match := re.fullmatch(r"(\w+)'(\(t\))?", left):
         raise _ambiguous(left, match[1], f"{match[1]}[n+1] = ... for the next step of a map")
     bare = re.sub(r"[(){}]", "", re.sub(r"(?<=\w)(\(t\)|\[t\])", "", left))
     if match := re.fullmatch(r"Δ(\w+)/Δt", bare):
         raise _ambiguous(bare, match[1], f"Δ{match[1]} = ... for the change in a step")
+    if {"tau", "τ"}.isdisjoint(right):  # the time of a dimensionless form
+        bare = re.sub(r"/d(tau|τ)$", "/dt", bare)
     match = re.fullmatch(r"d(\w+)/dt|d/dt(\w+)|D\[(\w+),t\]", bare) or re.fullmatch(r"(\w+)'\[t\]", left)
     return match and Head(LeftSide(match[match.lastindex or 1], "t", 0, True))
 
@@ -72,7 +74,7 @@ def _difference(left: str) -> Head | None:
 
 
 def _form(left: str, right: Sequence[str]) -> Head:
-    if head := _rate(left) or _difference(left):
+    if head := _rate(left, right) or _difference(left):
         return head
     if match := re.fullmatch(r"(\w+)\[next\]", left):
         return Head(LeftSide(match[1], explicit=True))
@@ -103,7 +105,8 @@ def read_head(tokens: Sequence[Token]) -> Head:
     named = (head.side.variable, *head.arguments)
     if any(not key.isidentifier() or key in (*RESERVED, head.side.time) for key in named):
         raise InputError(
-            f"The left side {quoted(left)} is not understood. Write {_FORMS} (an index is n or t)."
+            f"The left side {quoted(left)} is not understood. Solve for the next value or the first "
+            f"derivative, and write {_FORMS} (an index is n or t)."
         )
     return replace(head, sign=texts[length - 1], length=length)
 

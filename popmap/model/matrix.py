@@ -49,6 +49,8 @@ def matrix_length(source: str) -> int:
     """How much of the text is a matrix at its start. Other brackets, as in [1 + x]*x, are a formula."""
     opening = re.match(_OPENING, source)
     if not opening:
+        if re.match(r"[^#]*\[[^\[\]=~]*;[^\[\]=~]*\]", source):
+            raise InputError("A matrix is a whole model, so type it alone or first: [0 2; 0.3 0.5].")
         return 0
     end = _closing(source, opening.end())
     if end is None:

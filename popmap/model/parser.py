@@ -178,6 +178,10 @@ class Parser:
         text = self.next.text
         if text in CLOSING.values():
             return self.error(f"This closing bracket {text} has no opening bracket to match.")
+        if text == "," and any(token.text in COMPARISONS for token in self.tokens[self.position :]):
+            return self.error(
+                "Unexpected ','. A condition does not go here: give it to --domain or --assume."
+            )
         hint = {
             ",": "Write decimals with a point (0.5), and put ; between equations.",
             "=": "Put ; between equations. Conditions use <, <=, > and >=.",
@@ -298,6 +302,8 @@ class Parser:
             return _literal(token.text)
         called = self.next.text in CLOSING
         if token.text in FUNCTIONS:
+            if power := self._power_of_function():
+                return Expr("^", self._call(token, token.text), power)
             if not called:
                 example = "condition, then, else" if token.text == "if" else "..."
                 raise self.error(f"{token.text} is a function. Write {token.text}({example}).", token)
@@ -309,6 +315,15 @@ class Parser:
                 listed = ", ".join(FUNCTIONS)
                 raise self.error(f"There is no function {token.text}. There are: {listed}.", token)
         return self.reference(token)
+
+    def _power_of_function(self) -> Expr | None:
+        """The 2 of sin^2(x) or sin^{2}(x). A power of -1 would mean the inverse."""
+        ahead = " ".join(token.text for token in self.tokens[self.position : self.position + 5])
+        match = re.match(r"(\^ (?:[({] ([2-9]) [)}]|([2-9]))) [(\[{]", ahead)
+        if not match:
+            return None
+        self.position += len(match[1].split())
+        return number(int(match[2] or match[3]))
 
     def _bracketed(self, several: bool) -> list[Expr]:
         opening = self.take()

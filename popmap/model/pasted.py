@@ -21,7 +21,7 @@ _SPELLINGS = [
     ("[↦→]", "->"),
     (r"\b(?:np|numpy|jnp)\.where\b", "if"),
     (r"\b(?:np|numpy|jnp|math|Math|sp|sympy|mp)\.(?=[A-Za-z])", ""),
-    (r"(?<!\d)\.(?=[*/^])", ""),
+    (r"\.(?=[*/^])", ""),
     (r"&&?", " and "),
     (r"\|\|", " or "),
     (r"\|([^|\n;]+)\|", r" abs(\1)"),

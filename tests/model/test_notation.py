@@ -68,6 +68,13 @@ def notes(text, **values):
         ("x += |x - 1|", "x = x + abs(x - 1)"),
         ("r x (1-x), r = 3.2", "x = r*x*(1 - x); r := 3.2"),
         ("x = x/w\nwhere\n  w = 1 + k*x\n  k = 2", "x = x/w; w := 1 + k*x; k := 2"),
+        ("x = 0.25./x + 2.*x", "x = 0.25/x + 2*x"),
+        (r"x = sin^2(x) + \cos^{3}\left(x\right)", "x = sin(x)^2 + cos(x)^3"),
+        ("du/dtau = u(1 - v); dv/dτ = u", "du/dt = u*(1 - v); dv/dt = u"),
+        (r"x = r\begin{cases} x & x < 1 \\ 1 & \text{else} \end{cases}", "x = r*if(x < 1, x, 1)"),
+        (r"\begin{cases} x = y \\ y = 2x \end{cases}", "x = y; y = 2*x"),
+        (r"A = \left(\begin{array}{cc} 0 & f \\ s & 0 \end{array}\right)", "[0, f; s, 0]"),
+        (r"\left[\begin{matrix} 0 & f \\ s & 0 \end{matrix}\right]", "[0, f; s, 0]"),
         # What only looks like new notation.
         ("x = gamma(1 - x) + where*with", "x = gamma*(1 - x) + where*with"),
         ("x = r x(n - x)", "x = r*x*(n - x)"),
@@ -86,6 +93,12 @@ def test_readings(typed, read):
 @pytest.mark.parametrize(
     ("typed", "message"),
     [
+        ("x = sin^-1(x)", "is a function"),
+        ("du/dtau = u*sin(tau)", "not understood"),
+        ("x[n+1] - 2x[n] = 3", "Solve for the next value"),
+        ("x = r x (1 - x), 0 < x < 1", "--domain"),
+        ("n(t+1) = [0 2; 0.3 0.5] n(t)", "type it alone"),
+        (r"A = 2 \begin{array}{cc} 0 & f \\ s & 0 \end{array}", "condition"),
         ("dN/dt = r N(t)(1 - N(t-tau)/K)", r"N at the time t-tau, or the product N\*\(t-tau\).*delay"),
         (r"\dot N = rN(t-\tau)", "delay"),
         ("dN/dt = N(t - tau) where tau = 2", "delay"),
