@@ -21,7 +21,7 @@ from popmap.data.groups import (
     refuse_unnamed_groups,
     select_rows,
 )
-from popmap.data.names import folded
+from popmap.data.names import folded, unit_of_time
 from popmap.data.numerals import read_numbers
 from popmap.data.reading import open_table, turned
 from popmap.data.source import Data, Dialect
@@ -69,6 +69,17 @@ class Census:
     @property
     def time_label(self) -> str:
         return (self.time_name or "n") + (f" ({self.time_unit})" if self.time_unit else "")
+
+    @property
+    def unit_in_words(self) -> str:
+        """Such as "year", if the name of the times or their size tells."""
+        unit = unit_of_time(self.time_unit or self.time_name or "step")
+        return unit or ("year" if 1500 < self.times.min() < 2200 else "")
+
+    @property
+    def year(self) -> float | None:
+        """Its length, where dates were counted in days or months."""
+        return {"days": 365.25, "months": 12.0}.get(self.time_unit)
 
     @cached_property
     def has_dates(self) -> bool:

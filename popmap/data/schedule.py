@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from popmap.data.cells import listing, on_lines
 from popmap.data.census import Census
-from popmap.data.times import PER_YEAR
 from popmap.errors import InputError, counted, quoted
 
 Floats = NDArray[np.float64]
@@ -36,9 +35,8 @@ def in_steps(census: Census, interval: float | None = None, spanning: bool = Fal
         ratios = waits / step
         jumps = np.rint(ratios)
         uneven = within & ~((jumps >= 1) & (jumps < _MOST_STEPS) & (np.abs(ratios - jumps) <= _SLACK))
-    if uneven.any() and interval is None and _keeps_to_a_season(census):
-        step = PER_YEAR[census.time_unit]
-        ratios = waits / step
+    if uneven.any() and interval is None and census.year and _keeps_to_a_season(census, census.year):
+        step, ratios = census.year, waits / census.year
         jumps = np.rint(ratios)
     elif uneven.any():
         if interval is None:
@@ -113,11 +111,9 @@ def _without_recounts(census: Census, interval: float | None) -> Census:
     )
 
 
-def _keeps_to_a_season(census: Census) -> bool:
+def _keeps_to_a_season(census: Census, year: float) -> bool:
     """Whether each series is dated at most once a year, mostly every year, and at about one time of year."""
-    if census.time_unit not in PER_YEAR:
-        return False
-    years = census.times / PER_YEAR[census.time_unit]
+    years = census.times / year
     off = (years - years[0] + 0.5) % 1 - 0.5
     jumps = np.rint(np.diff(years))[np.diff(census.series) == 0]
     return bool(np.ptp(off) <= _SEASON and jumps.min() == 1 and np.median(jumps) == 1)

@@ -17,7 +17,6 @@ from popmap.data.table import Column, Table
 from popmap.data.wraparound import run_on, straightened
 from popmap.errors import quoted
 
-PER_YEAR = {"days": 365.25, "months": 12.0}
 _ADVICE = "Use years, numbers or dates such as 2024-05-31, or --time none to take the rows in order."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SEASON = re.compile(r"(\d{4}|\d{2})[-/–](\d{2}|\d{4})", re.ASCII)

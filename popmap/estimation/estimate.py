@@ -113,9 +113,12 @@ def _finish(
 
     simulated, remarks = np.full(fit.predicted.shape, np.nan), list(fit.remarks)
     begun = _starts(objective, optimum, fit.model, rng, simulated, remarks)
+    start = begun[0] if begun else None
+    if start and start.vanishing and not isinstance(objective, Trajectory):
+        start = None  # the values were fitted without it
     fit = replace(
         fit,
-        model=_starting_from(fit.model, begun[0] if begun else None, problem),
+        model=_starting_from(fit.model, start, problem),
         simulated=simulated,
         curve=flow_curve(objective, optimum.values) if isinstance(objective, Trajectory) else None,
         starts=tuple(begun),
@@ -276,12 +279,18 @@ def _starts(
         if len(orbits) < len(problem.census.labels):
             remarks.append("No start was found from which the fitted model lasts through the whole series.")
     followed = [simulate(orbit, values, simulated) for orbit, values in orbits]
+    begun = [start for starts, _ in followed for start in starts]
+    if any(start.vanishing for start in begun):
+        remarks.append(
+            "The best orbit starts next to 0, far below the counts. That only delays its rise, and is no "
+            "estimate of the first size."
+        )
     if any(sensitive for _, sensitive in followed):
         doubt = "the start given is only the best that was found."
         if isinstance(objective, Trajectory):
             doubt = "a better fit may exist, and the errors are too small. --method step is surer."
         remarks.append(f"The fitted orbit is very sensitive to its start, so {doubt}")
-    return [start for starts, _ in followed for start in starts]
+    return begun
 
 
 def _starting_from(model: Model, start: Start | None, problem: FitProblem) -> Model:

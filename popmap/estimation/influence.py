@@ -1,4 +1,4 @@
-"""Doubts that the residuals raise: that they are not independent, or that one step decides the ranking."""
+"""Doubts about single counts, and about residuals that are not independent."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,12 +6,38 @@ import numpy as np
 
 from popmap.data import Census
 from popmap.engine.lanes import Array
+from popmap.errors import quoted
 from popmap.estimation.records import Fit
 from popmap.model.notes import Note
 
 CLOSE = 2  # a difference in AICc that the counts cannot settle
 _FEWEST_PAIRS = 4
 _OUTLYING = 3  # standard deviations of the other residuals
+_FEWEST_OTHERS = 5  # changes, against which a spike is judged
+_SPIKE, _APART = np.log(5), 2.5  # its least size in logs, and how many times the greatest other change
+
+
+def spikes(census: Census) -> Iterator[Note]:
+    """A count that leaps out of line, as a slip of the pen, or 0 or 9999 for a missed census, does."""
+    for name, counts in zip(census.columns, census.counts.T, strict=True):
+        rows = np.flatnonzero(~np.isnan(counts))
+        seen = counts[rows]
+        if census.paired or len(seen) < _FEWEST_OTHERS + 3 or seen.min() < 0 or not seen.any():
+            continue
+        # Small counts vary much by chance, and 0 has no log.
+        floor = 0.01 * np.median(seen[seen > 0])
+        logs = np.log(seen + (floor if np.any(seen % 1) else max(floor, 1)))
+        changes = np.where(np.diff(census.series[rows]) == 0, np.diff(logs), 0)
+        leaps = np.where(changes[:-1] * changes[1:] < 0, np.minimum(abs(changes[:-1]), abs(changes[1:])), 0)
+        at = int(leaps.argmax())
+        if leaps[at] > max(_SPIKE, _APART * abs(np.delete(changes, [at, at + 1])).max()):
+            before, odd, after = seen[at : at + 3]
+            yield Note(
+                f"{odd:.12g} (line {census.lines[rows[at + 1]]}, {quoted(name or '')}) is far out of line, "
+                f"between {before:.12g} and {after:.12g}, and may rule the fit. If it is a slip, correct it; "
+                "if nothing was counted, write NA.",
+                "warning",
+            )
 
 
 def autocorrelation(census: Census, residuals: Array) -> float | None:
@@ -67,10 +93,12 @@ def narrow_wins(fits: Sequence[Fit], savings: Sequence[Array], census: Census) -
     for rival, own in rivals:
         lead = (rival.delta_aicc or 0) + count * (np.log1p(-own) - np.log1p(-savings[0]))
         outlying = own / (1 - own) * (count - 1) > _OUTLYING**2
-        if (rival.delta_aicc or 0) >= CLOSE and np.any(outlying & (lead < 0)):
+        # A rival that is undetermined has mostly become the best model itself, with a parameter to spare.
+        if rival.identifiable and (rival.delta_aicc or 0) >= CLOSE and np.any(outlying & (lead < 0)):
             row = int(np.where(outlying, lead, np.inf).argmin())
-            timed = census.time_name and not census.paired
-            where = f"{census.time_name} {census.times[row]:.10g}" if timed else f"line {census.lines[row]}"
+            where = f"line {census.lines[row]}"
+            if census.time_name and not census.paired:
+                where = f"{census.time_name} {census.when(census.times[row])}"
             yield Note(
                 f"{best.name} comes first through one outlying step, to the count at {where}. Without it, "
                 f"{rival.name} would probably fit better. Check that count.",

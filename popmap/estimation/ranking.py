@@ -13,10 +13,10 @@ from popmap.data import Census
 from popmap.data.cells import on_lines
 from popmap.errors import ComputationError, InputError, PopmapError
 from popmap.estimation.candidates import check_counts, mistaken_columns
-from popmap.estimation.influence import correlated, narrow_wins
+from popmap.estimation.influence import correlated, narrow_wins, spikes
 from popmap.estimation.options import Options
 from popmap.estimation.problem import FitProblem
-from popmap.estimation.records import Failure, Fit
+from popmap.estimation.records import Failure, Fit, failure_sentences
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid
 from popmap.model.notes import Note
@@ -51,7 +51,7 @@ def compare(
     problems = [_fit_problem(grid, census, options.log, order) for grid in grids]
     for problem in problems:
         notes += mistaken_columns(problem.model, [*problem.held, *problem.covariates], census)
-    notes += _on_covariates(problems)
+    notes += [*_on_covariates(problems), *spikes(census)]
     shown = -1
 
     def report(models: float) -> None:
@@ -77,7 +77,7 @@ def compare(
             notes += [Note(f"{fit.name}: {remark}" if len(grids) > 1 else remark) for remark in remarks]
         notes += correlated(fits[0], census, str(options.method))
         notes += narrow_wins(fits, [estimate.savings for estimate in estimates], census)
-    notes += [Note(failure.sentence, "incomplete") for failure in failed]
+    notes += [Note(sentence, "incomplete") for sentence in failure_sentences(failed)]
     return fits, failed
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -76,6 +77,7 @@ class Start:
     state: dict[str, float]
     values: dict[str, float]  # by flag (x0, and with a delay x1, ...)
     sse: float  # of the whole series, on the fitted scale
+    vanishing: bool = False  # so far below the counts that it only delays the orbit, and is no size
 
 
 @dataclass(frozen=True)
@@ -170,6 +172,10 @@ class Failure:
     name: str
     reason: str
 
-    @property
-    def sentence(self) -> str:
-        return f"{self.name} could not be fitted. {self.reason}"
+
+def failure_sentences(failed: Sequence[Failure]) -> list[str]:
+    """One for each reason, as a short series stops most models alike."""
+    names: dict[str, list[str]] = {}
+    for failure in failed:
+        names.setdefault(failure.reason, []).append(failure.name)
+    return [f"{', '.join(alike)} could not be fitted. {reason}" for reason, alike in names.items()]

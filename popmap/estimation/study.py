@@ -47,6 +47,11 @@ class Plan:
         return [grid.model for grid in self.grids]
 
     @property
+    def held(self) -> set[str]:
+        """The flags to which the user gave values."""
+        return {flag for grid in self.grids for flag in grid.axes}
+
+    @property
     def choice(self) -> Choice:
         options = self.options
         pair = (str(options.stock), str(options.recruits)) if options.paired else None

@@ -229,10 +229,19 @@ def simulate(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[S
         by_row = sorted(zip(problem.lags, start, strict=True))
         flags = {model.start_name(model.variables[i], model.order - 1 + lag): x for (i, lag), x in by_row}
         state = {v: next(x for (i, _), x in by_row if i == index) for index, v in enumerate(model.variables)}
-        starts.append(Start(problem.census.labels[series], state, flags, float(sums[series])))
+        counts = problem.census.counts[problem.census.series == series]
+        vanishing = len(start) == 1 and _is_vanishing(start[0], counts[~np.isnan(counts)])
+        starts.append(Start(problem.census.labels[series], state, flags, float(sums[series]), vanishing))
     count = len(problem.parameters)
     leverage = np.abs(slopes[count:] * values[count:, None]) / orbit.sizes[orbit.columns]
     return starts, bool(np.any(leverage > _SENSITIVE))
+
+
+def _is_vanishing(start: float, counts: Array) -> bool:
+    """An orbit can wait for a late peak by setting out from 1e-200. After counts of 0, less is expected."""
+    if counts[0]:
+        return bool(0 < start < 1e-3 * counts[0])
+    return bool(0 < start < 1e-9 * counts.max())
 
 
 def flow_curve(orbit: Trajectory, values: Array) -> Array | None:

@@ -76,3 +76,46 @@ def test_a_covariate_is_not_a_silent_constant():
 
     assert "column 'temp'" in warnings("x*exp(Temp - b*x)")[0]
     assert not warnings("x*exp(temp - b*x)", temp=1) and not warnings("x*exp(r - b*x)")
+
+
+def out_of_line(counts):
+    return [note for note in popmap.fit("ricker", counts, bootstrap=0).notes if "out of line" in note]
+
+
+@pytest.mark.parametrize("slip", [0, 9999, 41])
+def test_a_count_far_out_of_line_is_named(slip):
+    counts = [380, 410, 395, 440, 402, slip, 415, 371, 399, 428]
+    (note,) = out_of_line(counts)
+    assert note.kind == "warning" and f"{slip} (line 6," in note
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        ricker_series(1),
+        [3, 1, 4, 0, 5, 2, 2, 6, 1, 3],
+        [410, 380, 450, 420, 395, 430, 40, 55, 70, 95],
+        [20, 900, 15, 40, 1100, 12, 30, 800, 25, 60],
+    ],
+    ids=["shocks", "few", "a crash", "outbreaks"],
+)
+def test_real_swings_are_not_called_slips(counts):
+    assert not out_of_line(counts)
+
+
+def test_a_start_that_only_delays_the_orbit_is_not_passed_on():
+    counts = [90, 60, 40, 45, 70, 50, 80, 60, 55, 75, 300, 900, 1400, 1200, 1500]
+    result = popmap.fit("x = a*x^0.6", counts, a=18, bootstrap=0)
+    assert result.best.initial.vanishing and "a start next to 0" in " ".join(str(result).split())
+    assert any("no estimate of the first size" in note for note in result.notes)
+    assert str(result.best.model.initial["x"][0]) == "90"
+
+
+def test_the_only_model_with_a_score_is_not_called_the_best():
+    result = popmap.fit(["geometric", "ricker"], [33, 45, 40, 52, 47], bootstrap=0)
+    assert "not shown to fit best" in " ".join(str(result).split())
+
+
+def test_models_that_fail_alike_share_a_note():
+    result = popmap.fit(["geometric", "ricker", "gompertz"], [40, 52, 47], bootstrap=0)
+    assert sum("ricker, gompertz could not be fitted" in note for note in result.notes) == 1

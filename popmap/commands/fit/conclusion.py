@@ -30,8 +30,13 @@ def conclusion(record: Comparison) -> list[Cell]:
         parts += [regulation_sentence(record.regulation, record.method == "state-space"), " "]
         parts += [trend_sentence(record.trend, record.census), " "]
     ranked = len(record.fits) > 1 and best.weight is not None
-    if ranked:
+    scored = sum(fit.weight is not None for fit in record.fits)
+    if ranked and scored == 1:
+        parts += [f"Only {best.name} can be scored from so few counts, so it is not shown to fit best. "]
+    elif ranked:
         close = [fit.name for fit in record.fits[1:] if fit.delta_aicc is not None and fit.delta_aicc < CLOSE]
+        if scored < len(record.fits):
+            parts += [f"Of the {scored} models that can be scored from so few counts, "]
         parts += [f"{best.name} fits best, with {percent(best.weight or 0)} of the weight"]
         parts += [", but the counts cannot tell it from ", *joined(close, " or "), ". "] if close else [". "]
     parts += _equilibrium(record, ranked)
@@ -40,7 +45,9 @@ def conclusion(record: Comparison) -> list[Cell]:
         share = percent(best.bootstrap.probability_stable).capitalize()
         parts += [f"{share} of {best.bootstrap.replicates:,} {what} have a stable one"]
         average = record.probability_stable if len(record.fits) > 1 else None
-        parts += [". " if average is None else f" ({percent(average)} over all the models, by weight). "]
+        parts += [
+            ". " if average is None else f" ({percent(average, 0.01)} over all the models, by weight). "
+        ]
     if best.undetermined:
         which = "those values" if len(best.undetermined) > 1 else "that value"
         parts += [f"Rely on neither {which} nor predictions beyond the counts. "]

@@ -8,6 +8,7 @@ import numpy as np
 
 from popmap.commands.fit.api import Comparison, Comparisons
 from popmap.data import Census
+from popmap.data.cells import listing
 from popmap.engine.lanes import Array
 from popmap.errors import InputError
 from popmap.estimation.records import Fit
@@ -181,20 +182,14 @@ def picture(record: Comparison | Comparisons, short: bool) -> Picture:
         left = _rules(census, looks)
         right = [_residuals(record, looks, 1, left.x, named=False)]
     else:
-        columns = counted[: 1 if short else _MOST_STATES]
-        if len(columns) < len(counted):
-            remarks.append(
-                f"{len(columns)} of the {len(counted)} states {'are' if columns[1:] else 'is'} drawn."
-            )
-        unit = f" ({census.time_unit})" if census.time_unit else ""
-        x = fitted(
-            (census.time_name or "n") + unit, census.times, 0.03, whole=bool((census.times % 1 == 0).all())
-        )
+        columns = counted[:_MOST_STATES]
+        if undrawn := [census.columns[column] for column in counted[_MOST_STATES:]]:
+            remarks.append(f"Not drawn: {listing(undrawn)}.")
+        x = fitted(census.time_label, census.times, 0.03, whole=bool((census.times % 1 == 0).all()))
         left = _rules(census, looks) if simple else _agreement(census, looks, columns[0])
-        right = [
-            *(_series(census, looks, column, x) for column in columns),
-            *(_residuals(record, looks, column, x, named=len(columns) > 1) for column in columns),
-        ]
+        right = [_series(census, looks, column, x) for column in columns]
+        if not (short and columns[1:]):  # a terminal has no room for both
+            right += [_residuals(record, looks, column, x, named=len(columns) > 1) for column in columns]
     if not all(
         panel.y.shows(finite(layer.y)).all()
         for panel in right

@@ -1,6 +1,5 @@
 """Fits: a ranking, each model's estimates, and the verdict on the population."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
@@ -9,7 +8,7 @@ from typing import Any
 from popmap.commands.fit.api import Comparison, Comparisons
 from popmap.commands.fit.conclusion import conclusion, is_supposed, span
 from popmap.estimation.each import Series
-from popmap.estimation.records import Fit, Start
+from popmap.estimation.records import Fit, Start, failure_sentences
 from popmap.model.tree import Expr, number, substitute
 from popmap.output.document import (
     TABLE_DIGITS,
@@ -42,7 +41,7 @@ _COLUMNS = (
 
 
 def _start_data(start: Start) -> dict[str, Any]:
-    return {"state": start.state, "sse": start.sse, "values": start.values, "series": start.series or None}
+    return fields(start, "state sse values") | {"series": start.series or None, "vanishing": start.vanishing}
 
 
 def _fit_data(fit: Fit) -> dict[str, Any]:
@@ -196,14 +195,6 @@ def _equations(fit: Fit) -> list[Display]:
     return [Display(line.left, substitute(line.right, short)) for line in equations(fit.model)]
 
 
-def _start(start: Start) -> Cell:
-    """A rule that has no value at 0 may still be fitted best from as near to it as floats can get."""
-    vanishing = 1e-12 * math.sqrt(start.sse)
-    if len(start.values) == 1 and 0 < abs(*start.values.values()) < min(vanishing, 1e-9):
-        return "a start next to 0"
-    return assignments(start.values)
-
-
 def _details(fit: Fit) -> list[Block]:
     estimates = []
     for key, value in fit.parameters.items():
@@ -224,11 +215,15 @@ def _details(fit: Fit) -> list[Block]:
         scores[:2] = "Log-likelihood ", fit.log_likelihood
     if len(fit.starts) == 1:
         start = fit.starts[0]
-        scores += [" The whole series is fitted best from ", _start(start)]
+        scores += [" The whole series is fitted best from "]
+        scores += ["a start next to 0" if start.vanishing else assignments(start.values)]
         scores += [" (SSE ", start.sse, ")."]
     blocks.append(Paragraph(*scores))
     if 1 < len(fit.starts) <= _MOST_ROWS:
-        table = [[start.series, *start.values.values(), start.sse] for start in fit.starts]
+        table = [
+            [start.series, *(["next to 0"] if start.vanishing else start.values.values()), start.sse]
+            for start in fit.starts
+        ]
         blocks.append(Table(("series", *(f"best {flag}" for flag in fit.starts[0].values), "SSE"), table))
     if fit.fixed_points and fit.covariates:
         blocks.append(Paragraph("With ", assignments(fit.covariates), ":"))
@@ -297,7 +292,7 @@ def document(record: Comparison | Comparisons, short: bool) -> list[Block]:
     ]
     if len(record.fits) > 1:
         blocks += _ranking(record)
-    blocks += [Paragraph(failure.sentence) for failure in record.failed]
+    blocks += map(Paragraph, failure_sentences(record.failed))
     for fit in record.fits[:1] if short and len(record.fits) > _DETAILED else record.fits:
         blocks += _details(fit)
         if fit.remarks and fit is not record.best:  # the best fit's remarks are among the notes

@@ -151,8 +151,19 @@ def _from_model(grid: Grid, request: Request, progress: Progress | None) -> Fore
         if grid.varying:
             report(1)
     _reporter(progress, 0, 1)(1)
+    if model.random_step and request.runs > 1 and request.steps >= model.order and all(map(_alike, results)):
+        text = "the draws made no difference, so every run is the same. Check that their spread is not 0."
+        notes.append(Note(text, "warning"))
     notes += grid.gathered(result.notes for result in results)
     return Forecast(grid, None, request, range(request.steps + 1), tuple(results), tuple(notes))
+
+
+def _alike(result: Outlook) -> bool:
+    """One run that differs moves the mean, though not the band."""
+    return all(
+        (bands.low == bands.high).all() and (abs(bands.mean - bands.low) <= 1e-12 * abs(bands.low)).all()
+        for bands in result.states.values()
+    )
 
 
 def _from_counts(
@@ -163,8 +174,7 @@ def _from_counts(
 
     fitting = _reporter(progress, 0, _FITTING)
     study = fitted(plan, census, adapts, lambda done, total: fitting(done / total))
-    held = {flag for grid in plan.grids for flag in grid.axes}
-    result = outlook(study, held, request, _reporter(progress, _FITTING, 1))
+    result = outlook(study, plan.held, request, _reporter(progress, _FITTING, 1))
     _reporter(progress, 0, 1)(1)
     last, interval = study.census.times[last_row(study)], study.census.interval or 1
     time = [float(f"{last + step * interval:.15g}") for step in range(request.steps + 1)]

@@ -2,41 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
-
 from popmap.commands.forecast.api import Forecast
 from popmap.commands.forecast.records import Outlook
 from popmap.output.cells import readable_number
 from popmap.output.document import Cell, Paragraph
-
-if TYPE_CHECKING:
-    from popmap.data import Census
-
-
-def chance(share: float) -> str:
-    """To two digits, and never rounded to a certainty."""
-    if 0.99 < share < 1:
-        return "over 99%"
-    # Round first, or 9.96% would gain a digit as 10.0%.
-    share = float(f"{share:.2g}")
-    if share >= 0.1 or not share:
-        return f"{share:.0%}"
-    return f"{100 * share:.{1 - math.floor(math.log10(100 * share))}f}%"
-
-
-def time_label(census: Census) -> str:
-    return (census.time_name or "n") + (f" ({census.time_unit})" if census.time_unit else "")
+from popmap.output.tables.evidence import percent
 
 
 def moment(record: Forecast, step: int = -1) -> str:
-    """Such as "step 20", "2017" or "week 35"."""
+    """Such as "step 20", "2017", "week 35" or "2024-05-31"."""
     time, census = readable_number(float(record.time[step]), 10), record.study and record.study.census
     if not (census and census.time_name):
         return f"step {time}"
-    return (
-        time if 1500 < census.times.min() < 2200 and not census.time_unit else f"{time_label(census)} {time}"
-    )
+    if census.has_dates:
+        return census.when(record.time[step])
+    if 1500 < census.times.min() < 2200 and census.unit_in_words == "year":
+        return time
+    return f"{census.time_label} {time}"
 
 
 def threshold(record: Forecast, result: Outlook) -> str:
@@ -58,9 +40,9 @@ def _risk(record: Forecast, result: Outlook) -> str:
     if risks[0] == 1:
         return f"At the start {subject} is already at {threshold(record, result)}. Give a lower --below."
     if result.undecided:
-        most = chance(risks[-1] + result.undecided / record.runs)
+        most = percent(risks[-1] + result.undecided / record.runs)
         return (
-            f"The chance that {subject} falls {event} is from {chance(risks[-1])} to {most}: "
+            f"The chance that {subject} falls {event} is from {percent(risks[-1])} to {most}: "
             f"{result.undecided:,} runs became undefined first."
         )
     if record.grid and not record.grid.model.random_step:
@@ -71,16 +53,15 @@ def _risk(record: Forecast, result: Outlook) -> str:
     if risks[-1] in (0, 1):
         # The rule of three. Runs that share fitted values are not independent enough for it.
         bound = (
-            f"under {chance(3 / record.runs)}" if record.grid and record.runs > 3 else "too small to measure"
+            f"under {percent(3 / record.runs)}" if record.grid and record.runs > 3 else "too small to measure"
         )
         if risks[-1]:
             return f"In all {runs} {subject} falls {event}; the chance that it does not is {bound}."
         return f"In none of the {runs} does {subject} fall {event}; the chance is {bound}."
-    text = (
-        f"The chance that {subject} falls {event} is {chance(risks[-1])} (simulation error {chance(error)})."
-    )
+    risk = f"{percent(risks[-1])} (simulation error {percent(error)})"
+    text = f"The chance that {subject} falls {event} is {risk}."
     if risks[0] >= 0.01:
-        text += f" That includes a chance of {chance(risks[0])} that it is so low already."
+        text += f" That includes a chance of {percent(risks[0])} that it is so low already."
     return text
 
 
@@ -88,7 +69,8 @@ def conclusion(record: Forecast) -> Paragraph:
     (result,) = record.results
     parts: list[Cell] = []
     if record.study:
-        since = f"{record.study.census.times[0]:.10g} to {record.time[0]:.10g}"
+        census = record.study.census
+        since = f"{census.when(census.times[0])} to {census.when(record.time[0])}"
         parts.append(f"This supposes that conditions stay as they were from {since}. ")
     bands = next(iter(result.states.values()))
     if len(result.states) == 1 and bands.low[-1] < bands.high[-1]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from popmap.commands.forecast.api import Forecast, Forecasts
-from popmap.commands.forecast.conclusion import chance, moment, threshold, time_label
+from popmap.commands.forecast.conclusion import moment, threshold
 from popmap.commands.forecast.records import Outlook
 from popmap.engine.lanes import Array
 from popmap.errors import InputError
@@ -16,6 +16,7 @@ from popmap.output.drawing.picture import Band, Layer, Line, Panel, Picture, Poi
 from popmap.output.drawing.styles import Style
 from popmap.output.panels.common import fitted, level, run_styles, titled, value_labels
 from popmap.output.panels.windows import LARGEST, finite
+from popmap.output.tables.evidence import percent
 
 _MOST_STATES, _MOST_FANS, _MOST_CURVES = 3, 3, 200
 _RUN = Style(styles.GREY, width=0.6)
@@ -111,7 +112,7 @@ def picture(record: Forecast | Forecasts, short: bool) -> Picture:
     grid, results, remarks = record.grid, record.results, list[str]()
     census = record.study and record.study.census
     times = finite(record.time, census.times if census else ())
-    x = fitted(time_label(census) if census else "n", times, 0.015, whole=bool((times % 1 == 0).all()))
+    x = fitted(census.time_label if census else "n", times, 0.015, whole=bool((times % 1 == 0).all()))
     chosen = spread(len(results), _MOST_FANS)
     looks = [(Style(styles.BLUE, width=2.2), "median")]
     if grid and grid.varying:
@@ -140,7 +141,7 @@ def picture(record: Forecast | Forecasts, short: bool) -> Picture:
     if grid:
         return titled(grid, columns, remarks)
     assert census
-    risk = chance(results[0].probability_below[-1])
+    risk = percent(results[0].probability_below[-1])
     subtitle = f"The chance of falling to {threshold(record, results[0])} by {moment(record)} is {risk}"
     return Picture(
         f"A forecast from {shortened(census.source.rpartition('/')[2], 60)}", subtitle, columns, remarks

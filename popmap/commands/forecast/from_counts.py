@@ -15,12 +15,10 @@ from popmap.engine.chance import RandomMap
 from popmap.engine.distributions import sample
 from popmap.engine.lanes import Array, Mask
 from popmap.errors import counted
-from popmap.estimation.draws import draw_runs
+from popmap.estimation.draws import draw_runs, left_out
 from popmap.estimation.records import Draws, Fit
 from popmap.estimation.study import Study
 from popmap.model.notes import Note
-
-_LOST_WEIGHT = 0.01  # that is worth a warning
 
 
 class _Runs(Batch):
@@ -129,22 +127,13 @@ def _on_models(study: Study, groups: Sequence[tuple[Fit, Draws]]) -> Iterator[No
     if all(len(fit.draws or ()) <= 1 for fit in study.fits):
         text = "the best fit was taken as exact, so the bands are too narrow and the risk may be far out."
         yield Note(text, "warning")
-    elif lost := [fit for fit in study.fits if not fit.draws and (fit.weight or 0) >= _LOST_WEIGHT]:
-        weight = sum(fit.weight or 0 for fit in lost)
-        yield Note(
-            f"no runs come from {', '.join(fit.name for fit in lost)}, with {weight:.0%} of the weight, as "
-            "the uncertainty of the fit could not be worked out.",
-            "warning",
-        )
+    yield from left_out(study.fits)
     if study.method == "trajectory":
         text = "--method trajectory puts all the noise down to miscounts, so no run ever has a bad year."
         yield Note(f"{text} The risk is likely to be too small.", "warning")
     noise = max(np.max(draws.process_sd + draws.counting_sd) for _, draws in groups)
     if noise < 1e-9 and study.error != "poisson":
         yield Note("the model fits the counts exactly, so the forecast has no noise in it.", "warning")
-    if study.fits[1:] and (unweighed := [fit.name for fit in study.fits if fit.weight is None]):
-        fate = "so the models count equally" if study.best.weight is None else "so they have no runs"
-        yield Note(f"There is no AICc to weigh {', '.join(unweighed)} by, {fate}.", "incomplete")
 
 
 def _on_counts(study: Study, held: Collection[str], request: Request, below: float) -> Iterator[Note]:
@@ -157,10 +146,10 @@ def _on_counts(study: Study, held: Collection[str], request: Request, below: flo
             "warning",
         )
     if not np.isnan(census.counts[row + 1 :]).all():
-        text = (
-            f"The forecast runs from {census.times[row]:.10g}, as the later counts do not give a whole state."
+        last = census.when(census.times[row])
+        yield Note(
+            f"The forecast runs from {last}, as the later counts do not give a whole state.", "reading"
         )
-        yield Note(text, "reading")
     if 0 <= below < 1 and not np.any(census.counts % 1 > 0):
         yield Note(
             f"the threshold, {below:.4g}, is less than one individual, but the runs are not whole numbers "

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from popmap.commands.forecast.api import Forecast, Forecasts
-from popmap.commands.forecast.conclusion import chance, conclusion, moment, threshold, time_label
+from popmap.commands.forecast.conclusion import conclusion, moment, threshold
 from popmap.commands.forecast.records import Bands, Outlook
 from popmap.model.model import unused
 from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments
+from popmap.output.tables import evidence
+from popmap.output.tables.evidence import percent
 from popmap.output.tables.settings import (
     data_by_setting,
     fields,
@@ -44,22 +46,18 @@ def _outlook_data(result: Outlook) -> dict[str, Any]:
 
 def data(record: Forecast | Forecasts) -> dict[str, Any]:
     if isinstance(record, Forecasts):
-        from popmap.output.tables.evidence import series_data
-
-        return series_data(record.series, data)
+        return evidence.series_data(record.series, data)
     head = fields(record, "runs seed n time")
     if record.grid:
         results = [{"parameters": result.parameters, **_outlook_data(result)} for result in record.results]
         return data_by_setting(record.grid, head, results)
-    from popmap.output.tables.evidence import evidence_data
-
     study, (result,) = record.study, record.results
     assert study
     return {
         "source": study.census.source,
         "columns": dict(zip(result.states, study.census.columns, strict=True)),
         **fields(study, "method error observations"),
-        **evidence_data(study),
+        **evidence.evidence_data(study),
         "models": [vars(model) for model in result.models],
         **head,
         **_outlook_data(result),
@@ -86,9 +84,7 @@ def _rows(record: Forecast, result: Outlook) -> Iterator[list[Cell]]:
 def rows(record: Forecast | Forecasts) -> Table:
     """A row for each step and state."""
     if isinstance(record, Forecasts):
-        from popmap.output.tables.evidence import series_rows
-
-        return series_rows(
+        return evidence.series_rows(
             record.series,
             (*_FROM_COUNTS, "reason"),
             lambda result: ([*row, None] for row in rows(result).rows),
@@ -121,13 +117,17 @@ def _cells(record: Forecast, result: Outlook, step: int, short: bool) -> dict[st
     if len({other.below for other in record.results}) > 1:
         cells["threshold"] = result.below
     cells |= {
-        "risk": chance(result.probability_below[step]),
-        "± error": chance(result.simulation_error[step]),
+        "risk": percent(result.probability_below[step]),
+        "± error": percent(result.simulation_error[step]),
     }
     for key in ("diverged", "undefined"):
         if any(getattr(other, key)[-1] for other in record.results):
             cells[key] = int(getattr(result, key)[step])
     return cells
+
+
+def _when(record: Forecast, step: int) -> str:
+    return record.study.census.when(record.time[step]) if record.study else str(record.time[step])
 
 
 def _even_steps(last: int) -> list[int]:
@@ -141,8 +141,10 @@ def _by_step(record: Forecast, short: bool) -> list[Block]:
     (result,) = record.results
     steps = _even_steps(record.n[-1]) if short else record.n
     cells = [_cells(record, result, step, short) for step in steps]
-    label = time_label(record.study.census) if record.study else "n"
-    table = [[f"{record.time[step]:.10g}", *row.values()] for step, row in zip(steps, cells, strict=True)]
+    label = "n"
+    if census := record.study and record.study.census:
+        label = str(census.time_name) if census.has_dates else census.time_label
+    table = [[_when(record, step), *row.values()] for step, row in zip(steps, cells, strict=True)]
     key = f"The risk is the chance of having fallen to {threshold(record, result)}."
     return [
         Paragraph(f"{record.runs:,} runs, from seed {record.seed}. {key}"),
@@ -164,10 +166,10 @@ def _by_setting(record: Forecast, short: bool) -> tuple[list[Block], Paragraph]:
     settings = [setting.varying for setting in grid]
     parts: list[Cell] = [f"The chance of falling to {target} by {moment(record)} "]
     if min(risks) == max(risks):
-        parts.append(f"is {chance(risks[0])} at every setting.")
+        parts.append(f"is {percent(risks[0])} at every setting.")
     else:
         for words, risk in (("runs from", min(risks)), (", to", max(risks))):
-            parts += [f"{words} {chance(risk)}, with ", assignments(settings[risks.index(risk)])]
+            parts += [f"{words} {percent(risk)}, with ", assignments(settings[risks.index(risk)])]
         parts.append(".")
     if any(result.undecided for result in results):
         parts.append(" It may be higher where runs became undefined.")
@@ -186,7 +188,7 @@ def _fits(study: Study, result: Outlook) -> list[Block]:
             model.model,
             model.weight and round(model.weight, 3),
             model.runs,
-            chance(model.probability_below or 0),
+            percent(model.probability_below or 0),
         ]
         for model in used
     ]
@@ -198,25 +200,23 @@ def _fits(study: Study, result: Outlook) -> list[Block]:
 
 
 def _overview(record: Forecasts, short: bool) -> list[Block]:
-    from popmap.output.tables.evidence import failures, series_name
-
     table, risks = list[list[Cell]](), list[tuple[float, str]]()
     for series in record.series:
         row: list[Cell] = [None, None, None, None, "failed"]
         if forecast := series.result:
             (bands, *others), risk = forecast.states.values(), float(forecast.probability_below[-1])
             sizes = [None, None] if others else [bands.median[-1], _span(bands, -1)]
-            row = [f"{forecast.time[-1]:.10g}", *sizes, forecast.below, chance(risk)]
+            row = [_when(forecast, -1), *sizes, forecast.below, percent(risk)]
             risks.append((risk, series.name))
-        table.append([series_name(series.name, short), *row])
+        table.append([evidence.series_name(series.name, short), *row])
     blocks: list[Block] = [
         Table(("series", "by", "median", "95% band", "threshold", "risk"), table, digits=3)
     ]
-    blocks += failures([(series.name, series.error) for series in record.series if series.error])
+    blocks += evidence.failures([(series.name, series.error) for series in record.series if series.error])
     if risks:
         (highest, name), high = max(risks), sum(risk >= 0.1 for risk, _ in risks)
         text = f"The chance of falling to the threshold is 10% or more in {high:,} of {len(risks):,} series."
-        worst = f" It is highest for {name}, at {chance(highest)}." if highest else ""
+        worst = f" It is highest for {name}, at {percent(highest)}." if highest else ""
         blocks.append(Paragraph(text + worst, strong=True))
     return blocks
 

@@ -166,5 +166,5 @@ def _from_counts(
     grid = replace(prepare(fitted.best.model, {}, start="given"), defaulted=(), notes=())
     record = _from_model(grid, time_limit, labelled)
     ends = intervals(fitted, record.results[0])
-    notes = (*fitted.notes, *record.notes, *doubts(fitted, record.results[0], ends))
+    notes = (*fitted.notes, *record.notes, *doubts(fitted, record.results[0], ends, plan.held))
     return replace(record, notes=notes, study=fitted, intervals=ends)

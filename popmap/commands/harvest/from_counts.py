@@ -1,12 +1,12 @@
 """How far the counts pin the yield down: intervals over the likely models and values."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from popmap.commands.harvest.records import QUANTITIES, Yield
 from popmap.commands.harvest.scan import scanned
-from popmap.estimation.draws import draw_runs
+from popmap.estimation.draws import draw_runs, left_out
 from popmap.estimation.records import Interval
 from popmap.estimation.study import Study
 from popmap.model.notes import Note
@@ -37,7 +37,9 @@ def intervals(study: Study, result: Yield) -> dict[str, Interval] | None:
     return ends
 
 
-def doubts(study: Study, result: Yield, ends: dict[str, Interval] | None) -> Iterator[Note]:
+def doubts(
+    study: Study, result: Yield, ends: dict[str, Interval] | None, held: Collection[str]
+) -> Iterator[Note]:
     verdict, most = study.regulation and study.regulation.verdict, greatest_count(study)
     if verdict and verdict != "shown":
         shown = "is not shown" if verdict == "not shown" else "is shown only if the counts are exact"
@@ -56,6 +58,14 @@ def doubts(study: Study, result: Yield, ends: dict[str, Interval] | None) -> Ite
         yield Note(text, "warning")
     if ends is None:
         yield Note("the best fit was taken as exact, so there are no intervals.", "warning")
-    if not study.census.paired:
+    yield from left_out(study.fits)
+    for key, value in study.best.covariates.items():
+        if key not in held:
+            yield Note(
+                f"the yield is for {key} at its mean, {value:.6g}; --{key} VALUE gives it for another. If "
+                f"that covariate is what was taken, the yield is extra to it, and --{key} 0 gives the whole.",
+                "warning",
+            )
+    if not (study.census.paired or study.best.covariates):
         text = "The counts are taken to be of a stock that was not harvested. If it was, the yield is extra."
         yield Note(text, "reading")

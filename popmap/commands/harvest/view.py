@@ -10,6 +10,7 @@ from popmap.commands.harvest.api import Harvest, Harvests
 from popmap.commands.harvest.records import QUANTITIES, Yield
 from popmap.model.model import Model
 from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments
+from popmap.output.tables import evidence
 from popmap.output.tables.settings import (
     data_by_setting,
     equations,
@@ -35,23 +36,19 @@ def _curve(study: Study) -> str:
 
 def data(record: Harvest | Harvests) -> dict[str, Any]:
     if isinstance(record, Harvests):
-        from popmap.output.tables.evidence import series_data
-
-        return series_data(record.series, data)
+        return evidence.series_data(record.series, data)
     results = [
         {"parameters": own.parameters, **own.quantities, "formulas": own.closed_forms}
         | fields(own, " ".join(("sudden", *_REST)))
         for own in record.results
     ]
     if study := record.study:
-        from popmap.output.tables.evidence import evidence_data
-
         results[0] |= {
             "intervals": record.intervals,
             "curve": _curve(study),
             "source": study.census.source,
             **fields(study, "method error observations"),
-            **evidence_data(study),
+            **evidence.evidence_data(study),
             "models": [{"model": fit.name, "weight": fit.weight} for fit in study.fits],
         }
     return data_by_setting(record.grid, {}, results)
@@ -59,9 +56,7 @@ def data(record: Harvest | Harvests) -> dict[str, Any]:
 
 def rows(record: Harvest | Harvests) -> Table:
     if isinstance(record, Harvests):
-        from popmap.output.tables.evidence import series_rows
-
-        return series_rows(record.series, _FROM_COUNTS, lambda result: rows(result).rows)
+        return evidence.series_rows(record.series, _FROM_COUNTS, lambda result: rows(result).rows)
     rests = [[getattr(result, key) for key in _REST] for result in record.results]
     if not record.study:
         tables = (
@@ -70,8 +65,8 @@ def rows(record: Harvest | Harvests) -> Table:
         return rows_by_setting(record.grid, (*QUANTITIES, *_REST), tables)
     ends = [end for key in QUANTITIES for end in (record.intervals or {}).get(key, (None, None))]
     answers = record.results[0].quantities.values()
-    evidence = _curve(record.study), record.regulation and record.regulation.verdict
-    return Table(_FROM_COUNTS, [[record.study.best.name, *answers, *ends, *evidence, *rests[0]]])
+    shown = _curve(record.study), record.regulation and record.regulation.verdict
+    return Table(_FROM_COUNTS, [[record.study.best.name, *answers, *ends, *shown, *rests[0]]])
 
 
 def _span(ends: tuple[float, float]) -> Phrase:
@@ -130,17 +125,17 @@ def _answers(record: Harvest) -> Table:
 def _fitted(record: Harvest, study: Study) -> Iterator[Block]:
     best, census = study.best, study.census
     yield Heading(f"{' and '.join(name for name in census.columns if name) or 'Counts'} in {census.source}")
-    which = f"The best of {len(study.fits)} models is" if study.fits[1:] else "The fit is"
+    scored = sum(fit.weight is not None for fit in study.fits)
+    which = f"The best of {scored} models is" if scored > 1 else "The fit is"
     name = best.name if best.model.source else "this"
     yield Paragraph(f"{which} {name}, with ", assignments(record.results[0].parameters), ":")
     yield from equations(best.model)
     text = "The curve is the mean of what a stock gives."
     if _curve(study) == "median":
         text = "The curve is the median of what a stock gives; the mean, lifted by the best years, is higher."
-    pooled = (
-        " The intervals allow for every model, by its weight." if study.fits[1:] and record.intervals else ""
-    )
-    yield Paragraph(text + pooled)
+    if scored > 1 and record.intervals:
+        text += " The intervals allow for every model, by its weight."
+    yield Paragraph(text)
 
 
 def _by_setting(record: Harvest, short: bool) -> Iterator[Block]:
@@ -160,19 +155,22 @@ def _by_setting(record: Harvest, short: bool) -> Iterator[Block]:
 
 
 def _overview(record: Harvests, short: bool) -> Iterator[Block]:
-    from popmap.output.tables.evidence import failures, series_name
-
     table, bounded = list[list[Cell]](), 0
     for series in record.series:
         row: list[Cell] = ["failed", None, None, None]
         if (own := series.result) and own.study:
             ends = own.intervals and own.intervals["yield"]
-            row = [series_name(own.study.best.name, short), own.yield_, ends and _span(ends), own.rate]
+            row = [
+                evidence.series_name(own.study.best.name, short),
+                own.yield_,
+                ends and _span(ends),
+                own.rate,
+            ]
             shown = not own.regulation or own.regulation.verdict == "shown"
             bounded += bool(ends and shown and ends[0] > 0 and ends[1] < math.inf)
-        table.append([series_name(series.name, short), *row])
+        table.append([evidence.series_name(series.name, short), *row])
     yield Table(("series", "model", "yield", "95% interval", "rate"), table, digits=3)
-    yield from failures([(series.name, series.error) for series in record.series if series.error])
+    yield from evidence.failures([(series.name, series.error) for series in record.series if series.error])
     text = f"The counts show crowding, and set limits to the yield, in {bounded:,} of {len(table):,} series."
     yield Paragraph(text, strong=True)
 

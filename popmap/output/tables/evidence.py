@@ -1,25 +1,35 @@
 """What the commands that fit counts say alike: the trend, the regulation, and results series by series."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from popmap.data import Census
-from popmap.data.names import unit_of_time
 from popmap.errors import quoted
-from popmap.estimation.each import Series
-from popmap.estimation.records import Regulation, Trend
 from popmap.output.document import Cell, Paragraph, Table
 from popmap.output.tables.settings import fields
+
+if TYPE_CHECKING:
+    from popmap.data import Census
+    from popmap.estimation.each import Series
+    from popmap.estimation.records import Regulation, Trend
 
 _MOST_REASONS = 5
 _LONGEST_NAME = 20
 
 
-def percent(share: float) -> str:
-    """Never rounded to none or all unless it is."""
-    text = f"{share:.0%}"
-    return "under 1%" if text == "0%" and share else "over 99%" if text == "100%" and share < 1 else text
+def percent(share: float, least: float = 0.0) -> str:
+    """To two digits, and never rounded to a certainty. A share below the `least` is only said to be."""
+    if 0.99 < share < 1:
+        return "over 99%"
+    if 0 < share < least:
+        return f"under {least:.0%}"
+    # Round first, or 9.96% would gain a digit as 10.0%.
+    share = float(f"{share:.2g}")
+    if share >= 0.1 or not share:
+        return f"{share:.0%}"
+    return f"{100 * share:.{1 - math.floor(math.log10(100 * share))}f}%"
 
 
 def change(rate: float) -> str:
@@ -30,23 +40,20 @@ def change(rate: float) -> str:
     return "0%" if abs(size) < 1e-9 else f"{size:+.0f}%" if abs(size) >= 10 else f"{size:+.2g}%"
 
 
-def each_unit(census: Census) -> str:
+def _each_unit(census: Census) -> str:
     """Such as "a year"."""
-    unit = unit_of_time(census.time_unit or census.time_name or "step")
-    if not unit:
-        return (
-            "a year"
-            if 1500 < census.times.min() < 2200
-            else f"for each unit of {quoted(census.time_name or '')}"
-        )
+    if not (unit := census.unit_in_words):
+        return f"for each unit of {quoted(census.time_name or '')}"
     return f"an {unit}" if unit == "hour" else f"a {unit}"
 
 
 def trend_sentence(trend: Trend, census: Census) -> str:
-    low, high = trend.interval
+    rate, (low, high), unit = trend.rate, trend.interval, _each_unit(census)
+    if (year := census.year) and (census.interval or 0) > year / 2:  # a yearly survey with dates
+        rate, low, high, unit = year * rate, year * low, year * high, "a year"
     meaning = ", a clear rise" if low > 0 else ", a clear decline" if high < 0 else ""
     interval = f"95%: {change(low)} to {change(high)}"
-    return f"The trend is {change(trend.rate)} {each_unit(census)} ({interval}){meaning}."
+    return f"The trend is {change(rate)} {unit} ({interval}){meaning}."
 
 
 def regulation_sentence(regulation: Regulation, allowed_for: bool) -> str:

@@ -170,3 +170,17 @@ def test_a_model_that_fails_is_listed_and_progress_ends():
     assert [fit.name for fit in result.fits] == ["ricker"]
     assert result.failed[0].name == "x = a/x" and "line 3" in result.failed[0].reason
     assert calls == sorted(calls) and calls[-1][0] == calls[-1][1]
+
+
+def test_a_yearly_survey_with_dates_has_a_yearly_trend():
+    dates = ["2001-05-03", "2002-05-20", "2003-04-28", "2004-05-11", "2005-05-03"]
+    result = popmap.fit("geometric", {"date": dates, "count": [100, 115, 118, 135, 146.41]}, bootstrap=0)
+    assert "The trend is +10% a year" in " ".join(str(result).split())
+
+
+def test_a_terminal_picture_has_every_state():
+    from popmap.commands.fit.figure import picture
+
+    counts = {"x": [10, 13, 15, 19, 22], "y": [30, 26, 25, 21, 19]}
+    drawn = picture(popmap.fit("x = a*x; y = b*y", counts, bootstrap=0), short=True)
+    assert [panel.y.label for panel in drawn.columns[1]] == ["x", "y"]

@@ -67,3 +67,10 @@ def test_what_cannot_be_run_on_is_refused():
         popmap.forecast("logistic-ode", COUNTS)
     with pytest.raises(popmap.InputError, match="pairs"):
         popmap.forecast("ricker", {"s": [1, 2, 3], "r": [2, 3, 3]}, stock="s", recruits="r")
+
+
+def test_dated_counts_are_forecast_by_date():
+    days = np.datetime64("2020-03-02") + 7 * np.arange(21)
+    counts = {"date": [*map(str, days)], "count": COUNTS["count"]}
+    text = " ".join(str(popmap.forecast("geometric", counts, method="step", bootstrap=0, n=2)).split())
+    assert "from 2020-03-02 to 2020-07-20" in text and "The median size for 2020-08-03" in text

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import popmap
 from popmap.commands.forecast import ensemble
-from popmap.commands.forecast.conclusion import chance
+from popmap.output.tables.evidence import percent
 
 WALK = "x = x*exp(z); z ~ normal(m, s)"
 
@@ -127,4 +127,10 @@ def test_the_picture_has_a_fan_and_a_risk_curve():
     [(0, "0%"), (0.00009999, "0.010%"), (0.039, "3.9%"), (0.0996, "10%"), (0.999, "over 99%"), (1, "100%")],
 )
 def test_a_chance_has_two_digits_and_is_never_rounded_to_a_certainty(share, text):
-    assert chance(share) == text
+    assert percent(share) == text
+
+
+@pytest.mark.parametrize("spread", [0, 0.1])
+def test_draws_with_no_spread_are_pointed_out(spread):
+    result = popmap.forecast("x = 0.9*x*exp(z); z ~ normal(0, s)", s=spread, x0=50, n=3)
+    assert any("every run is the same" in note for note in result.notes) == (not spread)

@@ -121,3 +121,19 @@ def test_a_system_is_refused(cli):
     result = cli("harvest lpa")
     assert result.status == 2
     assert "one state" in result.err
+
+
+def test_a_catch_as_a_covariate_leaves_only_the_rest_of_the_yield():
+    catches, stock = [2, 5, 9, 12, 14, 11, 6, 3, 8, 10], [95.0]
+    for catch in catches[:-1]:
+        stock.append(stock[-1] + 0.5 * stock[-1] * (1 - stock[-1] / 100) - catch)
+    given = "x = x + r*x*(1 - x/K) - catch", {"count": stock, "catch": catches}
+    rest = popmap.harvest(*given, covariate="catch", bootstrap=0)
+    whole = popmap.harvest(*given, covariate="catch", bootstrap=0, catch=0)
+    assert [rest.yield_, whole.yield_] == pytest.approx([12.5 - np.mean(catches), 12.5])
+    assert [any("--catch 0" in note for note in own.notes) for own in (rest, whole)] == [True, False]
+
+
+def test_models_without_a_score_are_not_said_to_be_allowed_for():
+    result = popmap.harvest(["geometric", "ricker"], [33, 45, 40, 52, 47], bootstrap=20)
+    assert "every model" not in words(result) and any("leaves them out" in note for note in result.notes)
