@@ -56,12 +56,12 @@ def conclusion(result: Equilibria, setting: Setting) -> Iterator[Paragraph]:
             strong=True,
         )
     elif stable:
-        fates = []
+        fates = list[Phrase]()
         for point in stable:
             fate = " settles there" if any(point.state.values()) else " dies out"
-            fates.append(Phrase(["near ", state_phrase(point), fate]))
+            fates.append(Phrase(["one near " if fates else "near ", state_phrase(point), fate]))
         yield Paragraph(
-            "A population that starts ", *joined(fates, ", and one "), ".", strong=True, digits=digits
+            "A population that starts ", *joined(fates, ", and "), ".", strong=True, digits=digits
         )
     elif points and not result.continua:
         unsure = result.reason or any(point.verdict == "undecided" for point in points)
@@ -69,6 +69,8 @@ def conclusion(result: Equilibria, setting: Setting) -> Iterator[Paragraph]:
         yield Paragraph(words, *_instead(result, setting), strong=True)
     elif not result.continua:
         words = "No equilibrium was found." if result.reason else "There is no equilibrium."
+        if result.outside_domain:
+            words = f"{words[:-1]} in the domain. To count those outside it, add --domain real."
         yield Paragraph(words, *_instead(result, setting), strong=True)
 
 

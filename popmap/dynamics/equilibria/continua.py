@@ -4,7 +4,7 @@ Along the continuum an eigenvalue sits on the border for each of its dimensions.
 """
 
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from popmap.algebra import solve
 from popmap.algebra.bridge import from_sympy, plain_symbols, to_sympy
@@ -19,16 +19,15 @@ from popmap.dynamics.equilibria.problem import EquilibriumProblem
 from popmap.dynamics.equilibria.records import Continuum
 from popmap.dynamics.equilibria.verdicts import exact_jacobian
 from popmap.model.calculus import jacobian
-from popmap.model.tree import TRUE, ZERO, Expr, all_of, name, names, operands, replace, walk
+from popmap.model.tree import TRUE, ZERO, Expr, all_of, name, names, operands, replace, tidy, walk
 from popmap.model.values import read_constant
 
 _WORDS = {True: "attracts", False: "repels", None: "may or may not attract"}
 
 
 def _printable(formula: Expr) -> Expr:
-    return replace(
-        formula, {node: read_constant(to_float(node)) for node in walk(formula) if node.op == "root"}
-    )
+    roots = {node: read_constant(to_float(node)) for node in walk(formula) if node.op == "root"}
+    return replace(formula, roots, tidy)
 
 
 def _pretty(formula: Expr) -> Expr:
@@ -73,19 +72,39 @@ def _routh_column(polynomial: list[Expr]) -> list[Expr]:
     return [*(row[0] for row in rows if row), polynomial[-1]]
 
 
-def _along_curve(
-    problem: EquilibriumProblem, solution_set: solve.SolutionSet, stretch: Stretch
-) -> tuple[bool | None, str]:
-    family, model, free = solution_set.family, problem.model, solution_set.family.free[0]
+def _jacobian_on(problem: EquilibriumProblem, solution_set: solve.SolutionSet) -> list[list[Expr]]:
     piece = next(touching(problem.rules, problem.whole_state(solution_set.samples[0]), problem.domain))
-    curve = problem.whole_state(family.point)
-    matrix = [[canonical(at(entry, curve)) for entry in row] for row in jacobian(piece, model.states)]
-    across = half_plane(characteristic(matrix), model.continuous)[:-1]
-    above = Expr("<", stretch.low, name(free)) if stretch.low else TRUE
-    inside = all_of([above, Expr("<", name(free), stretch.high) if stretch.high else TRUE])
+    state = problem.whole_state(solution_set.family.point)
+    return [[canonical(at(entry, state)) for entry in row] for row in jacobian(piece, problem.model.states)]
+
+
+def _span(solution_set: solve.SolutionSet, free: str) -> Expr:
+    """The condition on one free state. It must not depend on the others."""
+    if stretch := solution_set.stretch:
+        above = Expr("<", stretch.low, name(free)) if stretch.low else TRUE
+        return all_of([above, Expr("<", name(free), stretch.high) if stretch.high else TRUE])
+    limits = [part for part in operands(solution_set.family.condition, "and") if free in names(part)]
+    if len(names(*limits)) > 1:
+        raise Undecided
+    return all_of(limits)
+
+
+def _along_one_state(problem: EquilibriumProblem, solution_set: solve.SolutionSet) -> tuple[bool | None, str]:
+    """For a curve, or a surface on which only one free state matters, as S does in an SIR model."""
+    family, matrix = solution_set.family, _jacobian_on(problem, solution_set)
+    free, *others = names(*chain(*matrix)) or family.free[:1]
+    if others or family.equations:
+        raise Undecided
+    inside, sample = _span(solution_set, free), {key: solution_set.samples[0][key] for key in family.free}
+    across = half_plane(characteristic(matrix), problem.model.continuous)[: -len(family.free)]
     parts = cells(_routh_column(across), free, problem.deadline, inside)
     parts = [part for part in parts if holds(at(inside, {free: part.sample}))]
-    runs = merged(parts, lambda part: _attracts_at(problem, solve.point_of(family, {free: part.sample}), 1))
+    runs = merged(
+        parts,
+        lambda part: _attracts_at(
+            problem, solve.point_of(family, sample | {free: part.sample}), len(family.free)
+        ),
+    )
     runs = [(part, label) for part, label in runs if not part.is_point]
     if len(labels := {label for _, label in runs}) == 1:
         return (label := labels.pop()), f"It {_WORDS[label]} nearby states."
@@ -112,10 +131,10 @@ def _attraction(
 ) -> tuple[bool | None, str]:
     size = len(problem.model.states)
     with suppress(Undefined, Undecided):
-        if solution_set.stretch:
-            if size == 1:
-                return _at_ends(problem, solution_set.stretch)
-            return _along_curve(problem, solution_set, solution_set.stretch)
+        if solution_set.stretch and size == 1:
+            return _at_ends(problem, solution_set.stretch)
+        if dimension < size:
+            return _along_one_state(problem, solution_set)
     if dimension == size:
         return False, "A start inside it stays where it is."
     labels = {_attracts_at(problem, sample, dimension) for sample in solution_set.samples}

@@ -196,3 +196,20 @@ def test_a_closed_population_keeps_its_curve_of_endemic_states():
     infected = "S*(1 - exp(-0.8*I/(S + I)))"
     (found,) = popmap.stability(f"S = S - {infected} + 0.3*I; I = {infected} + 0.7*I", time_limit=60).results
     assert found.continua and found.completeness == "searched"
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "dS/dt = -b*S*I; dI/dt = b*S*I - g*I; dR/dt = g*I",
+        "S = S*exp(-b*I); I = S*(1 - exp(-b*I)) + (1 - g)*I; R = R + g*I",
+    ],
+)
+def test_a_plane_free_of_disease_attracts_below_the_epidemic_threshold(model):
+    (plane,) = popmap.stability(model, b=0.002, g=0.4).continua
+    assert plane.reason == "It attracts where 0 <= S < 200, and repels where S > 200."  # g/b
+
+
+def test_an_equilibrium_outside_the_domain_is_not_denied(cli):
+    out = " ".join(cli("stability 'x = x/2 - 1; y = y/2' --format table").out.split())
+    assert "There is no equilibrium in the domain. To count those outside it, add --domain real." in out
