@@ -10,8 +10,9 @@ from functools import cached_property
 from typing import Any
 
 from popmap.algebra import Symbolic
+from popmap.commands.describe.case import from_start
 from popmap.commands.describe.limits import competition, limits
-from popmap.commands.describe.records import Dimensionless, Profile, Shape
+from popmap.commands.describe.records import Dimensionless, Profile, Shape, Solution
 from popmap.commands.describe.scaling import dimensionless
 from popmap.commands.describe.shape import shape
 from popmap.commands.describe.solutions import explicit_solution, implicit_solution
@@ -119,6 +120,8 @@ def _at_each_setting(grid: Grid, work: Callable[..., Iterable[Any]], *args: Any)
     for index, setting in enumerate(grid):
         for finding in work(grid.model, setting.parameters, *args):
             yield index, finding
+            if isinstance(finding, Solution) and setting.rows:
+                yield index, from_start(finding, grid.model, setting)
         yield index, None
 
 

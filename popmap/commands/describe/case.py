@@ -1,6 +1,7 @@
 """Algebra with the parameters as symbols, on the branch that their values pick."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 
@@ -11,6 +12,7 @@ from popmap.algebra.bridge import Unprintable, from_sympy, plain_symbols, to_sym
 from popmap.commands.describe.records import Solution
 from popmap.model.constants import approximate
 from popmap.model.equations import split_index
+from popmap.model.grid import Setting
 from popmap.model.model import Model, unused
 from popmap.model.tree import Expr, walk
 
@@ -187,6 +189,21 @@ def most_general(
             if len(pinned) > 1 and (better := attempt(pinned - {key})):
                 pinned.remove(key)
                 yield better
+
+
+def from_start(solution: Solution, model: Model, setting: Setting) -> Solution:
+    """With the formulas for these values too, unless they do not hold or are undefined there."""
+    given = dict(setting.parameters)
+    for row, values in enumerate(setting.rows):
+        given |= {start_name(model, key, row): value for key, value in values.items()}
+    numbers = {sympy.Symbol(key): to_sympy(value) for key, value in given.items()}
+    if any(test.xreplace(numbers) is sympy.false for test in solution.when):
+        return solution
+    try:
+        formulas = {key: _printable(own.xreplace(numbers)) for key, own in solution.formulas.items()}
+    except Unprintable:
+        return solution
+    return replace(solution, from_start=formulas)
 
 
 def _printable(formula: Symbolic) -> Symbolic:

@@ -75,6 +75,7 @@ class Solution:
     formulas: dict[str, Symbolic]
     when: tuple[Symbolic, ...]
     rounded: bool
+    from_start: dict[str, Symbolic] | None = None  # with a given start and the values put in
 
     @property
     def formula(self) -> Symbolic:

@@ -235,14 +235,21 @@ def _condition(relation: Symbolic) -> Cell:
     return Phrase((relation.lhs, words, relation.rhs)) if words else relation
 
 
-def _solution_blocks(solution: Solution, lefts: list[str]) -> Iterator[Block]:
-    for left, formula in zip(lefts, solution.formulas.values(), strict=True):
+def _displays(formulas: dict[str, Symbolic], lefts: list[str]) -> Iterator[Display]:
+    for left, formula in zip(lefts, formulas.values(), strict=True):
         short = {atom: sympy.Float(str(atom.evalf(TABLE_DIGITS))) for atom in formula.atoms(sympy.Float)}
         yield Display(left, formula.xreplace(short))
+
+
+def _solution_blocks(solution: Solution, lefts: list[str]) -> Iterator[Block]:
+    yield from _displays(solution.formulas, lefts)
     conditions = joined([_condition(relation) for relation in solution.when])
     when = [" It holds when ", *conditions, "."] if conditions else []
     rounded = " Its roots are rounded; JSON and CSV give 17 digits." if solution.rounded else ""
     yield Paragraph("Checked by substitution.", *when, rounded)
+    if solution.from_start:
+        yield Paragraph("With the values given:")
+        yield from _displays(solution.from_start, lefts)
 
 
 def _missing(profile: Profile, part: str, otherwise: str = "None was found.") -> Paragraph:

@@ -202,3 +202,15 @@ def test_the_textbook_form_of_the_logistic():
 
 def test_nothing_is_scaled_by_zero():
     assert found(dimensionless, "immigration", {"b": 0})[0] is None
+
+
+def test_a_given_start_is_put_into_the_solution(cli):
+    (fibonacci,) = (
+        popmap.describe("x[n+2] = x[n+1] + x[n]", x0=0, x1=1).results[0].explicit.from_start.values()
+    )
+    assert [sympy.expand(fibonacci.subs("n", n)) for n in (0, 1, 10)] == [0, 1, 55]
+    assert "x[n] = 6 - 5/2^n" in cli("describe 'x = a*x + 3' --a 0.5 --x0 1 --format table").out
+
+
+def test_a_start_at_which_the_solution_does_not_hold_is_not_put_in():
+    assert popmap.describe("gompertz", x0=0).results[0].explicit.from_start is None
