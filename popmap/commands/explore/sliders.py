@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import cycle
 
 import numpy as np
 
@@ -23,11 +24,21 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import names
 from popmap.model.values import Axis, read_constant
-from popmap.output.panels.windows import before_escape, bounds, plane_window, resting_values, state_window
+from popmap.output.panels.windows import (
+    before_escape,
+    bounds,
+    domain_remarks,
+    plane_window,
+    resting_values,
+    state_window,
+)
 
 _ROOM = 4  # a parameter's slider reaches this many times its value
 _FEWEST_NOTCHES, _TRIAL_STEPS = 300, 200
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+# In turn: how far along its range a slider stands, and the values of parameters that have no range.
+_OPENINGS = ((0.5, (1.0,)), (0.4, (1.5, 2.0, 0.8, 1.2, 0.6)), (0.65, (2.5, 0.7, 1.2, 0.4, 1.8)))
+Places = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -59,28 +70,46 @@ def has_equilibria(model: Model) -> bool:
 
 def panel_for(given: Grid, schedule: Schedule) -> Panel:
     model = given.model
-    places = {flag: _place(given, flag) for flag in given.axes}
-    lacking = [key for key in model.parameter_names if key not in places]
-    unstarted = [key for key in model.variables if model.start_name(key) not in places]
-    places |= dict.fromkeys(lacking, 1.0)
+    lacking = [key for key in model.parameter_names if key not in given.axes]
+    unstarted = [key for key in model.variables if model.start_name(key) not in given.axes]
     whole = _whole_numbers(model)
     starts = {model.start_name(key): 1.0 if key in whole else 0.1 for key in unstarted}
-    equilibria = _equilibria(_fixed(given, places | starts))
+    places, equilibria = _opening(given, lacking, starts)
     for key in unstarted:
         if (size := resting_values(equilibria, key).max(initial=0)) and key not in whole:
             starts[model.start_name(key)] = _round_outwards(size / 8)
     places |= starts
     grid = _fixed(given, places)
+    visited, notes = _visited(grid, equilibria, schedule), [*grid.notes]
     if guessed := ", ".join(f"{flag} = {places[flag]:g}" for flag in (*lacking, *starts)):
-        note = Note(f"For want of a value, the page opens with {guessed}.", "reading")
-        grid = replace(grid, notes=(*grid.notes, note))
-    windows = dict(zip(model.variables, _windows(grid, equilibria, schedule), strict=True))
+        notes.append(Note(f"For want of a value, the page opens with {guessed}.", "reading"))
+    if has_equilibria(model):
+        notes += map(Note, domain_remarks(model, visited))
+    grid = replace(grid, notes=tuple(notes))
+    windows = dict(zip(model.variables, _windows(grid, equilibria, visited), strict=True))
     sliders = tuple(_sliders(given, grid, windows))
     ranged = [flag for flag in given.varying if flag in model.parameter_names]
     return Panel(grid, sliders, tuple(windows.values()), next(iter((*ranged, *model.parameter_names)), None))
 
 
-def _fixed(grid: Grid, places: dict[str, float]) -> Grid:
+def _opening(given: Grid, lacking: list[str], starts: Places) -> tuple[Places, Equilibria]:
+    """The first choice of values that is off every border of stability, where the page gives no verdict."""
+    tried, whole = list[tuple[Places, Equilibria]](), _whole_numbers(given.model)
+    for share, guesses in _OPENINGS:
+        places = {flag: _place(given, flag, share) for flag in given.axes}
+        places |= {key: 1.0 if key in whole else guess for key, guess in zip(lacking, cycle(guesses))}
+        if any(places == old for old, _ in tried):
+            continue
+        equilibria = _equilibria(_fixed(given, places | starts))
+        if not equilibria.continua and all(
+            point.hyperbolic is not False for point in equilibria.fixed_points
+        ):
+            return places, equilibria
+        tried.append((places, equilibria))
+    return tried[0]
+
+
+def _fixed(grid: Grid, places: Places) -> Grid:
     return grid.fixed_at({flag: read_constant(value) for flag, value in places.items()})
 
 
@@ -89,8 +118,8 @@ def _stated_ends(axis: Axis) -> Window:
     return min(ends), max(ends)
 
 
-def _place(grid: Grid, flag: str) -> float:
-    """The first single value. With only a range: the model's default if it is inside, or the middle."""
+def _place(grid: Grid, flag: str, share: float) -> float:
+    """The first single value. With only a range: the model's default if it is inside, or part of the way."""
     axis, model = grid.axes[flag], grid.model
     if single := [span.rounded(0) for span in axis.spans if span.count == 1]:
         return single[0]
@@ -99,8 +128,8 @@ def _place(grid: Grid, flag: str) -> float:
     low, high = _stated_ends(axis)
     if (default := defaults.get(flag)) and low <= (value := float(lanes.evaluate([default], {})[0])) <= high:
         return value
-    middle = float(f"{low / 2 + high / 2:.12g}")
-    return round(middle) if flag in _whole_numbers(model) else middle
+    place = float(f"{low * (1 - share) + high * share:.12g}")
+    return round(place) if flag in _whole_numbers(model) else place
 
 
 def _whole_numbers(model: Model) -> tuple[str, ...]:
@@ -138,9 +167,9 @@ def _visited(grid: Grid, equilibria: Equilibria, schedule: Schedule) -> Array:
     return rows
 
 
-def _windows(grid: Grid, equilibria: Equilibria, schedule: Schedule) -> Iterator[Window]:
+def _windows(grid: Grid, equilibria: Equilibria, run: Array) -> Iterator[Window]:
     model = _without_chance(grid).model
-    for key, visited in zip(model.variables, _visited(grid, equilibria, schedule).T, strict=True):
+    for key, visited in zip(model.variables, run.T, strict=True):
         least, most = bounds(model, equilibria.parameters, key)
         if len(model.states) == 1 and model.autonomous:
             low, high = state_window(model, equilibria, visited)

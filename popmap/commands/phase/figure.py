@@ -35,6 +35,7 @@ from popmap.output.panels.series import equilibrium_levels
 from popmap.output.panels.windows import (
     before_escape,
     bounds,
+    domain_remarks,
     enclosing,
     finite,
     plane_window,
@@ -163,6 +164,8 @@ def _plane(
             remarks.append("An orbit goes on beyond the picture.")
         if not model.continuous:  # its stray points on later visits would be only clutter
             orbits = [whole[: len(part) + 1] for part, whole in zip(parts, orbits, strict=True)]
+    if model.autonomous:
+        remarks += domain_remarks(model, np.concatenate(parts))
     limits = [bounds(model, equilibria.parameters, variable) for variable in variables]
     windows = [
         plane_window([part[:, axis] for part in parts], resting[axis], limits[axis]) for axis in (0, 1)

@@ -48,6 +48,16 @@ def bounds(model: Model, parameters: Mapping[str, float], variable: str) -> Wind
     return (low, high) if low < high else (-math.inf, math.inf)
 
 
+def domain_remarks(model: Model, orbit: Array) -> list[str]:
+    """If an orbit turns plainly negative, the default domain may not suit the model."""
+    if model.stated_domain is not None or not (orbit < -1e-3 * np.abs(finite(orbit)).max(initial=0)).any():
+        return []
+    return [
+        f"An orbit goes below 0, but equilibria are sought only for {model.domain_text}. "
+        "If negative states count, add --domain real."
+    ]
+
+
 def resting_values(equilibria: Equilibria, variable: str) -> Array:
     """One variable at each equilibrium. An interval of them is represented by its ends."""
     ends = [end for part in equilibria.continua if len(part.sample) == 1 for end in (part.low, part.high)]

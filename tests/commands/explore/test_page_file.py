@@ -24,7 +24,7 @@ def test_ends_that_are_not_given_keep_the_orbit_in_its_domain():
 
 
 def test_a_missing_value_is_chosen_and_named():
-    assert "a = 1" in popmap.explore("x = a*x/(1 + x)").notes[0]
+    assert "a = 1.5" in popmap.explore("x = a*x/(1 + x)").notes[0]
 
 
 def test_the_command_writes_one_small_file(cli):
@@ -62,3 +62,18 @@ def test_refusals(cli, line, words):
 def test_the_page_knows_which_flags_stability_has_taken():
     flags = {flag[2:] for option in stability_command.params for flag in option.opts if flag.startswith("--")}
     assert {flag for flag in flags if flag.isidentifier()} - {"start"} == set(STABILITY_OPTIONS) - {"help"}
+
+
+@pytest.mark.parametrize("values", [{}, {"r": "2:4"}, {"r": "0:2"}])
+def test_the_page_does_not_open_on_a_border_of_stability(values):
+    assert sliders("x = r*x*(1 - x)", **values)["r"][1] not in (1, 3)
+
+
+def test_a_value_that_is_given_is_kept_even_on_a_border():
+    assert sliders("x = r*x*(1 - x/K)", r=3)["r"][1] == 3
+
+
+def test_a_run_that_turns_negative_points_to_the_domain():
+    spring = "dx/dt = y; dy/dt = -x - y/4"
+    assert "--domain real" in popmap.explore(spring, x0=1, y0=0).notes[-1]
+    assert not popmap.explore(spring, x0=1, y0=0, domain="real").notes

@@ -58,3 +58,9 @@ def test_refusals(cli, line, advice):
     result = cli(f"phase {line}")
     assert result.status == 2
     assert advice in result.err
+
+
+@pytest.mark.parametrize(("option", "told"), [("", True), ("--domain real", False)])
+def test_a_plane_that_shows_negative_states_says_that_equilibria_were_not_sought_there(cli, option, told):
+    out = cli(f"phase 'dx/dt = y; dy/dt = x - x^3' --start 2,0 --until 9 --plot {option}").out
+    assert ("goes below 0" in out) == told
