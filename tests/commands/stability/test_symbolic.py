@@ -320,3 +320,15 @@ def test_mutation_and_selection_never_oscillate():
         stable = [value(p.formula["p"], values) for p in found if value(p.conditions["stable_when"], values)]
         proved = popmap.stability(model, domain="0 <= p <= 1", time_limit=120, **values).fixed_points
         assert sorted(stable) == pytest.approx([p.state["p"] for p in proved if p.verdict == "stable"])
+
+
+@pytest.mark.parametrize("assume", ["real", "a, b real", ["a real", "b real"]])
+def test_parameters_of_either_sign_give_jurys_triangle(assume):
+    (result,) = popmap.stability("x[n+1] = a*x[n] + b*x[n-1]", symbolic=True, assume=assume).results
+    assert not result.assumptions
+    assert str(result.fixed_points[0].conditions["stable"]) == "-1 < b < a + 1 and b < 1 - a"
+
+
+def test_an_assumption_with_or_keeps_its_brackets(cli):
+    out = cli("stability 'x = a*x + b' --symbolic --assume 'a < 1 or a > 2' --format table").out
+    assert "(a < 1 or a > 2)" in out

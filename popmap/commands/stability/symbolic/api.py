@@ -31,10 +31,16 @@ class Conditions(Record):
 
 
 def _assumption(model: Model, text: str) -> Expr:
+    words = text.replace(",", " ").split()
+    if words[-1:] == ["real"] and all(word.isidentifier() for word in words):
+        # Saying that it may be negative is what lifts the default.
+        keys = [word for word in words if word != "real"] or model.parameter_names
+        text = " and ".join(f"({key} > 0 or {key} <= 0)" for key in keys) or text
     try:
         condition = read_condition(text, (*model.parameter_names, *model.variables))
     except InputError as error:
-        raise InputError(f"--assume: {error}\nGive a condition on the parameters, such as 'a > 1'.") from None
+        advice = "Give a condition on the parameters, such as 'a > 1', or 'a real' to allow either sign."
+        raise InputError(f"--assume: {error}\n{advice}") from None
     for variable in model.variables:
         if variable in names(condition):
             raise InputError(f"--assume is for parameters, and {variable} is a state. Use --domain for it.")

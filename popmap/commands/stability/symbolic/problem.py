@@ -46,6 +46,9 @@ class SymbolicProblem:
         def possible(*conditions: Expr) -> bool:
             return Region().allows(self.claim(all_of(conditions)))
 
+        def restricts(condition: Expr) -> bool:
+            return bool(names(condition)) and (condition.op != "or" or possible(negation(condition)))
+
         own = list(self.model.assumptions)
         if not possible(*own):  # a given value goes against them, of which the user has been warned
             own = [part for part in operands(all_of(own), "and") if possible(part)]
@@ -68,7 +71,7 @@ class SymbolicProblem:
             if not lifted and possible(*own, *assume, default):
                 own.append(default)
         parts = (substitute(condition, self.given, fold_numbers) for condition in (*own, *assume))
-        kept = (all_of(filter(names, operands(part, "and"))) for part in parts)
+        kept = (all_of(filter(restricts, operands(part, "and"))) for part in parts)
         return tuple(dict.fromkeys(condition for condition in kept if condition is not TRUE))
 
     def reduce(self, claim: Claim, free: Sequence[Symbolic] = (), within: Claim = ALWAYS) -> Expr:

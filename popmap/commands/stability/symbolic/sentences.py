@@ -78,7 +78,9 @@ def condition_lines(point: SymbolicPoint, short: bool) -> Iterator[Block]:
 
 def scope(model: Model, result: Derivation) -> Paragraph:
     domain = model.domain if model.domain_text == str(model.domain) else model.domain_text
-    assumed = [", assuming ", *joined(result.assumptions)] if result.assumptions else []
+    several = len(result.assumptions) > 1
+    parts = [Phrase(("(", own, ")")) if several and own.op == "or" else own for own in result.assumptions]
+    assumed = [", assuming ", *joined(parts)] if parts else []
     return Paragraph("For ", domain, *assumed, ".")
 
 
@@ -112,7 +114,10 @@ def conclusion(result: Derivation, short: bool) -> Iterator[Paragraph]:
     if any(point.solves for point in points):
         yield Paragraph("No condition was found for any equilibrium that has no closed form.", strong=True)
     if not points and result.complete:
-        yield Paragraph("There is no equilibrium in the domain.", strong=True)
+        words = "There is no equilibrium in the domain"
+        if result.assumptions:
+            words += ", under those assumptions. To let a parameter be negative, add --assume 'NAME real'"
+        yield Paragraph(f"{words}.", strong=True)
 
 
 def borders(record: Conditions) -> Iterator[Paragraph]:
