@@ -27,7 +27,7 @@ _MOST_REMARKS = 6
 _SECONDS, _SECONDS_FOR_A_PLANE = Usual(10), 30.0
 _REMARKS = {
     "edge": "A stable {orbit} crosses the edge of the domain near {at}.",
-    "unbounded": "The {orbit} grows without bound on the way to {at}.",
+    "unbounded": "One {orbit} grows without bound on the way to {at}.",
     "overflow": "The {orbit} passes 1e100 in size near {at}, and is followed no further.",
     "lost": "The {orbit} could not be followed past {at}, so thresholds beyond there may be missing.",
     "unborn": "The {orbit} born at {at} could not be followed, so any thresholds on it are missing.",
