@@ -1,6 +1,6 @@
 """Reads census files as people save them, and says how anything doubtful was read."""
 
-from popmap.data.census import Census, Choice, read_census, read_chosen, read_pairs
+from popmap.data.census import Census, Choice, read_census, read_chosen
 from popmap.data.schedule import in_steps, lagged
 from popmap.data.separate import read_each
 from popmap.data.source import Data, Dialect
@@ -15,5 +15,4 @@ __all__ = [
     "read_census",
     "read_chosen",
     "read_each",
-    "read_pairs",
 ]

@@ -162,13 +162,6 @@ def read_census(
     )
 
 
-def read_pairs(
-    data: Data, stock: str, recruits: str, *, dialect: Dialect | None = None, **chosen: Any
-) -> Census:
-    """Read rows that each give a stock and the recruits that came of it."""
-    return read_chosen(data, Choice(pair=(stock, recruits), **chosen), dialect)
-
-
 def read_chosen(data: Data, choice: Choice, dialect: Dialect | None = None) -> Census:
     table, rows = open_table(data, dialect or Dialect(), choice.wanted)
     if table.across:

@@ -12,11 +12,12 @@ import numpy as np
 from popmap.data import Census
 from popmap.data.cells import on_lines
 from popmap.errors import ComputationError, InputError, PopmapError
-from popmap.estimation.candidates import check_counts, mistaken_columns
 from popmap.estimation.influence import correlated, narrow_wins, spikes
+from popmap.estimation.mistakes import mistaken_columns
 from popmap.estimation.options import Options
 from popmap.estimation.problem import FitProblem
 from popmap.estimation.records import Failure, Fit, failure_sentences
+from popmap.estimation.suitability import check_counts
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid
 from popmap.model.notes import Note

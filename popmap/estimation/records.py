@@ -77,7 +77,7 @@ class Start:
     state: dict[str, float]
     values: dict[str, float]  # by flag (x0, and with a delay x1, ...)
     sse: float  # of the whole series, on the fitted scale
-    vanishing: bool = False  # so far below the counts that it only delays the orbit, and is no size
+    vanishing: tuple[str, ...] = ()  # the flags so far below the counts that they only delay the orbit
 
 
 @dataclass(frozen=True)

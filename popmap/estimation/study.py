@@ -6,18 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from popmap.data import Census, Choice, Data, in_steps, lagged, read_chosen
-from popmap.estimation.candidates import (
-    Models,
-    candidates,
-    choose_method,
-    from_first_count,
-    mistaken_times,
-    read_interval,
-    timed,
-)
+from popmap.estimation.candidates import Models, candidates, choose_method
+from popmap.estimation.mistakes import mistaken_times
 from popmap.estimation.options import Options
 from popmap.estimation.ranking import Aim, compare
 from popmap.estimation.records import Evidence, Failure, Fit, Regulation, Trend
+from popmap.estimation.suitability import from_first_count, read_interval, timed
 from popmap.model.catalogue import ModelFiles
 from popmap.model.grid import Grid
 from popmap.model.model import Model
@@ -103,6 +97,8 @@ def make_plan(
     counted = options.stock or (named[0] if len(named) == 1 else None)
     grids = candidates(models, values, domain, files, counted, options.covariates, guessed, notes)
     options = choose_method([grid.model for grid in grids], options, notes)
+    if options.paired:
+        notes.append(Note(_ONE_UNIT))
     return Plan(tuple(grids), options, aim, guessed, tuple(notes))
 
 
@@ -121,7 +117,6 @@ def arranged(plan: Plan, census: Census, notes: list[Note]) -> Census:
     if options.lag:
         census = lagged(in_steps(census, read_interval(options.interval)), options.lag)
     if census.paired:
-        notes.append(Note(_ONE_UNIT))
         return census
     notes += mistaken_times(plan.models, plan.guessed, census)
     return from_first_count(timed(census, plan.models, str(options.method), options.interval, notes))

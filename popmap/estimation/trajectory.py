@@ -230,7 +230,11 @@ def simulate(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[S
         flags = {model.start_name(model.variables[i], model.order - 1 + lag): x for (i, lag), x in by_row}
         state = {v: next(x for (i, _), x in by_row if i == index) for index, v in enumerate(model.variables)}
         counts = problem.census.counts[problem.census.series == series]
-        vanishing = len(start) == 1 and _is_vanishing(start[0], counts[~np.isnan(counts)])
+        vanishing = tuple(
+            model.start_name(model.variables[column], model.order - 1 + lag)
+            for column, lag in (problem.lags[i] for i in orbit.free_states)
+            if _is_vanishing(start[problem.lags.index((column, lag))], counts[:, column])
+        )
         starts.append(Start(problem.census.labels[series], state, flags, float(sums[series]), vanishing))
     count = len(problem.parameters)
     leverage = np.abs(slopes[count:] * values[count:, None]) / orbit.sizes[orbit.columns]
@@ -239,9 +243,8 @@ def simulate(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[S
 
 def _is_vanishing(start: float, counts: Array) -> bool:
     """An orbit can wait for a late peak by setting out from 1e-200. After counts of 0, less is expected."""
-    if counts[0]:
-        return bool(0 < start < 1e-3 * counts[0])
-    return bool(0 < start < 1e-9 * counts.max())
+    seen = counts[~np.isnan(counts)]
+    return bool(len(seen) and 0 < start < (1e-3 * seen[0] or 1e-9 * seen.max()))
 
 
 def flow_curve(orbit: Trajectory, values: Array) -> Array | None:

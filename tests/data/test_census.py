@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from popmap.data import Dialect, in_steps, read_census, read_pairs, source
+from popmap.data import Dialect, in_steps, read_census, source
 from popmap.errors import InputError
 
 YEARS = list(range(1908, 1949, 4))
@@ -244,7 +244,7 @@ def test_a_column_name_picks_the_code_page():
 def test_pairs_under_a_long_banner():
     text = "Study 7\n\nData:  1 Response\n  b1 =  500  450  4.3E+02\nRows: 3\n\n"
     text += "Data:  y  x\n 1E0 7E0\n 2E0 NA\n 3E0 9E0\n"
-    pairs = read_pairs(io.StringIO(text), "X", "y")
+    pairs = read_census(io.StringIO(text), pair=("X", "y"))
     np.testing.assert_array_equal(pairs.counts, [[7, 1], [np.nan, 2], [9, 3]])
     assert "line 9" in notes(pairs)
 

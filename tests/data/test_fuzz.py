@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from popmap.data import Dialect, in_steps, read_census, read_pairs
+from popmap.data import Dialect, in_steps, read_census
 from popmap.errors import InputError
 
 SEEDS = [
@@ -67,7 +67,7 @@ def check(seed):
     file, dialect = io.BytesIO(mutant(rng)), rng.choice(DIALECTS)
     try:
         if rng.random() < 0.1:
-            census = read_pairs(file, "1", "2", dialect=dialect)
+            census = read_census(file, pair=("1", "2"), dialect=dialect)
         else:
             states = rng.choice([("x",)] * 5 + [("n", "x")])
             census = read_census(file, states, dialect=dialect, **rng.choice(OPTIONS))

@@ -119,3 +119,7 @@ def test_the_only_model_with_a_score_is_not_called_the_best():
 def test_models_that_fail_alike_share_a_note():
     result = popmap.fit(["geometric", "ricker", "gompertz"], [40, 52, 47], bootstrap=0)
     assert sum("ricker, gompertz could not be fitted" in note for note in result.notes) == 1
+
+
+def test_a_start_that_was_held_is_taken_as_meant():
+    assert not popmap.fit("ricker", ricker_series(1), x0=1e-4, bootstrap=0).best.initial.vanishing

@@ -2,12 +2,8 @@
 
 from popmap.commands.fit.api import Comparison
 from popmap.estimation.influence import CLOSE
-from popmap.output.document import Cell, Phrase, assignments, joined
-from popmap.output.tables.evidence import percent, regulation_sentence, trend_sentence
-
-
-def span(ends: tuple[float, float]) -> Phrase:
-    return Phrase((ends[0], " to ", ends[1]))
+from popmap.output.document import Cell, assignments, joined
+from popmap.output.tables.evidence import percent, regulation_sentence, span, trend_sentence
 
 
 def is_supposed(record: Comparison) -> bool:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from popmap.commands.fit.api import Comparison, Comparisons
-from popmap.commands.fit.conclusion import conclusion, is_supposed, span
+from popmap.commands.fit.conclusion import conclusion, is_supposed
 from popmap.estimation.each import Series
 from popmap.estimation.records import Fit, Start, failure_sentences
 from popmap.model.tree import Expr, number, substitute
@@ -22,10 +22,12 @@ from popmap.output.document import (
 )
 from popmap.output.tables import evidence
 from popmap.output.tables.equilibria import fixed_point_data, fixed_point_table
-from popmap.output.tables.settings import equations, fields, model_data
+from popmap.output.tables.evidence import span
+from popmap.output.tables.settings import equations, fields, filled_table, model_data
 
 _DETAILED = 3  # up to this many models, a screen shows each in full
 _MOST_ROWS = 12
+_STARRED = Paragraph("* The counts cannot determine all of its parameters.")
 _COMPARED = {
     "step": "one-step predictions",
     "trajectory": "counts on a trajectory",
@@ -184,7 +186,7 @@ def _ranking(record: Comparison) -> list[Block]:
     ]
     blocks: list[Block] = [Table(columns, table, digits=5)]
     if not all(fit.identifiable for fit in record.fits):
-        blocks.append(Paragraph("* The counts cannot determine all of its parameters."))
+        blocks.append(_STARRED)
     if is_supposed(record):
         blocks.append(Paragraph("Each equilibrium and P(stable) holds only if its model is true."))
     return blocks
@@ -193,6 +195,13 @@ def _ranking(record: Comparison) -> list[Block]:
 def _equations(fit: Fit) -> list[Display]:
     short: dict[str, Expr] = {key: number(Fraction(f"{value:.6g}")) for key, value in fit.parameters.items()}
     return [Display(line.left, substitute(line.right, short)) for line in equations(fit.model)]
+
+
+def _start(start: Start) -> Cell:
+    if not start.vanishing:
+        return assignments(start.values)
+    which = f" with {' and '.join(start.vanishing)}" if len(start.vanishing) < len(start.values) else ""
+    return f"a start{which} next to 0"
 
 
 def _details(fit: Fit) -> list[Block]:
@@ -215,13 +224,16 @@ def _details(fit: Fit) -> list[Block]:
         scores[:2] = "Log-likelihood ", fit.log_likelihood
     if len(fit.starts) == 1:
         start = fit.starts[0]
-        scores += [" The whole series is fitted best from "]
-        scores += ["a start next to 0" if start.vanishing else assignments(start.values)]
+        scores += [" The whole series is fitted best from ", _start(start)]
         scores += [" (SSE ", start.sse, ")."]
     blocks.append(Paragraph(*scores))
     if 1 < len(fit.starts) <= _MOST_ROWS:
         table = [
-            [start.series, *(["next to 0"] if start.vanishing else start.values.values()), start.sse]
+            [
+                start.series,
+                *("next to 0" if key in start.vanishing else x for key, x in start.values.items()),
+                start.sse,
+            ]
             for start in fit.starts
         ]
         blocks.append(Table(("series", *(f"best {flag}" for flag in fit.starts[0].values), "SSE"), table))
@@ -256,9 +268,11 @@ def _overview(record: Comparisons, short: bool) -> list[Block]:
         else:
             failed.append((series.name, series.error or ""))
         table.append(row)
-    blocks: list[Block] = [Table(("series", "trend", "95% interval", "regulation", "best model"), table)]
+    blocks: list[Block] = [
+        *filled_table(("series", "trend", "95% interval", "regulation", "best model"), table)
+    ]
     if any(row[4].endswith(" *") for row in table):
-        blocks.append(Paragraph("* The counts cannot determine all of its parameters."))
+        blocks.append(_STARRED)
     blocks += evidence.failures(failed)
     if verdicts:
         exact = (
@@ -281,13 +295,12 @@ def document(record: Comparison | Comparisons, short: bool) -> list[Block]:
     if isinstance(record, Comparisons):
         return _overview(record, short)
     census = record.census
-    what = ", ".join(name for name in census.columns[census.paired :] if name)
     how = _COMPARED[record.method]
     if census.paired:
         how = "stock and recruit pairs"
     scale = {"log": ", on the log scale", "poisson": ", as Poisson counts"}.get(record.error, "")
     blocks: list[Block] = [
-        Heading(f"{what} in {census.source}"),
+        evidence.heading(census),
         Paragraph(f"Fitted to {record.observations:,} {how}{scale}."),
     ]
     if len(record.fits) > 1:

@@ -9,7 +9,7 @@ from popmap.commands.forecast.api import Forecast, Forecasts
 from popmap.commands.forecast.conclusion import conclusion, moment, threshold
 from popmap.commands.forecast.records import Bands, Outlook
 from popmap.model.model import unused
-from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments
+from popmap.output.document import Block, Cell, Paragraph, Phrase, Table, assignments
 from popmap.output.tables import evidence
 from popmap.output.tables.evidence import percent
 from popmap.output.tables.settings import (
@@ -99,7 +99,7 @@ def rows(record: Forecast | Forecasts) -> Table:
 
 def _span(bands: Bands, step: int) -> Phrase:
     low, high = bands.low[step], bands.high[step]
-    return Phrase((low, " to ", high) if low < high else (low,))
+    return evidence.span([low, high]) if low < high else Phrase((low,))
 
 
 def _cells(record: Forecast, result: Outlook, step: int, short: bool) -> dict[str, Cell]:
@@ -177,10 +177,8 @@ def _by_setting(record: Forecast, short: bool) -> tuple[list[Block], Paragraph]:
 
 
 def _fits(study: Study, result: Outlook) -> list[Block]:
-    census, used = study.census, [model for model in result.models if model.runs]
-    what = ", ".join(name for name in census.columns if name)
-    how = _METHODS[study.method]
-    heading = Heading(f"{what} in {census.source}")
+    used = [model for model in result.models if model.runs]
+    heading, how = evidence.heading(study.census), _METHODS[study.method]
     if len(used) == 1:
         return [heading, Paragraph(f"The runs come from {used[0].model}, fitted {how}.")]
     table = [

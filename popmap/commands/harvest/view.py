@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from popmap.commands.harvest.api import Harvest, Harvests
 from popmap.commands.harvest.records import QUANTITIES, Yield
 from popmap.model.model import Model
-from popmap.output.document import Block, Cell, Heading, Paragraph, Phrase, Table, assignments
+from popmap.output.document import Block, Cell, Paragraph, Phrase, Table, assignments
 from popmap.output.tables import evidence
 from popmap.output.tables.settings import (
     data_by_setting,
@@ -70,7 +70,7 @@ def rows(record: Harvest | Harvests) -> Table:
 
 
 def _span(ends: tuple[float, float]) -> Phrase:
-    return Phrase((ends[0], " to ", "no limit" if ends[1] == math.inf else ends[1]))
+    return evidence.span([ends[0], "no limit" if ends[1] == math.inf else ends[1]])
 
 
 def _rate(rate: float, continuous: bool) -> str:
@@ -123,8 +123,8 @@ def _answers(record: Harvest) -> Table:
 
 
 def _fitted(record: Harvest, study: Study) -> Iterator[Block]:
-    best, census = study.best, study.census
-    yield Heading(f"{' and '.join(name for name in census.columns if name) or 'Counts'} in {census.source}")
+    best = study.best
+    yield evidence.heading(study.census)
     scored = sum(fit.weight is not None for fit in study.fits)
     which = f"The best of {scored} models is" if scored > 1 else "The fit is"
     name = best.name if best.model.source else "this"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from popmap.errors import quoted
-from popmap.output.document import Cell, Paragraph, Table
+from popmap.output.document import Cell, Heading, Paragraph, Phrase, Table
 from popmap.output.tables.settings import fields
 
 if TYPE_CHECKING:
@@ -17,6 +17,16 @@ if TYPE_CHECKING:
 
 _MOST_REASONS = 5
 _LONGEST_NAME = 20
+
+
+def heading(census: Census) -> Heading:
+    """Of a pair, it is the recruits that are fitted."""
+    what = ", ".join(name for name in census.columns[census.paired :] if name)
+    return Heading(f"{what} in {census.source}")
+
+
+def span(ends: Sequence[Cell]) -> Phrase:
+    return Phrase((ends[0], " to ", ends[1]))
 
 
 def percent(share: float, least: float = 0.0) -> str:
