@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import chain
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from popmap.dynamics.attractors.diagram import points_of
-from popmap.dynamics.attractors.rule import Rule
+from popmap.commands.bifurcation.batches import Batch, of_flow, of_map
 from popmap.dynamics.continuation.records import Survey
 from popmap.dynamics.orbits.trace import require_no_time, time_or_parameter
-from popmap.engine.lanes import Array, Indices, Mask
-from popmap.engine.sweep import axis_values, blocks, lanes_for, lanes_of, values_at
-from popmap.engine.system import System
+from popmap.engine.lanes import Array
+from popmap.engine.sweep import axis_values, values_at
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.constants import as_float
@@ -26,14 +23,9 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Usual, Values, whole_number
 from popmap.output.record import Record
-from popmap.workers.pools import Progress, check_executor, in_order, is_open, never, on_all_cores
-
-if TYPE_CHECKING:
-    from popmap.dynamics.attractors.flows.decide import Plan
+from popmap.workers.pools import Progress, check_executor, is_open
 
 _SKIP, _VALUES = Usual(2000), 1000
-_NUMBERS_IN_A_BATCH = 2**21
-_MOST_LANES = 8192
 _MOST_HELD = 10**8
 _MOST_HELD_UNASKED = 2**24
 _PILOT_STEPS, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS = 1000, 1001, 4
@@ -48,46 +40,6 @@ _NOTES = {
     "unsettled": "The orbit had not settled when its points were taken. A later --skip may help.",
     "unstable": "The orbit lands exactly on an unstable point or cycle, and stays there.",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Some steps of some orbits. `points` is (steps, variables, lanes), and NaN for an orbit that stopped."""
-
-    lanes: range  # places in the grid
-    first: int  # how many of the kept steps came before
-    points: Array
-    findings: dict[str, Mask]  # the lanes to which each kind of note applies
-    # For a flow, the variable that turns at each point, or -1 for all. An orbit with few points ends in NaN.
-    turning: Indices | None = None
-
-    def shown(self, column: int) -> Array:
-        """One variable's part in the diagram, (steps, lanes): for a flow, NaN where only another turns."""
-        if self.turning is None:
-            return self.points[:, column]
-        return np.where((self.turning == column) | (self.turning < 0), self.points[:, column], np.nan)
-
-
-def _batches(grid: Grid, skip: int, n: int, part: range) -> Iterator[Batch]:
-    rule, (state, parameters) = Rule(System.of(grid.model), grid.size * (skip + n)), lanes_of(grid, part)
-    most = max(1, _NUMBERS_IN_A_BATCH // state.size)
-    for first in range(0, n, most):
-        with np.errstate(all="ignore"):
-            points, findings = points_of(rule, state, parameters, 0 if first else skip, min(most, n - first))
-        yield Batch(part, first, points[:, : len(grid.model.variables)], findings)
-        state = points[-1]
-
-
-def _all_batches(grid: Grid, skip: int, n: int, part: range) -> list[Batch]:
-    return list(_batches(grid, skip, n, part))
-
-
-def _flow_batches(
-    grid: Grid, plan: Plan, n: int, part: range, abandoned: Callable[[], bool] = never
-) -> list[Batch]:
-    from popmap.dynamics.attractors.flows.diagram import turning_points
-
-    return [Batch(part, 0, *turning_points(grid, plan, n, part, abandoned))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,20 +65,8 @@ class OrbitDiagram(Record):
     def _computed(self) -> Iterator[Batch]:
         executor = self._executor if self._executor and is_open(self._executor) else None
         if self.grid.model.continuous:
-            from popmap.dynamics.attractors.flows.sweep import parts_of, plan_for
-
-            work = partial(_flow_batches, self.grid, plan_for(self.grid, self.skip, self.until), self.n)
-            some = parts_of(self.grid)
-            return chain.from_iterable(
-                in_order(work, some, executor) if executor else on_all_cores(work, some)
-            )
-        grid, skip = self.grid, int(self.skip or 0)
-        job = grid, skip, self.n
-        held = _NUMBERS_IN_A_BATCH // (self.n * len(grid.model.states))
-        parts = blocks(grid.size, min(_MOST_LANES, held, lanes_for(skip + self.n)))
-        if executor:
-            return chain.from_iterable(in_order(partial(_all_batches, *job), parts, executor))
-        return chain.from_iterable(map(partial(_batches, *job), parts))
+            return of_flow(self.grid, self.skip, self.until, self.n, executor)
+        return of_map(self.grid, int(self.skip or 0), self.n, executor)
 
     def pieces(self) -> Iterator[Batch]:
         """The points a block at a time, in the grid's order and in constant memory."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popmap.commands.bifurcation.api import Batch, OrbitDiagram
+from popmap.commands.bifurcation.api import OrbitDiagram
+from popmap.commands.bifurcation.batches import Batch
 from popmap.dynamics.orbits.records import Window
 from popmap.engine.lanes import Array
 from popmap.engine.sweep import axis_values, values_at

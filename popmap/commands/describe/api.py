@@ -11,11 +11,12 @@ from typing import Any
 
 from popmap.algebra import Symbolic
 from popmap.commands.describe.case import from_start
+from popmap.commands.describe.implicit import implicit_solution
 from popmap.commands.describe.limits import competition, limits
 from popmap.commands.describe.records import Dimensionless, Profile, Shape, Solution
 from popmap.commands.describe.scaling import dimensionless
 from popmap.commands.describe.shape import shape
-from popmap.commands.describe.solutions import explicit_solution, implicit_solution
+from popmap.commands.describe.solutions import explicit_solution
 from popmap.dynamics.equilibria.closed_forms import readable_derivative
 from popmap.dynamics.equilibria.find import equilibria_at
 from popmap.dynamics.equilibria.records import Equilibria

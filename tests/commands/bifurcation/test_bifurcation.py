@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import popmap
-from popmap.commands.bifurcation import api as module
+from popmap.commands.bifurcation import batches
 
 
 def test_csv_has_the_parameter_then_the_states(cli):
@@ -64,7 +64,7 @@ def test_several_starts(cli):
 
 def test_small_pieces_and_an_executor_change_nothing(monkeypatch):
     whole = popmap.bifurcation("logistic", r="3.5:3.9:30", skip=10, n=25).states["x"]
-    monkeypatch.setattr(module, "_NUMBERS_IN_A_BATCH", 10)
+    monkeypatch.setattr(batches, "_NUMBERS_IN_A_BATCH", 10)
     with ThreadPoolExecutor(2) as pool:
         for executor in (None, pool):
             diagram = popmap.bifurcation("logistic", r="3.5:3.9:30", skip=10, n=25, executor=executor)

@@ -9,8 +9,9 @@ import sympy
 import popmap
 from popmap.algebra.bridge import from_sympy
 from popmap.commands.describe.case import Case, NotFound
+from popmap.commands.describe.implicit import implicit_solution
 from popmap.commands.describe.scaling import dimensionless
-from popmap.commands.describe.solutions import explicit_solution, implicit_solution
+from popmap.commands.describe.solutions import explicit_solution
 from popmap.commands.describe.verify import verify_flow, verify_map
 from popmap.model.catalogue import Catalogue
 from popmap.model.constants import as_float
