@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import popmap
-from popmap.errors import InputError, PopmapError, suggestion
+from popmap.errors import InputError, PopmapError, quoted, suggestion
 from popmap.model.catalogue import Catalogue
-from popmap.model.grid import UnknownValueError, value_flags
+from popmap.model.grid import MissingValueError, UnknownValueError, value_flags
 from popmap.model.model import Model
 from popmap.output.cells import readable_default
 from popmap.output.pictures import PICTURE_ENDINGS
@@ -138,7 +138,16 @@ class ModelCommand(click.Command):
         for option_place, word_place in reversed(plots):
             if self._names_picture(words, word_place):
                 kept[option_place] = words.pop(word_place)
+        if words[1:] and not self._takes_several and not asks_help:
+            raise InputError(
+                f"{self.name} takes one MODEL, but {quoted(words[1])} follows it. Put quotes around "
+                "equations, and write a value as --r 3.2, --r 1,2 or --r 1:2."
+            )
         return [*kept, "--", *words] if words else kept
+
+    @property
+    def _takes_several(self) -> bool:
+        return any(parameter.nargs < 0 for parameter in self.params)
 
     @staticmethod
     def _is_word(word: str, options: dict[str, click.Option]) -> bool:
@@ -151,7 +160,7 @@ class ModelCommand(click.Command):
         word, others = words[index], [*words[:index], *words[index + 1 :]]
         if word.lower().endswith(PICTURE_ENDINGS):
             return True
-        if not any(parameter.nargs < 0 for parameter in self.params):
+        if not self._takes_several:
             return bool(others)
         if index < len(others):  # only a model can come before the data
             return bool(re.search(r"\.[A-Za-z]\w*$", word))
@@ -161,10 +170,22 @@ class ModelCommand(click.Command):
         ctx.params["set"] = ctx.meta["values"]
         try:
             return super().invoke(ctx)
+        except MissingValueError as error:
+            message = str(error)
+            for flag in error.flags:
+                message = message.replace(f"--{flag} VALUE", self._spelled(ctx, flag), 1)
+            raise InputError(message) from None
         except UnknownValueError as error:
+            if f"-{error.name}" in self._options(ctx):
+                raise InputError(f"{error} Did you mean -{error.name}?") from None
             if error.suggests or len(error.name) <= 2:
                 raise
             raise InputError(f"{error}{suggestion(f'--{error.name}', self._options(ctx))}") from None
+
+    def _spelled(self, ctx: click.Context, flag: str) -> str:
+        """How to give a model's value, whose name an option may have taken."""
+        taken = type(self._options(ctx).get(f"--{flag}")) is click.Option
+        return f"--set {flag}=VALUE" if taken else f"--{flag} VALUE"
 
     def _model_flags(self, ctx: click.Context) -> tuple[Model | None, list[tuple[str, str]]]:
         """The model on the command line so far, and each of its flags with its meaning."""
@@ -180,14 +201,12 @@ class ModelCommand(click.Command):
                     f"{variable} at step {row}, if not as at the start" if row else f"{variable} at the start"
                 )
                 meanings[model.start_name(variable, row)] = meaning, stated.get(row)
-        options, rows = self._options(ctx), []
+        rows = []
         for flag in value_flags(model):
             meaning, default = meanings[flag]
-            taken = type(options.get(f"--{flag}")) is click.Option
-            spelled = f"--set {flag}=VALUE" if taken else f"--{flag} VALUE"
             if default:
                 meaning = f"{meaning}  [default: {readable_default(str(default))}]".strip()
-            rows.append((spelled, meaning))
+            rows.append((self._spelled(ctx, flag), meaning))
         return model, rows
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -109,8 +109,13 @@ class Catalogue:
         """A model by its name, or else from equations in which the names `given` have values."""
         if text in self:
             return self.get(text)
-        if re.search(r"\.(ya?ml|csv|txt|xlsx?)$", text, re.IGNORECASE):
+        if re.search(r"\.ya?ml$", text, re.IGNORECASE):
             raise InputError(f"{quoted(text)} is a file, not a model. For a model file: NAME --models FILE.")
+        if _DATA_ENDING.search(text):
+            raise InputError(
+                f"{quoted(text)} is a file, not a model. To make one from it, add --save FILE.yaml to popmap "
+                "fit (for counts) or popmap growth (for a matrix)."
+            )
         # a-x is a formula, and rickr is not.
         wordlike = re.fullmatch(r"[^\W\d][\w -]*", text) and not re.search(r"(?<![^\W\d])x(\b|[²³⁴])", text)
         if wordlike:

@@ -19,7 +19,7 @@ from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.parser import normal_name
 from popmap.model.tree import ZERO, Expr, fold_numbers, names, substitute
-from popmap.model.values import Axis, Span, Values, listed, may_hold_decimal_comma, read_axis, read_seeds
+from popmap.model.values import Axis, Span, Values, listed, other_reading, read_axis, read_seeds
 
 # required: a default, or else an error. optional: a default if there is one. given: no defaults.
 Need = Literal["required", "optional", "given"]
@@ -34,6 +34,14 @@ class UnknownValueError(InputError):
     def __init__(self, message: str, name: str = "", suggests: bool = False) -> None:
         super().__init__(message)
         self.name, self.suggests = name, suggests
+
+
+class MissingValueError(InputError):
+    """Values that are needed and have no default, by their `flags`."""
+
+    def __init__(self, message: str, flags: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.flags = tuple(flags)
 
 
 @dataclass(frozen=True)
@@ -221,7 +229,7 @@ def _missing(model: Model, flags: list[str]) -> InputError:
         return InputError(f"The model has no start. Give --start with {len(flags)} values, such as 10,5,...")
     hint = _misreading(model) or hint_for_missing(model, flags)
     doubtful = "".join(f"\n{note}" for note in doubts(model, model.parameter_names) if note.kind == "warning")
-    return InputError(f"No value for {', '.join(flags)}. Give {wanted}.{hint}{doubtful}")
+    return MissingValueError(f"No value for {', '.join(flags)}. Give {wanted}.{hint}{doubtful}", flags)
 
 
 def _defaults(model: Model, given: Mapping[str, Axis], parameters: Need, start: Need) -> dict[str, Expr]:
@@ -272,7 +280,7 @@ def _starts(model: Model, given: Values) -> list[tuple[str, Values]]:
         several = f" For several runs, use --{model.start_name(model.variables[0])}." if count == 1 else ""
         raise InputError(
             f"--start takes one value for each state ({order}), but it has {counted(len(items), 'value')}."
-            f"{several}"
+            f"{several or ' Part them with commas, as in 10,5.'}"
         )
     return list(zip(value_flags(model)[len(model.parameters) :], items, strict=False))
 
@@ -297,9 +305,9 @@ def _axes(
                 axes[flag] = read_seeds(own)
                 continue
             axes[flag] = read_axis(typed, own, count)
-            if may_hold_decimal_comma(own):
-                text = f"--{key} was read as the list {axes[flag]}. For one number, use a decimal point only."
-                notes.append(Note(text, "reading"))
+            if advice := other_reading(own):
+                kind = "the list " if len(axes[flag].spans) > 1 else ""
+                notes.append(Note(f"--{key} was read as {kind}{axes[flag]}. {advice}", "reading"))
     return axes
 
 

@@ -19,6 +19,8 @@ from popmap.model.tree import Expr, fold_numbers, is_integer, names, number, rep
 
 Values = float | Fraction | Decimal | str | Iterable[Any]
 _MOST_VALUES = 10**15
+_PLAIN = r"[0-9]*\.?[0-9]+"
+_WITH_COMMA = r"-?\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?"
 _EXAMPLES = "Give a number (3.3), a formula (10/3), a list (2.5,3.3) or a range (2.5:4:100)."
 
 
@@ -175,10 +177,18 @@ def read_seeds(values: Values) -> Axis:
     return Axis(tuple(spans))
 
 
-def may_hold_decimal_comma(values: Values) -> bool:
-    texts = [item for item in _items(values) if isinstance(item, str)]
-    pattern = r"-?\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?"
-    return any(re.fullmatch(pattern, part.strip()) for text in texts for part in text.split(":"))
+def other_reading(values: Values) -> str | None:
+    """What to type instead, if the text looks like another tool's or another country's notation."""
+    for text in (item.strip() for item in _items(values) if isinstance(item, str)):
+        if any(re.fullmatch(_WITH_COMMA, part.strip()) for part in text.split(":")):
+            return "For one number, use a decimal point only."
+        if (match := re.fullmatch(f"({_PLAIN})[-–]({_PLAIN})", text)) and float(match[1]) < float(match[2]):
+            return f"For a range, write {match[1]}:{match[2]}."
+        if match := re.fullmatch(f"({_PLAIN}):({_PLAIN}):({_PLAIN})", text):
+            first, step, last = map(float, match.groups())
+            if 0 < step < min(first, 1) and first < last:  # as MATLAB writes a range
+                return "A range is FIRST:LAST:COUNT, with no step."
+    return None
 
 
 class Usual(int):

@@ -20,7 +20,7 @@ from popmap.model.notes import Note
 MOST_BYTES = 2**20
 _MOST_DEPTH = 100
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-_FENCE = re.compile(r"(?<![^\r\n])(?:`{3,}|~{3,})[ \t]*\w*[ \t]*(?![^\r\n])")
+_FENCE = re.compile(r"(?<![^\r\n])(?:`{3,}|~{3,})[^\r\n]*")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -130,6 +130,14 @@ def _unfenced(text: str) -> str:
     return "".join(f"---{part}" if holds else re.sub(r"[^\r\n]", "", part) for part, holds in kept)
 
 
+def _syntax_hint(line: str) -> str:
+    if _FENCE.match(line.lstrip()):
+        return "This line is Markdown's fence, so remove it. A model file starts with models:."
+    if "\t" in line:
+        return "Indent with spaces, not tabs."
+    return "Check the indentation, and quote text with : or [."
+
+
 def parse(text: str, file: str) -> Node:
     # A document pasted from the web is indented with no-break spaces.
     events = yaml.parse(_unfenced(text).replace("\xa0", " ").rstrip("\x1a"), Loader=_LOADER)
@@ -139,10 +147,7 @@ def parse(text: str, file: str) -> Node:
         documents = [node for _ in starts if (node := composer.node(next(events))).value is not None]
     except yaml.MarkedYAMLError as error:
         line = (error.problem_mark.line if error.problem_mark else 0) + 1
-        tabs = "\t" in "".join(text.splitlines()[line - 1 : line])
-        hint = (
-            "Indent with spaces, not tabs." if tabs else "Check the indentation, and quote text with : or [."
-        )
+        hint = _syntax_hint("".join(text.splitlines()[line - 1 : line]))
         begun = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
         raise Node(None, file, line).error(
             f"This is not valid YAML: {error.problem}{begun}. {hint}"

@@ -36,6 +36,12 @@ ENDLESS = [*POPMAP, *["iterate", "logistic", "--r", "2", "--x0", "0.5", "-n", "1
         ("iterate logistic -n 1e12 --format table", "--format csv"),
         ("iterate logistic -o nowhere/x.csv", "does not exist"),
         ("iterate logistic -o x.xlsx", ".csv"),
+        ("iterate logistic r=3.2", "--r 3.2"),
+        ("iterate x = 2 x", "quotes around"),
+        ("iterate logistic --n 5", "Did you mean -n"),
+        ("iterate 'x = skip*x' --skip 2 --x0 1", "Give --set skip=VALUE"),
+        ("forecast 'x ~ poisson(runs*x)' --runs 2", "Give --set runs=VALUE --x0 VALUE"),
+        ("iterate turtles.csv", "--save"),
         ("explore logistic --plot", "with -o"),
         ("iterate logistic --models none.yaml", "none.yaml"),
         ("stability 'x*a^a^a^a' --a 9", "limit"),
@@ -95,6 +101,9 @@ def test_a_default_with_every_digit_is_rounded_for_people(cli, line):
 
 def test_doubtful_values_are_remarked_on(cli):
     assert "read as the list 3, 3" in cli("iterate logistic --r 3,3").err
+    assert "read as -2. For a range, write 2:4" in cli("iterate logistic --r 2-4").err
+    assert "read as 2.5 to 0.01 (4 values)" in cli("iterate logistic --r 2.5:0.01:4").err
+    assert "read as" not in cli("iterate logistic --r 4:2:5 --x0 1-0.3").err
     assert "assumption that 0 < c < 1" in cli("iterate predator-prey --c 2").err
     assert "r = 2.8" in cli("iterate logistic").err
 

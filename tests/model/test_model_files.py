@@ -148,3 +148,10 @@ def test_models_are_told_from_data(tmp_path):
         assert model_and_data(model, None) == (model, None)
     with pytest.raises(popmap.InputError, match="'tent' is a model"):
         model_and_data("logistic", "tent")
+
+
+@pytest.mark.parametrize("text", ["   ```yaml\n   models:\n   ```", "```\nm:\n  equations: x\n```"])
+def test_a_fence_that_cannot_be_passed_over_is_named(text):
+    Path("notes.md").write_text(text)
+    with pytest.raises(popmap.InputError, match=r"line 1: .*Markdown's fence"):
+        popmap.load_model("m", models="notes.md")
