@@ -62,7 +62,7 @@ def _ending(locus: Locus, end: End, before: Sample) -> tuple[Sample, str]:
         last, beyond = next(brackets).tight
         return _zeroed(locus, last, beyond), locus.obstacle(beyond.position)
     # A model often has no meaning on an edge, as at K = 0.
-    if end.reason != "closed" and (abs(_place(locus, before) - 0.5) > 0.5 - _BY_EDGE).any():
+    if end.reason not in ("closed", "range") and (abs(_place(locus, before) - 0.5) > 0.5 - _BY_EDGE).any():
         return _zeroed(locus, before, before), "edge"
     return before, _REASONS.get(end.reason, end.reason)
 
