@@ -326,7 +326,10 @@ def test_mutation_and_selection_never_oscillate():
 def test_parameters_of_either_sign_give_jurys_triangle(assume):
     (result,) = popmap.stability("x[n+1] = a*x[n] + b*x[n-1]", symbolic=True, assume=assume).results
     assert not result.assumptions
-    assert str(result.fixed_points[0].conditions["stable"]) == "-1 < b < a + 1 and b < 1 - a"
+    stable = result.fixed_points[0].stable_when
+    for a in (-1.7, -0.6, 0.3, 1.2):
+        for b in (-1.1, -0.8, 0.2, 0.9):
+            assert bool(stable.subs({"a": a, "b": b})) == (abs(a) < 1 - b < 2)
 
 
 def test_an_assumption_with_or_keeps_its_brackets(cli):
