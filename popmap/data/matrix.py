@@ -20,7 +20,8 @@ from popmap.model.equations import MOST_STATES
 
 _MOST_LINES = 10_000
 _FRACTION = re.compile(r"(\d{1,15}) ?/ ?([1-9]\d{0,14})", re.ASCII)
-_BLANKS = ("", "-", "--", "–", "—", ".")  # what journals print for a move that does not happen
+_DASHES = ("-", "--", "–", "—", ".")  # what journals print for a move that does not happen
+_BLANKS = ("", *_DASHES)
 # What R, pandas and spreadsheets call a row or a column that has no name.
 _AUTOMATIC = re.compile(r"(?:v|x|x\.|col(?:umn)? ?|row ?|unnamed: )?(\d+)")
 
@@ -50,6 +51,10 @@ def read_matrix(data: Data, dialect: Dialect) -> StageMatrix:
     if skipped := sorted(line for line, cells in outside if not isinstance(cells, Comment)):
         table.notes.append(f"Skipped the text beside the matrix ({on_lines(skipped)}).")
     _require_square(table.source, body)
+    if len(body) == 1 and skipped:
+        raise InputError(
+            f"No matrix was found in {table.source}. Keep just its rows and names, or give --delimiter."
+        )
     return StageMatrix(table.source, _entries(table, body), _names(table.source, across, down), table.notes)
 
 
@@ -141,10 +146,14 @@ def _refuse_other_tables(source: str, header: list[str], width: int, down: list[
 def _extent(source: str, rows: Sequence[Row]) -> tuple[int, int]:
     """From the first row of entries to just past the last. A title or a remark may hold a number too."""
     counts = [0 if isinstance(cells, Comment) else sum(map(_is_entry, cells)) for _, cells in rows]
+    # Where blanks stand for zeros, a row of the matrix may be as short as any remark.
+    sparse = not any(number(cell, mark) == 0 for _, cells in rows for cell in cells for mark in ".,")
     inside = []
     for index, ((_, cells), count) in enumerate(zip(rows, counts, strict=True)):
         words = sum(not (_is_entry(cell) or is_missing(cell)) for cell in cells)
-        if count and (2 * count > max(counts) or not words or (words == 1 and len(cells) > max(counts))):
+        is_row = not words or (words == 1 and (sparse or len(cells) > max(counts)))
+        dashes = sum(cell in _DASHES for cell in cells)
+        if (count and 2 * count > max(counts)) or (is_row and (count or dashes >= max(2, *counts))):
             inside.append(index)
     if not inside:
         raise InputError(
@@ -163,11 +172,14 @@ def _counts_off(cells: Sequence[Cell]) -> bool:
 def _labelled(rows: list[Row], notes: list[str]) -> tuple[list[str], list[str], list[Row]]:
     """The labels across the top, if they are numbers; those down the side; and the entries."""
     (line, first), across = rows[0], list[Cell]()
-    size, corner = len(rows) - 1, not _is_entry(first[0])
+    size, corner = len(rows) - 1, not (_is_entry(first[0]) or first[0] in _DASHES)
     beside = [cells[0] for _, cells in rows[1:]]
-    if size and len(first) == size + 1 and corner and (first[0] == "" or first[1:] == beside):
+    # A blank corner may also be the first entry, so the names down the side must bear it out.
+    named = len(set(beside)) == size > 1 and not any(map(is_missing, beside))
+    named = named and (first[1:] == beside or _counts_off(beside) or not any(map(_is_entry, beside)))
+    if len(first) == size + 1 and corner and named and (first[0] == "" or first[1:] == beside):
         across, rows = first[1:], rows[1:]
-    elif size and len(first) == size + corner and _counts_off(first[corner:]):
+    elif len(first) == size + corner and (named or not corner) and _counts_off(first[corner:]):
         across, rows = first[corner:], rows[1:]
         notes.append(f"The numbers on line {line} were read as the stages' names.")
     if not any(_is_entry(cells[0]) or is_missing(cells[0]) for _, cells in rows):

@@ -24,7 +24,13 @@ def laid_out(matrix, rng):
     """As a spreadsheet or a person might save it."""
     delimiter, mark = rng.choice([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), ("  ", ".")])
     stages = [stage.replace(" ", "_") if delimiter == "  " else stage for stage in STAGES[: len(matrix)]]
-    rows = [[str(entry).replace(".", mark) for entry in row] for row in matrix]
+    blank = "" if all(map(any, matrix)) and delimiter != "  " else "-"  # an empty line would hide a stage
+    zero, in_percent = rng.choice(["0", "0", "0", "0.000", "-", blank]), rng.random() < 0.2
+
+    def cell(entry):
+        return f"{100 * entry:g}%" if in_percent and 0 < entry < 1 else str(entry or zero)
+
+    rows = [[cell(entry).replace(".", mark) for entry in row] for row in matrix]
     header = list(stages)
     if rng.random() < 0.5:
         rows = [[stage, *row] for stage, row in zip(stages, rows, strict=True)]
@@ -66,6 +72,14 @@ def check_damage(seed):
     size = len(found.entries)
     assert np.shape(found.entries) == (size, size) and np.isfinite(found.entries).all(), text
     assert found.labels is None or len(found.labels) == size, text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [",1,2\n0.3,,\n,0.5,", "-\t1\t2\n0.3\t-\t-\n-\t0.5\t-", "stage;a;b;c\na;;1;2\nb;30%;;\nc;;0,5;"],
+)
+def test_a_blank_first_entry_does_not_make_the_top_row_a_header(text):
+    assert read(text).entries == [[0, 1, 2], [0.3, 0, 0], [0, 0.5, 0]]
 
 
 @pytest.mark.parametrize("batch", range(2))
