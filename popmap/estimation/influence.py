@@ -61,13 +61,18 @@ def correlated(fit: Fit, census: Census, method: str) -> Iterator[Note]:
     # Independent residuals have a mean of -1/n, and a variance of 1/n.
     if correlation is None or abs(correlation) < 0.2 or abs(correlation + 1 / count) * np.sqrt(count) < 1.96:
         return
+    has_state_space = len(fit.model.states) == 1 and not fit.model.continuous
     if census.paired:
         advice = "The curve may have the wrong shape, or something else may be at work: try --covariate."
+    elif fit.model.continuous:
+        advice = "Shocks to the population would do that, and only a model in steps can allow for them."
     elif method == "trajectory":
-        advice = "Shocks to the population would do that, which --method step and state-space allow for."
+        methods = "step and state-space allow" if has_state_space else "step allows"
+        advice = f"Shocks to the population would do that, which --method {methods} for."
     elif correlation < 0 and method == "step":
-        advice = "Miscounts would do that, which --method state-space allows for; so might a delay."
-    elif len(fit.model.states) == 1:
+        remedy = "state-space" if has_state_space else "trajectory"
+        advice = f"Miscounts would do that, which --method {remedy} allows for; so might a delay."
+    elif has_state_space:
         advice = "The population may cycle: try a delay, such as 'x[n+1] = a*x[n]*exp(-b*x[n] - c*x[n-1])'."
     else:
         advice = "The population may cycle: try a longer delay, or another state."

@@ -123,3 +123,13 @@ def test_models_that_fail_alike_share_a_note():
 
 def test_a_start_that_was_held_is_taken_as_meant():
     assert not popmap.fit("ricker", ricker_series(1), x0=1e-4, bootstrap=0).best.initial.vanishing
+
+
+def test_advice_on_correlated_residuals_names_a_method_that_takes_the_model():
+    rule = "x[n+1] = r*x[n]/(1 + x[n-1]/50)"
+    true = popmap.iterate(rule, r=2, x0=10, n=24).runs[0].states["x"]
+    miscounted = [size * (1 + 0.05 * (-1) ** step) for step, size in enumerate(true)]
+    (warning,) = [note for note in popmap.fit(rule, miscounted, bootstrap=0).notes if "correlated" in note]
+    assert "--method trajectory" in warning
+    advised = popmap.fit(rule, miscounted, method="trajectory", bootstrap=0)
+    assert advised.best.parameters["r"] == pytest.approx(2, rel=0.02)

@@ -18,7 +18,7 @@ def moment(record: Forecast, step: int = -1) -> str:
         return census.when(record.time[step])
     if 1500 < census.times.min() < 2200 and census.unit_in_words == "year":
         return time
-    return f"{census.time_label} {time}"
+    return f"{census.time_label}{' =' if len(census.time_label) == 1 else ''} {time}"
 
 
 def threshold(record: Forecast, result: Outlook) -> str:

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from popmap.commands.growth.api import Growth
-from popmap.commands.growth.records import Projection
+from popmap.commands.growth.records import Projection, rate_symbol
 from popmap.output.document import Cell, Paragraph
 
 _ROUNDING = 1e-12
 
 
 def symbol(record: Growth) -> str:
-    return "r" if record.continuous else "λ"
+    return rate_symbol(record.continuous, record.results[0].parameters)
 
 
 def direction(record: Growth, result: Projection) -> int:

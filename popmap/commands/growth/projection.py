@@ -14,7 +14,7 @@ from popmap.commands.growth.births import (
     net_reproductive_rate,
 )
 from popmap.commands.growth.perron import Perron, perron
-from popmap.commands.growth.records import Linear, Projection
+from popmap.commands.growth.records import Linear, Projection, rate_symbol
 from popmap.commands.growth.when_rare import by_parameters
 from popmap.data.cells import listing
 from popmap.engine.lanes import Array
@@ -178,7 +178,7 @@ def project(linear: Linear, births: Births) -> Projection:
         net_reproductive_rate=r0,
         generation_time=generation,
         births=born,
-        characteristic_polynomial=_polynomial(linear.matrix, "r" if flow else "λ"),
+        characteristic_polynomial=_polynomial(linear.matrix, rate_symbol(flow, linear.values)),
         structure=tuple(_structure(linear, spectrum, period)),
         reasons=reasons,
         notes=(*linear.notes, *_notes(linear, births, born, spectrum)),

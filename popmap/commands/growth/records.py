@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from popmap.dynamics.equilibria.records import InSympy
 from popmap.model.matrix import Matrix
+from popmap.model.model import unused
 from popmap.model.notes import Note
 from popmap.model.tree import Expr
 
@@ -57,3 +59,8 @@ class Projection:
     reasons: dict[str, str]
     notes: tuple[Note, ...]
     net_reproductive_formula: InSympy = InSympy()  # noqa: RUF009 (a descriptor)
+
+
+def rate_symbol(continuous: bool, parameters: Collection[str]) -> str:
+    """λ, or for a flow r, unless that is the name of a parameter."""
+    return unused(("r", "λ", "ρ") if continuous else ("λ", "ρ"), parameters)

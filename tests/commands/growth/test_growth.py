@@ -170,3 +170,9 @@ def test_refusals(cli, arguments, words):
     result = cli(f"growth {arguments}")
     assert (result.status, result.out) == (2, "")
     assert words in result.err
+
+
+def test_the_rate_does_not_take_the_name_of_a_parameter():
+    text = " ".join(str(popmap.growth("dN/dt = r*N - d*N", r=0.5, d=0.2)).split())
+    assert "λ = 0.3:" in text
+    assert "1% more r raises λ by 0.005" in text
