@@ -267,14 +267,14 @@ class Model:
         if not self.autonomous:
             raise InputError(
                 f"This rule changes with time ({self.time}), so it has no {wanted}: that needs the same rule "
-                "at every step. You can still follow it with popmap iterate."
+                "at all times. You can still follow it with popmap iterate."
             )
 
-    def require_map(self, command: str) -> None:
+    def require_map(self, command: str, instead: str) -> None:
         if self.continuous:
             raise InputError(
                 f"{command} works on maps (x[n+1] = ...), and this model is a flow in continuous time. "
-                "Try stability, thresholds, phase or iterate --until."
+                f"Try popmap {instead}."
             )
 
 

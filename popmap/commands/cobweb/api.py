@@ -92,8 +92,8 @@ def cobweb(
 
 
 def _require_one_state_map(model: Model) -> None:
-    model.require_map("cobweb")
+    model.require_fixed_rule("cobweb")
+    model.require_map("cobweb", "phase")
     if len(model.states) > 1:
         has = "a delay" if len(model.variables) == 1 else f"{len(model.variables)} states"
         raise InputError(f"A cobweb needs a map of one state, and this model has {has}. Try popmap phase.")
-    model.require_fixed_rule("cobweb")

@@ -85,7 +85,7 @@ def cycles(
     """
     periods, time_limit = _periods(period, max_period), seconds(time_limit)
     grid = prepare(model, values, set, domain=domain, models=models, start="given")
-    grid.model.require_map("cycles")
+    grid.model.require_map("cycles", "classify, which finds the limit cycle that a start leads to")
     grid.model.require_fixed_rule("cycles")
     grid.require_at_most(_MOST_SETTINGS, "cycles")
     deadline = Deadline(time_limit)

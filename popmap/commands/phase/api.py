@@ -104,11 +104,11 @@ def phase(
 def _is_line(model: Model) -> bool:
     if len(model.states) > 1:
         return False
+    model.require_fixed_rule("phase line")
     if not model.continuous:
         raise InputError(
             "phase draws a flow, a system or a delay, and this is a map of one state. Try popmap cobweb."
         )
-    model.require_fixed_rule("phase line")
     return True
 
 
