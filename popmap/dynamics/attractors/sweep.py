@@ -110,6 +110,7 @@ def fate_of(model: Model, setting: Setting, fates: Fates, lane: int, basin: int 
         basin or None,
         tuple(notes_on(model, fates, lane).values()),
         model.continuous,
+        bool(fates.marks[lane] & Mark.OUTSIDE),
         errors,
         multipliers,
     )

@@ -62,5 +62,6 @@ class Fate:
     basin: int | None  # where the start varies, which attractor this is
     notes: tuple[Note, ...]
     continuous: bool = False
+    left_domain: bool = False
     lyapunov_error: Array | None = None  # standard errors, where a flow's exponents were measured along it
     multipliers: NDArray[np.complex128] | None = None  # of a flow's cycle, largest first

@@ -178,8 +178,10 @@ def fate_phrase(fate: Fate) -> Phrase:
         parts = ("oscillates without ever quite repeating (quasiperiodic)", _between(fate))
     elif fate.regime == "chaos":
         parts = ("fluctuates chaotically", _between(fate))
+    elif fate.regime == "diverges":
+        parts = ("leaves the domain, and diverges" if fate.left_domain else "diverges",)
     else:
-        parts = ("diverges" if fate.regime == "diverges" else "has a fate that is undecided",)
+        parts = ("could not be classified (undecided)",)
     return Phrase(parts)
 
 

@@ -237,3 +237,8 @@ def test_refusals(cli, line, words):
 def test_a_parameter_named_until_keeps_its_flag(cli):
     assert fate("x = until*x*(1 - x)", until=3.2, x0=0.1).period == 2
     assert ",2," in cli("classify 'x = until*x*(1 - x)' --until 3.2 --x0 0.1").out
+
+
+def test_an_overharvested_stock_is_not_said_simply_to_diverge():
+    assert "leaves the domain, and diverges" in str(popmap.classify("dx/dt = x*(1 - x) - 0.3", x0=0.8))
+    assert "the population diverges" in str(popmap.classify("dx/dt = x", x0=0.8))
