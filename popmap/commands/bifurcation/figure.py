@@ -88,7 +88,7 @@ def _orbits(histogram: Histogram, y: Scale) -> Layer:
 
 def picture(record: OrbitDiagram, short: bool) -> Picture:
     remarks, panels = list[str](), list[Panel]()
-    variables = drawn_variables(record.grid.model, remarks)
+    variables = drawn_variables(record.grid.model.variables, remarks)
     counted = histograms(record, len(variables))
     dense = counted[0].even and len(counted[0].values) >= _FEWEST_COLUMNS
     x = fitted(record.parameter, counted[0].span, 0 if dense else 0.03)

@@ -8,7 +8,6 @@ import numpy as np
 
 from popmap.commands.fit.api import Comparison, Comparisons
 from popmap.data import Census
-from popmap.data.cells import listing
 from popmap.engine.lanes import Array
 from popmap.errors import InputError
 from popmap.estimation.records import Fit
@@ -18,12 +17,12 @@ from popmap.output.drawing import styles
 from popmap.output.drawing.layout import shortened
 from popmap.output.drawing.picture import Band, Labels, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
-from popmap.output.panels.common import diagonal, fitted, level, rules_text
+from popmap.output.panels.common import diagonal, drawn_variables, fitted, level, rules_text
 from popmap.output.panels.curves import graph, rule_of
 from popmap.output.panels.windows import finite
 
 Looks = Sequence[tuple[Fit, Style, str]]
-_MOST_STATES, _MOST_POINTS = 3, 50_000
+_MOST_POINTS = 50_000
 _MOST_NAMED = 20
 _COUNT = styles.Shape("o", "full", "●", "o", 5)
 
@@ -182,9 +181,7 @@ def picture(record: Comparison | Comparisons, short: bool) -> Picture:
         left = _rules(census, looks)
         right = [_residuals(record, looks, 1, left.x, named=False)]
     else:
-        columns = counted[:_MOST_STATES]
-        if undrawn := [census.columns[column] for column in counted[_MOST_STATES:]]:
-            remarks.append(f"Not drawn: {listing(undrawn)}.")
+        columns = counted[: len(drawn_variables([str(census.columns[i]) for i in counted], remarks))]
         x = fitted(census.time_label, census.times, 0.03, whole=bool((census.times % 1 == 0).all()))
         left = _rules(census, looks) if simple else _agreement(census, looks, columns[0])
         right = [_series(census, looks, column, x) for column in columns]

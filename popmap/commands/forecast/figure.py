@@ -14,11 +14,11 @@ from popmap.output.drawing import styles
 from popmap.output.drawing.layout import shortened
 from popmap.output.drawing.picture import Band, Layer, Line, Panel, Picture, Points, Scale
 from popmap.output.drawing.styles import Style
-from popmap.output.panels.common import fitted, level, run_styles, titled, value_labels
+from popmap.output.panels.common import drawn_variables, fitted, level, run_styles, titled, value_labels
 from popmap.output.panels.windows import LARGEST, finite
 from popmap.output.tables.evidence import percent
 
-_MOST_STATES, _MOST_FANS, _MOST_CURVES = 3, 3, 200
+_MOST_FANS, _MOST_CURVES = 3, 200
 _RUN = Style(styles.GREY, width=0.6)
 _THRESHOLD = Style(styles.VERMILION, styles.DASHED, styles.THIN)
 _COUNT = Style(shape=styles.Shape("o", "full", "●", "o", 4))
@@ -77,7 +77,7 @@ def _fan(
     layers += [level(x, below, _THRESHOLD, "threshold") for below in thresholds if y.shows(below)]
     if census:
         layers.append(Points(census.times, inside(counts), _COUNT, "counts"))
-    return Panel(x, y, layers, height=2)
+    return Panel(x, y, layers, height=2, spare=index > 0)
 
 
 def _risks(x: Scale, lines: Sequence[Line], title: str = "") -> Panel:
@@ -119,10 +119,7 @@ def picture(record: Forecast | Forecasts, short: bool) -> Picture:
         looks = run_styles(value_labels([grid.setting(index).varying for index in chosen]))
         remarks.append("Each median is drawn with dotted lines about 95% of its runs.")
     drawn = [(results[index], *look) for index, look in zip(chosen, looks, strict=True)]
-    count = len(results[0].states)
-    states = range(min(count, 1 if short else _MOST_STATES))
-    if len(states) < count:
-        remarks.append(f"{len(states)} of the {count} states {'are' if states[1:] else 'is'} drawn.")
+    states = range(len(drawn_variables(list(results[0].states), remarks)))
     curves = [Line(record.time, 100 * result.probability_below, style) for result, style, _ in drawn]
     columns = [[*(_fan(record, drawn, index, x, short) for index in states), _risks(x, curves)]]
     if grid and len(grid.varying) == 1:

@@ -18,7 +18,7 @@ def _over_range(grid: Grid, results: Sequence[Equilibria], flag: str) -> Picture
     values, verdicts = [value for value, _ in pairs], [point.verdict for _, point in pairs]
     x, panels = fitted(flag, [result.parameters[flag] for result in results], 0.03), list[Panel]()
     remarks: list[str] = [*doubts(results)]
-    for variable in drawn_variables(grid.model, remarks):
+    for variable in drawn_variables(grid.model.variables, remarks):
         heights = [point.state[variable] for _, point in pairs]
         marks = list(verdict_marks(verdicts, values, heights))
         panels.append(Panel(x, fitted(f"{variable} at equilibrium", heights), marks, spare=bool(panels)))

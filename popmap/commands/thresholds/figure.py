@@ -56,7 +56,7 @@ def picture(record: Thresholds, short: bool) -> Picture:
     named = sorted(thresholds, key=lambda threshold: threshold.period)[:_MOST_LABELS]
     values = [threshold.value for threshold in named]
     digits = telling_digits(values)
-    for variable in drawn_variables(record.grid.model, remarks):
+    for variable in drawn_variables(record.grid.model.variables, remarks):
         layers: list[Layer] = list(_lines(record.branches, variable, short))
         points = [(t.value, y) for t in thresholds for orbit in t.orbits for y in orbit[variable]]
         if points:

@@ -63,11 +63,11 @@ def tiles(results: Sequence[Mapping[str, float]], remarks: list[str]) -> list[tu
     return list(zip(chosen, value_labels([results[index] for index in chosen]), strict=True))
 
 
-def drawn_variables(model: Model, remarks: list[str], most: int = 3) -> Sequence[str]:
+def drawn_variables(variables: Sequence[str], remarks: list[str], most: int = 3) -> Sequence[str]:
     """Those that get a panel each."""
-    if len(model.variables) > most:
-        remarks.append(f"The first {most} of the {len(model.variables)} states are drawn.")
-    return model.variables[:most]
+    if len(variables) > most:
+        remarks.append(f"The first {most} of the {len(variables)} states are drawn.")
+    return variables[:most]
 
 
 def tiled(panels: Sequence[Panel]) -> list[Sequence[Panel]]:

@@ -87,7 +87,7 @@ def _groups(model: Model, runs: Sequence[SampledRun], remarks: list[str]) -> lis
     alike = sizes.max() <= 20 * sizes[sizes > 0].min(initial=np.inf)
     if len(runs) == 1 and (alike or count > _MOST_PANELS):
         return [list(range(count))]
-    return [[column] for column in range(len(drawn_variables(model, remarks, _MOST_PANELS)))]
+    return [[column] for column in range(len(drawn_variables(model.variables, remarks, _MOST_PANELS)))]
 
 
 def series_panels(
