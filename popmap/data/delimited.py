@@ -112,14 +112,14 @@ def _delimiter(name: str, text: str, dialect: Dialect, notes: list[str]) -> str:
     tables: dict[str, list[list[Cell]]] = {}
     for mark in DELIMITERS.values():
         rows = (split_line(line, mark) for line in lines)
-        tables[mark] = [row for row in rows if len(row) > 1 and any(map(is_value, row))]
+        tables[mark] = [row for row in rows if len(row) > 1 and any(map(_holds_value, row))]
     most = max(len(rows) for rows in tables.values())
     whole = sum(is_number(line.strip().strip('"')) for line in lines)
     if most == 0 or whole > 2 * most:
         return ""
 
     def unsplit(row: list[Cell]) -> int:
-        return sum(not is_value(cell) and _TWO_NUMBERS.search(str(cell)) is not None for cell in row)
+        return sum(not _holds_value(cell) and _TWO_NUMBERS.search(str(cell)) is not None for cell in row)
 
     likely = [mark for mark, rows in tables.items() if 2 * len(rows) > most]
     best = min(likely, key=lambda mark: median(map(unsplit, tables[mark])))
@@ -128,6 +128,10 @@ def _delimiter(name: str, text: str, dialect: Dialect, notes: list[str]) -> str:
     if best in ", " and _is_one_column(name, lines, best, dialect, notes):
         return ""
     return best
+
+
+def _holds_value(cell: Cell) -> bool:
+    return is_value(str(cell).removesuffix("%"))
 
 
 def _widths(rows: list[list[Cell]]) -> int:
