@@ -1,77 +1,32 @@
-"""What commands share: flags that come from the model, and one option for each idea."""
+"""A command whose flags come from the model as well as from its own options."""
 
 from __future__ import annotations
 
 import inspect
 import os
 import re
-from collections.abc import Callable
-from contextlib import suppress
-from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import popmap
 from popmap.errors import InputError, PopmapError, quoted, suggestion
-from popmap.model.catalogue import Catalogue
-from popmap.model.grid import MissingValueError, UnknownValueError, value_flags
+from popmap.model.catalogue import Catalogue, is_data, parameter_names
+from popmap.model.flags import MissingValueError, UnknownValueError, value_flags
 from popmap.model.model import Model
 from popmap.output.cells import readable_default
 from popmap.output.pictures import PICTURE_ENDINGS
-from popmap.output.record import FORMATS
 
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
 
-Decorator = Callable[[Any], Any]
 
-
-def count_option(flag: str, metavar: str, help: str) -> Decorator:
-    return click.option(flag, type=_Count(), metavar=metavar, show_default=True, help=help)
-
-
-def time_limit_option(help: str = "Report what is known by then.") -> Decorator:
-    return click.option("--time-limit", type=float, show_default=True, metavar="SECONDS", help=help)
-
-
-models_option = click.option(
-    "--models", multiple=True, type=click.Path(), metavar="FILE", help="Also read the models in this file."
-)
-
-
-class _LaterOption(click.Option):
-    pass
-
-
-class _ValueOption(click.Option):
-    pass
-
-
-def later_option(flag: str, **settings: Any) -> Decorator:
+class LaterOption(click.Option):
     """An option added to a released command. A model's own parameter of that name takes the flag first."""
-    return click.option(flag, cls=_LaterOption, **settings)
 
 
-def value_option(flag: str, metavar: str, help: str) -> Decorator:
+class ValueOption(click.Option):
     """A line of help for a flag that `prepare` reads among the model's values."""
-    return click.option(flag, cls=_ValueOption, expose_value=False, metavar=metavar, help=help)
-
-
-def _parameter_names(words: list[str], files: list[str]) -> set[str]:
-    """Of the models among these words, or if there are none, of those that `fit` would compare."""
-    catalogue, models = Catalogue(files), []
-    named = [word for word in words if word in catalogue or not (word == "-" or os.path.isfile(word))]
-    for word in named:
-        with suppress(PopmapError):
-            models.append(catalogue.resolve(word))
-    if not any(model.parameters for model in models):
-        for word in catalogue.names:
-            with suppress(PopmapError):
-                if (model := catalogue.get(word)).compare:
-                    models.append(model)
-    return {key for model in models for key in model.parameter_names}
 
 
 class ModelCommand(click.Command):
@@ -82,12 +37,13 @@ class ModelCommand(click.Command):
         return {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        options = {flag: o for flag, o in self._options(ctx).items() if not isinstance(o, _ValueOption)}
+        options = {flag: o for flag, o in self._options(ctx).items() if not isinstance(o, ValueOption)}
         flags = {word.partition("=")[0] for word in args}
-        later = [flag for flag in flags if isinstance(options.get(flag), _LaterOption)]
+        later = [flag for flag in flags if isinstance(options.get(flag), LaterOption)]
         if later and not ctx.resilient_parsing:
             self._sort(ctx, args, options)
-            taken = _parameter_names(ctx.meta["words"], ctx.meta["files"])
+            files = ctx.meta["files"]
+            taken = parameter_names([word for word in ctx.meta["words"] if not is_data(word, files)], files)
             options = {flag: o for flag, o in options.items() if not (flag in later and flag[2:] in taken)}
         return super().parse_args(ctx, self._sort(ctx, args, options))
 
@@ -236,104 +192,3 @@ class ModelCommand(click.Command):
         offered = [(flag, meaning) for flag, meaning in flags if incomplete and flag.startswith(incomplete)]
         own = [CompletionItem(flag, help=meaning) for flag, meaning in offered]
         return own + super().shell_complete(ctx, incomplete)
-
-
-def complete_model(ctx: click.Context, _: click.Parameter, incomplete: str) -> list[str]:
-    try:
-        return [name for name in Catalogue(ctx.meta.get("files")).names if name.startswith(incomplete)]
-    except PopmapError:
-        return []
-
-
-class _Count(click.ParamType):  # type: ignore[type-arg]
-    """A whole number, which may be written 1e6."""
-
-    name = "integer"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            count = Decimal(value)
-            whole = 0 <= count <= 10**18 and count == int(count)
-        except InvalidOperation:
-            whole = False
-        if not whole:
-            self.fail(f"{value!r} is not a whole number from 0 to 1e18.", param, ctx)
-        return int(count)
-
-
-class _CountOrTime(_Count):
-    """The library judges anything but a whole number, since only it knows whether the model is a flow."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            return super().convert(value, param, ctx)
-        except click.BadParameter:
-            return value
-
-
-def together(*decorators: Decorator) -> Decorator:
-    def apply(function: Any) -> Any:
-        for decorator in reversed(decorators):
-            function = decorator(function)
-        return function
-
-    return apply
-
-
-def long_run_options(skip: int) -> Decorator:
-    return together(
-        click.option(
-            "--skip",
-            type=_CountOrTime(),
-            metavar="N",
-            help=f"Take N steps first; for a flow, run to this time.  [default: {skip} steps]",
-        ),
-        later_option("--until", metavar="T", help="For a flow, the time to stop at.  [default: as needed]"),
-    )
-
-
-output_options = together(
-    click.option(
-        "--format",
-        type=click.Choice(FORMATS, case_sensitive=False),
-        metavar="FORMAT",
-        help=f"{', '.join(FORMATS)}.  [default: table on a terminal, else csv]",
-    ),
-    click.option(
-        "-o",
-        "--output",
-        type=click.Path(path_type=Path),
-        metavar="FILE",
-        help="Write to a file, in the format that its ending names.",
-    ),
-    click.option("--digits", type=click.IntRange(1, 17), metavar="N", help="Round to N significant digits."),
-    click.option("--debug", is_flag=True, expose_value=False, help="Show a traceback with an error."),
-)
-
-
-_SHARED_OPTIONS = together(
-    value_option("--start", "VALUES", "Every state's start, in order: 10,5,2."),
-    click.option(
-        "--set", multiple=True, metavar="NAME=VALUE", help="Set a value whose name an option has taken."
-    ),
-    click.option(
-        "--domain", metavar="CONDITION", help="real, or such as '0 <= x <= 1'.  [default: the model's]"
-    ),
-    models_option,
-)
-# ModelCommand passes a bare --plot on as --plot -.
-_PLOT = click.option(
-    "--plot",
-    type=click.Path(path_type=Path),
-    metavar="[FILE]",
-    help="Draw in the terminal, or write a .png, .svg or .pdf file.",
-)
-_MODEL = click.argument("model", shell_complete=complete_model)
-
-
-def model_command(
-    name: str, *options: Decorator, argument: Decorator = _MODEL, plots: bool = True
-) -> Decorator:
-    """A command on a model, with its own `options` ahead of the shared ones."""
-    shared = [_SHARED_OPTIONS, *([_PLOT] if plots else []), output_options]
-    return together(click.command(name, cls=ModelCommand), argument, *options, *shared)

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from popmap.cli.command import Decorator, complete_model, count_option, later_option, together
 from popmap.cli.emit import progress_bar
+from popmap.cli.options import Decorator, complete_model, count_option, later_option, together
 from popmap.errors import InputError
 from popmap.model.catalogue import model_and_data
 

@@ -10,7 +10,8 @@ from popmap.errors import InputError, quoted, suggestion
 from popmap.estimation.mistakes import with_state
 from popmap.estimation.options import Options
 from popmap.model.catalogue import Catalogue, ModelFiles
-from popmap.model.grid import Grid, UnknownValueError, prepare
+from popmap.model.flags import UnknownValueError
+from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values
@@ -82,24 +83,8 @@ def _listed(given: Models) -> list[str | Model]:
     return asked
 
 
-def parameter_names(given: Models, files: ModelFiles) -> set[str]:
-    catalogue = Catalogue(files)
-    models = [model if isinstance(model, Model) else catalogue.resolve(model) for model in _listed(given)]
-    return {key for model in models or _usual(catalogue, []) for key in model.parameter_names}
-
-
 def _usual(catalogue: Catalogue, notes: list[Note]) -> list[Model]:
-    models = []
-    for name in catalogue.names:
-        try:
-            model = catalogue.get(name)
-        except InputError as error:
-            text = f"The model {name} could not be read, so it was not compared: {error}"
-            notes.append(Note(text, "reading"))
-            continue
-        if model.compare and len(model.variables) == 1:
-            models.append(model)
-    if not models:
+    if not (models := catalogue.compared(notes)):
         raise InputError("No one-species model is marked compare: true. Name the models to fit.")
     return models
 

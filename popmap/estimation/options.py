@@ -8,7 +8,7 @@ from typing import Any
 
 from popmap.data import Dialect
 from popmap.errors import InputError, quoted
-from popmap.model.grid import UnknownValueError
+from popmap.model.flags import UnknownValueError
 from popmap.model.values import whole_number
 
 METHODS = ("step", "trajectory", "state-space")

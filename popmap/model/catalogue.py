@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -96,6 +97,20 @@ class Catalogue:
             return _built_in_model(name)
         return read_model(name, entry, source)
 
+    def compared(self, notes: list[Note]) -> list[Model]:
+        """Those that are fitted when none is named."""
+        models = []
+        for name in self.names:
+            try:
+                model = self.get(name)
+            except InputError as error:
+                text = f"The model {name} could not be read, so it was not compared: {error}"
+                notes.append(Note(text, "reading"))
+                continue
+            if model.compare and len(model.variables) == 1:
+                models.append(model)
+        return models
+
     def notes_on(self, models: Iterable[Model]) -> list[Note]:
         """How the files were read, and which of these models from them hide a built-in."""
         hiding = [
@@ -140,6 +155,21 @@ def find_model(
     catalogue = Catalogue(files)
     resolved = catalogue.resolve(model, given)
     return resolved, catalogue.notes_on([resolved])
+
+
+def parameter_names(given: object, files: ModelFiles = ()) -> set[str]:
+    """Of a model or a list of them, or with none of those that `fit` compares.
+
+    On a released command or function, such a name sets the parameter, and not an option that came later.
+    """
+    catalogue, models = Catalogue(files), []
+    for model in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(model, Model):
+            models.append(model)
+        elif isinstance(model, str):
+            with suppress(InputError):  # the command will say what is wrong
+                models.append(catalogue.resolve(model))
+    return {key for model in models or catalogue.compared([]) for key in model.parameter_names}
 
 
 def is_data(given: object, files: ModelFiles = ()) -> bool:

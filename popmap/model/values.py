@@ -191,8 +191,16 @@ def other_reading(values: Values) -> str | None:
     return None
 
 
-class Usual(int):
-    """An argument's default, which gives way where the kind of model or of question needs another."""
+class Usual:
+    """Marks an argument's default, which gives way where the kind of model or of question needs another."""
+
+
+class UsualNumber(Usual, int):
+    pass
+
+
+class UsualText(Usual, str):
+    pass
 
 
 def whole_number(flag: str, value: object, least: int = 0, most: int = 10**18) -> int:

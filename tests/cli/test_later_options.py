@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 import pytest
 
-from popmap.cli.command import later_option, model_command
+from popmap.cli.options import later_option, model_command
 
 
 @model_command(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import popmap
-from popmap.model.grid import value_flags
+from popmap.model.flags import value_flags
 
 SEEDS = [
     "x[n+1] = r*x[n]*(1 - x[n-1]); x[0] = 0.1; x[1] = 0.2",

@@ -12,20 +12,20 @@ import numpy as np
 
 from popmap.commands.bifurcation.batches import Batch, of_flow, of_map
 from popmap.dynamics.continuation.records import Survey
-from popmap.dynamics.orbits.trace import require_no_time, time_or_parameter
+from popmap.dynamics.orbits.trace import require_no_time
 from popmap.engine.lanes import Array
 from popmap.engine.sweep import axis_values, values_at
 from popmap.errors import InputError
-from popmap.model.catalogue import ModelFiles, find_model
+from popmap.model.catalogue import ModelFiles, find_model, parameter_names
 from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Usual, Values, whole_number
+from popmap.model.values import UsualNumber, Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor, is_open
 
-_SKIP, _VALUES = Usual(2000), 1000
+_SKIP, _VALUES = UsualNumber(2000), 1000
 _MOST_HELD = 10**8
 _MOST_HELD_UNASKED = 2**24
 _PILOT_STEPS, _LYAPUNOV_VALUES, _LYAPUNOV_STARTS = 1000, 1001, 4
@@ -209,7 +209,8 @@ def bifurcation(
     Several starts show attractors that coexist. An `executor` does the work at once, unless the points are
     too many to hold. Those are computed when they are read: by the executor, if it is still open.
     """
-    until, values = time_or_parameter(model, models, until, values)
+    if until is not None and "until" in parameter_names(model, models):
+        values["until"], until = until, None
     count = _VALUES_OF_A_FLOW if find_model(model, models, values)[0].continuous else _VALUES
     grid = prepare(model, values, set, domain=domain, models=models, count=count)
     grid.model.require_fixed_rule("orbit diagram")

@@ -2,8 +2,8 @@ import sys
 from typing import Any
 
 import popmap
-from popmap.cli.command import count_option, long_run_options, model_command
 from popmap.cli.emit import emit, progress_bar
+from popmap.cli.options import count_option, long_run_options, model_command
 
 
 @model_command(

@@ -15,20 +15,20 @@ from popmap.dynamics.attractors.orbits import MOST_STATES_IN_FRAME
 from popmap.dynamics.attractors.sweep import fate_of, fates_of
 from popmap.dynamics.orbits.records import Fate, SampledRun
 from popmap.dynamics.orbits.runs import Runs
-from popmap.dynamics.orbits.trace import Schedule, require_no_time, time_or_parameter
+from popmap.dynamics.orbits.trace import Schedule, require_no_time
 from popmap.engine.lanes import Array, Indices
 from popmap.engine.sweep import axis_values
 from popmap.errors import InputError
-from popmap.model.catalogue import ModelFiles
+from popmap.model.catalogue import ModelFiles, parameter_names
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import number
-from popmap.model.values import Usual, Values, whole_number
+from popmap.model.values import UsualNumber, Values, whole_number
 from popmap.output.record import Record
 from popmap.workers.pools import Progress, check_executor
 
-_SKIP = Usual(1000)
+_SKIP = UsualNumber(1000)
 _FEW = 20  # so few orbits can each be followed for longer
 _MOST_NUMBERS = 25_000_000
 _ROWS_OF_A_FLOW = 4000
@@ -209,7 +209,8 @@ def classify(
     measured from the time `skip` to `until`, which it chooses if they are left out. A sweep uses every core,
     or the `executor`.
     """
-    until, values = time_or_parameter(model, models, until, values)
+    if until is not None and "until" in parameter_names(model, models):
+        values["until"], until = until, None
     grid = grid_of(model, values, set, domain, models)
     size = len(grid.model.states)
     check_executor(executor)

@@ -1,8 +1,8 @@
 from typing import Any
 
 import popmap
-from popmap.cli.command import count_option, model_command, time_limit_option
 from popmap.cli.emit import emit
+from popmap.cli.options import count_option, model_command, time_limit_option
 
 
 @model_command(

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import count_option, model_command
 from popmap.cli.emit import emit, say
+from popmap.cli.options import count_option, model_command
 from popmap.errors import InputError
 from popmap.model.catalogue import find_model
 from popmap.output.record import ENDINGS

@@ -19,7 +19,8 @@ from popmap.engine import lanes
 from popmap.engine.lanes import Array, Mask
 from popmap.engine.system import System
 from popmap.errors import ComputationError, InputError
-from popmap.model.grid import Grid, value_flags
+from popmap.model.flags import value_flags
+from popmap.model.grid import Grid
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.tree import names

@@ -9,24 +9,19 @@ from typing import Any
 
 from popmap.data import Census, Data
 from popmap.errors import InputError
-from popmap.estimation.candidates import parameter_names
 from popmap.estimation.each import Series, each_series
 from popmap.estimation.options import Options
 from popmap.estimation.ranking import TICKS
 from popmap.estimation.study import Plan, Study, make_plan, read_counts, study
-from popmap.model.catalogue import ModelFiles
+from popmap.model.catalogue import ModelFiles, parameter_names
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Values
+from popmap.model.values import Usual, UsualText, Values
 from popmap.output.record import Record
 from popmap.workers.pools import Progress
 
 # The keywords that came after the first release, with their defaults.
 _LATER = {"lag": None, "covariate": (), "stationary": False, "each": False, "executor": None}
-
-
-class _Default(str):
-    """A value that the caller did not give, and that gives way where the method needs another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +37,7 @@ class Comparisons(Record):
     notes: tuple[Note, ...]
 
 
-_ADDITIVE = _Default("additive")
+_ADDITIVE = UsualText("additive")
 
 
 def fit(
@@ -86,13 +81,13 @@ def fit(
     With `each`, every series in the data is fitted on its own, on all cores or on the `executor`, and the
     result is a `Comparisons`.
     """
-    given: dict[str, Any] = dict(locals(), error=None if error is _ADDITIVE else error)
+    given: dict[str, Any] = dict(locals(), error=None if isinstance(error, Usual) else error)
     if data is None:
         model, data = None, model
     if data is None or isinstance(data, Model):
         raise InputError("fit needs counts: fit(data), or fit(model, data).")
     if later := [key for key, default in _LATER.items() if given[key] is not default]:
-        for key in parameter_names(model, models).intersection(later):  # type: ignore[arg-type]
+        for key in parameter_names(model, models).intersection(later):
             values[key], given[key] = given[key], _LATER[key]
     aim: Any = "best" if given["each"] else "verdicts"
     plan = make_plan(model, Options.taken_from(given), {**values, **(set or {})}, domain, models, aim)  # type: ignore[arg-type]

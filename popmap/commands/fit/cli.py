@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import model_command
 from popmap.cli.counts import census_options, fit_options, read_where, words_argument, working
 from popmap.cli.emit import emit
+from popmap.cli.options import model_command
 from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
 from popmap.model.notes import Note

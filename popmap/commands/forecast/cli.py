@@ -3,9 +3,9 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import count_option, model_command
 from popmap.cli.counts import census_options, given_options, method_options, words_argument, working
 from popmap.cli.emit import emit
+from popmap.cli.options import count_option, model_command
 
 
 @model_command(

@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import model_command, time_limit_option
 from popmap.cli.counts import file_options, words_argument
 from popmap.cli.emit import emit
+from popmap.cli.options import model_command, time_limit_option
 from popmap.errors import InputError
 from popmap.model.catalogue import is_data
 from popmap.model.notes import Note

@@ -13,7 +13,8 @@ from popmap.commands.harvest.records import Yield
 from popmap.errors import InputError
 from popmap.model.catalogue import ModelFiles, model_and_data
 from popmap.model.constants import as_float
-from popmap.model.grid import Grid, UnknownValueError, prepare
+from popmap.model.flags import UnknownValueError
+from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
 from popmap.model.values import Values, seconds, spread

@@ -1,9 +1,9 @@
 from typing import Any
 
 import popmap
-from popmap.cli.command import model_command, time_limit_option
 from popmap.cli.counts import census_options, fit_options, given_options, words_argument, working
 from popmap.cli.emit import emit
+from popmap.cli.options import model_command, time_limit_option
 
 
 @model_command(

@@ -3,8 +3,8 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import count_option, model_command, time_limit_option, value_option
 from popmap.cli.emit import emit
+from popmap.cli.options import count_option, model_command, time_limit_option, value_option
 
 
 @model_command(

@@ -3,8 +3,8 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import models_option, output_options
 from popmap.cli.emit import emit
+from popmap.cli.options import models_option, output_options
 
 
 @click.command("models")

@@ -3,8 +3,8 @@ from typing import Any
 import click
 
 import popmap
-from popmap.cli.command import model_command, time_limit_option
 from popmap.cli.emit import emit
+from popmap.cli.options import model_command, time_limit_option
 from popmap.errors import InputError
 
 

@@ -16,7 +16,7 @@ from popmap.model.constants import as_float
 from popmap.model.grid import Grid, prepare
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.values import Usual, Values, seconds, whole_number
+from popmap.model.values import Usual, UsualNumber, Values, seconds, whole_number
 from popmap.output.record import Record
 from popmap.workers.tasks import incomplete
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from popmap.commands.thresholds.plane.api import ThresholdPlane
 
 _MOST_REMARKS = 6
-_SECONDS, _SECONDS_FOR_A_PLANE = Usual(10), 30.0
+_SECONDS, _SECONDS_FOR_A_PLANE = UsualNumber(10), 30.0
 _REMARKS = {
     "edge": "A stable {orbit} crosses the edge of the domain near {at}.",
     "unbounded": "One {orbit} grows without bound on the way to {at}.",

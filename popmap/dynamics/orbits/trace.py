@@ -21,13 +21,12 @@ from popmap.engine import scalar
 from popmap.engine.run import orbit
 from popmap.engine.system import System
 from popmap.errors import ComputationError, InputError
-from popmap.model.catalogue import ModelFiles, find_model
 from popmap.model.constants import as_float
 from popmap.model.grid import Setting
 from popmap.model.model import Model
 from popmap.model.notes import Note, state_text
 from popmap.model.tree import TRUE, ZERO, Expr, fold_numbers, substitute
-from popmap.model.values import Span, Values, read_axis, whole_number
+from popmap.model.values import Span, read_axis, whole_number
 
 Series = Sequence[float]
 _SLOW_CHUNK = 256
@@ -39,15 +38,6 @@ def require_no_time(until: object) -> None:
     """Of the options for a map."""
     if until is not None:
         raise InputError("--until is for a flow (dx/dt = ...). For a map, give the number of steps with -n.")
-
-
-def time_or_parameter(
-    model: str | Model, files: ModelFiles, until: Values | None, values: dict[str, Values]
-) -> tuple[Values | None, dict[str, Values]]:
-    """A model's own parameter named `until` takes the argument first."""
-    if until is not None and "until" in find_model(model, files)[0].parameter_names:
-        return None, values | {"until": until}
-    return until, values
 
 
 @dataclass(frozen=True)
