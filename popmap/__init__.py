@@ -6,7 +6,7 @@ They are listed in `__init__.pyi`, and each is imported on first use, so that `i
 import ast
 from importlib import import_module
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     alias.name: row.module

@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import io
 import json
+import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -53,6 +54,20 @@ LINES = [
     "fit ricker EXAMPLES/skeena.csv --bootstrap 20",
     "fit ricker 'x = log(-x) + a' EXAMPLES/beetles.csv --error log --method trajectory --bootstrap 0",
     "fit logistic-ode EXAMPLES/yeast.csv --bootstrap 0",
+    "fit geometric EXAMPLES/redstart.csv --method state-space --bootstrap 50",
+    "fit ricker EXAMPLES/skeena.csv --each --bootstrap 0",
+    "iterate 'x ~ poisson(2*x)' --start 5 --seed 1:2 -n 2",
+    "classify 'dx/dt = x*(1 - y); dy/dt = y*(x - 1)' --start 2,1",
+    "bifurcation logistic-ode --a 0.5:1:2",
+    "thresholds 'dx/dt = a + b*x - x^3' --a -1:1 --b -1:1 --domain real --time-limit 100",
+    "explore logistic --r 2.5:4",
+    "growth '[0, f; 0.3, 0.5]' --f 2,3 --time-limit 100",
+    "growth EXAMPLES/loggerhead.csv",
+    "growth 'dS/dt = 1 - S - b*S*I; dI/dt = b*S*I - I' --b 2 --rare I --births b --time-limit 100",
+    "harvest ricker --a 4,9 --time-limit 100",
+    "harvest beverton-holt EXAMPLES/beetles.csv --bootstrap 20 --time-limit 100",
+    "forecast 'x ~ poisson(a*x)' --a 1,2 --x0 3 -n 2 --runs 100",
+    "forecast geometric EXAMPLES/redstart.csv -n 2 --runs 100 --bootstrap 50",
 ]
 
 GRIDS = [
@@ -143,6 +158,13 @@ CALLS = {
     "fit": lambda: popmap.fit(["ricker", "x = log(-x) + a"], EXAMPLES / "beetles.csv", bootstrap=20),
     "cobweb": lambda: popmap.cobweb("ricker", n=2, time_limit=100),
     "phase": lambda: popmap.phase("predator-prey", n=2, time_limit=100),
+    "thresholds in a plane": lambda: popmap.thresholds(
+        "dx/dt = a + b*x - x^3", a="-1:1", b="-1:1", domain="real", time_limit=100
+    ),
+    "explore": lambda: popmap.explore("logistic"),
+    "growth": lambda: popmap.growth("[0, f; 0.3, 0.5]", f=2, time_limit=100),
+    "harvest": lambda: popmap.harvest("ricker", a=4, time_limit=100),
+    "forecast": lambda: popmap.forecast("x ~ poisson(2*x)", x0=3, n=2, runs=100),
 }
 
 
@@ -155,6 +177,15 @@ def regimes(grid):
     return ", ".join(f"{fate['regime']} {fate['period'] or ''}".strip() for fate in results)
 
 
+def _named_in_the_manual(paths):
+    """Only those fields are promised."""
+    manual = "".join(
+        (HERE.parents[1] / "docs" / page).read_text("utf-8") for page in ("library.md", "output.md")
+    )
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
+    return [path for path in paths if words.issuperset(re.findall(r"\w+", path))]
+
+
 def survey():
     functions = [name for name in popmap.__all__ if inspect.isfunction(getattr(popmap, name))]
     return {
@@ -163,7 +194,7 @@ def survey():
         "arguments": {name: arguments(name) for name in functions},
         "csv": {line: csv_columns(line) for line in LINES},
         "json": {line: json_keys(line) for line in LINES},
-        "fields": {call: fields(call) for call in CALLS},
+        "fields": {call: _named_in_the_manual(fields(call)) for call in CALLS},
         "regimes": {grid: regimes(grid) for grid in GRIDS},
     }
 

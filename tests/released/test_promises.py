@@ -16,11 +16,12 @@ RELEASES = {file.stem: json.loads(file.read_text("utf-8")) for file in sorted(HE
 
 
 def offered(topic):
-    cases = [
-        pytest.param(key, value, id=f"{version} {key}")
-        for version, release in RELEASES.items()
-        for key, value in release[topic].items()
-    ]
+    cases, last = [], {}
+    for version, release in RELEASES.items():
+        for key, value in release[topic].items():
+            if value != last.get(key):  # or else an earlier release has asked the same
+                cases.append(pytest.param(key, value, id=f"{version} {key}"))
+            last[key] = value
     return pytest.mark.parametrize(("key", "released"), cases)
 
 
@@ -84,6 +85,18 @@ def test_a_saved_fit_opens_whole():
     assert (model.description, model.reference) == ("ricker, fitted to skeena.csv", "Ricker (1954)")
     assert model.parameters[1].description == "strength of crowding"
     assert [str(each) for each in model.assumptions] == ["a > 0", "b > 0"]
+
+
+def test_a_saved_fit_with_shocks_and_a_saved_matrix_open_whole():
+    fit = popmap.load_model("redstart", models=HERE / "0.2.0-redstart.yaml")
+    assert fit.statements == ["x = a*x*exp(z)", "z ~ normal(0, process_sd)"]
+    assert popmap.iterate(fit, n=0).runs[0].parameters == {
+        "a": 0.9737561162577659,
+        "process_sd": 0.19664335419523077,
+    }
+    turtles = popmap.load_model("turtles", models=HERE / "0.2.0-turtles.yaml")
+    assert popmap.growth(turtles).growth_rate == pytest.approx(0.945, abs=5e-4)  # Crouse and others (1987)
+    assert turtles.variables[-1] == "mature"
 
 
 def test_a_model_file_opens_whole_and_its_models_are_still_built_in(cli):
