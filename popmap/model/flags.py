@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
@@ -10,7 +9,7 @@ from popmap.errors import InputError, counted, suggestion
 from popmap.model.doubts import doubts, hint_for_missing
 from popmap.model.model import Model
 from popmap.model.notes import Note
-from popmap.model.parser import normal_name
+from popmap.model.parser import normal_name, spelled_out
 from popmap.model.tree import Expr, names
 from popmap.model.values import Axis, Values, listed, other_reading, read_axis, read_seeds
 
@@ -47,21 +46,13 @@ def seed_flag(model: Model) -> str:
     return "random-seed" if "seed" in model.parameter_names else "seed"
 
 
-def _spelled(letter: str) -> str:
-    """Greek letters are hard to type. Unicode spells lambda without its b."""
-    if not (spelled := unicodedata.name(letter, "")).startswith("GREEK"):
-        return letter
-    word = spelled.split()[-1].lower().replace("lamda", "lambda")
-    return word.title() if letter.isupper() else word
-
-
 def _aliases(model: Model) -> dict[str, str]:
     aliases: dict[str, str] = {}
     for row in range(model.order):
         aliases |= {f"{v}[{row}]": model.start_name(v, row) for v in model.variables}
         if len(model.variables) == 1:
             aliases[f"x{row}"] = model.start_name(model.variables[0], row)
-    aliases |= {"".join(map(_spelled, key)): key for key in model.parameter_names if not key.isascii()}
+    aliases |= {"".join(map(spelled_out, key)): key for key in model.parameter_names if not key.isascii()}
     return aliases | {flag: flag for flag in value_flags(model)}
 
 
@@ -149,7 +140,7 @@ def given_axes(
             _starts(model, value) if typed == "start" and typed not in aliases else [(typed, value)]
         ):
             key = normal_name(key)
-            flag = aliases.get(key) or aliases.get("".join(map(_spelled, key)))
+            flag = aliases.get(key) or aliases.get("".join(map(spelled_out, key)))
             if flag is None:
                 raise _unknown(model, key)
             if flag in axes:

@@ -99,6 +99,14 @@ def normal_name(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text)
 
 
+def spelled_out(letter: str) -> str:
+    """A Greek letter's name; any other letter stays. Unicode spells lambda without its b."""
+    if not (spelled := unicodedata.name(letter, "")).startswith("GREEK"):
+        return letter
+    word = spelled.split()[-1].lower().replace("lamda", "lambda")
+    return word.title() if letter.isupper() else word
+
+
 def tokenize(source: str) -> list[Token]:
     check_length(source)
     plain = source.translate(_PASTED)

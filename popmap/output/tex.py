@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from popmap.model.parser import GREEK
+from popmap.model.parser import GREEK, spelled_out
 from popmap.model.tree import (
     ATOM,
     NEGATION,
@@ -42,16 +42,10 @@ _FUNCTIONS = {
 _SPELLED_OUT = ("ln", "log", "arctan", "sin", "cos", "tan", "tanh", "min", "max")
 
 
-def _greek(letter: str) -> str | None:
-    words = unicodedata.name(letter, "").lower().replace("lamda", "lambda").split()
-    word = (words[-1].title() if letter.isupper() else words[-1]) if words[:1] == ["greek"] else ""
-    return word if word in GREEK else None
-
-
 def _character(letter: str) -> str:
     if letter in _SPECIAL or letter.isascii() or letter in "ßæÆøØ–—‘’“”°":
         return _SPECIAL.get(letter, letter)
-    if word := _greek(letter):
+    if (word := spelled_out(letter)) in GREEK:
         return f"$\\{word}$"
     base, *marks = list(unicodedata.normalize("NFKD", letter))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
@@ -78,7 +72,7 @@ def symbol(text: str) -> str:
         return f"{{{symbol(match[1] or match[3])}}}_{{{match[2] or match[4]}}}"
     if match := re.fullmatch(r"(\w+)(\*|'+)", text):
         return f"{{{symbol(match[1])}}}{match[2].replace('*', '^{*}')}"
-    word = _greek(text) if len(text) == 1 and not text.isascii() else text
+    word = spelled_out(text) if len(text) == 1 else text
     if word in GREEK:
         return f"{{\\{word}}}"
     return text if len(text) == 1 and text.isascii() and text.isalnum() else rf"\textit{{{escape(text)}}}"
