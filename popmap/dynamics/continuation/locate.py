@@ -24,6 +24,7 @@ from popmap.engine.lanes import Array
 from popmap.model.tree import Expr
 
 _MOST_STEPS, _SETTLED, _SETTLED_SLOWLY = 400, 1e-100, 1e-30
+_ALMOST_ZERO = arb(2) ** -100_000
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,15 @@ class Monodromy:
     drift: BallMatrix  # by the parameter
 
     @classmethod
-    def of(cls, curve: ImplicitCurve, point: Sequence[Ball], value: Ball) -> Monodromy:
+    def of(
+        cls, curve: ImplicitCurve, point: Sequence[Ball], value: Ball, zero: Ball = _ALMOST_ZERO
+    ) -> Monodromy:
         size, points, steps = len(point), [list(point)], []
         for piece in curve.pieces:
             values = [x.mid() for x in balls(piece.linearised.rules, piece.box(points[-1], value))]
             if not all(x.is_finite() for x in values):
                 # Such as x^0.5 at zero, where the derivative of x*x^0.5 is a limit.
-                above = [x if x != 0 else arb(2) ** -100_000 for x in points[-1]]
+                above = [x if x != 0 else zero for x in points[-1]]
                 values[size:] = [
                     x.mid() for x in balls(piece.linearised.rules, piece.box(above, value))[size:]
                 ]
@@ -67,6 +70,16 @@ class CriticalPoint:
         points = Monodromy.of(self.curve, self.point, self.value).points[:-1]
         position = np.array([*(float(x) for point in points for x in point), float(self.value)])
         return np.where(np.abs(position) < 1e4 * self.error * self.units, 0, position)
+
+    @property
+    def holds_at_zero(self) -> bool:
+        """Whether the slopes have reached their limit at such states. That of x^0.999 grows without end."""
+        point = [x if rounded else arb(0) for x, rounded in zip(self.point, self.position, strict=False)]
+        solved, nearer = (
+            np.array([*map(float, Monodromy.of(self.curve, own, self.value, zero).matrix.entries())])
+            for own, zero in ((self.point, _ALMOST_ZERO), (point, _ALMOST_ZERO**2))
+        )
+        return np.allclose(nearer, solved, rtol=1e-9, atol=1e-9)
 
 
 def on_border(angle: Ball, continuous: bool) -> Ball:
@@ -126,8 +139,10 @@ def _solve(
     start, units = (
         [*vector[[*free, -1]].tolist(), *([angle] if angle else [])] for vector in (near.position, near.units)
     )
-    root = _newton(residuals, start, units)
-    return root and CriticalPoint(curve, near.units, *split(root[0]), root[1])
+    if not (root := _newton(residuals, start, units)):
+        return None
+    critical = CriticalPoint(curve, near.units, *split(root[0]), root[1])
+    return critical if critical.holds_at_zero else None
 
 
 def solve_crossing(curve: Curve, near: Sample, eigenvalue: complex) -> CriticalPoint | None:

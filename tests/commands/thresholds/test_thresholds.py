@@ -222,3 +222,11 @@ def test_bad_input(cli, line, words):
     result = cli(f"thresholds {line}")
     assert result.status == 2
     assert words in result.err
+
+
+@pytest.mark.parametrize("model", ["0.5*x^b", "0.8*x^b/(1 + x^b)", "dx/dt = 0.5*x^b - x"])
+def test_an_exponent_that_passes_1_gives_no_false_value(model):
+    """The slope at 0 is infinite for every b below 1, however near."""
+    result = popmap.thresholds(model, b="0.3:1.5")
+    assert all(threshold.value == 1 for threshold in result.thresholds)
+    assert result.thresholds or any(note.kind == "incomplete" for note in result.notes)
