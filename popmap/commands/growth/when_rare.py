@@ -1,7 +1,7 @@
 """A model's matrix when some states are rare, and any others at their equilibrium."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -86,6 +86,7 @@ def _linear(model: Model, setting: Setting, rare: Sequence[str], residents: dict
                     f"rare. {_advice(model)}"
                 )
         smooth = [piece_at(rule, exact | dict.fromkeys(rules, _RARE)) for rule in rules.values()]
+        _require_closed(dict(zip(rules, smooth, strict=True)), rare, residents, exact | absent)
         if len(rules) == 1:  # which can be rare in one way only, so a corner at 0 does not matter
             own = (at(smooth[0], exact),)
         matrix = exact_jacobian(own, absent, at(model.domain, exact))
@@ -97,6 +98,21 @@ def _linear(model: Model, setting: Setting, rare: Sequence[str], residents: dict
     numbers = np.array([[to_float(entry) for entry in row] for row in matrix])
     linear = Linear(tuple(rules), numbers, model.continuous, None, setting.values, residents)
     return replace(linear, formulas=_formulas(smooth, linear))
+
+
+def _require_closed(
+    rules: Mapping[str, Expr], rare: Sequence[str], residents: Collection[str], point: Mapping[str, Expr]
+) -> None:
+    """A state that feeds the rare ones, as the exposed feed the infectious, is a stage of the invader."""
+    from popmap.algebra.exact import at, is_defined, sign
+
+    for state, rule in rules.items():
+        for key in (key for key in names(rule) if key in residents):
+            if is_defined(slope := at(derivative(rule, key), point)) and sign(slope):
+                raise InputError(
+                    f"{key} changes {state} even with {', '.join(rare)} at 0, so it is a stage of the "
+                    f"invader too. Name it as well: --rare {','.join([*rare, key])}."
+                )
 
 
 def _advice(model: Model) -> str:

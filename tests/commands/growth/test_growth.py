@@ -176,3 +176,11 @@ def test_the_rate_does_not_take_the_name_of_a_parameter():
     text = " ".join(str(popmap.growth("dN/dt = r*N - d*N", r=0.5, d=0.2)).split())
     assert "λ = 0.3:" in text
     assert "1% more r raises λ by 0.005" in text
+
+
+@pytest.mark.parametrize("rare", ["I", "E"])
+def test_a_stage_of_the_invader_is_not_taken_for_a_resident(rare):
+    model = "dS/dt = 1 - b*S*I - S; dE/dt = b*S*I - 3*E; dI/dt = 2*E - 2*I"
+    with pytest.raises(popmap.InputError, match=r"--rare (I,E|E,I)"):
+        popmap.growth(model, b=9, rare=rare, births="b")
+    assert popmap.growth(model, b=9, rare="E,I", births="b").net_reproductive_rate == pytest.approx(3)
