@@ -85,10 +85,12 @@ def _steadiness(result: Yield, model: Model) -> Iterator[str]:
         yield f"Even as a fixed rate it is not shown to be stable: the equilibrium is {result.verdict}."
     # With no delay, the greatest quota leaves no stock that grows, whatever the slope there.
     cannot_grow = result.quota_verdict == "undecided" and not model.states[1:]
-    if cannot_grow or result.quota_verdict in ("semistable", "unstable"):
+    if result.quota_verdict == "unstable" and model.states[1:]:
+        yield "As a fixed quota it is unstable: a small disturbance grows."
+    elif cannot_grow or result.quota_verdict in ("semistable", "unstable"):
         yield "A fixed quota of that size is on a knife's edge: a stock that dips below does not recover."
     if (collapse := result.collapse_rate) == (math.inf if continuous else 1):
-        yield f"No {'rate' if continuous else 'share short of all'} makes the stock collapse."
+        yield f"No {'rate' if continuous else 'share short of all'} wipes the stock out."
     elif collapse:
         how = ", all at once, from a size well above 0" if result.sudden and result.stock else ""
         yield f"The stock collapses at {_rate(collapse, continuous)}{how}."
@@ -102,7 +104,9 @@ def _conclusion(record: Harvest) -> Paragraph:
         parts.append(result.reason[0].lower() + result.reason[1:] if parts else result.reason)
     else:
         assert result.rate is not None
-        parts += ["the" if parts else "The", " most that can be taken for ever is ", result.yield_]
+        # With a delay, a stock that is made to cycle can give more than any steady one.
+        source = " from a steady stock" if record.grid.model.states[1:] else ""
+        parts += ["the" if parts else "The", f" most that can be taken for ever{source} is ", result.yield_]
         parts.append(" in a unit of time" if flow else " a step")
         if record.intervals:
             parts += [" (95%: ", _span(record.intervals["yield"]), ")"]

@@ -137,3 +137,10 @@ def test_a_catch_as_a_covariate_leaves_only_the_rest_of_the_yield():
 def test_models_without_a_score_are_not_said_to_be_allowed_for():
     result = popmap.harvest(["geometric", "ricker"], [33, 45, 40, 52, 47], bootstrap=20)
     assert "every model" not in words(result) and any("leaves them out" in note for note in result.notes)
+
+
+def test_with_a_delay_only_a_steady_stock_is_spoken_for():
+    """Alternating between 0 and L, this stock gives 2*L in two steps, however large L is."""
+    text = words(popmap.harvest("x[n+1] = 3*x[n-1]*exp(-x[n])"))
+    assert "from a steady stock" in text
+    assert "does not recover" not in text
