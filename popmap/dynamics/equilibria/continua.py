@@ -50,7 +50,7 @@ def in_words(solution_set: solve.SolutionSet) -> str:
     parts += [f"{_pretty(equation)} = 0" for equation in family.equations]
     if solution_set.stretch:
         return ", ".join([*parts, _inequality(family.free[0], solution_set.stretch)])
-    limits = [_printable(part) for part in dict.fromkeys(operands(family.condition, "and")) if names(part)]
+    limits = [_pretty(part) for part in dict.fromkeys(operands(family.condition, "and")) if names(part)]
     return ", ".join([*parts, *map(str, limits)]) or "any state"
 
 
