@@ -75,11 +75,13 @@ class CriticalPoint:
     def holds_at_zero(self) -> bool:
         """Whether the slopes have reached their limit at such states. That of x^0.999 grows without end."""
         point = [x if rounded else arb(0) for x, rounded in zip(self.point, self.position, strict=False)]
+        beside = self.value + self.error * float(self.units[-1])
         solved, nearer = (
-            np.array([*map(float, Monodromy.of(self.curve, own, self.value, zero).matrix.entries())])
-            for own, zero in ((self.point, _ALMOST_ZERO), (point, _ALMOST_ZERO**2))
+            np.array([*map(float, Monodromy.of(self.curve, *place).matrix.entries())])
+            for place in ((self.point, self.value), (point, beside, _ALMOST_ZERO**2))
         )
-        return np.allclose(nearer, solved, rtol=1e-9, atol=1e-9)
+        tolerance = 1e-15 + self.error**0.5
+        return np.allclose(nearer, solved, rtol=tolerance, atol=tolerance)
 
 
 def on_border(angle: Ball, continuous: bool) -> Ball:

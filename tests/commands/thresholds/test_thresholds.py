@@ -230,3 +230,9 @@ def test_an_exponent_that_passes_1_gives_no_false_value(model):
     result = popmap.thresholds(model, b="0.3:1.5")
     assert all(threshold.value == 1 for threshold in result.thresholds)
     assert result.thresholds or any(note.kind == "incomplete" for note in result.notes)
+
+
+def test_a_branch_that_leaves_zero_very_flatly_crosses_it_once():
+    """It is x = (a - 1)^10."""
+    result = popmap.thresholds("a*x/(1 + x^0.1)", a="0.5:3", max_period=1)
+    assert [threshold.value for threshold in result.thresholds] == [1]
