@@ -75,5 +75,9 @@ def conclusion(record: Forecast) -> Paragraph:
     bands = next(iter(result.states.values()))
     if len(result.states) == 1 and bands.low[-1] < bands.high[-1]:
         parts += [f"The median size for {moment(record)} is ", bands.median[-1]]
-        parts += [" (95%: ", bands.low[-1], " to ", bands.high[-1], "). "]
+        parts += [" (95%: ", bands.low[-1], " to ", bands.high[-1], ")"]
+        # Runs most often become undefined by dying out, so the rest are no fair sample.
+        if lost := int(result.undefined[-1]):
+            parts.append(f", counting only the {record.runs - lost:,} runs that are still defined")
+        parts.append(". ")
     return Paragraph(*parts, _risk(record, result), strong=True, digits=3)

@@ -134,3 +134,10 @@ def test_a_chance_has_two_digits_and_is_never_rounded_to_a_certainty(share, text
 def test_draws_with_no_spread_are_pointed_out(spread):
     result = popmap.forecast("x = 0.9*x*exp(z); z ~ normal(0, s)", s=spread, x0=50, n=3)
     assert any("every run is the same" in note for note in result.notes) == (not spread)
+
+
+def test_a_median_of_the_survivors_is_called_that():
+    result = popmap.forecast("x = x + sqrt(x)*z; z ~ normal(0, 1)", x0=3, below=0, runs=500)
+    (outlook,) = result.results
+    assert outlook.probability_below[-1] > 0.5 and outlook.states["x"].median[-1] > 0
+    assert f"only the {500 - outlook.undefined[-1]} runs" in " ".join(str(result).split())
