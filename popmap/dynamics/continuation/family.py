@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
+from flint import arb
+
+from popmap.algebra.balls import balls
 from popmap.algebra.exact import at
 from popmap.engine.derivatives import linearised
 from popmap.engine.scalar import evaluate
@@ -20,6 +23,9 @@ from popmap.model.tree import TRUE, Expr
 T = TypeVar("T")
 # A state of zero is the edge of most domains, so the rule that counts there is the one just above it.
 _JUST_ABOVE = 1e-150
+# No float is small enough for a limit at zero: the power 0.01 of 1e-150 is still 0.03.
+ALMOST_ZERO = arb(2) ** -100_000
+_STEEP = 1e75  # stands for an infinite slope
 
 
 def nudged(point: Sequence[float]) -> list[float]:
@@ -30,7 +36,10 @@ def with_limits(system: System, size: int, point: Sequence[float], value: float)
     """`size` rules and then their derivatives, which at a state of zero may exist only as limits."""
     values = evaluate(system, point, (value,))
     if not all(point) and not math.isfinite(sum(values)):
-        values[size:] = evaluate(system, nudged(point), (value,))[size:]
+        above = [arb(x) if x else ALMOST_ZERO for x in point]
+        box = dict(zip((*system.states, *system.parameters), (*above, arb(value)), strict=True))
+        slopes = (float(slope) for slope in balls(system.rules[size:], box))
+        values[size:] = [math.copysign(_STEEP, slope) if abs(slope) > _STEEP else slope for slope in slopes]
     return values
 
 

@@ -18,13 +18,13 @@ from flint import acb, acb_mat, arb, arb_mat
 from popmap.algebra import Ball, BallMatrix
 from popmap.algebra.balls import ball, balls
 from popmap.dynamics.continuation.curve import Curve
+from popmap.dynamics.continuation.family import ALMOST_ZERO
 from popmap.dynamics.continuation.implicit import ImplicitCurve, Sample
 from popmap.dynamics.cycles.monodromy import monodromy
 from popmap.engine.lanes import Array
 from popmap.model.tree import Expr
 
 _MOST_STEPS, _SETTLED, _SETTLED_SLOWLY = 400, 1e-100, 1e-30
-_ALMOST_ZERO = arb(2) ** -100_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Monodromy:
 
     @classmethod
     def of(
-        cls, curve: ImplicitCurve, point: Sequence[Ball], value: Ball, zero: Ball = _ALMOST_ZERO
+        cls, curve: ImplicitCurve, point: Sequence[Ball], value: Ball, zero: Ball = ALMOST_ZERO
     ) -> Monodromy:
         size, points, steps = len(point), [list(point)], []
         for piece in curve.pieces:
@@ -78,7 +78,7 @@ class CriticalPoint:
         beside = self.value + self.error * float(self.units[-1])
         solved, nearer = (
             np.array([*map(float, Monodromy.of(self.curve, *place).matrix.entries())])
-            for place in ((self.point, self.value), (point, beside, _ALMOST_ZERO**2))
+            for place in ((self.point, self.value), (point, beside, ALMOST_ZERO**2))
         )
         tolerance = 1e-15 + self.error**0.5
         return np.allclose(nearer, solved, rtol=tolerance, atol=tolerance)

@@ -236,3 +236,9 @@ def test_a_branch_that_leaves_zero_very_flatly_crosses_it_once():
     """It is x = (a - 1)^10."""
     result = popmap.thresholds("a*x/(1 + x^0.1)", a="0.5:3", max_period=1)
     assert [threshold.value for threshold in result.thresholds] == [1]
+
+
+def test_a_tiny_power_does_not_move_the_crossing_at_zero():
+    """The slope at 0 is a, for any positive power."""
+    result = popmap.thresholds("a*x/(1 + x^0.01)", a="0.5:3", max_period=1)
+    assert [threshold.value for threshold in result.thresholds] == [1]
