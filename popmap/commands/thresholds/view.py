@@ -7,6 +7,7 @@ from popmap.commands.thresholds.api import Thresholds
 from popmap.dynamics.continuation.records import Threshold
 from popmap.dynamics.cycles.records import named_periods, orbit_name
 from popmap.model.constants import as_float
+from popmap.model.model import Model
 from popmap.output.cells import readable_number, telling_digits
 from popmap.output.document import Block, Cell, Paragraph, Phrase, Table, assignments, joined
 from popmap.output.tables.settings import fields, introduction, left_out, model_data
@@ -80,7 +81,7 @@ def _offspring(threshold: Threshold) -> tuple[str, list[Cell]]:
     return orbit_name(2 * threshold.period), []
 
 
-def _what_happens(threshold: Threshold) -> list[Cell]:
+def _what_happens(threshold: Threshold, model: Model) -> list[Cell]:
     name, loses = orbit_name(threshold.period), threshold.below == "stable"
     point = assignments(_first_point(threshold))
     orbit = Phrase(["the ", name, " through " if threshold.period > 1 else " ", point])
@@ -103,6 +104,9 @@ def _what_happens(threshold: Threshold) -> list[Cell]:
             f" as an unstable {thing} "
             + ("closes in on it, so the population jumps away" if loses else "leaves it")
         )
+    about_zero = not any(series.any() for series in threshold.states.values())
+    if about_zero and model.stated_domain is None and threshold.type != "pitchfork":
+        after.append(" Swings about 0 turn negative, so they leave the domain.")
     return [*parts, ".", *after]
 
 
@@ -142,7 +146,7 @@ def document(record: Thresholds, short: bool) -> Iterator[Block]:
     told = sorted(shortest, key=lambda threshold: threshold.value)
     for threshold in told:
         value = readable_number(threshold.value, max(7, telling_digits(other.value for other in told)))
-        yield Paragraph(f"At {record.parameter} = {value}, ", *_what_happens(threshold), strong=True)
+        yield Paragraph(f"At {record.parameter} = {value}, ", *_what_happens(threshold, model), strong=True)
     if not met:
         words = "No stable orbit was found to change" if thresholds else "No threshold was found"
         yield Paragraph(f"{words} for {span}.", strong=True)

@@ -213,3 +213,8 @@ def test_a_plane_free_of_disease_attracts_below_the_epidemic_threshold(model):
 def test_an_equilibrium_outside_the_domain_is_not_denied(cli):
     out = " ".join(cli("stability 'x = x/2 - 1; y = y/2' --format table").out.split())
     assert "There is no equilibrium in the domain. To count those outside it, add --domain real." in out
+
+
+def test_the_limits_of_a_surface_are_written_plainly():
+    (surface,) = popmap.stability("x = x; y = y; z[next] = 1 - x - y").continua
+    assert "1 - x - y >= 0" in surface.description

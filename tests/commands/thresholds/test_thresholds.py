@@ -242,3 +242,9 @@ def test_a_tiny_power_does_not_move_the_crossing_at_zero():
     """The slope at 0 is a, for any positive power."""
     result = popmap.thresholds("a*x/(1 + x^0.01)", a="0.5:3", max_period=1)
     assert [threshold.value for threshold in result.thresholds] == [1]
+
+
+def test_a_cycle_born_at_zero_is_said_to_leave_the_domain():
+    rule = "x = r*x/(1 + x) - h*x/(0.1 + x)"  # the slope at 0 is r - 10*h
+    assert "turn negative" in " ".join(str(popmap.thresholds(rule, r=3, h="0.3:0.5")).split())
+    assert "negative" not in str(popmap.thresholds("logistic", r="2.5:3.2"))
