@@ -6,12 +6,15 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import popmap
 from popmap.cli.destinations import check_destinations
 from popmap.errors import InputError
+from popmap.model.model import Model
+from popmap.model.notes import Note
 from popmap.output.cells import printable
 from popmap.output.files import check_writable, replacing
 from popmap.output.pictures import check_picture_path, picture_of
@@ -99,6 +102,11 @@ def _draw(record: Any, file: Path | None, in_characters: bool) -> None:
         sys.stdout.flush()
 
 
+def saved(record: Any, model: Model, path: Path, *notes: Note) -> Any:
+    """For --save: add the model to a file, and give the record with notes that say so."""
+    return replace(record, notes=(*record.notes, Note(popmap.save_model(model, path)), *notes))
+
+
 def emit(
     analysis: Callable[..., Any],
     *args: Any,
@@ -126,6 +134,10 @@ def emit(
     if file:
         check_picture_path(file)
     check_destinations({"-o": output, "--plot": file, "--save": saves}, reads, options.get("models"))
+    if saves:
+        from popmap.output.model_file import check_destination
+
+        check_destination(saves)
     format = _choose_format(asked, output, prose)
     if output:
         check_writable(output)

@@ -1,5 +1,4 @@
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +6,7 @@ import click
 
 import popmap
 from popmap.cli.counts import census_options, fit_options, read_where, words_argument, working
-from popmap.cli.emit import emit
+from popmap.cli.emit import emit, saved
 from popmap.cli.options import model_command
 from popmap.errors import InputError, quoted
 from popmap.model.catalogue import Catalogue
@@ -49,15 +48,11 @@ def command(words: tuple[str, ...], where: tuple[str, ...], save: Path | None, *
         )
 
     def fit(**settings: Any) -> Any:
-        from popmap.output.model_file import check_destination
-
-        if save:
-            check_destination(save)
         with working("Fitting", options["each"]) as helpers:
-            record: Any = popmap.fit(models, data, **helpers, **settings)
-        saved = [Note(popmap.save_model(record.best.model_with_shocks, save))] if save else []
-        if save and record.method == "state-space":
-            saved.append(Note(_ONE_MODE))
-        return replace(record, notes=(*record.notes, *saved))
+            record = popmap.fit(models, data, **helpers, **settings)
+        if save:
+            caution = [Note(_ONE_MODE)] if record.method == "state-space" else []
+            return saved(record, record.best.model_with_shocks, save, *caution)
+        return record
 
     emit(fit, reads=data, saves=save, where=read_where(where), **options)

@@ -138,7 +138,8 @@ def picture(record: Forecast | Forecasts, short: bool) -> Picture:
     if grid:
         return titled(grid, columns, remarks)
     assert census
-    risk = percent(results[0].probability_below[-1])
+    share = results[0].probability_below[-1]
+    risk = percent(share) if share else "too small to measure"
     subtitle = f"The chance of falling to {threshold(record, results[0])} by {moment(record)} is {risk}"
     return Picture(
         f"A forecast from {shortened(census.source.rpartition('/')[2], 60)}", subtitle, columns, remarks

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -6,11 +5,10 @@ import click
 
 import popmap
 from popmap.cli.counts import file_options, words_argument
-from popmap.cli.emit import emit
+from popmap.cli.emit import emit, saved
 from popmap.cli.options import model_command, time_limit_option
 from popmap.errors import InputError
 from popmap.model.catalogue import is_data
-from popmap.model.notes import Note
 
 
 @model_command(
@@ -47,12 +45,7 @@ def command(words: tuple[str, ...], save: Path | None, **options: Any) -> None:
         raise InputError("growth takes one model or file. Put quotes around a matrix: '[0 2; 0.3 0.5]'.")
 
     def growth(**settings: Any) -> Any:
-        if not save:
-            return popmap.growth(words[0], **settings)
-        from popmap.output.model_file import check_destination
-
-        check_destination(save)
         record = popmap.growth(words[0], **settings)
-        return replace(record, notes=(*record.notes, Note(popmap.save_model(record.model, save))))
+        return saved(record, record.model, save) if save else record
 
     emit(growth, reads=words[0] if is_data(words[0], options["models"]) else None, saves=save, **options)
