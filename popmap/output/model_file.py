@@ -3,6 +3,8 @@
 import os
 import re
 import shlex
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -74,11 +76,12 @@ def _command_line(words: list[str]) -> str:
 def _entry(model: Model) -> dict[str, Any]:
     def constant(value: Expr | None) -> int | float | str | None:
         """A plain number where that loses nothing, and otherwise a formula."""
+        if value is None:
+            return None
         for kind in (int, float):
-            try:
-                return None if value is None else kind(str(value))
-            except ValueError:
-                continue
+            with suppress(ValueError):
+                if Decimal(repr(number := kind(str(value)))) == Decimal(str(value)):
+                    return number
         return str(value)
 
     starts = {key: [constant(value) for value in values] for key, values in model.initial.items() if values}

@@ -67,3 +67,10 @@ def test_a_file_that_would_be_harmed_is_left_alone(old):
     with pytest.raises(popmap.InputError, match="left as it is"):
         save_model(popmap.load_model("ricker"), "fish.yaml")
     assert Path("fish.yaml").read_text() == old
+
+
+@pytest.mark.parametrize("start", ["1e-400", "1e999", "0.12345678901234567890123", "0.1", "7", "1/3"])
+def test_a_number_is_saved_exactly(start):
+    model = popmap.load_model(f"x = 2*x; x[0] = {start}")
+    popmap.save_model(model, "m.yaml")
+    assert popmap.load_model("m", models="m.yaml").initial == model.initial
