@@ -84,8 +84,7 @@ class Census:
     @cached_property
     def has_dates(self) -> bool:
         """Whether a date, without the hour, tells one census from the next."""
-        waits = np.diff(np.unique(self.times))
-        return self.origin is not None and bool(np.all(waits > 0.5))
+        return self.origin is not None and bool(np.all(np.diff(np.unique(self.times)) > 0.5))
 
     def when(self, time: float) -> str:
         """A time as the reader knows it: a date, if the file has dates."""

@@ -230,12 +230,13 @@ def simulate(orbit: Trajectory, values: Array, simulated: Array) -> tuple[list[S
         flags = {model.start_name(model.variables[i], model.order - 1 + lag): x for (i, lag), x in by_row}
         state = {v: next(x for (i, _), x in by_row if i == index) for index, v in enumerate(model.variables)}
         counts = problem.census.counts[problem.census.series == series]
-        vanishing = tuple(
-            model.start_name(model.variables[column], model.order - 1 + lag)
-            for column, lag in (problem.lags[i] for i in orbit.free_states)
-            if _is_vanishing(start[problem.lags.index((column, lag))], counts[:, column])
-        )
-        starts.append(Start(problem.census.labels[series], state, flags, float(sums[series]), vanishing))
+        vanishing = []
+        for index in orbit.free_states:
+            column, lag = problem.lags[index]
+            if _is_vanishing(start[index], counts[:, column]):
+                vanishing.append(model.start_name(model.variables[column], model.order - 1 + lag))
+        label = problem.census.labels[series]
+        starts.append(Start(label, state, flags, float(sums[series]), tuple(vanishing)))
     count = len(problem.parameters)
     leverage = np.abs(slopes[count:] * values[count:, None]) / orbit.sizes[orbit.columns]
     return starts, bool(np.any(leverage > _SENSITIVE))

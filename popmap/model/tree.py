@@ -253,7 +253,7 @@ def chain_middle(node: Expr) -> Expr | None:
     return left.args[1] if node.op == "and" and linked and left.args[1] is right.args[0] else None
 
 
-def _bracket(part: Printed, least: int) -> str:
+def bracket(part: Printed, least: int) -> str:
     return part[0] if part[1] >= least else f"({part[0]})"
 
 
@@ -270,22 +270,22 @@ def _visit(node: Expr, parts: list[Printed]) -> Printed:
     if not parts:
         return (op if node.value is None else str(node.value)), ATOM
     if op == "neg":
-        return "-" + _bracket(parts[0], PRODUCT), NEGATION
+        return "-" + bracket(parts[0], PRODUCT), NEGATION
     if op == "^":
-        return f"{_bracket(parts[0], ATOM)}^{_bracket(parts[1], ATOM)}", POWER
+        return f"{bracket(parts[0], ATOM)}^{bracket(parts[1], ATOM)}", POWER
     if op in ("min", "max") and node.args[0].op == op:
         return f"{parts[0][0][:-1]}, {parts[1][0]})", ATOM
     if op not in PRECEDENCE:
         return f"{op}({', '.join(part[0] for part in parts)})", ATOM
     level = PRECEDENCE[op]
     if op == "and" and (middle := chain_middle(node)):
-        return _bracket(parts[0], AND) + parts[1][0].removeprefix(text(middle)), AND
+        return bracket(parts[0], AND) + parts[1][0].removeprefix(text(middle)), AND
     if level == PRODUCT:
         # (-a)*b is printed -a*b: the value is the same, to the last bit.
         negative = parts[0][1] == NEGATION
-        return _bracket(parts[0], NEGATION) + op + _bracket(parts[1], POWER), NEGATION if negative else level
+        return bracket(parts[0], NEGATION) + op + bracket(parts[1], POWER), NEGATION if negative else level
     right_level = PRODUCT if level == SUM else level
-    return f"{_bracket(parts[0], level)} {op} {_bracket(parts[1], right_level)}", level
+    return f"{bracket(parts[0], level)} {op} {bracket(parts[1], right_level)}", level
 
 
 def text(root: Expr) -> str:

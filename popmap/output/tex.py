@@ -14,6 +14,7 @@ from popmap.model.tree import (
     SUM,
     Expr,
     Printed,
+    bracket,
     chain_middle,
     fold,
 )
@@ -78,7 +79,7 @@ def symbol(text: str) -> str:
     return text if len(text) == 1 and text.isascii() and text.isalnum() else rf"\textit{{{escape(text)}}}"
 
 
-def _bracket(part: Printed, least: int) -> str:
+def _tall_bracket(part: Printed, least: int) -> str:
     return part[0] if part[1] >= least else rf"\left({part[0]}\right)"
 
 
@@ -97,15 +98,15 @@ def _visit(node: Expr, parts: list[Printed], room: float) -> Printed:
     first, last = parts[0], parts[-1]
     match node.op:
         case "neg":
-            return "-" + _bracket(first, PRODUCT), NEGATION
+            return "-" + _tall_bracket(first, PRODUCT), NEGATION
         case "/":
             return rf"\frac{{{first[0]}}}{{{last[0]}}}", PRODUCT
         case "*":
-            right = _bracket(last, PRODUCT)
+            right = _tall_bracket(last, PRODUCT)
             sign = r" \cdot " if right[0].isdigit() or right.startswith(r"\frac") else r"\,"
-            return _bracket(first, NEGATION) + sign + right, min(PRODUCT, max(first[1], NEGATION))
+            return _tall_bracket(first, NEGATION) + sign + right, min(PRODUCT, max(first[1], NEGATION))
         case "^":
-            return f"{{{_bracket(first, ATOM)}}}^{{{last[0]}}}", POWER
+            return f"{{{_tall_bracket(first, ATOM)}}}^{{{last[0]}}}", POWER
         case "exp":
             return f"e^{{{first[0]}}}", POWER
         case "sqrt":
@@ -121,17 +122,14 @@ def _visit(node: Expr, parts: list[Printed], room: float) -> Printed:
             return first[0] + last[0].removeprefix(formula(middle, room)), PRECEDENCE["and"]
         case op if op in PRECEDENCE:
             level = PRECEDENCE[op]
-            right = _bracket(last, PRODUCT if level == SUM else level)
-            return f"{_bracket(first, level)} {_SIGNS.get(op, op)} {right}", level
+            right = _tall_bracket(last, PRODUCT if level == SUM else level)
+            return f"{_tall_bracket(first, level)} {_SIGNS.get(op, op)} {right}", level
     function = _FUNCTIONS.get(node.op, "\\" + node.op)
     return rf"{function}\left({', '.join(part[0] for part in parts)}\right)", POWER
 
 
 def _breakable(node: Expr, parts: list[Printed]) -> Printed:
     """With plain brackets and no stacking, since TeX cannot break a line inside \\left( or \\frac."""
-
-    def bracket(part: Printed, least: int) -> str:
-        return part[0] if part[1] >= least else f"({part[0]})"
 
     first, last = parts[0], parts[-1]
     match node.op:
@@ -151,10 +149,8 @@ def _breakable(node: Expr, parts: list[Printed]) -> Printed:
         case op if op in PRECEDENCE:
             level = PRECEDENCE[op]
             sign = _SIGNS.get(op, op) + (r"\allowbreak" if op in ("and", "or") else "")
-            return (
-                f"{bracket(first, level)} {sign} {bracket(last, PRODUCT if level == SUM else level)}",
-                level,
-            )
+            right = bracket(last, PRODUCT if level == SUM else level)
+            return f"{bracket(first, level)} {sign} {right}", level
     function = _FUNCTIONS.get(node.op, rf"\mathrm{{{node.op}}}")
     return function + "(" + r",\allowbreak ".join(part[0] for part in parts) + ")", POWER
 

@@ -75,9 +75,8 @@ def _routh_column(polynomial: list[Expr]) -> list[Expr]:
 def _jacobian_on(problem: EquilibriumProblem, solution_set: solve.SolutionSet) -> list[list[Expr]]:
     pieces = touching(problem.rules, problem.whole_state(solution_set.samples[0]), problem.domain)
     piece = next(pieces)
-    if not solution_set.stretch and next(
-        pieces, None
-    ):  # a surface's sample may lie on the border of its piece
+    # A surface's sample may lie on the border of its piece.
+    if not solution_set.stretch and next(pieces, None):
         raise Undecided
     state = problem.whole_state(solution_set.family.point)
     return [[canonical(at(entry, state)) for entry in row] for row in jacobian(piece, problem.model.states)]
