@@ -89,7 +89,8 @@ def describe(
     Parameters need no values; one that has none is taken to be positive.
     """
     time_limit = seconds(time_limit)
-    grid = prepare(model, values, set, domain=domain, models=models, parameters="optional", start="given")
+    grid = prepare(model, values, set, domain=domain, models=models, parameters="optional", start="optional")
+    grid = _without_default_starts(grid)
     grid.require_at_most(_MOST_SETTINGS, "describe")
     with ExitStack() as stack:
         tasks = {
@@ -102,6 +103,16 @@ def describe(
     results = tuple(_profile(index, setting.values, parts) for index, setting in enumerate(grid))
     derivative = next(iter(outcomes["derivative"].items), None)
     return Description(grid, derivative, results, (*grid.notes, *_notes(grid, outcomes, results)))
+
+
+def _without_default_starts(grid: Grid) -> Grid:
+    """Only a start that the user chose, by a flag or among typed equations, is put into a solution."""
+    unasked = [flag for flag in grid.defaulted if flag not in grid.model.parameter_names]
+    return replace(
+        grid,
+        axes={flag: axis for flag, axis in grid.axes.items() if flag not in unasked},
+        defaulted=tuple(flag for flag in grid.defaulted if flag not in unasked),
+    )
 
 
 def _parts(model: Model, time_limit: float) -> dict[str, tuple[Any, ...]]:

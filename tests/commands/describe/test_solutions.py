@@ -213,5 +213,12 @@ def test_a_given_start_is_put_into_the_solution(cli):
     assert "x[n] = 6 - 5/2^n" in cli("describe 'x = a*x + 3' --a 0.5 --x0 1 --format table").out
 
 
+def test_a_typed_start_is_put_in_and_a_default_one_is_not():
+    explicit = popmap.describe("a_n = a_{n-1} + 6a_{n-2}, a_0 = 3, a_1 = 4").results[0].explicit
+    n = sympy.Symbol("n")
+    assert explicit.from_start == {"a": (-2) ** n + 2 * 3**n}
+    assert popmap.describe("beverton-holt").results[0].explicit.from_start is None
+
+
 def test_a_start_at_which_the_solution_does_not_hold_is_not_put_in():
     assert popmap.describe("gompertz", x0=0).results[0].explicit.from_start is None
